@@ -1,0 +1,87 @@
+// Clustering: project, choose the dimension by stability, fit a mixture.
+// Every two-dimensional array is row-major. Set options by name: new fields are added at the end.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "mcap/execution.hpp"
+#include "mcap/matrix.hpp"
+
+namespace mcap {
+
+enum class Method : std::uint8_t {
+  Robust,  ///< Shrunk t components, mixed starts, stability and held-out gain.
+  Paper,   ///< Algorithm 1 as published.
+};
+
+enum class Projection : std::uint8_t { Pca, Gaussian, Achlioptas, Li };
+
+struct FitOptions {
+  std::vector<int> k{2};  ///< The number of clusters, or several to choose from.
+  std::vector<int> q;     ///< The dimension, or several to choose from. Empty: the default grid.
+  Method method = Method::Robust;
+  Projection projection = Projection::Pca;
+  int n_subsamples = 10;
+  double subsample_fraction = 0.75;
+  std::uint64_t seed = 0;
+  int n_starts = 6;       ///< EM starts for each subsample and for the final fit.
+  int max_iter = 1000;    ///< EM iterations for each start.
+  double tol = 1e-5;      ///< The final fit stops at this change in log-likelihood per sample.
+  int n_projections = 1;  ///< Random projections to draw; the best is kept.
+  /// Robust only: the largest q of the default grid (0: no cap).
+  int max_q = 50;
+  /// Robust only: the search uses a random subset of at most this many rows (0: no cap).
+  std::int64_t max_search_rows = 2000;
+};
+
+/// The evidence for one (k, q). Both figures are NaN if the subsample fits collapsed.
+struct Candidate {
+  int k = 0;
+  int q = 0;
+  double stability = 0;  ///< Mean adjusted Rand index between subsample fits.
+  double gain = 0;       ///< Held-out log-likelihood per sample, less that of one component.
+};
+
+namespace detail {
+struct Model;
+}
+
+struct FitResult {
+  int k = 0;
+  int q = 0;
+  std::vector<std::int32_t> labels;      ///< n. Clusters are numbered by falling weight.
+  std::vector<double> responsibilities;  ///< n x k.
+  std::vector<double> embedding;         ///< n x q.
+  std::vector<double> weights;           ///< k.
+  std::vector<double> means;             ///< k x q.
+  std::vector<double> covariances;       ///< k x q x q; for t components, scale * dof / (dof - 2).
+  double log_likelihood = 0;             ///< Of the embedding, summed over samples.
+  bool converged = false;
+  int n_iter = 0;  ///< Of the final run of EM.
+  std::vector<Candidate> selection;
+  std::vector<double> sample_stability;  ///< n: the share of subsample fits that agree.
+  std::vector<std::string> warnings;     ///< For the user to read; empty if all is well.
+  /// What transform and predict use. Immutable, and independent of X.
+  std::shared_ptr<const detail::Model> model;
+};
+
+FitResult fit(const MatrixView& x, const FitOptions& options = {}, const Execution& execution = {});
+
+/// Rows of x in the embedding's coordinates: rows x q.
+std::vector<double> transform(const FitResult& result, const MatrixView& x,
+                              const Execution& execution = {});
+
+/// Responsibilities: rows x k.
+std::vector<double> predict_proba(const FitResult& result, const MatrixView& x,
+                                  const Execution& execution = {});
+
+std::vector<std::int32_t> predict(const FitResult& result, const MatrixView& x,
+                                  const Execution& execution = {});
+
+/// 1 for equal partitions, 0 on average for unrelated ones. Labels may be any integers.
+double adjusted_rand_index(const std::vector<std::int32_t>& a, const std::vector<std::int32_t>& b);
+
+}  // namespace mcap

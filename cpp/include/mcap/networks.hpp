@@ -1,0 +1,86 @@
+// Each cluster's means, variances and Gaussian graphical model, in the original features.
+// Set options by name: new fields are added at the end.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "mcap/execution.hpp"
+#include "mcap/fit.hpp"
+#include "mcap/matrix.hpp"
+
+namespace mcap {
+
+enum class Assignment : std::uint8_t {
+  Soft,  ///< Samples are weighted by their responsibilities.
+  Hard,  ///< Each sample belongs to its most probable cluster.
+};
+
+enum class Estimator : std::uint8_t {
+  Glasso,        ///< The graphical lasso; holds features x features matrices.
+  Neighborhood,  ///< A lasso for each feature; holds no such matrix.
+  None,          ///< Means and variances only.
+};
+
+/// Whether a neighbourhood edge needs both of its features' regressions to select it, or either.
+enum class Rule : std::uint8_t { And, Or };
+
+struct SolverOptions {
+  double tol = 1e-4;    ///< On a sweep's largest change, for variables of unit variance.
+  int max_iter = 2000;  ///< Sweeps over the features.
+};
+
+struct NetworkOptions {
+  Assignment assignment = Assignment::Soft;
+  Estimator estimator = Estimator::Glasso;
+  Rule rule = Rule::And;
+  std::optional<double> penalty;       ///< Unset: cross-validated for each cluster.
+  std::vector<std::int64_t> features;  ///< Distinct columns of X. Empty: all of them.
+  int n_folds = 5;
+  std::uint64_t seed = 0;
+  SolverOptions solver;
+  bool keep_correlation = false;  ///< Fill Network::correlation.
+};
+
+/// A symmetric matrix in CSR form, with both triangles and sorted indices.
+struct Precision {
+  std::vector<std::int64_t> starts;
+  std::vector<std::int32_t> indices;
+  std::vector<double> values;
+  bool converged = true;
+};
+
+/// Features are numbered by their position in NetworkOptions::features.
+struct Network {
+  double size = 0;               ///< The summed weights of the cluster's samples.
+  std::vector<double> mean;      ///< NaN, like the variance, if `size` is zero.
+  std::vector<double> variance;  ///< Divided by `size`. Zero for a constant feature.
+  /// The mean less that of the other samples, over the root of the two variances' average.
+  std::vector<double> separation;
+  std::vector<double> correlation;  ///< The standardised covariance, features x features.
+  /// Of the features scaled to unit variance. A constant feature has 1 and no edges. Empty under
+  /// Estimator::None.
+  Precision precision;
+  double penalty = 0;
+  std::vector<double> cv_penalties;  ///< Those that cross-validation tried, descending.
+  std::vector<double> cv_errors;     ///< Mean squared error of predicting a feature from the rest.
+  std::vector<std::string> warnings;
+};
+
+/// `x` holds the rows that `result` was fitted on, with any features.
+std::vector<Network> networks(const MatrixView& x, const FitResult& result,
+                              const NetworkOptions& options = {}, const Execution& execution = {});
+
+/// For memberships from elsewhere: rows x k non-negative weights, row-major.
+std::vector<Network> networks(const MatrixView& x, const std::vector<double>& responsibilities,
+                              const NetworkOptions& options = {}, const Execution& execution = {});
+
+/// For each penalty, the P that maximises log det P - tr(S P) - penalty * sum over i != j of
+/// |P_ij|. S is symmetric and positive semi-definite, with a positive diagonal.
+std::vector<Precision> graphical_lasso(const DenseView& s, const std::vector<double>& penalties,
+                                       const SolverOptions& options = {},
+                                       const Execution& execution = {});
+
+}  // namespace mcap

@@ -1,0 +1,83 @@
+#include "data/source.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+class RowSelection final : public Operator {
+ public:
+  RowSelection(const Operator& x, Indices kept)
+      : Operator(length(kept), x.cols()), x_(x), kept_(std::move(kept)) {}
+
+  Matrix times(const Vector& centre, const MatrixRef& w) const override {
+    return take_rows(x_.times(centre, w), kept_);
+  }
+  Matrix transposed_times(const Vector& centre, const MatrixRef& u) const override {
+    Matrix full = Matrix::Zero(x_.rows(), u.cols());
+    for (Index i = 0; i < rows(); ++i) full.row(kept_[i]) = u.row(i);
+    return x_.transposed_times(centre, full);
+  }
+  Vector row(Index index) const override { return x_.row(kept_[index]); }
+  void require_finite() const override { x_.require_finite(); }
+
+ private:
+  const Operator& x_;
+  Indices kept_;
+};
+
+}  // namespace
+
+std::unique_ptr<Operator> select_rows(const Operator& x, Indices rows) {
+  return std::make_unique<RowSelection>(x, std::move(rows));
+}
+
+Operator::Operator(Index rows, Index cols) : rows_(rows), cols_(cols) {
+  constexpr Index kLongest = std::numeric_limits<std::int32_t>::max() - 1024;
+  require(rows > 0 && cols > 0, "X is ", rows, " x ", cols,
+          "; it needs at least one sample (row) and one feature (column).");
+  require(rows <= kLongest && cols <= kLongest, "X is ", rows, " x ", cols, "; at most ", kLongest,
+          " rows and as many columns are supported.");
+}
+
+Matrix Operator::gram(Side /*side*/, const Vector& /*centre*/, bool /*precise*/) const {
+  throw std::logic_error("this source has no Gram matrix");
+}
+
+Matrix Operator::gram_times(Side side, const Vector& centre, const MatrixRef& b) const {
+  return side == Side::Samples ? times(centre, transposed_times(centre, b))
+                               : transposed_times(centre, times(centre, b));
+}
+
+std::unique_ptr<Source> make_source(Context& context, const MatrixView& view, Origin origin) {
+  return std::visit([&](const auto& typed) { return make_source(context, typed, origin); }, view);
+}
+
+void reject_entry(double value, Index row, Index col) {
+  throw std::invalid_argument(message("X has ", std::isnan(value) ? "NaN" : "an infinity (inf)",
+                                      " at row ", row, ", column ", col,
+                                      " (counting from 0). Drop or impute such entries first."));
+}
+
+void require_finite_result(const Operator& x, const MatrixRef& result) {
+  if (std::isfinite(result.sum())) return;
+  x.require_finite();
+  throw std::invalid_argument("X's values are too large for double precision. Rescale X.");
+}
+
+Matrix weighted_means(const Operator& x, const MatrixRef& weights) {
+  const Vector centre = x.row(0);
+  Matrix means = x.transposed_times(centre, weights);
+  means.colwise() += centre;
+  require_finite_result(x, means);
+  return means;
+}
+
+Vector column_means(const Operator& x) {
+  return weighted_means(x, Matrix::Constant(x.rows(), 1, 1 / static_cast<double>(x.rows())));
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,80 @@
+// The one way that the core reads X. Every operation is a sum over blocks of X, so a matrix on
+// disk or on a cluster is a Source that applies these same operations to each of its blocks.
+#pragma once
+
+#include <memory>
+
+#include "mcap/matrix.hpp"
+#include "support/arrays.hpp"
+#include "support/context.hpp"
+
+namespace mcap::detail {
+
+/// Which Gram matrix: C C' (samples) or C' C (features).
+enum class Side : std::uint8_t { Samples, Features };
+
+/// What PCA needs of X. Below, C is X with `centre` taken from each row; it is never formed.
+class Operator {
+ public:
+  Operator(Index rows, Index cols);
+  Operator(const Operator&) = delete;
+  Operator& operator=(const Operator&) = delete;
+  virtual ~Operator() = default;
+
+  Index rows() const { return rows_; }
+  Index cols() const { return cols_; }
+
+  /// Whether gram() is to be had cheaply. If not, PCA works from gram_times().
+  virtual bool has_gram(Side /*side*/) const { return false; }
+  /// Whether gram() is faster when it need not be `precise`.
+  virtual bool single_precision() const { return false; }
+  virtual Matrix gram(Side side, const Vector& centre, bool precise) const;
+  virtual Matrix gram_times(Side side, const Vector& centre, const MatrixRef& b) const;
+
+  /// C w.
+  virtual Matrix times(const Vector& centre, const MatrixRef& w) const = 0;
+  /// C' u.
+  virtual Matrix transposed_times(const Vector& centre, const MatrixRef& u) const = 0;
+  virtual Vector row(Index index) const = 0;
+  /// Throws, saying where, if an entry is NaN or infinite.
+  virtual void require_finite() const = 0;
+
+ private:
+  Index rows_, cols_;
+};
+
+class Source : public Operator {
+ public:
+  using Operator::Operator;
+
+  /// C w, at a cost in proportion to w's entries.
+  virtual Matrix times_sparse(const Vector& centre, const Compressed& w) const = 0;
+  /// Entry (j, c) is the sum over i of weights(i, c) (X(i, j) - means(j, c))^2.
+  virtual Matrix spread(const MatrixRef& weights, const MatrixRef& means) const = 0;
+  /// X[rows, cols] transposed, for ascending `rows`.
+  virtual Matrix gather(const Indices& rows, const Indices& cols) const = 0;
+};
+
+/// x with only the given rows. Refers to x.
+std::unique_ptr<Operator> select_rows(const Operator& x, Indices rows);
+
+/// Where a block lies in the whole matrix, for error messages.
+struct Origin {
+  Index row = 0, col = 0;
+};
+
+std::unique_ptr<Source> make_source(Context& context, const DenseView& view, Origin origin = {});
+std::unique_ptr<Source> make_source(Context& context, const SparseView& view, Origin origin = {});
+std::unique_ptr<Source> make_source(Context& context, const MatrixView& view, Origin origin = {});
+
+[[noreturn]] void reject_entry(double value, Index row, Index col);
+
+/// NaN and infinity spread through sums, so checking a result saves a pass over X.
+void require_finite_result(const Operator& x, const MatrixRef& result);
+
+/// The features' means (p x k) under each column of `weights`, which sum to one. Sums are taken
+/// about the first row, which makes a constant feature's mean exact.
+Matrix weighted_means(const Operator& x, const MatrixRef& weights);
+Vector column_means(const Operator& x);
+
+}  // namespace mcap::detail

@@ -1,0 +1,20 @@
+// Compiled once for each instruction set, with MCAP_LEVEL naming its namespace.
+//
+// Nothing here may use Eigen or a standard-library template: an inline function compiled at two
+// levels has one symbol, and the linker could give the AVX2 copy to a CPU without it.
+#include "kernels/mixture.hpp"
+#include "kernels/products.hpp"
+#include "kernels/vectors.hpp"
+
+namespace mcap::detail::MCAP_LEVEL {
+
+template <class T>
+constexpr TypedKernels<T> kTyped = {pack<T, T>,   pack<T, double>, row_products<T>,
+                                    cholesky<T>,  distances<T>,    leave_out<T>,
+                                    posterior<T>, scatter<T>,      total<T>};
+
+extern const Kernels table;
+const Kernels table = {MCAP_LEVEL_NAME, kTyped<float>, kTyped<double>, accumulate, dot, axpy,
+                       gather_rows,     scatter_rows,  reflect,        nearest};
+
+}  // namespace mcap::detail::MCAP_LEVEL

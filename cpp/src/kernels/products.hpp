@@ -1,0 +1,128 @@
+// Dense matrix products, tiled for sixteen vector registers.
+#pragma once
+
+#include "kernels/simd.hpp"
+
+namespace mcap::detail::MCAP_LEVEL {
+
+/// The hardware prefetcher is slow to pick up each new short row of a wide matrix.
+template <class T>
+MCAP_INLINE void prefetch_row(const T* row, Index count) {
+  for (Index j = 0; j < count; j += 64 / sizeof(T)) __builtin_prefetch(row + j);
+}
+
+template <class From, class To>
+void pack(Strided<From> source, Shift shift, To* out, Index ld) {
+  const Index cols = source.cols;
+  const double* by_col = shift.by_col;
+  if (source.col_stride == 1) {
+    for (Index i = 0; i < source.rows; ++i) {
+      const From* __restrict from = source.data + i * source.row_stride;
+      To* __restrict to = out + i * ld;
+      if (i + 1 < source.rows) prefetch_row(from + source.row_stride, cols);
+      if (by_col != nullptr) {
+        for (Index j = 0; j < cols; ++j) to[j] = static_cast<To>(from[j] - by_col[j]);
+      } else {
+        const double offset = shift.by_row != nullptr ? shift.by_row[i] : 0;
+        for (Index j = 0; j < cols; ++j) to[j] = static_cast<To>(from[j] - offset);
+      }
+    }
+  } else {
+    // A few columns at a time, so that both sides use whole cache lines.
+    for (Index first = 0; first < cols; first += kLongPad) {
+      for (Index i = 0; i < source.rows; ++i) {
+        const From* from = source.data + i * source.row_stride;
+        const double offset = shift.by_row != nullptr ? shift.by_row[i] : 0;
+        for (Index j = first; j < least(cols, first + kLongPad); ++j) {
+          out[i * ld + j] = static_cast<To>(from[j * source.col_stride] -
+                                            (by_col != nullptr ? by_col[j] : offset));
+        }
+      }
+    }
+  }
+  for (Index i = 0; i < source.rows; ++i) {
+    for (Index j = cols; j < padded(cols, kLongPad); ++j) out[i * ld + j] = 0;
+  }
+}
+
+/// Three rows of a against four of b. A tile at the edge repeats its last row.
+template <class T>
+MCAP_INLINE void dot_tile(const T* a, Index m, const T* b, Index n, Index ld, Index depth,
+                          double* c, Index ldc) {
+  const T* left[3] = {a, a + least(1, m - 1) * ld, a + least(2, m - 1) * ld};
+  const T* right[4] = {b, b + least(1, n - 1) * ld, b + least(2, n - 1) * ld,
+                       b + least(3, n - 1) * ld};
+  Vec<T> sums[3][4] = {};
+  for (Index l = 0; l < depth; l += kLanes<T>) {
+    const Vec<T> x[3] = {load(left[0] + l), load(left[1] + l), load(left[2] + l)};
+    MCAP_UNROLL
+    for (int j = 0; j < 4; ++j) {
+      Vec<T> y = load(right[j] + l);
+#ifdef __AVX2__
+      __asm__("" : "+x"(y));  // Else the load is folded into each of its three uses.
+#endif
+      MCAP_UNROLL
+      for (int i = 0; i < 3; ++i) sums[i][j] += x[i] * y;
+    }
+  }
+  MCAP_UNROLL
+  for (int i = 0; i < 3; ++i) {
+    if (i < m) add_sums<T>(sums[i], c + i * ldc);
+  }
+}
+
+template <class T>
+void row_products(const T* a, Index m, const T* b, Index n, Index ld, Index depth, bool upper,
+                  double* c, Index ldc) {
+  constexpr Index kBand = 72;  // Rows of a that stay in L2 while b passes.
+  for (Index band = 0; band < m; band += kBand) {
+    for (Index j = upper ? band : 0; j < n; j += 4) {
+      const Index end = least(least(m, band + kBand), upper ? j + 4 : m);
+      for (Index i = band; i < end; i += 3) {
+        dot_tile(a + i * ld, m - i, b + j * ld, n - j, ld, depth, c + i * ldc + j, ldc);
+      }
+    }
+  }
+}
+
+template <int Rows, int Vectors>
+MCAP_INLINE void outer_tile(Strided<double> a, Index first, const double* b, Index width,
+                            double* c) {
+  constexpr Index kStep = kLanes<double>;
+  const double* from = a.data + first * a.row_stride;
+  Vec<double> sums[Rows][Vectors] = {};
+  for (Index l = 0; l < a.cols; ++l, from += a.col_stride, b += width) {
+    MCAP_UNROLL
+    for (int i = 0; i < Rows; ++i) {
+      const Vec<double> x = splat(from[i * a.row_stride]);
+      MCAP_UNROLL
+      for (int j = 0; j < Vectors; ++j) sums[i][j] += x * load(b + j * kStep);
+    }
+  }
+  MCAP_UNROLL
+  for (int i = 0; i < Rows; ++i) {
+    double* to = c + (first + i) * width;
+    MCAP_UNROLL
+    for (int j = 0; j < Vectors; ++j) store(to + j * kStep, load(to + j * kStep) + sums[i][j]);
+  }
+}
+
+template <int Rows, int Vectors>
+void outer_strip(Strided<double> a, const double* b, Index width, double* c) {
+  Index i = 0;
+  for (; i + Rows <= a.rows; i += Rows) outer_tile<Rows, Vectors>(a, i, b, width, c);
+  for (; i < a.rows; ++i) outer_tile<1, Vectors>(a, i, b, width, c);
+}
+
+inline void accumulate(Strided<double> a, const double* b, Index width, double* c) {
+  constexpr Index kStep = kLanes<double>;
+  Index j = 0;
+  // Strips of three vectors, except that four go faster as two and two.
+  for (; width - j >= 3 * kStep && width - j != 4 * kStep; j += 3 * kStep) {
+    outer_strip<4, 3>(a, b + j, width, c + j);
+  }
+  for (; width - j >= 2 * kStep; j += 2 * kStep) outer_strip<6, 2>(a, b + j, width, c + j);
+  if (j < width) outer_strip<8, 1>(a, b + j, width, c + j);
+}
+
+}  // namespace mcap::detail::MCAP_LEVEL

@@ -1,0 +1,131 @@
+// Vectors of the current level's width, on the vector extensions of GCC and Clang.
+#pragma once
+
+#include "kernels/kernels.hpp"
+
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+#define MCAP_INLINE inline __attribute__((always_inline))
+#define MCAP_UNROLL _Pragma("GCC unroll 16")
+
+namespace mcap::detail::MCAP_LEVEL {
+
+template <class T>
+struct Simd;
+
+template <>
+struct Simd<float> {
+  using Vec = float __attribute__((vector_size(MCAP_VECTOR_BYTES)));
+  using Bits = std::uint32_t __attribute__((vector_size(MCAP_VECTOR_BYTES)));
+  static constexpr unsigned kMantissa = 23, kBias = 127;
+  static constexpr int kLogTerms = 4, kExpTerms = 6;
+  static constexpr float kExpFloor = -30, kHuge = 1e30F, kNegligible = 1e-5F;
+};
+
+template <>
+struct Simd<double> {
+  using Vec = double __attribute__((vector_size(MCAP_VECTOR_BYTES)));
+  using Bits = std::uint64_t __attribute__((vector_size(MCAP_VECTOR_BYTES)));
+  static constexpr unsigned kMantissa = 52, kBias = 1023;
+  static constexpr int kLogTerms = 10, kExpTerms = 13;
+  static constexpr double kExpFloor = -300, kHuge = 1e300, kNegligible = 1e-16;
+};
+
+template <class T>
+using Vec = typename Simd<T>::Vec;
+template <class T>
+constexpr Index kLanes = MCAP_VECTOR_BYTES / sizeof(T);
+
+MCAP_INLINE Index least(Index a, Index b) { return a < b ? a : b; }
+MCAP_INLINE Index padded(Index count, Index pad) { return (count + pad - 1) / pad * pad; }
+
+template <class T>
+MCAP_INLINE Vec<T> load(const T* from) {
+  Vec<T> value;
+  __builtin_memcpy(&value, from, sizeof value);
+  return value;
+}
+
+template <class T>
+MCAP_INLINE void store(T* to, Vec<T> value) {
+  using Unaligned __attribute__((aligned(alignof(T)))) = Vec<T>;
+  *reinterpret_cast<Unaligned*>(to) = value;
+}
+
+template <class T>
+MCAP_INLINE Vec<T> splat(T value) {
+  return value - Vec<T>{};
+}
+
+template <class T>
+MCAP_INLINE T sum(Vec<T> value) {
+  T lanes[kLanes<T>];
+  store(lanes, value);
+  MCAP_UNROLL
+  for (Index half = kLanes<T> / 2; half > 0; half /= 2) {
+    MCAP_UNROLL
+    for (Index i = 0; i < half; ++i) lanes[i] += lanes[i + half];
+  }
+  return lanes[0];
+}
+
+/// out[i] += sum(v[i]) for four vectors. Short products spend much of their time here.
+template <class T>
+MCAP_INLINE void add_sums(const Vec<T> (&v)[4], double* out) {
+#ifdef __AVX2__
+  if constexpr (sizeof(T) == sizeof(float)) {
+    const __m256 s = _mm256_hadd_ps(_mm256_hadd_ps(v[0], v[1]), _mm256_hadd_ps(v[2], v[3]));
+    store(out,
+          load(out) + _mm256_cvtps_pd(_mm256_castps256_ps128(s) + _mm256_extractf128_ps(s, 1)));
+  } else {
+    const __m256d a = _mm256_hadd_pd(v[0], v[1]);
+    const __m256d b = _mm256_hadd_pd(v[2], v[3]);
+    store(out, load(out) + (_mm256_permute2f128_pd(a, b, 0x21) + _mm256_blend_pd(a, b, 0xc)));
+  }
+#else
+  MCAP_UNROLL
+  for (int i = 0; i < 4; ++i) out[i] += sum<T>(v[i]);
+#endif
+}
+
+/// For positive normal numbers: x = m 2^e with m near 1, and log m = 2 atanh((m - 1) / (m + 1)).
+template <class T>
+MCAP_INLINE Vec<T> logarithm(Vec<T> x) {
+  using S = Simd<T>;
+  using Bits = typename S::Bits;
+  const Bits one = Bits(splat<T>(1));
+  const Bits exponent = (Bits(x) + (one - Bits(splat<T>(0.70710678118654752)))) >> S::kMantissa;
+  const auto m = Vec<T>(Bits(x) - (exponent << S::kMantissa) + one);
+  const Vec<T> magic = splat(static_cast<T>(1ULL << S::kMantissa));
+  const Vec<T> e = Vec<T>(exponent | Bits(magic)) - (magic + static_cast<T>(S::kBias));
+  const Vec<T> s = (m - 1) / (m + 1);
+  Vec<T> series = splat(T(2) / (2 * S::kLogTerms - 1));
+  MCAP_UNROLL
+  for (int i = S::kLogTerms - 2; i >= 0; --i) series = series * (s * s) + T(2) / T(2 * i + 1);
+  return e * T(0.69314718055994531) + s * series;
+}
+
+/// For x <= 0. Exactly zero below a floor, which keeps denormals out of what follows.
+template <class T>
+MCAP_INLINE Vec<T> exponential(Vec<T> x) {
+  using S = Simd<T>;
+  using Bits = typename S::Bits;
+  const Vec<T> magic = splat(static_cast<T>((3ULL << (S::kMantissa - 1)) + S::kBias));
+  const Vec<T> rounded = x * T(1.4426950408889634) + magic;
+  const Vec<T> n = rounded - magic;
+  const Vec<T> r = x - n * T(0.693359375) + n * T(2.1219444005469058e-4);
+  double factorial = 1;
+  MCAP_UNROLL
+  for (int i = 2; i <= S::kExpTerms; ++i) factorial *= i;
+  Vec<T> series = splat(T(1 / factorial));
+  MCAP_UNROLL
+  for (int i = S::kExpTerms; i > 0; --i) {
+    factorial /= i;
+    series = series * r + T(1 / factorial);
+  }
+  return x > S::kExpFloor ? series * Vec<T>(Bits(rounded) << S::kMantissa) : Vec<T>{};
+}
+
+}  // namespace mcap::detail::MCAP_LEVEL

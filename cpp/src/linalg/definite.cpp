@@ -1,0 +1,36 @@
+#include "linalg/definite.hpp"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+
+#include "linalg/products.hpp"
+
+namespace mcap::detail {
+
+bool positive_definite(Context& context, const MatrixRef& matrix) {
+  constexpr Index kBlock = 96;
+  const Index n = matrix.rows();
+  Matrix a = allocate(n, round_up(n, kPad));  // Only the upper triangle is kept up to date.
+  context.parallel_ranges(n, kBlock, [&](Index first, Index size) {
+    a.middleRows(first, size).setZero();
+    a.block(first, 0, size, n) = matrix.middleRows(first, size);
+  });
+  for (Index top = 0; top < n; top += kBlock) {
+    const Index size = std::min(kBlock, n - top), next = top + size, rest = n - next;
+    const Eigen::LLT<Matrix, Eigen::Upper> corner(a.block(top, top, size, size));
+    if (corner.info() != Eigen::Success || !corner.matrixLLT().diagonal().allFinite()) return false;
+    if (rest == 0) break;
+    const Matrix inverse = corner.matrixU().solve(Matrix::Identity(size, size));
+    const Matrix panel =
+        product(context, transposed(strided(a.block(top, next, size, rest))), inverse);
+    const Matrix negated = -panel;
+    context.parallel_ranges(rest, kBlock, [&](Index first, Index height) {
+      kernels().f64.row_products(negated.row(first).data(), height, panel.row(first).data(),
+                                 rest - first, kBlock, kBlock, true, &a(next + first, next + first),
+                                 a.cols());
+    });
+  }
+  return true;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,106 @@
+#include "mixture/em.hpp"
+
+namespace mcap::detail {
+namespace {
+
+constexpr Index kParallelRows = 1024;
+
+}  // namespace
+
+template <class T>
+Em<T>::Em(Context& context, const Points<T>& points, Index k, Index dims, const EmRules& rules)
+    : context_(context),
+      points_(points.first(dims)),
+      rules_(rules),
+      density_(context, points, k, dims),
+      scratch_(points.count() > kParallelRows ? k : 1, (dims + 2) * kScatterRun),
+      totals_(k),
+      retained_(k) {}
+
+template <class T>
+void Em<T>::advance(Run<T>& run, double tolerance, int iterations) {
+  Timer timer(context_.profile(), "em");
+  const Index k = totals_.size(), dims = points_.dims;
+  if (run.iterations == 0) run.mixture = Mixture(k, dims, rules_.dof);
+  while (run.outcome == Outcome::Running && run.iterations < iterations) {
+    if (++run.iterations % 16 == 0 || k * points_.count * dims > 20000) context_.check();
+    timer.add(static_cast<double>(k * dims * (points_.count * (2 * dims + 8) + dims * dims / 3)));
+    const double before = run.log_likelihood;
+    if (!maximise(run) || !expect(run)) {
+      run.outcome = Outcome::Collapsed;
+      run.log_likelihood = -HUGE_VAL;
+    } else if (std::abs(run.log_likelihood - before) < tolerance) {
+      run.outcome = Outcome::Converged;
+    }
+  }
+}
+
+template <class T>
+bool Em<T>::expect(Run<T>& run) {
+  if (!density_.measure(run.mixture) || (rules_.ridge == 0 && density_.singular())) return false;
+  for (Index j = 0; rules_.leave_out && j < totals_.size(); ++j) {
+    typed_kernels<T>().leave_out(density_.distances.row(j).data(),
+                                 run.memberships.weights.row(j).data(), points_.count,
+                                 static_cast<T>(1 / totals_[j]), static_cast<T>(retained_[j]));
+  }
+  run.log_likelihood = density_.posterior(run.memberships, rules_.dof);
+  return std::isfinite(run.log_likelihood);
+}
+
+template <class T>
+bool Em<T>::maximise(Run<T>& run) {
+  const TypedKernels<T>& kernel = typed_kernels<T>();
+  const Memberships<T>& members = run.memberships;
+  Mixture& mixture = run.mixture;
+  const Index k = mixture.k(), dims = points_.dims;
+  const double lightest = rules_.min_mass + rules_.min_mass_per_dim * static_cast<double>(dims);
+  for (Index j = 0; j < k; ++j) {
+    mixture.weights[j] = kernel.total(members.responsibilities.row(j).data(), points_.count);
+    if (k > 1 && !(mixture.weights[j] > lightest)) return false;
+  }
+  const auto update = [&](Index j, int) {
+    totals_[j] = kernel.scatter(
+        points_, members.weights.row(j).data(), members.responsibilities.row(j).data(),
+        scratch_.row(j % scratch_.rows()).data(), mixture.means.row(j).data(),
+        mixture.scale(j).data(), mixture.scales.cols());
+  };
+  if (scratch_.rows() > 1) {
+    context_.parallel_for(k, update);
+  } else {
+    for (Index j = 0; j < k; ++j) update(j, 0);
+  }
+  if (!(totals_.minCoeff() > 0)) return false;
+  regularise(mixture);
+  mixture.weights /= mixture.weights.sum();
+  return true;
+}
+
+/// Turns scatters into scale matrices, while `mixture.weights` still holds masses in samples.
+/// Dividing a scatter by its summed t weights rather than its mass leaves the likelihood's maxima
+/// where they are, and reaches them sooner.
+template <class T>
+void Em<T>::regularise(Mixture& mixture) {
+  const Index dims = points_.dims, ld = mixture.scales.cols();
+  const double own = rules_.shrinkage * static_cast<double>(dims);
+  const double shared = rules_.pooling * static_cast<double>(dims);
+  const double samples = mixture.weights.sum();
+  pooled_.setZero(dims, ld);
+  for (Index j = 0; shared > 0 && j < mixture.k(); ++j) {
+    kernels().axpy(shared * mixture.weights[j] / (samples * totals_[j]), mixture.scale(j).data(),
+                   pooled_.data(), dims * ld);
+  }
+  for (Index j = 0; j < mixture.k(); ++j) {
+    const double mass = mixture.weights[j], all = mass + own + shared;
+    retained_[j] = (mass + shared * mass / samples) / all;
+    mixture.scale(j).diagonal() *= 1 + own / mass;
+    Eigen::Map<Vector> entries(mixture.scale(j).data(), dims * ld);
+    entries = mass / (all * totals_[j]) * entries +
+              1 / all * Eigen::Map<const Vector>(pooled_.data(), dims * ld);
+    mixture.scale(j).diagonal().array() += rules_.ridge;
+  }
+}
+
+template class Em<float>;
+template class Em<double>;
+
+}  // namespace mcap::detail

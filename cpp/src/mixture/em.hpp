@@ -1,0 +1,63 @@
+// Expectation-maximisation for full-covariance Gaussian and t mixtures.
+#pragma once
+
+#include <cmath>
+
+#include "mixture/mixture.hpp"
+
+namespace mcap::detail {
+
+/// What EM estimates. The defaults are plain Gaussian maximum likelihood.
+struct EmRules {
+  double dof = 0;        ///< Of the t components; 0 for Gaussian ones.
+  double pooling = 0;    ///< Pull of a scale matrix to the mean of all, in samples per dimension.
+  double shrinkage = 0;  ///< Pull to its own diagonal, in the same unit.
+  double ridge = 0;      ///< Added to the standardised variances. If 0, singular means collapsed.
+  /// Judge each sample by components fitted without it. In many dimensions a component bends to
+  /// its own members, and plain EM then hardly leaves its start.
+  bool leave_out = false;
+  /// A component has collapsed at min_mass + min_mass_per_dim * q samples or fewer.
+  double min_mass = 0;
+  double min_mass_per_dim = 0;
+};
+
+enum class Outcome : std::uint8_t { Running, Converged, Collapsed };
+
+/// One run of EM, which can be paused and taken up again.
+template <class T>
+struct Run {
+  Memberships<T> memberships;  ///< The start, and from then on those under `mixture`.
+  Mixture mixture;
+  double log_likelihood = -HUGE_VAL;  ///< Per sample. Minus infinity once collapsed.
+  int iterations = 0;
+  Outcome outcome = Outcome::Running;
+
+  explicit Run(Memberships<T> start = {}) : memberships(std::move(start)) {}
+  bool alive() const { return log_likelihood > -HUGE_VAL; }
+};
+
+/// The workspace for runs of one shape on one set of points.
+template <class T>
+class Em {
+ public:
+  Em(Context& context, const Points<T>& points, Index k, Index dims, const EmRules& rules);
+
+  /// Steps until the log-likelihood changes by less than `tolerance`, or `iterations` in all.
+  void advance(Run<T>& run, double tolerance, int iterations);
+
+ private:
+  bool maximise(Run<T>& run);
+  void regularise(Mixture& mixture);
+  bool expect(Run<T>& run);
+
+  Context& context_;
+  Coordinates<T> points_;
+  EmRules rules_;
+  Density<T> density_;
+  MatrixOf<T> scratch_;
+  Matrix pooled_;
+  Vector totals_;    ///< Each component's summed weights.
+  Vector retained_;  ///< The share of each component's own scatter in its scale matrix.
+};
+
+}  // namespace mcap::detail

@@ -1,0 +1,45 @@
+// The embedding as EM sees it: standardised, and laid out for the kernels.
+#pragma once
+
+#include "support/arrays.hpp"
+#include "support/context.hpp"
+
+namespace mcap::detail {
+
+/// Takes scores to (z - centre) / scale. That makes every tolerance and floor in EM relative.
+struct Standardisation {
+  Vector centre, scale;
+
+  /// Medians, and standard deviations that a few wild rows cannot inflate.
+  static Standardisation of(Context& context, const MatrixRef& scores);
+  /// Applies to as many dimensions as `scores` has.
+  Matrix apply(const MatrixRef& scores) const;
+};
+
+/// Rows stored a dimension at a time. The first q dimensions serve as the points at q.
+template <class T>
+class Points {
+ public:
+  Points() = default;
+
+  explicit Points(const MatrixRef& rows)
+      : count_(rows.rows()),
+        values_(MatrixOf<T>::Zero(round_up(rows.cols(), kPad), round_up(count_, kLongPad))) {
+    // Beyond this a row is simply very far away, and its square would overflow.
+    constexpr double kFar = sizeof(T) == sizeof(float) ? 1e8 : 1e150;
+    values_.topLeftCorner(rows.cols(), count_) =
+        rows.transpose().cwiseMax(-kFar).cwiseMin(kFar).template cast<T>();
+  }
+
+  Index count() const { return count_; }
+  Index stride() const { return values_.cols(); }
+  T operator()(Index sample, Index dim) const { return values_(dim, sample); }
+
+  Coordinates<T> first(Index dims) const { return {values_.data(), count_, dims, stride()}; }
+
+ private:
+  Index count_ = 0;
+  MatrixOf<T> values_;
+};
+
+}  // namespace mcap::detail

@@ -1,0 +1,132 @@
+#include "mixture/starts.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mcap::detail {
+namespace {
+
+constexpr int kLloydRounds = 10;  // EM finishes the job.
+
+}  // namespace
+
+Starter::Starter(const Points<float>& points, Index dims, const Vector& scale, bool resist)
+    : count_(points.count()),
+      tamed_(Eigen::Map<const MatrixOf<float>>(points.first(dims).data, dims, points.stride())),
+      damping_(VectorOf<float>::Ones(count_)),
+      score_metric_((scale.head(dims) / scale.head(dims).maxCoeff()).cwiseAbs2().cast<float>()),
+      flat_metric_(dims) {
+  if (resist) pull_in_farthest();
+  for (Index l = 0; l < dims; ++l) {
+    const auto row = tamed_.row(l).head(count_).array();
+    const auto squares = (row - row.mean()).square().eval();
+    const float variance = std::max(squares.mean(), 1e-12F);
+    const float kurtosis = std::max((squares / variance).square().mean(), 1.F);
+    // The fourth power weights a two-point axis 81 times a Gaussian one.
+    flat_metric_[l] = 1 / (kurtosis * kurtosis * kurtosis * kurtosis * variance);
+  }
+}
+
+void Starter::pull_in_farthest() {
+  VectorOf<float> squares = VectorOf<float>::Zero(count_);
+  for (Index l = 0; l < tamed_.rows(); ++l) squares += tamed_.row(l).head(count_).cwiseAbs2();
+  const auto cap = static_cast<float>(
+      std::max(1.0, order_statistic(squares.cast<double>(), count_ - 1 - wild_allowance(count_))));
+  for (Index i = 0; i < count_; ++i) {
+    if (squares[i] <= cap) continue;
+    damping_[i] = cap / squares[i];
+    tamed_.col(i) *= std::sqrt(damping_[i]);
+  }
+}
+
+Memberships<float> Starter::draw(Start kind, Index k, Random& random) const {
+  const Labels labels = partition(kind, k, random);
+  Memberships<float> out{MatrixOf<float>::Zero(k, tamed_.cols()),
+                         MatrixOf<float>::Zero(k, tamed_.cols())};
+  for (Index i = 0; i < count_; ++i) {
+    out.responsibilities(labels[i], i) = 1;
+    out.weights(labels[i], i) = damping_[i];
+  }
+  return out;
+}
+
+Labels Starter::partition(Start kind, Index k, Random& random) const {
+  Labels labels(count_, 0);
+  if (k == 1) return labels;
+  if (kind == Start::Scores) return k_means(score_metric_, k, random);
+  if (kind == Start::Flat) return k_means(flat_metric_, k, random);
+  if (kind == Start::Whitened) return k_means(VectorOf<float>::Ones(tamed_.rows()), k, random);
+  // A shuffled deal, so that no component starts empty.
+  const Indices order = random.permutation(count_);
+  for (Index i = 0, j = 0; i < count_; ++i, j = j + 1 < k ? j + 1 : 0) {
+    labels[order[i]] = static_cast<std::int32_t>(j);
+  }
+  return labels;
+}
+
+Coordinates<float> Starter::coordinates() const {
+  return {tamed_.data(), count_, tamed_.rows(), tamed_.cols()};
+}
+
+/// Greedy k-means++: of a few draws in proportion to squared distance, keep the best.
+MatrixOf<float> Starter::seed_centres(const VectorOf<float>& metric, Index k,
+                                      Random& random) const {
+  const Index stride = tamed_.cols();
+  const int draws = 2 + static_cast<int>(std::log(static_cast<double>(k)));
+  MatrixOf<float> centres(k, tamed_.rows());
+  VectorOf<float> closest = VectorOf<float>::Constant(stride, HUGE_VALF), trial(stride), best;
+  VectorOf<float> point;
+  Labels unused(stride);
+  double potential = 0;
+  for (Index j = 0; j < k; ++j) {
+    double least = HUGE_VAL;
+    for (int draw = 0; draw < (j == 0 ? 1 : draws); ++draw) {
+      Index i = j == 0 ? random.below(count_) : 0;
+      if (j > 0) {
+        double target = random.uniform() * potential;
+        for (; i + 1 < count_ && target >= closest[i]; ++i) target -= closest[i];
+      }
+      point = tamed_.col(i);
+      kernels().nearest(coordinates(), metric.data(), point.data(), 1, unused.data(), trial.data());
+      trial = trial.cwiseMin(closest);
+      const double total = kernels().f32.total(trial.data(), count_);
+      if (draw > 0 && total >= least) continue;
+      least = total;
+      best = trial;
+      centres.row(j) = point;
+    }
+    closest.swap(best);
+    potential = least;
+  }
+  return centres;
+}
+
+Labels Starter::k_means(const VectorOf<float>& metric, Index k, Random& random) const {
+  MatrixOf<float> centres = seed_centres(metric, k, random);
+  MatrixOf<float> sums = MatrixOf<float>::Zero(k, tamed_.rows());
+  VectorOf<float> sizes = VectorOf<float>::Zero(k), distances(tamed_.cols());
+  Labels labels(count_, -1), next(tamed_.cols());
+  for (int round = 0; round < kLloydRounds; ++round) {
+    kernels().nearest(coordinates(), metric.data(), centres.data(), k, next.data(),
+                      distances.data());
+    bool moved = false;
+    for (Index i = 0; i < count_; ++i) {
+      if (next[i] == labels[i]) continue;
+      moved = true;
+      if (labels[i] >= 0) {
+        sums.row(labels[i]) -= tamed_.col(i);
+        --sizes[labels[i]];
+      }
+      labels[i] = next[i];
+      sums.row(labels[i]) += tamed_.col(i);
+      ++sizes[labels[i]];
+    }
+    if (!moved) break;
+    for (Index j = 0; j < k; ++j) {
+      if (sizes[j] > 0) centres.row(j) = sums.row(j) / sizes[j];
+    }
+  }
+  return labels;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,37 @@
+// Where EM begins.
+#pragma once
+
+#include "mixture/mixture.hpp"
+#include "support/random.hpp"
+
+namespace mcap::detail {
+
+enum class Start : std::uint8_t {
+  Scores,    ///< k-means on the scores: groups along the largest variances.
+  Whitened,  ///< k-means on standardised scores: a shift behind stronger shared factors.
+  Random,    ///< Random responsibilities: groups that differ in covariance alone.
+  Flat,      ///< k-means on the scores of low kurtosis, as an axis that splits two groups has.
+};
+
+class Starter {
+ public:
+  /// `scale` is what standardised each dimension. With `resist`, the farthest points are pulled
+  /// in, since k-means would otherwise give each wild one a centre.
+  Starter(const Points<float>& points, Index dims, const Vector& scale, bool resist);
+
+  Memberships<float> draw(Start kind, Index k, Random& random) const;
+
+ private:
+  void pull_in_farthest();
+  Labels partition(Start kind, Index k, Random& random) const;
+  Labels k_means(const VectorOf<float>& metric, Index k, Random& random) const;
+  MatrixOf<float> seed_centres(const VectorOf<float>& metric, Index k, Random& random) const;
+  Coordinates<float> coordinates() const;
+
+  Index count_;
+  MatrixOf<float> tamed_;
+  VectorOf<float> damping_;  ///< Each sample's weight in EM's first step.
+  VectorOf<float> score_metric_, flat_metric_;
+};
+
+}  // namespace mcap::detail

@@ -1,0 +1,135 @@
+#include "networks/glasso_block.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/definite.hpp"
+
+namespace mcap::detail {
+namespace {
+
+constexpr int kInnerSweeps = 200;
+constexpr double kSmallestSchur = 1e-12;
+
+/// Minimises b' W b / 2 - s' b + sum of penalty_i |b_i|, with b_j held at zero.
+class ColumnLasso {
+ public:
+  explicit ColumnLasso(Index size) : target(size), penalties(size), b(size), fitted(size) {}
+
+  void begin(const Matrix& w, const Regression& start) {
+    b.setZero();
+    fitted.setZero();
+    for (Index e = 0; e < length(start.indices); ++e) b[start.indices[e]] = start.values[e];
+    kernel_.gather_rows(start.indices.data(), start.values.data(), length(start.indices), w.data(),
+                        w.cols(), w.cols(), fitted.data());
+  }
+
+  /// One pass over the coordinates that are in use or want to be. Returns the largest step.
+  double sweep(const Matrix& w) {
+    const Index size = b.size();
+    Index count = 0;
+    active_.resize(size);
+    for (Index i = 0; i < size; ++i) {
+      active_[count] = static_cast<std::int32_t>(i);
+      count += static_cast<Index>(b[i] != 0) |
+               static_cast<Index>(std::abs(target[i] - fitted[i]) > penalties[i]);
+    }
+    // Four steps are worked out before `fitted` is updated, which quarters its traffic.
+    double largest = 0;
+    for (Index first = 0; first < count; first += 4) {
+      const Index group = std::min<Index>(4, count - first);
+      const std::int32_t* at = &active_[first];
+      double steps[4];
+      for (Index g = 0; g < group; ++g) {
+        const Index i = at[g];
+        double current = fitted[i];
+        for (Index h = 0; h < g; ++h) current += steps[h] * w(at[h], i);
+        const double next = soft_threshold(target[i] - current + b[i], penalties[i]);
+        steps[g] = next - b[i];
+        b[i] = next;
+        largest = std::max(largest, std::abs(steps[g]));
+      }
+      kernel_.gather_rows(at, steps, group, w.data(), size, size, fitted.data());
+    }
+    return largest;
+  }
+
+  /// The Schur complement that W would have with `fitted` as this column.
+  double schur() const { return 1 - kernel_.dot(b.data(), fitted.data(), b.size()); }
+
+  void store(Regression& out) const {
+    out.indices.clear();
+    out.values.clear();
+    for (std::int32_t i = 0; i < b.size(); ++i) {
+      if (b[i] == 0) continue;
+      out.indices.push_back(i);
+      out.values.push_back(b[i]);
+    }
+    out.precision = 1 / schur();
+  }
+
+  Vector target, penalties, b, fitted;
+
+ private:
+  const Kernels& kernel_ = kernels();
+  std::vector<std::int32_t> active_;
+};
+
+}  // namespace
+
+bool GlassoBlock::descend(Context& context, const Correlation& s, double penalty,
+                          const SolverOptions& options) {
+  const Index size = length(members);
+  ColumnLasso lasso(size);
+  Vector units(size);
+  for (Index i = 0; i < size; ++i) units[i] = s.units[members[i]];
+
+  // Early on, exact columns are wasted work: W is about to change under them.
+  double slack = 0.1, caution = 1;
+  for (int round = 0; round < options.max_iter; ++round) {
+    double change = 0, movement = 0;
+    for (Index j = 0; j < size; ++j) {
+      const double* row = s.matrix.row(members[j]).data();
+      for (Index i = 0; i < size; ++i) lasso.target[i] = row[members[i]];
+      lasso.penalties = penalty * units[j] * units;
+      lasso.penalties[j] = HUGE_VAL;
+      lasso.begin(w, columns[j]);
+      double travelled = 0;
+      for (int sweep = 0; sweep < kInnerSweeps; ++sweep) {
+        context.check();
+        const double step = lasso.sweep(w), schur = lasso.schur();
+        travelled += step;
+        if (step == 0 || (schur > 0 && step < caution * std::min(slack, 0.1 * schur))) break;
+      }
+      if (!(lasso.schur() > kSmallestSchur)) {
+        // Rough columns have pushed W out of bounds. Keep it definite, and be more exact.
+        caution = std::max(caution / 4, 1e-8);
+        change = HUGE_VAL;
+        continue;
+      }
+      lasso.store(columns[j]);
+      lasso.fitted[j] = 1;
+      const double moved = (lasso.fitted.transpose() - w.row(j)).cwiseAbs().maxCoeff();
+      movement = std::max(movement, moved);
+      change = std::max(change, std::max(moved, travelled) * columns[j].precision);
+      w.row(j) = lasso.fitted;
+      w.col(j) = lasso.fitted;
+    }
+    if (change < options.tol) return true;
+    slack = std::max(movement, options.tol / 100);
+  }
+  return false;
+}
+
+bool GlassoBlock::definite(Context& context) const {
+  const Precision sparse = symmetrise(columns, Rule::Or);
+  Matrix dense = Matrix::Zero(w.rows(), w.rows());
+  for (Index i = 0; i < dense.rows(); ++i) {
+    for (Index e = sparse.starts[i]; e < sparse.starts[i + 1]; ++e) {
+      dense(i, sparse.indices[e]) = sparse.values[e];
+    }
+  }
+  return positive_definite(context, dense);
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,22 @@
+// The graphical lasso on one connected set of variables, by block coordinate descent on the
+// estimated covariance W: each column in turn is the solution of a lasso.
+#pragma once
+
+#include "networks/path.hpp"
+
+namespace mcap::detail {
+
+struct GlassoBlock {
+  std::vector<std::int32_t> members;  ///< Ascending. Everything else is indexed by position here.
+  Matrix w;                           ///< Positive definite throughout.
+  std::vector<Regression> columns;
+
+  /// Sweeps until the precision changes by less than the tolerance. False if it runs out first.
+  bool descend(Context& context, const Correlation& s, double penalty,
+               const SolverOptions& options);
+
+  /// Whether the precision that the columns give is positive definite.
+  bool definite(Context& context) const;
+};
+
+}  // namespace mcap::detail

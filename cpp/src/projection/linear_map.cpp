@@ -1,0 +1,49 @@
+#include <utility>
+
+#include "linalg/products.hpp"
+#include "projection/projection.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+
+Matrix project(const Source& x, const MatrixRef& table, const Compressed& sparse) {
+  require(x.cols() == table.rows(), "X has ", x.cols(), " features, but the model was fitted on ",
+          table.rows(), ". Pass the same features, in the same order, with samples as rows.");
+  const Vector mean = table.rightCols(1);
+  // A sparse W skips features, and with them their NaNs.
+  if (sparse.width > 0) x.require_finite();
+  Matrix scores = sparse.width > 0 ? x.times_sparse(mean, sparse)
+                                   : x.times(mean, table.leftCols(table.cols() - 1));
+  require_finite_result(x, scores);
+  return scores;
+}
+
+LinearMap LinearMap::select(const Indices& kept) const {
+  if (sparse.width == 0) {
+    LinearMap out{allocate(features(), length(kept) + 1), {}};
+    for (Index j = 0; j < features(); ++j) {
+      for (Index l = 0; l < length(kept); ++l) out.table(j, l) = table(j, kept[l]);
+      out.table(j, length(kept)) = table(j, dims());
+    }
+    return out;
+  }
+  Indices position(dims(), -1);
+  for (Index l = 0; l < length(kept); ++l) position[kept[l]] = l;
+  LinearMap out{table, {}};
+  out.sparse.width = length(kept);
+  for (Index j = 0; j < features(); ++j) {
+    for (Index e = sparse.starts[j]; e < sparse.starts[j + 1]; ++e) {
+      const Index l = position[sparse.indices[e]];
+      if (l >= 0) out.sparse.add(l, sparse.values[e]);
+    }
+    out.sparse.end_line();
+  }
+  return out;
+}
+
+Embedding embedding_of(Matrix scores, LinearMap map) {
+  return {std::move(scores),
+          [map = std::move(map)](Index q) { return map.select(first_indices(q)); }};
+}
+
+}  // namespace mcap::detail

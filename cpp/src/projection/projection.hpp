@@ -1,0 +1,44 @@
+// From X to its embedding, and the map that takes new rows there.
+#pragma once
+
+#include <functional>
+
+#include "data/source.hpp"
+#include "mcap/fit.hpp"
+
+namespace mcap::detail {
+
+/// x -> (x - mean) W.
+struct LinearMap {
+  /// p rows: a dense W, if any, then the mean as the last column. PCA finds both in one pass.
+  Matrix table;
+  Compressed sparse;  ///< W, if it is sparse.
+
+  Index features() const { return table.rows(); }
+  Index dims() const { return table.cols() - 1 + sparse.width; }
+  /// The map to the given ascending dimensions only.
+  LinearMap select(const Indices& kept) const;
+};
+
+/// Applies a LinearMap's parts, wherever they are stored.
+Matrix project(const Source& x, const MatrixRef& table, const Compressed& sparse);
+
+struct Embedding {
+  /// n x (the dimensions asked for, or fewer if X's rank is lower). Its first q
+  /// columns are the embedding at q.
+  Matrix scores;
+  /// The map to the first q columns. For wide data it costs a pass over X, so it waits for the
+  /// choice of q. Call it while X is alive.
+  std::function<LinearMap(Index q)> finish;
+};
+
+/// For a map that is already known in full.
+Embedding embedding_of(Matrix scores, LinearMap map);
+
+/// With `resist`, rows so far out that they would round the others away do not shape the axes.
+Embedding principal_components(Context& context, const Source& x, Index dims, bool resist);
+
+Embedding random_projection(Context& context, const Source& x, Index dims, Projection kind,
+                            std::uint64_t seed, Index draw);
+
+}  // namespace mcap::detail

@@ -1,0 +1,84 @@
+#include "selection/plan.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "selection/recipe.hpp"
+#include "support/errors.hpp"
+#include "support/machine.hpp"
+
+namespace mcap::detail {
+namespace {
+
+constexpr int kMaxClusters = 1000;
+
+std::vector<int> distinct(std::vector<int> values, Index ceiling) {
+  for (int& value : values) value = static_cast<int>(std::min<Index>(value, ceiling));
+  std::sort(values.begin(), values.end());
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+  return values;
+}
+
+void check_settings(const FitOptions& options) {
+  require(options.method <= Method::Paper && options.projection <= Projection::Li,
+          "Unknown method or projection.");
+  require(!options.k.empty(), "k is empty; give at least one number of clusters.");
+  for (const int k : options.k) require_between("k", k, 1, kMaxClusters);
+  require_between("n_subsamples", options.n_subsamples, 2, 1000);
+  require_between("n_starts", options.n_starts, 1, 1000);
+  require_between("max_iter", options.max_iter, 1, 1000000);
+  require_between("tol", options.tol, 0.0, 1.0);
+  require_between("n_projections", options.n_projections, 1, 1000);
+  require(options.n_projections == 1 || options.projection != Projection::Pca,
+          "n_projections is for the random projections; PCA has only one. Leave it at 1.");
+  require(options.max_q >= 0 && options.max_search_rows >= 0,
+          "max_q and max_search_rows must not be negative.");
+  require(options.subsample_fraction > 0 && options.subsample_fraction < 1,
+          "subsample_fraction must lie strictly between 0 and 1; got ", options.subsample_fraction,
+          ".");
+}
+
+}  // namespace
+
+Plan::Plan(const FitOptions& options, Index rows, Index cols)
+    : ks(distinct(options.k, kMaxClusters)), default_qs(options.q.empty()), search_rows(rows) {
+  check_settings(options);
+  require(rows >= 3, "X has ", rows, " sample(s); at least 3 are needed. Samples are rows.");
+  if (options.method == Method::Robust && options.max_search_rows > 0) {
+    search_rows = std::min<Index>(rows, options.max_search_rows);
+  }
+  subsample_rows = std::min(search_rows - 1, static_cast<Index>(options.subsample_fraction *
+                                                                static_cast<double>(search_rows)));
+  require(subsample_rows >= std::max(ks.back(), 2), "k = ", ks.back(),
+          " is too many clusters for subsamples of ", subsample_rows, " of X's ", rows,
+          " samples (rows). Lower k, or raise subsample_fraction",
+          search_rows < rows ? " or max_search_rows." : ".");
+
+  const Index widest = std::min({rows - 1, cols, kMaxDimension});
+  for (const int q : options.q) {
+    require(q >= 1 && q <= widest, "q must be between 1 and ", widest,
+            ", the least of n - 1, p and ", kMaxDimension, "; got ", q, ".");
+  }
+  // Every k shares one grid, so that each is judged in the same dimensions.
+  const int smallest = ks.size() > 1 && ks[0] == 1 ? ks[1] : ks[0];
+  qs = default_qs ? default_grid(options.method, search_rows, smallest, options.max_q) : options.q;
+  qs = distinct(qs, widest);
+
+  const double k = ks.back(), q = qs.back() + 8, fits = options.n_subsamples;
+  const auto n = static_cast<double>(rows), m = static_cast<double>(search_rows);
+  const double each_fit = 16 * k * m + 8 * k * q * q * static_cast<double>(ks.size());
+  require_memory(n * (32 * q + 48 * k + 8 * fits) +
+                     fits * (4 * m * q + static_cast<double>(qs.size()) * each_fit),
+                 "This fit", "Lower n_subsamples, k, q or max_search_rows.");
+}
+
+std::vector<int> Plan::grid(int k, Index rank) const {
+  std::vector<int> grid = distinct(qs, rank);
+  if (default_qs && ks.size() > 1) {
+    // k means span k - 1 dimensions.
+    grid.erase(grid.begin(), std::lower_bound(grid.begin(), grid.end() - 1, k - 1));
+  }
+  return grid;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,61 @@
+#include "selection/recipe.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mcap::detail {
+
+Recipe Recipe::of(Method method) {
+  Recipe recipe;
+  if (method == Method::Paper) {
+    recipe.em.min_mass_per_dim = 1;
+    recipe.starts = {Start::Scores};
+    return recipe;
+  }
+  recipe.em.dof = 4;
+  recipe.em.pooling = 0.25;
+  recipe.em.shrinkage = 0.1;
+  recipe.em.ridge = 1e-6;
+  recipe.em.leave_out = true;
+  recipe.em.min_mass = 1.5;
+  recipe.starts = {Start::Scores, Start::Flat,     Start::Random,
+                   Start::Scores, Start::Whitened, Start::Random};
+  recipe.resist = true;
+  recipe.share_starts = true;
+  recipe.gain_cap = 1.5;
+  recipe.search_iterations = 30;  // Leave-one-out steps can cycle rather than converge.
+  return recipe;
+}
+
+Recipe Recipe::lenient() const {
+  Recipe recipe = *this;
+  recipe.em = of(Method::Robust).em;
+  recipe.em.dof = em.dof;
+  recipe.em.leave_out = false;
+  recipe.em.min_mass = 0;
+  return recipe;
+}
+
+std::vector<int> default_grid(Method method, Index n, Index k, Index cap) {
+  const double per_cluster = static_cast<double>(n) / static_cast<double>(k);
+  const double top = std::sqrt(10 * per_cluster);
+  std::vector<int> grid;
+  if (method == Method::Paper) {
+    const double bottom = std::sqrt(per_cluster / 2);
+    grid = {static_cast<int>(k), static_cast<int>(top)};
+    for (int i = 0; i < 3; ++i) {
+      grid.push_back(std::max(1, static_cast<int>(bottom + (top - bottom) * i / 3)));
+    }
+  } else {
+    const double limit = cap > 0 ? static_cast<double>(cap) : HUGE_VAL;
+    const double low = std::min(limit, static_cast<double>(std::max<Index>(k, 2)));
+    const double high = std::min(limit, std::floor(top));
+    for (int i = 0; i < 6; ++i) {
+      grid.push_back(static_cast<int>(std::lround(low * std::pow(high / low, i / 5.0))));
+    }
+  }
+  std::sort(grid.begin(), grid.end());
+  return grid;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,35 @@
+// A method, as the list of its ingredients. bench/ablation.py changes them one at a time.
+#pragma once
+
+#include "mcap/fit.hpp"
+#include "mixture/em.hpp"
+#include "mixture/starts.hpp"
+
+namespace mcap::detail {
+
+struct Recipe {
+  EmRules em;
+  std::vector<Start> starts;  ///< Taken in turn.
+  bool resist = false;        ///< Keep wild samples from shaping the axes and the starts.
+  /// Also start from the same subsample's fits at the neighbouring q, and start the final fit from
+  /// the subsamples' fits.
+  bool share_starts = false;
+  /// q is scored by stability x min(gain, gain_cap * log k); if 0, by stability alone.
+  double gain_cap = 0;
+
+  // The search runs every start briefly, and only the leaders to the end.
+  int trial_iterations = 6;
+  int leaders = 2;
+  int search_iterations = 100;
+  double search_tolerance = 1e-3;
+
+  static Recipe of(Method method);
+
+  /// The last resort, when every run collapses: components may be tiny or flat.
+  Recipe lenient() const;
+};
+
+/// The default grid for `n` searched rows, ascending. `cap` bounds the robust method's.
+std::vector<int> default_grid(Method method, Index n, Index k, Index cap);
+
+}  // namespace mcap::detail

@@ -1,0 +1,30 @@
+// The two kinds of evidence for a candidate: stability, and held-out gain.
+#pragma once
+
+#include <utility>
+
+#include "mixture/mixture.hpp"
+
+namespace mcap::detail {
+
+/// The mean adjusted Rand index over all pairs of `attempts` fits, on the rows that a pair shares
+/// (others are labelled -1). Fits that collapsed are not in `partitions`, and agree with nothing.
+double stability(Context& context, const std::vector<Labels>& partitions, Index k, Index attempts);
+
+/// Log densities at points that the mixture has not seen. Its tails and overall size are refitted
+/// to them first; otherwise extra components would earn credit merely for mending the tails.
+Vector held_out_log_density(Context& context, const Points<float>& points, const Mixture& mixture);
+
+/// Averages each sample's gains first, since a sample is held out more than once.
+class GainTally {
+ public:
+  explicit GainTally(Index rows) : sums_(Vector::Zero(rows)), counts_(Vector::Zero(rows)) {}
+
+  void add(const Indices& rows, const Vector& gains);
+  std::pair<double, double> mean_and_error() const;
+
+ private:
+  Vector sums_, counts_;
+};
+
+}  // namespace mcap::detail

@@ -1,0 +1,60 @@
+// One call's threads, cancellation and progress. All threading goes through here.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <functional>
+#include <thread>
+
+#include "kernels/kernels.hpp"
+#include "mcap/execution.hpp"
+#include "support/profile.hpp"
+
+namespace mcap::detail {
+
+class Context {
+ public:
+  using Task = std::function<void(Index task, int worker)>;
+
+  explicit Context(Execution execution, Profile* profile = nullptr);
+
+  int threads() const { return threads_; }
+  Profile* profile() const { return profile_; }
+
+  /// Runs tasks [0, count), handed out in order; `worker` is below threads(). Serial inside
+  /// another parallel_for. The first exception stops the other tasks and is rethrown here.
+  void parallel_for(Index count, const Task& task);
+
+  /// Runs body(begin, size) over [0, count) in pieces of `piece`.
+  void parallel_ranges(Index count, Index piece, const std::function<void(Index, Index)>& body);
+
+  /// Throws if the call is to stop. Cheap; every long loop calls it, on whatever thread.
+  void check();
+
+  /// Returns once `turn` equals `mine`. Tasks that add to one sum take turns, so that the order
+  /// of additions, and with it the rounding, is the same on any number of threads.
+  void await_turn(const std::atomic<Index>& turn, Index mine);
+
+  /// Ends the current stage and starts one of `total` steps. Outside parallel_for only.
+  void begin_stage(const char* name, Index total = 1);
+  void end_stage();
+  void advance() { ++done_; }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  class Team;
+
+  void report(Index done) const;
+
+  Execution execution_;
+  Profile* profile_;
+  int threads_;
+  std::thread::id owner_ = std::this_thread::get_id();
+  Clock::time_point next_poll_;
+  std::atomic<bool> stopping_{false};
+  const char* stage_ = nullptr;
+  Index total_ = 0;
+  std::atomic<Index> done_{0};
+};
+
+}  // namespace mcap::detail

@@ -1,0 +1,111 @@
+#include "support/machine.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <fstream>
+#include <limits>
+
+#include "mcap/execution.hpp"
+#include "support/errors.hpp"
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+#ifdef _WIN32
+#define NOMINMAX
+#include <windows.h>
+#else
+#include <sys/mman.h>
+#include <unistd.h>
+#endif
+
+namespace mcap::detail {
+namespace {
+
+constexpr double kUnlimited = std::numeric_limits<double>::infinity();
+
+/// The file's `position`th number. "max", -1 and a missing file all mean no limit.
+double read_limit(const std::string& path, int position = 1) {
+  std::ifstream file(path);
+  file.imbue(std::locale::classic());
+  double value = 0;
+  for (int i = 0; i < position; ++i) file >> value;
+  return file && value > 0 ? value : kUnlimited;
+}
+
+double cpu_share(double quota, double period) {
+  return std::isfinite(period) ? quota / period : kUnlimited;
+}
+
+void tighten(Quota& quota, const std::string& mount, const std::string& group) {
+  const std::string unified = mount + group;
+  const std::string cpu = mount + "/cpu" + group;
+  quota.cpus = std::min(
+      {quota.cpus, cpu_share(read_limit(unified + "/cpu.max"), read_limit(unified + "/cpu.max", 2)),
+       cpu_share(read_limit(cpu + "/cpu.cfs_quota_us"), read_limit(cpu + "/cpu.cfs_period_us"))});
+  quota.bytes = std::min({quota.bytes, read_limit(unified + "/memory.max"),
+                          read_limit(mount + "/memory" + group + "/memory.limit_in_bytes")});
+}
+
+const Quota& process_quota() {
+  static const Quota quota = read_quota("");
+  return quota;
+}
+
+double physical_memory() {
+#ifdef _WIN32
+  MEMORYSTATUSEX status{};
+  status.dwLength = sizeof status;
+  return GlobalMemoryStatusEx(&status) ? static_cast<double>(status.ullTotalPhys) : kUnlimited;
+#else
+  const auto pages = static_cast<double>(sysconf(_SC_PHYS_PAGES));
+  return pages > 0 ? pages * static_cast<double>(sysconf(_SC_PAGESIZE)) : kUnlimited;
+#endif
+}
+
+}  // namespace
+
+Quota read_quota(const std::string& root) {
+  Quota quota{kUnlimited, kUnlimited};
+  const std::string mount = root + "/sys/fs/cgroup";
+  tighten(quota, mount, "");
+  std::ifstream groups(root + "/proc/self/cgroup");
+  for (std::string line; std::getline(groups, line);) {
+    std::string group = line.substr(std::min(line.find('/'), line.size()));
+    for (; group.size() > 1; group.erase(group.rfind('/'))) tighten(quota, mount, group);
+  }
+  return quota;
+}
+
+int default_thread_count() {
+#ifdef _OPENMP
+  const double allowed = std::min(omp_get_max_threads(), omp_get_num_procs());
+  return static_cast<int>(std::max(1.0, std::min(allowed, std::ceil(process_quota().cpus))));
+#else
+  return 1;
+#endif
+}
+
+double memory_limit() {
+  static const double limit = std::min(physical_memory(), process_quota().bytes);
+  return limit;
+}
+
+void require_memory(double bytes, const std::string& what, const char* cure) {
+  if (bytes <= memory_limit()) return;
+  const auto gigabytes = [](double count) { return std::round(count / 1e8) / 10; };
+  throw TooLarge(message(what, " needs about ", gigabytes(bytes), " GB, and this machine has ",
+                         gigabytes(memory_limit()), " GB. ", cure));
+}
+
+void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t kHugePage = std::size_t{1} << 21U;
+  if (bytes < 2 * kHugePage) return;
+  const std::size_t skip = kHugePage - reinterpret_cast<std::uintptr_t>(data) % kHugePage;
+  madvise(static_cast<char*>(data) + skip, bytes - skip, MADV_HUGEPAGE);
+#endif
+}
+
+}  // namespace mcap::detail
