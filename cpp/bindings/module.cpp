@@ -1,0 +1,159 @@
+// mcap._core. Conversion, the GIL and signals only; the Python package checks types first.
+#include <pybind11/stl.h>
+
+#include "api/model.hpp"
+#include "api/networks.hpp"
+#include "internals.hpp"
+#include "options.hpp"
+#include "sources.hpp"
+
+namespace mcap::bindings {
+namespace {
+
+using detail::Context;
+using detail::length;
+using detail::Source;
+
+/// Runs work(context, source) without the GIL.
+template <class Work>
+auto on_source(const py::handle& data, const Execution& execution, const Work& work,
+               detail::Profile* profile = nullptr) {
+  const Input input(data);
+  const py::gil_scoped_release release;
+  Context context(execution, profile);
+  return work(context, *input.open(context));
+}
+
+py::dict fit(const py::handle& data, const FitOptions& options, const py::handle& n_threads,
+             const py::handle& progress, const std::optional<detail::Recipe>& recipe,
+             detail::Profile* profile) {
+  FitResult result = on_source(
+      data, execution_of(n_threads, progress),
+      [&](Context& context, const Source& x) {
+        return detail::fit(context, x, options,
+                           recipe.value_or(detail::Recipe::of(options.method)));
+      },
+      profile);
+  // This is the model's only owner, so its arrays can move to Python without a copy.
+  detail::Model& model = *std::const_pointer_cast<detail::Model>(result.model);
+  const Index n = length(result.labels), k = result.k, q = result.q;
+  py::list selection;
+  for (const Candidate& row : result.selection) {
+    selection.append(py::make_tuple(row.k, row.q, row.stability, row.gain));
+  }
+  py::dict out;
+  out["labels"] = own(std::move(result.labels));
+  out["responsibilities"] = own(std::move(result.responsibilities), {n, k});
+  out["embedding"] = own(std::move(result.embedding), {n, q});
+  out["weights"] = own(std::move(result.weights));
+  out["means"] = own(std::move(result.means), {k, q});
+  out["covariances"] = own(std::move(result.covariances), {k, q, q});
+  out["log_likelihood"] = result.log_likelihood;
+  out["converged"] = result.converged;
+  out["n_iter"] = result.n_iter;
+  out["selection"] = selection;
+  out["sample_stability"] = own(std::move(result.sample_stability));
+  out["warnings"] = result.warnings;
+  out["_dof"] = model.dof;
+  out["_subsample_labels"] = own_matrix(std::move(model.subsample_labels));
+  out["_table"] = own_matrix(std::move(model.map.table));
+  out["_sparse"] =
+      model.map.sparse.width > 0 ? py::object(to_tuple(std::move(model.map.sparse))) : py::none();
+  return out;
+}
+
+py::array transform(const py::handle& data, const Array<double>& table, const py::handle& sparse,
+                    const py::handle& n_threads) {
+  const detail::Compressed w = compressed_of(sparse, table.shape(0));
+  return own_matrix(on_source(
+      data, execution_of(n_threads, py::none()),
+      [&](Context&, const Source& x) { return detail::project(x, matrix_of(table), w); }));
+}
+
+py::tuple posterior(const Array<double>& scores, const py::handle& weights, const py::handle& means,
+                    const py::handle& covariances, double dof, const py::handle& n_threads) {
+  FitResult result;
+  result.weights = to_vector<double>(weights);
+  result.means = to_vector<double>(means);
+  result.covariances = to_vector<double>(covariances);
+  result.k = static_cast<int>(result.weights.size());
+  result.q = static_cast<int>(scores.shape(1));
+  Context context(execution_of(n_threads, py::none()));
+  detail::Posterior out = [&] {
+    const py::gil_scoped_release release;
+    return detail::posterior(context, result, dof, matrix_of(scores));
+  }();
+  return py::make_tuple(own(std::move(out.labels)), own_matrix(std::move(out.responsibilities)),
+                        out.log_likelihood);
+}
+
+py::tuple csr_parts(Precision precision) {
+  return py::make_tuple(own(std::move(precision.values)), own(std::move(precision.indices)),
+                        own(std::move(precision.starts)), precision.converged);
+}
+
+py::list networks(const py::handle& data, const Array<double>& responsibilities,
+                  const NetworkOptions& options, const py::handle& n_threads,
+                  const py::handle& progress) {
+  py::list all;
+  for (Network& network :
+       on_source(data, execution_of(n_threads, progress), [&](Context& context, const Source& x) {
+         return detail::networks(context, x, matrix_of(responsibilities), options);
+       })) {
+    py::dict out;
+    out["size"] = network.size;
+    out["mean"] = own(std::move(network.mean));
+    out["variance"] = own(std::move(network.variance));
+    out["separation"] = own(std::move(network.separation));
+    out["correlation"] = own(std::move(network.correlation));
+    out["precision"] = csr_parts(std::move(network.precision));
+    out["penalty"] = network.penalty;
+    out["cv_penalties"] = own(network.cv_penalties);
+    out["cv_errors"] = own(network.cv_errors);
+    out["warnings"] = network.warnings;
+    all.append(out);
+  }
+  return all;
+}
+
+py::list graphical_lasso(const py::handle& s, const std::vector<double>& penalties, double tol,
+                         int max_iter, const py::handle& n_threads) {
+  const auto view = std::get<DenseView>(view_of(s));
+  const Execution execution = execution_of(n_threads, py::none());
+  std::vector<Precision> precisions = [&] {
+    const py::gil_scoped_release release;
+    return mcap::graphical_lasso(view, penalties, {tol, max_iter}, execution);
+  }();
+  py::list all;
+  for (Precision& precision : precisions) all.append(csr_parts(std::move(precision)));
+  return all;
+}
+
+}  // namespace
+}  // namespace mcap::bindings
+
+PYBIND11_MODULE(_core, module) {
+  namespace py = pybind11;
+  using namespace mcap;
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
+  py::register_local_exception_translator([](std::exception_ptr error) {
+    try {
+      if (error) std::rethrow_exception(error);
+    } catch (const TooLarge& too_large) {
+      PyErr_SetString(PyExc_MemoryError, too_large.what());
+    }
+  });
+  bindings::bind_options(module);
+  bindings::bind_block(module);
+  bindings::bind_internals(module);
+  module.def("fit", bindings::fit, py::arg("data"), py::arg("options"), py::arg("n_threads"),
+             py::arg("progress"), py::arg("recipe") = py::none(), py::arg("profile") = py::none());
+  module.def("transform", bindings::transform);
+  module.def("posterior", bindings::posterior);
+  module.def("networks", bindings::networks);
+  module.def("graphical_lasso", bindings::graphical_lasso);
+  module.def("adjusted_rand_index", [](const py::handle& a, const py::handle& b) {
+    return adjusted_rand_index(bindings::to_vector<std::int32_t>(a),
+                               bindings::to_vector<std::int32_t>(b));
+  });
+}

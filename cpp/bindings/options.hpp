@@ -1,0 +1,58 @@
+// The public option structs, field for field.
+#pragma once
+
+#include <pybind11/stl.h>
+
+#include "convert.hpp"
+#include "mcap/mcap.hpp"
+
+namespace mcap::bindings {
+
+inline void bind_options(py::module_& module) {
+  py::enum_<Method>(module, "Method").value("robust", Method::Robust).value("paper", Method::Paper);
+  py::enum_<Projection>(module, "Projection")
+      .value("pca", Projection::Pca)
+      .value("gaussian", Projection::Gaussian)
+      .value("achlioptas", Projection::Achlioptas)
+      .value("li", Projection::Li);
+  py::class_<FitOptions>(module, "FitOptions")
+      .def(py::init<>())
+      .def_readwrite("k", &FitOptions::k)
+      .def_readwrite("q", &FitOptions::q)
+      .def_readwrite("method", &FitOptions::method)
+      .def_readwrite("projection", &FitOptions::projection)
+      .def_readwrite("n_subsamples", &FitOptions::n_subsamples)
+      .def_readwrite("subsample_fraction", &FitOptions::subsample_fraction)
+      .def_readwrite("seed", &FitOptions::seed)
+      .def_readwrite("n_starts", &FitOptions::n_starts)
+      .def_readwrite("max_iter", &FitOptions::max_iter)
+      .def_readwrite("tol", &FitOptions::tol)
+      .def_readwrite("n_projections", &FitOptions::n_projections)
+      .def_readwrite("max_q", &FitOptions::max_q)
+      .def_readwrite("max_search_rows", &FitOptions::max_search_rows);
+
+  py::enum_<Assignment>(module, "Assignment")
+      .value("soft", Assignment::Soft)
+      .value("hard", Assignment::Hard);
+  py::enum_<Estimator>(module, "Estimator")
+      .value("glasso", Estimator::Glasso)
+      .value("neighborhood", Estimator::Neighborhood)
+      .value("none", Estimator::None);
+  py::enum_<Rule>(module, "Rule").value("and", Rule::And).value("or", Rule::Or);
+  py::class_<SolverOptions>(module, "SolverOptions")
+      .def_readwrite("tol", &SolverOptions::tol)
+      .def_readwrite("max_iter", &SolverOptions::max_iter);
+  py::class_<NetworkOptions>(module, "NetworkOptions")
+      .def(py::init<>())
+      .def_readwrite("assignment", &NetworkOptions::assignment)
+      .def_readwrite("estimator", &NetworkOptions::estimator)
+      .def_readwrite("rule", &NetworkOptions::rule)
+      .def_readwrite("penalty", &NetworkOptions::penalty)
+      .def_readwrite("features", &NetworkOptions::features)
+      .def_readwrite("n_folds", &NetworkOptions::n_folds)
+      .def_readwrite("seed", &NetworkOptions::seed)
+      .def_readwrite("solver", &NetworkOptions::solver)
+      .def_readwrite("keep_correlation", &NetworkOptions::keep_correlation);
+}
+
+}  // namespace mcap::bindings

@@ -1,0 +1,24 @@
+// X as Python holds it: in memory, or as blocks that Python fetches and sums over.
+#pragma once
+
+#include "convert.hpp"
+#include "data/source.hpp"
+
+namespace mcap::bindings {
+
+/// Made with the GIL; open() is then called without it.
+class Input {
+ public:
+  explicit Input(const py::handle& data);
+  std::unique_ptr<detail::Source> open(detail::Context& context) const;
+
+ private:
+  py::handle blocks_;
+  MatrixView view_;
+  Index rows_ = 0, cols_ = 0;
+};
+
+/// A Source's operations on one block in memory, for mcap._blocks to call.
+void bind_block(py::module_& module);
+
+}  // namespace mcap::bindings

@@ -1,0 +1,109 @@
+"""A matrix in memory, checked and in a form that the core reads."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcap._optional import is_a, is_sparse
+
+Array = NDArray[Any]
+FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+
+
+def check_dtype(dtype: Any) -> None:
+    kind = np.dtype(dtype).kind
+    if kind == "c":
+        raise TypeError("X is complex. Pass its real part or its magnitude.")
+    if kind in "USTO":
+        raise TypeError("X holds text. Pass only the numbers, without names or labels.")
+    if kind not in "biuf":
+        raise TypeError(f"X has dtype {dtype}. Pass a plain array of numbers.")
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        cure = " Use X.reshape(1, -1) for one sample, or X.reshape(-1, 1) for one feature."
+        raise ValueError(
+            f"X must be 2-D, samples x features; its shape is {shape}.{cure * (len(shape) == 1)}"
+        )
+    if 0 in shape:
+        raise ValueError(f"X is empty: its shape is {shape}. It needs samples and features.")
+
+
+def working_dtype(dtype: Any) -> np.dtype[Any]:
+    """float32 stays float32, in either byte order; all else is read as float64."""
+    return FLOATS[0 if np.dtype(dtype).newbyteorder("=") == FLOATS[0] else 1]
+
+
+def as_array(X: Any, origin: tuple[int, int] = (0, 0)) -> Array:
+    """A 2-D array of numbers, without a copy if X is one. `origin` is its place in a larger X."""
+    try:
+        array = np.asarray(X)
+    except ValueError as error:
+        raise ValueError("X's rows differ in length. Pass a rectangular matrix.") from error
+    if array.ndim == 0 and array.dtype.kind in "OUS":
+        raise TypeError(
+            f"X must be a matrix, not {type(X).__name__}. Read a file with pandas, SciPy or "
+            "anndata first."
+        )
+    check_shape(array.shape)
+    if array.dtype == object and not any(isinstance(x, str | bytes) for x in array.flat):
+        try:
+            array = array.astype(np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise TypeError(f"X holds something other than real numbers: {error}") from error
+    check_dtype(array.dtype)
+    if isinstance(X, list | tuple) and any(is_a(row, "numpy.ma", "MaskedArray") for row in X):
+        X = np.ma.stack(X)
+    if is_a(X, "numpy.ma", "MaskedArray") and X.mask.any():
+        row, column = np.add(np.unravel_index(X.mask.argmax(), X.shape), origin)
+        raise ValueError(
+            f"X has a masked entry at row {row}, column {column} (counting from 0). "
+            "Drop or impute such entries first."
+        )
+    return array
+
+
+def readable_in_place(array: Array) -> bool:
+    whole_steps = all(stride % array.itemsize == 0 for stride in array.strides)
+    return array.dtype in FLOATS and array.flags.aligned and whole_steps
+
+
+def _sparse_parts(X: Any) -> tuple[Any, ...]:
+    check_shape(X.shape)
+    check_dtype(X.dtype)
+    malformed = "X is a malformed sparse matrix: {}. Rebuild it from its entries."
+    if X.format == "coo":
+        # SciPy's own conversion trusts the indices, and adds repeats in a dtype that may overflow.
+        if not len(X.row) == len(X.col) == len(X.data):
+            raise ValueError(malformed.format("its rows, columns and values differ in length"))
+        if len(X.row) and not 0 <= X.row.min() <= X.row.max() < X.shape[0]:
+            raise ValueError(malformed.format("a row index is out of range"))
+        order = np.argsort(X.row, kind="stable")
+        values, indices = X.data[order], X.col[order]
+        starts = np.r_[0, np.bincount(X.row, minlength=X.shape[0]).cumsum()]
+    else:
+        X = X if X.format in ("csr", "csc") else X.tocsr()
+        values, indices, starts = X.data, X.indices, X.indptr
+    by_row = X.format != "csc"
+    lines = X.shape[0 if by_row else 1]
+    if starts.shape != (lines + 1,) or values.ndim != 1 or indices.shape != values.shape:
+        raise ValueError(malformed.format("its arrays do not have the lengths that it needs"))
+    if indices.dtype.kind not in "iu" or starts.dtype.kind not in "iu":
+        raise ValueError(malformed.format("its indices are not integers"))
+    return (
+        np.require(values, working_dtype(values.dtype), "CA"),
+        np.require(indices, np.int32 if indices.dtype == np.int32 else np.int64, "CA"),
+        np.require(starts, np.int64, "CA"),
+        *X.shape,
+        by_row,
+    )
+
+
+def for_core(X: Any, origin: tuple[int, int] = (0, 0)) -> Any:
+    """A float array, or the parts of a sparse matrix. Never changes X."""
+    if is_sparse(X):
+        return _sparse_parts(X)
+    array = as_array(X, origin)
+    return array if readable_in_place(array) else array.astype(working_dtype(array.dtype))

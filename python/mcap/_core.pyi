@@ -1,0 +1,84 @@
+from collections.abc import Callable
+from typing import Any
+
+from mcap._arrays import Array
+
+_Report = Callable[[str, int, int], object] | None
+
+Method: Any
+Projection: Any
+Assignment: Any
+Estimator: Any
+Rule: Any
+
+class FitOptions:
+    k: list[int]
+    q: list[int]
+    method: Any
+    projection: Any
+    n_subsamples: int
+    subsample_fraction: float
+    seed: int
+    n_starts: int
+    max_iter: int
+    tol: float
+    n_projections: int
+    max_q: int
+    max_search_rows: int
+
+class SolverOptions:
+    tol: float
+    max_iter: int
+
+class NetworkOptions:
+    assignment: Any
+    estimator: Any
+    rule: Any
+    penalty: float | None
+    features: list[int]
+    n_folds: int
+    seed: int
+    solver: SolverOptions
+    keep_correlation: bool
+
+class Block:
+    def __init__(self, data: Any, row: int, col: int, n_threads: int | None, /) -> None: ...
+
+def fit(
+    data: Any,
+    options: FitOptions,
+    n_threads: int | None,
+    progress: _Report,
+    recipe: Any = None,
+    profile: Any = None,
+) -> dict[str, Any]: ...
+def transform(data: Any, table: Array, sparse: Any, n_threads: int | None, /) -> Array: ...
+def posterior(
+    scores: Array,
+    weights: Array,
+    means: Array,
+    covariances: Array,
+    dof: float,
+    n_threads: int | None,
+    /,
+) -> tuple[Array, Array, float]: ...
+def networks(
+    data: Any, weights: Array, options: NetworkOptions, n_threads: int | None, progress: _Report, /
+) -> list[dict[str, Any]]: ...
+def graphical_lasso(
+    s: Array, penalties: list[float], tol: float, max_iter: int, n_threads: int | None, /
+) -> list[tuple[Array, Array, Array, bool]]: ...
+def adjusted_rand_index(a: Array, b: Array, /) -> float: ...
+
+# For tests and benchmarks.
+Start: Any
+EmRules: Any
+Recipe: Any
+Profile: Any
+
+def em64(scores: Array, start: Array, rules: Any, iterations: int, /) -> dict[str, Any]: ...
+def em32(scores: Array, start: Array, rules: Any, iterations: int, /) -> dict[str, Any]: ...
+def embed(data: Any, kind: Any, dims: int, /) -> Array: ...
+def simd_level() -> str: ...
+def default_threads() -> int: ...
+def read_quota(root: str, /) -> tuple[float, float]: ...

@@ -1,0 +1,167 @@
+"""`fit`, and its scanpy-style twin."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+
+from mcap import _checks, _core
+from mcap._input import is_anndata, prepare
+from mcap._optional import need
+from mcap._progress import Progress, reporter
+from mcap._result import SELECTION, Result
+
+COUNTS_HINT = (
+    "X looks like raw counts, whose largest features will dominate. Scale each sample to the same "
+    "total and log-transform first (scanpy.pp.normalize_total and log1p, or np.log1p)."
+)
+
+
+def fit(
+    X: Any,
+    k: int | Iterable[int] = 2,
+    *,
+    method: Literal["robust", "paper"] = "robust",
+    projection: Literal["pca", "gaussian", "achlioptas", "li"] = "pca",
+    q: int | Iterable[int] | None = None,
+    n_subsamples: int = 10,
+    subsample_fraction: float = 0.75,
+    seed: int = 0,
+    n_threads: int | None = None,
+    progress: Progress = None,
+    n_starts: int = 6,
+    max_iter: int = 1000,
+    tol: float = 1e-5,
+    n_projections: int = 1,
+    max_q: int | None = 50,
+    max_search_rows: int | None = 2000,
+    layer: str | None = None,
+    mask_var: Any = None,
+) -> Result:
+    """Cluster the rows of X.
+
+    Parameters
+    ----------
+    X : matrix, samples x features
+        An array, SciPy sparse matrix, DataFrame, AnnData, or an h5py, Zarr or Dask array.
+        It is never changed, and the result does not keep it.
+    k : int or sequence of int
+        The number of clusters, or several to choose from.
+    method : {"robust", "paper"}
+        "paper" is Algorithm 1 of Taschler, Dondelinger and Mukherjee as published.
+    projection : {"pca", "gaussian", "achlioptas", "li"}
+        Principal components, or a dense, sparse or very sparse random projection.
+    q : int or sequence of int, optional
+        The projection's dimension, or several to choose from. By default a grid from k to
+        sqrt(10 n / k).
+    n_subsamples, subsample_fraction : int, float
+        How many subsamples measure stability, and the share of the rows in each.
+    seed : int
+        One seed gives identical results on any number of threads.
+    n_threads : int, optional
+        By default the least of OpenMP's setting, the CPU affinity and a container's quota.
+    progress : bool or callable, optional
+        True shows a tqdm bar. A callable gets events with fields stage, done and total.
+    n_starts : int
+        EM starts for each subsample and for the final fit.
+    max_iter, tol : int, float
+        The final EM stops after `max_iter` iterations, or once the log-likelihood per sample
+        changes by less than `tol`.
+    n_projections : int
+        Draw this many random projections, and keep the one with the strongest clusters.
+    max_q, max_search_rows : int or None
+        The robust method's caps on the default grid, and on the rows that choose k and q. All rows
+        are fitted and labelled regardless. None lifts a cap.
+    layer : str, optional
+        For an AnnData, the layer to use in place of X.
+    mask_var : str or array, optional
+        For an AnnData, the features to use: a boolean column of .var, a mask, or names.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad data or options, naming the cause.
+    MemoryError
+        Before allocating more than the machine has.
+
+    Warns
+    -----
+    MCAPWarning
+        If no cluster structure was found, or EM did not converge.
+    """
+    options = _core.FitOptions()
+    options.k = _checks.integers("k", k)
+    options.q = [] if q is None else _checks.integers("q", q)
+    options.method = _checks.choice("method", method, _core.Method)
+    options.projection = _checks.choice("projection", projection, _core.Projection)
+    options.n_subsamples = _checks.integer("n_subsamples", n_subsamples)
+    options.subsample_fraction = _checks.real("subsample_fraction", subsample_fraction)
+    options.seed = _checks.seed(seed)
+    options.n_starts = _checks.integer("n_starts", n_starts)
+    options.max_iter = _checks.integer("max_iter", max_iter)
+    options.tol = _checks.real("tol", tol)
+    options.n_projections = _checks.integer("n_projections", n_projections)
+    for name, cap in (("max_q", max_q), ("max_search_rows", max_search_rows)):
+        setattr(options, name, 0 if cap is None else _checks.integer(name, cap))
+    threads = _checks.threads(n_threads)
+
+    data = prepare(X, threads, layer=layer, mask_var=mask_var)
+    with data.naming_errors(), reporter(progress) as report:
+        out = _core.fit(data.matrix, options, threads, report)
+    result = Result(
+        selection=np.array(out.pop("selection"), dtype=SELECTION),
+        warnings=(*[COUNTS_HINT] * data.looks_like_counts, *out.pop("warnings")),
+        method=method,
+        projection=projection,
+        seed=options.seed,
+        sample_names=data.sample_names,
+        feature_names=data.feature_names,
+        _layer=layer,
+        _n_threads=threads,
+        **out,
+    )
+    _checks.warn(result.warnings)
+    return result
+
+
+def annotate(
+    adata: Any, k: int | Iterable[int] = 2, *, key_added: str = "mcap", **options: Any
+) -> Result:
+    """Cluster an AnnData, and write the outcome into it as scanpy's tools do.
+
+    With the default key this sets ``obs["mcap"]`` (categorical), ``obs["mcap_stability"]``,
+    ``obsm["X_mcap"]``, ``obsm["mcap_responsibilities"]`` and ``uns["mcap"]``.
+
+    Parameters
+    ----------
+    adata : AnnData
+    k, **options
+        As for `fit`.
+    key_added : str
+        Replaces "mcap" in the keys above.
+
+    Returns
+    -------
+    Result
+    """
+    if not is_anndata(adata):
+        raise TypeError(f"annotate needs an AnnData, not {type(adata).__name__}. Use mcap.fit.")
+    result = fit(adata, k, **options)
+    categories = [str(j) for j in range(result.k)]
+    adata.obs[key_added] = need("pandas").Categorical.from_codes(result.labels, categories)
+    adata.obs[f"{key_added}_stability"] = result.sample_stability
+    adata.obsm[f"X_{key_added}"] = result.embedding.copy()
+    adata.obsm[f"{key_added}_responsibilities"] = result.responsibilities.copy()
+    given = {name: value for name, value in options.items() if isinstance(value, str | int | float)}
+    chosen = {name: getattr(result, name) for name in ("k", "q", "method", "projection", "seed")}
+    adata.uns[key_added] = {
+        "params": given | chosen,
+        "selection": {name: result.selection[name].copy() for name in SELECTION.names or ()},
+        "log_likelihood": result.log_likelihood,
+        "converged": result.converged,
+    }
+    return result

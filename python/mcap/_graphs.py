@@ -1,0 +1,167 @@
+"""What `networks` gives."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from mcap._arrays import Array
+from mcap._optional import need
+
+
+def _ranked(columns: dict[str, Array], strength: Array) -> Array:
+    """A structured array, strongest row first."""
+    table = np.empty(len(strength), [(name, column.dtype) for name, column in columns.items()])
+    order = np.argsort(-np.abs(strength), kind="stable")
+    for name, column in columns.items():
+        table[name] = column[order]
+    return table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Network:
+    """One cluster, over f features. Positions everywhere count within `features`.
+
+    Attributes
+    ----------
+    size : float
+        The summed weights of the cluster's samples.
+    mean, variance : (f,)
+        In the units of X. The variance is divided by `size`.
+    separation : (f,)
+        The mean less that of the other samples, over the root of the two variances' average.
+    precision : scipy.sparse.csr_array or None
+        Of the features scaled to unit variance within the cluster. In the units of X it is
+        ``precision / np.sqrt(np.outer(variance, variance))``.
+    penalty : float or None
+    cv_penalties, cv_errors : array
+        The penalties that cross-validation tried, and the mean squared error of predicting a
+        held-out standardised feature from the others.
+    converged : bool
+    correlation : (f, f) array or None
+        The standardised covariance, if `keep_correlation` was set.
+    features : (f,) int
+        The columns of X.
+    feature_names : array or None
+    """
+
+    size: float
+    mean: Array
+    variance: Array
+    separation: Array
+    precision: Any
+    penalty: float | None
+    cv_penalties: Array
+    cv_errors: Array
+    converged: bool
+    correlation: Array | None
+    features: Array
+    feature_names: Array | None
+
+    def _partial_correlations(self) -> Any:
+        """The upper triangle, sparse."""
+        if self.precision is None:
+            raise ValueError("No network was estimated. Call mcap.networks with an estimator.")
+        upper = need("scipy.sparse").triu(self.precision, 1, format="coo")
+        roots = np.sqrt(self.precision.diagonal())
+        # Neighbourhood selection's matrix need not be definite, so it can stray past one.
+        upper.data = np.clip(-upper.data / (roots[upper.row] * roots[upper.col]), -1, 1)
+        upper.eliminate_zeros()
+        return upper
+
+    def _pairs(self, i: Array, j: Array, **values: Array) -> dict[str, Array]:
+        columns = {"i": i.astype(np.int64), "j": j.astype(np.int64), **values}
+        if self.feature_names is not None:
+            columns |= {"name_i": self.feature_names[i], "name_j": self.feature_names[j]}
+        return columns
+
+    def edges(self) -> Array:
+        """The edges, strongest first.
+
+        Returns
+        -------
+        structured array
+            Fields i, j (i < j) and weight, the partial correlation; name_i and name_j too, if the
+            features have names. ``pd.DataFrame(edges)`` makes a table of it.
+        """
+        upper = self._partial_correlations()
+        return _ranked(self._pairs(upper.row, upper.col, weight=upper.data), upper.data)
+
+    def __repr__(self) -> str:
+        text = f"<mcap.Network: {self.size:.1f} samples, {len(self.mean):,} features"
+        if self.precision is not None:
+            text += f", {self._partial_correlations().nnz:,} edges"
+        if self.penalty is not None:
+            text += f", penalty {self.penalty:.3g}"
+        return text + ("" if self.converged else ", NOT converged") + ">"
+
+
+class Networks(Sequence[Network]):
+    """A `Network` for each cluster, and comparisons between them."""
+
+    def __init__(self, clusters: Iterable[Network]):
+        self._clusters = tuple(clusters)
+
+    @overload
+    def __getitem__(self, index: int) -> Network: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Network]: ...
+    def __getitem__(self, index: int | slice) -> Network | Sequence[Network]:
+        return self._clusters[index]
+
+    def __len__(self) -> int:
+        return len(self._clusters)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"cluster {j}: {network!r}" for j, network in enumerate(self))
+
+    def markers(self, cluster: int, by: Literal["mean", "variance"] = "mean") -> Array:
+        """Rank the features by how well they tell a cluster from the others.
+
+        The clusters came from the same data, so the scores are no test of significance.
+
+        Parameters
+        ----------
+        cluster : int
+        by : {"mean", "variance"}
+            Score by `Network.separation`, or by the log of the cluster's variance over the other
+            clusters' pooled variance.
+
+        Returns
+        -------
+        structured array
+            Fields i, score and, if there are names, name; the largest absolute score first.
+        """
+        own = self[cluster]
+        if by == "mean":
+            score = own.separation
+        elif by == "variance":
+            others = [other for other in self if other is not own and other.size > 0] or [own]
+            rest = sum(o.size * o.variance for o in others) / sum(o.size for o in others)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                score = np.where(own.variance == rest, 0, np.log(own.variance / rest))
+        else:
+            raise ValueError(f"by must be 'mean' or 'variance'; got {by!r}.")
+        columns = {"i": np.arange(len(score)), "score": score}
+        if own.feature_names is not None:
+            columns["name"] = own.feature_names
+        return _ranked(columns, score)
+
+    def differences(self, a: int, b: int) -> Array:
+        """The edges whose partial correlation differs between two clusters, largest change first.
+
+        Returns
+        -------
+        structured array
+            Fields i, j, weight_a, weight_b (0 where a cluster lacks the edge) and difference
+            (a less b); name_i and name_j too, if the features have names.
+        """
+        first, second = (self[c]._partial_correlations().tocsr() for c in (a, b))
+        change = (first - second).tocoo()
+        i, j = change.row, change.col
+        weights = {
+            name: np.asarray(matrix[i, j]).ravel() if len(i) else np.zeros(0)
+            for name, matrix in (("weight_a", first), ("weight_b", second))
+        }
+        return _ranked(self[a]._pairs(i, j, **weights, difference=change.data), change.data)

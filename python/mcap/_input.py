@@ -1,0 +1,130 @@
+"""The one door for X: whatever the user holds becomes a `Data`."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcap import _disk, _frames
+from mcap._arrays import Array, as_array, check_shape, for_core, readable_in_place
+from mcap._dask import DaskBlocks
+from mcap._names import names_of, positions, select
+from mcap._optional import is_a, is_sparse
+
+
+class Data(NamedTuple):
+    matrix: Any  # As the core takes it.
+    shape: tuple[int, ...]
+    sample_names: Array | None = None
+    feature_names: Array | None = None
+    looks_like_counts: bool = False
+
+    @contextmanager
+    def naming_errors(self) -> Iterator[None]:
+        """Add names to an error that gives an entry's position."""
+        try:
+            yield
+        except ValueError as error:
+            if place := re.search(r"at row (\d+), column (\d+)", str(error)):
+                axes = zip(("sample", "feature"), self[2:4], place.groups(), strict=True)
+                for axis, names, position in axes:
+                    if names is not None:
+                        error.args = (f"{error} The {axis} is {names[int(position)].item()!r}.",)
+            raise
+
+
+def is_anndata(X: Any) -> bool:
+    return is_a(X, "anndata", "AnnData")
+
+
+def is_out_of_core(X: Any) -> bool:
+    """h5py, Zarr, Dask and backed AnnData matrices."""
+    chunked = hasattr(X, "chunks") or hasattr(X, "to_memory")
+    return chunked and hasattr(X, "dtype") and not hasattr(X, "dims")
+
+
+def _looks_like_counts(matrix: Any) -> bool:
+    """Judged on one corner, and never worth a computation on a cluster."""
+    if is_a(matrix, "dask.array", "Array"):
+        return False
+    if is_sparse(matrix):
+        values = matrix.data[:50_000]
+    else:
+        corner = matrix[:50, :1000]
+        values = corner.data if is_sparse(corner) else np.asarray(corner)
+    whole = values.size > 0 and np.array_equal(values, np.floor(np.abs(values, dtype=float)))
+    return bool(whole and values.max() > 5)
+
+
+def _matrix(X: Any, columns: Array | None, threads: int | None) -> Any:
+    if is_a(X, "dask.array", "Array"):
+        return DaskBlocks(X if columns is None else X[:, columns], threads)
+    if is_out_of_core(X):
+        return _disk.DiskBlocks(X, columns, threads)
+    if is_sparse(X):
+        return for_core(X if columns is None else X[:, columns])
+    array = as_array(X)
+    in_place = columns is None and readable_in_place(array)
+    if not in_place and array.size * 8 > _disk.LARGEST_BLOCK_BYTES:
+        return _disk.DiskBlocks(array, columns, threads)  # Converted a block at a time.
+    return for_core(array if columns is None else array[:, columns])
+
+
+def _match(wanted: Array | None, names: Array | None) -> Array | None:
+    if wanted is None or names is None or np.array_equal(wanted, names):
+        return None
+    return positions(wanted, names)
+
+
+def _layer_of(adata: Any, layer: str | None) -> Any:
+    if layer is None and adata.X is not None:
+        return adata.X
+    if layer not in adata.layers:
+        lacks = "no X" if layer is None else f"no layer {layer!r}"
+        raise ValueError(f"The AnnData has {lacks}. Set layer= to one of {list(adata.layers)}.")
+    return adata.layers[layer]
+
+
+def feature_names_of(X: Any) -> Array | None:
+    if is_anndata(X):
+        return names_of(X.var_names)
+    if is_a(X, "pandas", "DataFrame") and not is_a(X.columns, "pandas", "RangeIndex"):
+        return names_of(X.columns)
+    return None
+
+
+def prepare(
+    X: Any,
+    threads: int | None,
+    *,
+    layer: str | None = None,
+    mask_var: Any = None,
+    wanted: Array | None = None,
+) -> Data:
+    """`wanted` names the features to take, in order, if X has names."""
+    if not is_anndata(X) and (layer is not None or mask_var is not None):
+        raise TypeError("layer and mask_var are for an AnnData. Index other data yourself.")
+    names = feature_names_of(X)
+    columns = unread = _match(wanted, names)
+    if is_anndata(X):
+        samples, values = X.obs_names, _layer_of(X, layer)
+        if isinstance(mask_var, str):
+            if mask_var not in X.var or X.var[mask_var].dtype.kind != "b":
+                raise ValueError(f"mask_var={mask_var!r} must name a boolean column of .var.")
+            mask_var = X.var[mask_var]
+        if mask_var is not None:
+            columns = unread = select("mask_var", mask_var, X.n_vars, names)
+    elif is_a(X, "pandas", "DataFrame"):
+        check_shape(X.shape)
+        samples, unread = X.index, None
+        values = _frames.values_of(X if columns is None else X.iloc[:, columns])
+    else:
+        matrix = _matrix(X, None, threads)
+        return Data(matrix, X.shape if is_sparse(X) else matrix.shape)
+    if names is not None and columns is not None:
+        names = names[columns]
+    shape = (len(samples), X.shape[1] if columns is None else len(columns))
+    matrix = _matrix(values, unread, threads)
+    return Data(matrix, shape, names_of(samples), names, _looks_like_counts(values))

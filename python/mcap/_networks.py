@@ -1,0 +1,209 @@
+"""`networks` and `graphical_lasso`."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+import numpy as np
+
+from mcap import _checks, _core
+from mcap._arrays import Array, as_array, for_core
+from mcap._graphs import Network, Networks
+from mcap._input import is_anndata, prepare
+from mcap._names import positions, select
+from mcap._optional import is_sparse, need
+from mcap._progress import Progress, reporter
+from mcap._result import Result
+
+
+def _csr(values: Array, indices: Array, starts: Array) -> Any:
+    size = len(starts) - 1
+    if starts[-1] <= _checks.INT32:
+        starts = starts.astype(np.int32)  # Or SciPy widens the indices to match.
+    return need("scipy.sparse").csr_array((values, indices, starts), shape=(size, size))
+
+
+def _weights(result: Any) -> Array:
+    if isinstance(result, Result):
+        return result.responsibilities
+    given = np.asarray(result)
+    if given.ndim == 2 and given.dtype.kind in "biuf":
+        return given
+    if given.ndim == 1 and given.dtype.kind in "biu" and len(given):
+        if given.min() < 0 or given.max() >= min(len(given), 1000):
+            raise ValueError("Labels must be 0, 1, ..., k - 1. Renumber them with np.unique.")
+        return np.equal.outer(given, np.arange(int(given.max()) + 1))
+    raise TypeError("result must come from mcap.fit, or be integer labels or responsibilities.")
+
+
+def _own_estimate(estimator: Callable[[Array], Any], correlation: Array) -> Any:
+    precision = estimator(correlation)
+    if np.shape(precision) != correlation.shape:
+        raise ValueError(f"The estimator must return one {correlation.shape} precision matrix.")
+    precision = need("scipy.sparse").csr_array(precision, dtype=np.float64)
+    if not (np.isfinite(precision.data).all() and (precision.diagonal() > 0).all()):
+        raise ValueError("The estimator's precision must be finite, with a positive diagonal.")
+    return (precision + precision.T) / 2
+
+
+def networks(
+    X: Any,
+    result: Any,
+    *,
+    assignment: Literal["soft", "hard"] = "soft",
+    estimator: Literal["glasso", "neighborhood"] | Callable[[Array], Any] | None = "glasso",
+    penalty: float | None = None,
+    rule: Literal["and", "or"] = "and",
+    features: Any = None,
+    n_folds: int = 5,
+    keep_correlation: bool = False,
+    tol: float = 1e-4,
+    max_iter: int = 2000,
+    seed: int = 0,
+    n_threads: int | None = None,
+    progress: Progress = None,
+) -> Networks:
+    """Estimate each cluster's means, variances and network in the original features.
+
+    Parameters
+    ----------
+    X : matrix, samples x features
+        The samples that were fitted, in any form that `fit` takes.
+    result : Result, (n,) integer labels, or (n, k) responsibilities
+    assignment : {"soft", "hard"}
+        Weight samples by their responsibilities, or give each to its most probable cluster.
+    estimator : {"glasso", "neighborhood"}, callable or None
+        The graphical lasso, or Meinshausen-Buhlmann neighbourhood selection, which never holds a
+        features x features matrix. A callable takes a cluster's correlation matrix and returns its
+        precision. None gives means, variances and markers only.
+    penalty : float, optional
+        On the scale of correlations. By default it is cross-validated for each cluster.
+    rule : {"and", "or"}
+        Whether a neighbourhood edge needs both of its regressions to select it, or either.
+    features : sequence, optional
+        Positions, names or a boolean mask. By default the features that were fitted.
+    n_folds, seed : int
+        For cross-validation.
+    keep_correlation : bool
+        Keep each cluster's dense standardised covariance as `correlation`.
+    tol, max_iter : float, int
+        The solver stops once a sweep changes nothing by more than `tol`, or after `max_iter`.
+    n_threads, progress
+        As for `fit`.
+
+    Returns
+    -------
+    Networks
+        A sequence with a `Network` for each cluster.
+
+    Raises
+    ------
+    MemoryError
+        At once, if the estimator would not fit in memory.
+    """
+    options = _core.NetworkOptions()
+    options.assignment = _checks.choice("assignment", assignment, _core.Assignment)
+    built_in = "none" if estimator is None or callable(estimator) else estimator
+    options.estimator = _checks.choice("estimator", built_in, _core.Estimator)
+    options.rule = _checks.choice("rule", rule, _core.Rule)
+    options.penalty = None if penalty is None else _checks.real("penalty", penalty)
+    options.n_folds = _checks.integer("n_folds", n_folds)
+    options.keep_correlation = bool(keep_correlation) or callable(estimator)
+    options.solver.tol = _checks.real("tol", tol)
+    options.solver.max_iter = _checks.integer("max_iter", max_iter)
+    options.seed = _checks.seed(seed)
+    threads = _checks.threads(n_threads)
+    if estimator not in (None, "none"):
+        need("scipy.sparse")
+    if penalty is not None and built_in == "none":
+        raise ValueError("penalty is for 'glasso' and 'neighborhood'. Leave it out.")
+
+    fitted = result if isinstance(result, Result) else None
+    weights = _weights(result)
+    data = prepare(X, threads, layer=fitted._layer if fitted and is_anndata(X) else None)
+    names = data.feature_names
+    columns = np.arange(data.shape[1])
+    if features is not None:
+        columns = select("features", features, data.shape[1], names)
+    elif fitted and fitted.feature_names is not None and names is not None:
+        if not np.array_equal(fitted.feature_names, names):
+            columns = positions(fitted.feature_names, names)
+    elif fitted and fitted.n_features != data.shape[1]:
+        raise ValueError(
+            f"X has {data.shape[1]} features, but the fit had {fitted.n_features}. Pass the fitted "
+            "matrix, or say which columns of this one to use with features=."
+        )
+    if not np.array_equal(columns, np.arange(data.shape[1])):
+        options.features = columns.tolist()
+    named = fitted and fitted.sample_names is not None and data.sample_names is not None
+    if named and not np.array_equal(result.sample_names, np.asarray(data.sample_names)):
+        raise ValueError("X's sample names differ from the fit's. Pass the same rows, in order.")
+
+    with data.naming_errors(), reporter(progress) as report:
+        outs = _core.networks(data.matrix, weights, options, threads, report)
+    clusters = []
+    for out in outs:
+        _checks.warn(out.pop("warnings"))
+        *parts, converged = out.pop("precision")
+        flat = out.pop("correlation")
+        correlation = flat.reshape(len(columns), -1) if len(flat) else None
+        precision = None if built_in == "none" else _csr(*parts)
+        if callable(estimator) and correlation is not None:
+            precision = _own_estimate(estimator, correlation.copy())
+        out["penalty"] = None if built_in == "none" else out["penalty"]
+        network = Network(
+            precision=precision,
+            converged=converged,
+            correlation=correlation if keep_correlation else None,
+            features=columns,
+            feature_names=None if names is None else names[columns],
+            **out,
+        )
+        clusters.append(network)
+    return Networks(clusters)
+
+
+def graphical_lasso(
+    S: Any,
+    penalty: float | Iterable[float],
+    *,
+    tol: float = 1e-4,
+    max_iter: int = 2000,
+    n_threads: int | None = None,
+) -> Any:
+    """The sparse precision P that maximises log det P - tr(S P) - penalty * sum |P_ij|, i != j.
+
+    Parameters
+    ----------
+    S : (p, p) matrix
+        A covariance or correlation matrix. It may be singular.
+    penalty : float or sequence of float
+        On the scale of S. The diagonal is not penalised.
+    tol, max_iter : float, int
+        Stop once a sweep changes nothing by more than `tol` (with variables scaled to unit
+        variance), or warn after `max_iter` sweeps.
+    n_threads : int, optional
+
+    Returns
+    -------
+    scipy.sparse.csr_array, or a list of them for a sequence of penalties
+        Symmetric and positive definite, on the scale of the inverse of S.
+    """
+    need("scipy.sparse")
+    several = isinstance(penalty, Iterable) and getattr(penalty, "ndim", 1) > 0
+    given: Any = penalty if several else [np.asarray(penalty).item()]
+    penalties = [_checks.real("penalty", value) for value in given]
+    outs = _core.graphical_lasso(
+        for_core(as_array(S.toarray() if is_sparse(S) else S)),
+        penalties,
+        _checks.real("tol", tol),
+        _checks.integer("max_iter", max_iter),
+        _checks.threads(n_threads),
+    )
+    _checks.warn(
+        f"The graphical lasso did not converge at penalty {value:g} in {max_iter} sweeps. "
+        "Raise max_iter or the penalty."
+        for value, out in zip(penalties, outs, strict=True)
+        if not out[3]
+    )
+    precisions = [_csr(*out[:3]) for out in outs]
+    return precisions if several else precisions[0]

@@ -1,0 +1,29 @@
+"""Optional dependencies: imported on use, and recognised without importing them."""
+
+import sys
+from importlib import import_module
+from typing import Any
+
+EXTRAS = {"sklearn": "sklearn", "matplotlib": "plot", "tqdm": "progress"}
+
+
+def need(module: str) -> Any:
+    """Import a module, or say which extra installs it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        extra = EXTRAS.get(package, package)
+        raise ImportError(
+            f"This needs {package}. Install it with: pip install 'mcap-cluster[{extra}]'"
+        ) from error
+
+
+def is_a(value: object, module: str, name: str) -> bool:
+    """isinstance, for a class that can only have instances if its module is already imported."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def is_sparse(value: object) -> bool:
+    module = sys.modules.get("scipy.sparse")
+    return module is not None and bool(module.issparse(value))

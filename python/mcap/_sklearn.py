@@ -1,0 +1,129 @@
+"""The scikit-learn estimator."""
+
+import numbers
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcap._arrays import Array
+from mcap._fit import fit
+from mcap._input import is_anndata, is_out_of_core
+from mcap._optional import is_a, is_sparse, need
+
+if not TYPE_CHECKING:
+    need("sklearn")
+
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+
+class MCAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    """`mcap.fit` as a scikit-learn clusterer and transformer.
+
+    Parameters
+    ----------
+    n_clusters : int or sequence of int
+        `fit`'s k.
+    random_state : int, RandomState or None
+        `fit`'s seed. None draws a fresh one, without touching NumPy's global state.
+    method, projection, q, n_subsamples, subsample_fraction, n_starts, max_iter, tol, \
+n_projections, max_q, max_search_rows, n_threads
+        As for `mcap.fit`.
+
+    Attributes
+    ----------
+    labels_ : (n,) int
+    n_clusters_, q_, n_iter_ : int
+    result_ : mcap.Result
+    """
+
+    def __init__(
+        self,
+        n_clusters: Any = 2,
+        *,
+        method: str = "robust",
+        projection: str = "pca",
+        q: Any = None,
+        n_subsamples: int = 10,
+        subsample_fraction: float = 0.75,
+        n_starts: int = 6,
+        max_iter: int = 1000,
+        tol: float = 1e-5,
+        n_projections: int = 1,
+        max_q: int | None = 50,
+        max_search_rows: int | None = 2000,
+        n_threads: int | None = None,
+        random_state: Any = 0,
+    ):
+        self.n_clusters = n_clusters
+        self.method = method
+        self.projection = projection
+        self.q = q
+        self.n_subsamples = n_subsamples
+        self.subsample_fraction = subsample_fraction
+        self.n_starts = n_starts
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_projections = n_projections
+        self.max_q = max_q
+        self.max_search_rows = max_search_rows
+        self.n_threads = n_threads
+        self.random_state = random_state
+
+    def _validate(self, X: Any, reset: bool) -> Any:
+        # scikit-learn's conversion would load, unmask or unname these, or trust their indices.
+        ours = is_anndata(X) or is_out_of_core(X) or (is_sparse(X) and X.ndim == 2)
+        if ours or is_a(X, "pandas", "DataFrame") or is_a(X, "numpy.ma", "MaskedArray"):
+            return validate_data(self, X, reset=reset, skip_check_array=True)
+        X = np.asarray(X) if isinstance(X, np.matrix) else X
+        return validate_data(self, X, reset=reset, ensure_all_finite=False)
+
+    def fit(self, X: Any, y: Any = None) -> "MCAP":
+        """Cluster the rows of X. `y` is ignored."""
+        options = self.get_params()
+        k, seed = options.pop("n_clusters"), options.pop("random_state")
+        if isinstance(seed, np.random.RandomState):
+            seed = seed.randint(2**31 - 1)
+        elif not isinstance(seed, numbers.Integral):
+            seed = np.random.default_rng(seed).integers(2**63)
+        self.result_ = result = fit(self._validate(X, reset=True), k, seed=seed, **options)
+        self.labels_ = result.labels
+        self.n_clusters_, self.q_, self.n_iter_ = result.k, result.q, result.n_iter
+        self._n_features_out = result.q
+        return self
+
+    def _scores(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return self.result_.transform(self._validate(X, reset=False))
+
+    def transform(self, X: Any) -> Array:
+        """Project rows into the embedding."""
+        return self._scores(X)
+
+    def _posterior(self, X: Any) -> tuple[Array, Array, float]:
+        scores = self._scores(X)
+        return self.result_._posterior(scores)
+
+    def predict(self, X: Any) -> Array:
+        """Each row's most probable cluster."""
+        return self._posterior(X)[0]
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each row's probability of belonging to each cluster."""
+        return self._posterior(X)[1]
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean log-likelihood of the projected rows. Not comparable between values of q."""
+        labels, _, log_likelihood = self._posterior(X)
+        return log_likelihood / len(labels)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        return tags

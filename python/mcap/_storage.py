@@ -1,0 +1,152 @@
+"""The saved format, which docs/saving.md describes. Every released version must keep opening."""
+
+import os
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from mcap._arrays import Array
+
+FORMAT = "mcap.Result"
+VERSION = 1
+
+# Name in the file: (dtype kinds, axes). Axes with one letter have one length.
+REQUIRED = {
+    "labels": ("i", "n"),
+    "responsibilities": ("f", "nk"),
+    "embedding": ("f", "nq"),
+    "weights": ("f", "k"),
+    "means": ("f", "kq"),
+    "covariances": ("f", "kqq"),
+    "log_likelihood": ("f", ""),
+    "converged": ("b", ""),
+    "n_iter": ("i", ""),
+    "selection": ("V", "c"),
+    "sample_stability": ("f", "n"),
+    "warnings": ("U", "w"),
+    "method": ("U", ""),
+    "projection": ("U", ""),
+    "seed": ("iu", ""),
+    "dof": ("f", ""),
+    "subsample_labels": ("i", "bn"),
+    "table": ("f", "pt"),
+}
+SPARSE = {"sparse_starts": ("i", "s"), "sparse_indices": ("i", "e"), "sparse_values": ("f", "e")}
+OPTIONAL = {"sample_names": ("biufMU", "n"), "feature_names": ("biufMU", "p"), "layer": ("U", "")}
+PRIVATE = {"dof", "subsample_labels", "table", "layer"}  # Result keeps these under an underscore.
+
+
+def _field(name: str) -> str:
+    return f"_{name}" if name in PRIVATE else name
+
+
+def _damaged(reason: str) -> ValueError:
+    return ValueError(f"it is damaged ({reason}). Restore it from a backup, or fit again.")
+
+
+def encode(fields: dict[str, Any]) -> dict[str, Array]:
+    values = {name: fields[_field(name)] for name in REQUIRED | OPTIONAL}
+    values |= dict(zip(SPARSE, fields["_sparse"] or (), strict=False))
+    values["warnings"] = np.array(values["warnings"], dtype=str)
+    arrays = {name: np.asarray(value) for name, value in values.items() if value is not None}
+    # The list of contents shows up an optional member that damage has removed or renamed.
+    header = {"format": FORMAT, "version": VERSION, "contents": sorted(arrays)}
+    return {name: np.array(value) for name, value in header.items()} | arrays
+
+
+def _check_header(arrays: dict[str, Array]) -> None:
+    if "format" not in arrays or arrays["format"].tolist() != FORMAT:
+        raise ValueError("it is not an mcap result, or is damaged. Pass a file from Result.save.")
+    version = arrays["version"].tolist() if "version" in arrays else None
+    if not isinstance(version, int) or version < 1:
+        raise _damaged("no format version")
+    if version > VERSION:
+        raise ValueError(
+            f"it has format version {version}, newer than the {VERSION} that this release reads. "
+            "Upgrade mcap-cluster."
+        )
+    listed = arrays["contents"].ravel().astype(str).tolist() if "contents" in arrays else []
+    if missing := {"contents", *REQUIRED, *listed} - arrays.keys():
+        raise _damaged(f"it lacks {', '.join(sorted(missing))}")
+
+
+def _check_members(arrays: dict[str, Array]) -> dict[str, int]:
+    sizes: dict[str, int] = {}
+    for name, (kinds, axes) in (REQUIRED | SPARSE | OPTIONAL).items():
+        if (array := arrays.get(name)) is None:
+            continue
+        lengths = zip(axes, array.shape, strict=False)
+        fits = all(sizes.setdefault(axis, length) == length for axis, length in lengths)
+        if array.dtype.kind not in kinds or array.ndim != len(axes) or not fits:
+            raise _damaged(f"{name} has the wrong type or shape")
+        if kinds == "f" and not np.isfinite(array).all():
+            raise _damaged(f"{name} is not finite")
+    if 0 in (sizes[axis] for axis in "nkqpb"):
+        raise _damaged("an array is empty")
+    for name in ("labels", "subsample_labels"):
+        if not 0 <= arrays[name].min() <= arrays[name].max() < sizes["k"]:
+            raise _damaged(f"{name} are out of range")
+    if arrays["selection"].dtype.names != ("k", "q", "stability", "gain"):
+        raise _damaged("selection has the wrong fields")
+    if arrays["weights"].min() <= 0 or arrays["dof"] < 0:
+        raise _damaged("the mixture is impossible")
+    return sizes
+
+
+def decode(arrays: dict[str, Array]) -> dict[str, Any]:
+    _check_header(arrays)
+    sizes = _check_members(arrays)
+    sparse = SPARSE.keys() <= arrays.keys()
+    if sizes["t"] != (1 if sparse else sizes["q"] + 1):
+        raise _damaged("the projection has the wrong shape")
+    fields: dict[str, Any] = {
+        _field(name): array if array.ndim else array.item()
+        for name, array in arrays.items()
+        if name in REQUIRED or name in OPTIONAL
+    }
+    fields["warnings"] = tuple(arrays["warnings"].tolist())
+    if sparse:
+        fields["_sparse"] = (*(arrays[name] for name in SPARSE), sizes["q"])
+    return fields
+
+
+def write(path: str | os.PathLike[str], arrays: dict[str, Any]) -> None:
+    target = os.path.realpath(path)
+    partial = os.path.join(os.path.dirname(target), f".mcap-{os.urandom(8).hex()}.tmp")
+    try:
+        with open(partial, "xb") as file:
+            with suppress(FileNotFoundError):
+                os.chmod(partial, os.stat(target).st_mode & 0o777)
+            np.savez(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, target)
+    except OSError as error:
+        error.filename = os.fspath(path)
+        raise
+    finally:
+        with suppress(OSError):
+            os.remove(partial)
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, Array]:
+    import zipfile  # Slow to import, and seldom needed.
+
+    with open(path, "rb") as file:
+        if file.read(2) != b"PK":
+            return {}
+        try:
+            with zipfile.ZipFile(file) as archive:
+                # Checksums first, so that a damaged header cannot ask for a huge array.
+                if member := archive.testzip():
+                    raise ValueError(f"bad checksum in {member}")
+                if "format.npy" not in archive.namelist():
+                    return {}
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as saved:
+                return {name: np.asarray(saved[name]) for name in saved.files}
+        except MemoryError:
+            raise
+        except Exception as error:  # zipfile, zlib and NumPy each have errors of their own.
+            raise _damaged(str(error) or type(error).__name__) from error
