@@ -53,21 +53,13 @@ void bind_internals(py::module_& module) {
       .def(py::init<>())
       .def_readwrite("dof", &EmRules::dof)
       .def_readwrite("pooling", &EmRules::pooling)
-      .def_readwrite("shrinkage", &EmRules::shrinkage)
-      .def_readwrite("ridge", &EmRules::ridge)
-      .def_readwrite("leave_out", &EmRules::leave_out)
-      .def_readwrite("min_mass", &EmRules::min_mass)
-      .def_readwrite("min_mass_per_dim", &EmRules::min_mass_per_dim);
+      .def_readwrite("leave_out", &EmRules::leave_out);
   py::class_<Recipe>(module, "Recipe")
       .def(py::init(&Recipe::of))
       .def_readwrite("em", &Recipe::em)
       .def_readwrite("starts", &Recipe::starts)
       .def_readwrite("share_starts", &Recipe::share_starts)
-      .def_readwrite("gain_cap", &Recipe::gain_cap)
-      .def_readwrite("trial_iterations", &Recipe::trial_iterations)
-      .def_readwrite("leaders", &Recipe::leaders)
-      .def_readwrite("search_iterations", &Recipe::search_iterations)
-      .def_readwrite("search_tolerance", &Recipe::search_tolerance);
+      .def_readwrite("gain_cap", &Recipe::gain_cap);
   py::class_<Profile>(module, "Profile")
       .def(py::init<>())
       .def_readonly("seconds_and_flops", &Profile::seconds_and_flops);

@@ -9,6 +9,7 @@ from mcap._optional import is_a, is_sparse
 
 Array = NDArray[Any]
 FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+MALFORMED = "X is a malformed sparse matrix: {}. Rebuild it from its entries."
 
 
 def check_dtype(dtype: Any) -> None:
@@ -73,13 +74,12 @@ def readable_in_place(array: Array) -> bool:
 def _sparse_parts(X: Any) -> tuple[Any, ...]:
     check_shape(X.shape)
     check_dtype(X.dtype)
-    malformed = "X is a malformed sparse matrix: {}. Rebuild it from its entries."
     if X.format == "coo":
         # SciPy's own conversion trusts the indices, and adds repeats in a dtype that may overflow.
         if not len(X.row) == len(X.col) == len(X.data):
-            raise ValueError(malformed.format("its rows, columns and values differ in length"))
+            raise ValueError(MALFORMED.format("its rows, columns and values differ in length"))
         if len(X.row) and not 0 <= X.row.min() <= X.row.max() < X.shape[0]:
-            raise ValueError(malformed.format("a row index is out of range"))
+            raise ValueError(MALFORMED.format("a row index is out of range"))
         order = np.argsort(X.row, kind="stable")
         values, indices = X.data[order], X.col[order]
         starts = np.r_[0, np.bincount(X.row, minlength=X.shape[0]).cumsum()]
@@ -89,9 +89,9 @@ def _sparse_parts(X: Any) -> tuple[Any, ...]:
     by_row = X.format != "csc"
     lines = X.shape[0 if by_row else 1]
     if starts.shape != (lines + 1,) or values.ndim != 1 or indices.shape != values.shape:
-        raise ValueError(malformed.format("its arrays do not have the lengths that it needs"))
+        raise ValueError(MALFORMED.format("its arrays do not have the lengths that it needs"))
     if indices.dtype.kind not in "iu" or starts.dtype.kind not in "iu":
-        raise ValueError(malformed.format("its indices are not integers"))
+        raise ValueError(MALFORMED.format("its indices are not integers"))
     return (
         np.require(values, working_dtype(values.dtype), "CA"),
         np.require(indices, np.int32 if indices.dtype == np.int32 else np.int64, "CA"),
@@ -107,3 +107,14 @@ def for_core(X: Any, origin: tuple[int, int] = (0, 0)) -> Any:
         return _sparse_parts(X)
     array = as_array(X, origin)
     return array if readable_in_place(array) else array.astype(working_dtype(array.dtype))
+
+
+def sparse_columns(X: Any, columns: Array) -> Any:
+    """for_core(X[:, columns]), without letting SciPy index a matrix that is malformed."""
+    _, indices, starts, n, p, by_row = _sparse_parts(X)
+    ordered = starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= len(indices)
+    if not ordered or (
+        len(indices) and not 0 <= indices.min() <= indices.max() < (p if by_row else n)
+    ):
+        raise ValueError(MALFORMED.format("an index is out of range"))
+    return _sparse_parts((X if X.format == "csc" else X.tocsr())[:, columns])

@@ -19,7 +19,7 @@ class FitOptions:
     n_subsamples: int
     subsample_fraction: float
     seed: int
-    n_starts: int
+    n_starts: int | None
     max_iter: int
     tol: float
     n_projections: int

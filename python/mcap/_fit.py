@@ -29,7 +29,7 @@ def fit(
     seed: int = 0,
     n_threads: int | None = None,
     progress: Progress = None,
-    n_starts: int = 6,
+    n_starts: int | None = None,
     max_iter: int = 1000,
     tol: float = 1e-5,
     n_projections: int = 1,
@@ -62,8 +62,8 @@ def fit(
         By default the least of OpenMP's setting, the CPU affinity and a container's quota.
     progress : bool or callable, optional
         True shows a tqdm bar. A callable gets events with fields stage, done and total.
-    n_starts : int
-        EM starts for each subsample and for the final fit.
+    n_starts : int, optional
+        EM starts for each subsample and for the final fit. By default 6, or 12 for "paper".
     max_iter, tol : int, float
         The final EM stops after `max_iter` iterations, or once the log-likelihood per sample
         changes by less than `tol`.
@@ -101,7 +101,7 @@ def fit(
     options.n_subsamples = _checks.integer("n_subsamples", n_subsamples)
     options.subsample_fraction = _checks.real("subsample_fraction", subsample_fraction)
     options.seed = _checks.seed(seed)
-    options.n_starts = _checks.integer("n_starts", n_starts)
+    options.n_starts = None if n_starts is None else _checks.integer("n_starts", n_starts)
     options.max_iter = _checks.integer("max_iter", max_iter)
     options.tol = _checks.real("tol", tol)
     options.n_projections = _checks.integer("n_projections", n_projections)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcap import _disk, _frames
-from mcap._arrays import Array, as_array, check_shape, for_core, readable_in_place
+from mcap._arrays import Array, as_array, check_shape, for_core, readable_in_place, sparse_columns
 from mcap._dask import DaskBlocks
 from mcap._names import names_of, positions, select
 from mcap._optional import is_a, is_sparse
@@ -64,7 +64,7 @@ def _matrix(X: Any, columns: Array | None, threads: int | None) -> Any:
     if is_out_of_core(X):
         return _disk.DiskBlocks(X, columns, threads)
     if is_sparse(X):
-        return for_core(X if columns is None else X[:, columns])
+        return for_core(X) if columns is None else sparse_columns(X, columns)
     array = as_array(X)
     in_place = columns is None and readable_in_place(array)
     if not in_place and array.size * 8 > _disk.LARGEST_BLOCK_BYTES:

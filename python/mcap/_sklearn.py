@@ -51,7 +51,7 @@ n_projections, max_q, max_search_rows, n_threads
         q: Any = None,
         n_subsamples: int = 10,
         subsample_fraction: float = 0.75,
-        n_starts: int = 6,
+        n_starts: int | None = None,
         max_iter: int = 1000,
         tol: float = 1e-5,
         n_projections: int = 1,

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -27,7 +28,8 @@ struct FitOptions {
   int n_subsamples = 10;
   double subsample_fraction = 0.75;
   std::uint64_t seed = 0;
-  int n_starts = 6;       ///< EM starts for each subsample and for the final fit.
+  /// EM starts for each subsample and for the final fit. Unset: 6, or 12 for Method::Paper.
+  std::optional<int> n_starts;
   int max_iter = 1000;    ///< EM iterations for each start.
   double tol = 1e-5;      ///< The final fit stops at this change in log-likelihood per sample.
   int n_projections = 1;  ///< Random projections to draw; the best is kept.

@@ -81,7 +81,6 @@ bool Em<T>::maximise(Run<T>& run) {
 template <class T>
 void Em<T>::regularise(Mixture& mixture) {
   const Index dims = points_.dims, ld = mixture.scales.cols();
-  const double own = rules_.shrinkage * static_cast<double>(dims);
   const double shared = rules_.pooling * static_cast<double>(dims);
   const double samples = mixture.weights.sum();
   pooled_.setZero(dims, ld);
@@ -90,9 +89,8 @@ void Em<T>::regularise(Mixture& mixture) {
                    pooled_.data(), dims * ld);
   }
   for (Index j = 0; j < mixture.k(); ++j) {
-    const double mass = mixture.weights[j], all = mass + own + shared;
+    const double mass = mixture.weights[j], all = mass + shared;
     retained_[j] = (mass + shared * mass / samples) / all;
-    mixture.scale(j).diagonal() *= 1 + own / mass;
     Eigen::Map<Vector> entries(mixture.scale(j).data(), dims * ld);
     entries = mass / (all * totals_[j]) * entries +
               1 / all * Eigen::Map<const Vector>(pooled_.data(), dims * ld);

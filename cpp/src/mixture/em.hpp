@@ -9,10 +9,10 @@ namespace mcap::detail {
 
 /// What EM estimates. The defaults are plain Gaussian maximum likelihood.
 struct EmRules {
-  double dof = 0;        ///< Of the t components; 0 for Gaussian ones.
-  double pooling = 0;    ///< Pull of a scale matrix to the mean of all, in samples per dimension.
-  double shrinkage = 0;  ///< Pull to its own diagonal, in the same unit.
-  double ridge = 0;      ///< Added to the standardised variances. If 0, singular means collapsed.
+  double dof = 0;      ///< Of the t components; 0 for Gaussian ones.
+  double pooling = 0;  ///< Pull of a scale matrix to the mean of all, in samples per dimension.
+
+  double ridge = 0;  ///< Added to the standardised variances. If 0, singular means collapsed.
   /// Judge each sample by components fitted without it. In many dimensions a component bends to
   /// its own members, and plain EM then hardly leaves its start.
   bool leave_out = false;

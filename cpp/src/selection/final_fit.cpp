@@ -12,7 +12,7 @@ constexpr Index kWholeSample = -1;  // The random stream that no subsample uses.
 /// Starts [first, last) of the fresh ones followed by the subsamples' fits, best first.
 std::vector<Run<float>> compete(const Problem& problem, const Evidence& chosen, Index first,
                                 Index last) {
-  const Index k = chosen.candidate.k, q = chosen.candidate.q, fresh = problem.options.n_starts;
+  const Index k = chosen.candidate.k, q = chosen.candidate.q, fresh = problem.n_starts();
   const Points<float> points(problem.rows.leftCols(q));
   const Starter starter(points, q, problem.scale, problem.recipe.resist);
   std::vector<Run<float>> runs(last - first);
@@ -38,6 +38,7 @@ Run<double> final_fit(const Problem& problem, const Evidence& chosen, const Matr
   // Plain steps, so that the result is a fixed point whose labels are those that predict gives.
   EmRules rules = problem.recipe.em;
   rules.leave_out = false;
+  rules.ridge *= 1e-5;  // The search's is sized for single precision.
   Em<double> em(problem.context, points, k, q, rules);
 
   const auto polish_best = [&](const std::vector<Run<float>>& runs) {
@@ -56,7 +57,7 @@ Run<double> final_fit(const Problem& problem, const Evidence& chosen, const Matr
     }
     return run;
   };
-  const Index fresh = problem.options.n_starts, all = fresh + length(chosen.fits);
+  const Index fresh = problem.n_starts(), all = fresh + length(chosen.fits);
   const Index tried = problem.recipe.share_starts ? all : fresh;
   Run<double> run = polish_best(compete(problem, chosen, 0, tried));
   if (!run.alive() && tried < all) run = polish_best(compete(problem, chosen, tried, all));

@@ -25,7 +25,7 @@ void check_settings(const FitOptions& options) {
   require(!options.k.empty(), "k is empty; give at least one number of clusters.");
   for (const int k : options.k) require_between("k", k, 1, kMaxClusters);
   require_between("n_subsamples", options.n_subsamples, 2, 1000);
-  require_between("n_starts", options.n_starts, 1, 1000);
+  require_between("n_starts", options.n_starts.value_or(1), 1, 1000);
   require_between("max_iter", options.max_iter, 1, 1000000);
   require_between("tol", options.tol, 0.0, 1.0);
   require_between("n_projections", options.n_projections, 1, 1000);
@@ -67,7 +67,9 @@ Plan::Plan(const FitOptions& options, Index rows, Index cols)
   const double k = ks.back(), q = qs.back() + 8, fits = options.n_subsamples;
   const auto n = static_cast<double>(rows), m = static_cast<double>(search_rows);
   const double each_fit = 16 * k * m + 8 * k * q * q * static_cast<double>(ks.size());
-  require_memory(n * (32 * q + 48 * k + 8 * fits) +
+  const bool dense_map = options.projection != Projection::Li;
+  require_memory(8 * static_cast<double>(cols) * (dense_map ? qs.front() + 3 : 5) +
+                     n * (32 * q + 48 * k + 8 * fits) +
                      fits * (4 * m * q + static_cast<double>(qs.size()) * each_fit),
                  "This fit", "Lower n_subsamples, k, q or max_search_rows.");
 }

@@ -9,13 +9,15 @@ Recipe Recipe::of(Method method) {
   Recipe recipe;
   if (method == Method::Paper) {
     recipe.em.min_mass_per_dim = 1;
-    recipe.starts = {Start::Scores};
+    recipe.starts = {Start::Scores, Start::Whitened, Start::Random};
+    recipe.n_starts = 12;  // Without regularisation, many collapse.
+    recipe.leaders = 2;
+    recipe.search_iterations = 100;
     return recipe;
   }
   recipe.em.dof = 4;
-  recipe.em.pooling = 0.25;
-  recipe.em.shrinkage = 0.1;
-  recipe.em.ridge = 1e-6;
+  recipe.em.pooling = 0.3;
+  recipe.em.ridge = 1e-5;
   recipe.em.leave_out = true;
   recipe.em.min_mass = 1.5;
   recipe.starts = {Start::Scores, Start::Flat,     Start::Random,
@@ -23,16 +25,15 @@ Recipe Recipe::of(Method method) {
   recipe.resist = true;
   recipe.share_starts = true;
   recipe.gain_cap = 1.5;
-  recipe.search_iterations = 30;  // Leave-one-out steps can cycle rather than converge.
   return recipe;
 }
 
 Recipe Recipe::lenient() const {
   Recipe recipe = *this;
-  recipe.em = of(Method::Robust).em;
+  recipe.em = EmRules{};
   recipe.em.dof = em.dof;
-  recipe.em.leave_out = false;
-  recipe.em.min_mass = 0;
+  recipe.em.pooling = of(Method::Robust).em.pooling;
+  recipe.em.ridge = 1e-3;
   return recipe;
 }
 

@@ -10,6 +10,7 @@ namespace mcap::detail {
 struct Recipe {
   EmRules em;
   std::vector<Start> starts;  ///< Taken in turn.
+  int n_starts = 6;           ///< Unless the options say.
   bool resist = false;        ///< Keep wild samples from shaping the axes and the starts.
   /// Also start from the same subsample's fits at the neighbouring q, and start the final fit from
   /// the subsamples' fits.
@@ -19,8 +20,8 @@ struct Recipe {
 
   // The search runs every start briefly, and only the leaders to the end.
   int trial_iterations = 6;
-  int leaders = 2;
-  int search_iterations = 100;
+  int leaders = 1;
+  int search_iterations = 30;  ///< Leave-one-out steps can cycle rather than converge.
   double search_tolerance = 1e-3;
 
   static Recipe of(Method method);

@@ -34,7 +34,7 @@ Run<float> fit_afresh(const Problem& problem, const Points<float>& points, Index
   Em<float> em(problem.context, points, k, q, problem.recipe.em);
   timer.reset();
   Runs runs;
-  for (Index i = 0; i < (k == 1 ? 1 : problem.options.n_starts); ++i) {
+  for (Index i = 0; i < (k == 1 ? 1 : problem.n_starts()); ++i) {
     runs.push_back(problem.start(starter, k, q, stream, i));
     problem.advance(em, runs.back(), true);
   }

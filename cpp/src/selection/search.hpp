@@ -14,6 +14,7 @@ struct Problem {
   const Matrix& rows;   ///< The searched rows, standardised.
   const Vector& scale;  ///< What standardised each dimension.
 
+  int n_starts() const { return options.n_starts.value_or(recipe.n_starts); }
   /// Runs a start to the end of the search's budget, or only through its trial.
   void advance(Em<float>& em, Run<float>& run, bool trial = false) const;
   /// Start `index` of the recipe's cycle. `stream` tells one subsample's draws from another's.

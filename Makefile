@@ -1,0 +1,75 @@
+# Needs Python, a C++17 compiler and make. Everything else is installed into .venv.
+# Through a shell, so that commands are looked up on the PATH set below.
+SHELL := /usr/bin/env sh
+PYTHON ?= python3
+VENV := $(CURDIR)/.venv
+export PATH := $(VENV)/bin:$(PATH)
+PIP := "$(VENV)/bin/python" -m pip install --quiet --disable-pip-version-check
+PACKAGE := pyproject.toml CMakeLists.txt \
+  $(shell find cpp python -type f -not -name '*.pyc' -not -name '*.so')
+CPP = $(shell find cpp tests examples -name '*.cpp' -o -name '*.hpp')
+CONFIGURE = cmake -G Ninja -DMCAP_TESTS=ON -DEigen3_ROOT="$$(python cpp/cmake/eigen_prefix.py)"
+
+.PHONY: demo test test-python test-cpp test-sanitized test-serial lint bench-setup clean
+
+demo: .venv/installed
+	python examples/demo.py
+
+test: test-cpp test-python
+
+test-python: .venv/installed .venv/group-test
+	python -m pytest
+
+# The C++ tests, then the example against the installed library.
+test-cpp: .venv/group-cpp
+	$(CONFIGURE) -S . -B build/release
+	cmake --build build/release
+	ctest --test-dir build/release --output-on-failure
+	cmake --install build/release --prefix build/prefix
+	cmake -G Ninja -S examples/embed -B build/embed -DCMAKE_PREFIX_PATH="$(CURDIR)/build/prefix"
+	cmake --build build/embed
+	build/embed/embed
+
+test-sanitized: .venv/group-cpp
+	$(CONFIGURE) -S . -B build/sanitized -DCMAKE_BUILD_TYPE=Debug \
+	  -DCMAKE_CXX_FLAGS="-O1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"
+	cmake --build build/sanitized
+	ctest --test-dir build/sanitized --output-on-failure
+
+# Without OpenMP, and through add_subdirectory.
+test-serial: .venv/group-cpp
+	$(CONFIGURE) -S examples/embed -B build/serial -DMCAP_SOURCE_DIR="$(CURDIR)" -DMCAP_OPENMP=OFF
+	cmake --build build/serial
+	build/serial/embed
+	ctest --test-dir build/serial/mcap --output-on-failure
+
+lint: .venv/group-lint
+	ruff check .
+	ruff format --check .
+	mypy
+	clang-format --dry-run --Werror $(CPP)
+	$(CONFIGURE) -S . -B build/tidy -DSKBUILD=1 -DMCAP_UNITY=OFF -DMCAP_OPENMP=OFF -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
+	  -DPython_EXECUTABLE="$(VENV)/bin/python" -Dpybind11_DIR="$$(python -m pybind11 --cmakedir)"
+	ls $(filter %.cpp,$(CPP)) | grep -v examples/ | xargs -P "$$(getconf _NPROCESSORS_ONLN)" -n 1 \
+	  clang-tidy --quiet -p build/tidy --extra-arg=-Wno-unknown-warning-option
+	clang-tidy --quiet examples/embed/main.cpp -- -std=c++17 -Icpp/include
+
+bench-setup: .venv/installed .venv/group-bench
+
+clean:
+	rm -rf .venv build
+
+.venv/created:
+	$(PYTHON) -m venv .venv
+	$(PIP) --upgrade 'pip>=25.1'
+	touch $@
+
+.venv/installed: .venv/created $(PACKAGE)
+	$(PIP) .
+	touch $@
+
+# One of pyproject.toml's dependency groups.
+.PRECIOUS: .venv/group-%
+.venv/group-%: .venv/created pyproject.toml
+	$(PIP) --group $*
+	touch $@

@@ -1,0 +1,61 @@
+"""What mcap is timed against. Each takes X and k, and returns labels."""
+
+from itertools import combinations
+
+import numpy as np
+from harness import CORES, Array
+from scipy.linalg import eigh
+from scipy.sparse.linalg import eigsh
+from sklearn.cluster import KMeans
+from sklearn.decomposition import PCA
+from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import GaussianMixture
+from threadpoolctl import threadpool_limits
+
+
+def gram_scores(X: Array, q: int) -> Array:
+    """The top q principal component scores. On every core, whatever suits the rest of a fit."""
+    with threadpool_limits(CORES):
+        centred = X - X.mean(axis=0)
+        gram, n = centred @ centred.T, len(X)
+        values, vectors = eigsh(gram, q) if n > 2000 else eigh(gram, subset_by_index=(n - q, n - 1))
+    return np.ascontiguousarray((vectors * np.sqrt(values))[:, ::-1], dtype=float)
+
+
+def stability(partitions: Array) -> float:
+    """The mean adjusted Rand index between rows of labels, where neither is -1."""
+    pairs = ((a, b, (a >= 0) & (b >= 0)) for a, b in combinations(partitions, 2))
+    return float(np.mean([adjusted_rand_score(a[both], b[both]) for a, b, both in pairs]))
+
+
+def sklearn_mcap(X: Array, k: int) -> Array:
+    """(a) The paper's algorithm, as a competent user would write it."""
+    n, rng = len(X), np.random.default_rng(0)
+    grid = sorted({k, *np.linspace(np.sqrt(n / 2 / k), np.sqrt(10 * n / k), 4).astype(int)})
+    scores = gram_scores(X, grid[-1])
+    mixture = GaussianMixture(k, n_init=10, random_state=0)
+
+    def stability_at(q: int) -> float:
+        partitions = np.full((10, n), -1)
+        for labels in partitions:
+            rows = rng.permutation(n)[: 3 * n // 4]
+            labels[rows] = mixture.fit_predict(scores[rows, :q])
+        return stability(partitions)
+
+    return np.asarray(mixture.fit_predict(scores[:, : max(grid, key=stability_at)]))
+
+
+def pca_mixture(X: Array, k: int) -> Array:
+    """(c)"""
+    scores = PCA(10, random_state=0).fit_transform(X)
+    return np.asarray(GaussianMixture(k, n_init=10, random_state=0).fit_predict(scores))
+
+
+def k_means(X: Array, k: int) -> Array:
+    """(c)"""
+    return np.asarray(KMeans(k, n_init=10, random_state=0).fit_predict(X))
+
+
+def gram_only(X: Array, k: int) -> None:
+    """(d) The floor for an exact PCA of wide data."""
+    X @ X.T

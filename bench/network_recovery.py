@@ -1,0 +1,85 @@
+"""The paper's experiment on recovering two graphs: K = 2, p = 500, about 100 edges each."""
+
+import harness
+import matplotlib.pyplot as plt
+import numpy as np
+from harness import COLOURS, Array, header, row
+from sklearn.metrics import average_precision_score
+
+import mcap
+
+P, REALISATIONS = 500, 10
+SIZES, SHIFTS = (100, 200, 400, 600, 1000), (0.0, 0.15, 0.3)
+SCHEMES = ("soft", "hard", "true labels", "no clustering")
+UPPER = np.triu_indices(P, 1)
+
+
+def simulate(n: int, d: float, rng: np.random.Generator) -> tuple[Array, Array, list[Array]]:
+    groups, graphs = [], []
+    for group in range(2):
+        edges = rng.random(len(UPPER[0])) < 100 / len(UPPER[0])
+        precision = np.zeros((P, P))
+        precision[UPPER] = 0.3 * edges
+        precision += precision.T
+        precision += (abs(np.linalg.eigvalsh(precision)[0]) + 0.2) * np.eye(P)
+        root = np.linalg.cholesky(np.linalg.inv(precision))
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        groups.append(rng.normal(size=(n // 2, P)) @ root.T + group * d * rng.choice([-1, 1], P))
+        graphs.append(edges)
+    return np.vstack(groups), np.repeat([0, 1], n // 2), graphs
+
+
+def score(net: mcap.Network, graph: Array) -> tuple[float, float]:
+    """The share of true edges among the top 100 (missing ones count as false), and the AUPRC."""
+    strength, edges = np.zeros((P, P)), net.edges()
+    strength[edges["i"], edges["j"]] = np.abs(edges["weight"])
+    top = np.argsort(-strength[UPPER])[: min(100, len(edges))]
+    return graph[top].sum() / 100, average_precision_score(graph, strength[UPPER])
+
+
+def realisation(n: int, d: float, seed: int) -> Array:
+    X, y, graphs = simulate(n, d, np.random.default_rng(seed))
+    result = mcap.fit(X, 2)
+    order = 1 if (result.labels == y).mean() >= 0.5 else -1
+    estimates = [
+        mcap.networks(X, result, assignment="soft")[::order],
+        mcap.networks(X, result, assignment="hard")[::order],
+        mcap.networks(X, y),
+        list(mcap.networks(X, 0 * y)) * 2,
+    ]
+    return np.array([np.mean(list(map(score, nets, graphs)), axis=0) for nets in estimates])
+
+
+def main() -> None:
+    harness.print_machine()
+    figure, axes = plt.subplots(
+        2, 3, figsize=(10, 5.5), sharex=True, sharey=True, layout="constrained"
+    )
+    header(
+        "True edges in the top 100 / area under the precision-recall curve", ["d", "n", *SCHEMES]
+    )
+    for column, d in enumerate(SHIFTS):
+        scores = np.array([[realisation(n, d, s) for s in range(REALISATIONS)] for n in SIZES])
+        means, errors = scores.mean(1), scores.std(1, ddof=1) / np.sqrt(REALISATIONS)
+        for n, cells in zip(SIZES, means, strict=True):
+            row(d, n, *(f"{top:.2f} / {area:.2f}" for top, area in cells))
+        for measure, ax in enumerate(axes[:, column]):
+            for s, scheme in enumerate(SCHEMES):
+                style = {
+                    "color": COLOURS[s],
+                    "marker": "osx^"[s],
+                    "linestyle": ["-", "--", ":", "-."][s],
+                }
+                ax.errorbar(
+                    SIZES, means[:, s, measure], errors[:, s, measure], label=scheme, **style
+                )
+        axes[0, column].set_title(f"d = {d}")
+        axes[1, column].set_xlabel("samples n")
+    axes[0, 0].set_ylabel("true edges in the top 100")
+    axes[1, 0].set_ylabel("area under precision-recall")
+    axes[0, 0].legend(frameon=False)
+    harness.save_figure(figure, "network_recovery")
+
+
+if __name__ == "__main__":
+    main()

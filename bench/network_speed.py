@@ -1,0 +1,119 @@
+"""The network estimators beside scikit-learn's and those of R's huge (skipped if absent)."""
+
+import shutil
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import harness
+import numpy as np
+from harness import CORES, Array, best_time, header, measure, row
+from sklearn.covariance import graphical_lasso
+
+import mcap
+
+PENALTIES = np.geomspace(0.5, 0.05, 10)
+
+
+def sample(p: int) -> Array:
+    return mcap.datasets.factors(200, p, 1, strength=0.2)[0]
+
+
+def violation(S: Array, precisions: list[Array]) -> float:
+    """The worst breach of the optimality conditions, given each solution's own diagonal."""
+    worst = 0.0
+    for P, penalty in zip(precisions, PENALTIES, strict=True):
+        gap = np.linalg.inv(P) - S
+        breach = np.where(P != 0, np.abs(gap - penalty * np.sign(P)), np.abs(gap) - penalty)
+        np.fill_diagonal(breach, 0)
+        worst = max(worst, breach.max())
+    return worst
+
+
+def huge(matrix: Array, method: str, keep: str) -> tuple[float, Array] | None:
+    """Seconds for the path, at huge's best setting, and the R expression `keep` of its fit."""
+    check = ["Rscript", "-e", "library(huge)"]
+    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        matrix.T.tofile(Path(folder, "in"))
+        script = f"""
+            library(huge)
+            x <- matrix(readBin("in", "double", {matrix.size}), {len(matrix)})
+            seconds <- system.time(fit <- huge(x, c({",".join(map(str, PENALTIES))}),
+              method = "{method}", sym = "and", verbose = FALSE))[["elapsed"]]
+            writeBin(as.double(c(seconds, {keep})), "out")
+        """
+        Path(folder, "run.R").write_text(script)
+        subprocess.run(["Rscript", "run.R"], cwd=folder, check=True, capture_output=True)
+        out = np.fromfile(Path(folder, "out"))
+    return out[0], out[1:]
+
+
+def our_glasso(S: Array) -> list[Array]:
+    return [P.toarray() for P in mcap.graphical_lasso(S, PENALTIES)]
+
+
+def their_glasso(S: Array) -> list[Array]:
+    return [graphical_lasso(S, penalty, enet_tol=1e-8)[1] for penalty in PENALTIES]
+
+
+def correlation() -> Array:
+    S = np.corrcoef(sample(500).T)
+    return np.asarray((S + S.T) / 2)
+
+
+def glasso() -> None:
+    S = correlation()
+    header(
+        "Graphical lasso, p = 500, n = 200, 10 penalties",
+        ["", "seconds", "x mcap", "optimality error"],
+    )
+    own, peer = measure(correlation, our_glasso), measure(correlation, their_glasso)
+    row("mcap", own.seconds, 1, violation(S, own.value))
+    row("scikit-learn", peer.seconds, peer.seconds / own.seconds, violation(S, peer.value))
+    if out := huge(S, "glasso", "unlist(lapply(fit$icov, as.matrix))"):
+        row("huge", out[0], out[0] / own.seconds, violation(S, list(out[1].reshape(10, 500, 500))))
+        # huge penalises the diagonal, which is the same as adding the penalty to S's.
+        same = best_time(lambda: [mcap.graphical_lasso(S + a * np.eye(500), a) for a in PENALTIES])
+        row("mcap on huge's problem, a penalty at a time", same, same / own.seconds, "")
+
+
+def our_neighbourhoods(X: Array) -> list[int]:
+    labels = np.zeros(len(X), int)
+    nets = (mcap.networks(X, labels, estimator="neighborhood", penalty=a)[0] for a in PENALTIES)
+    return [(net.precision.nnz - X.shape[1]) // 2 for net in nets]
+
+
+def neighbourhoods() -> None:
+    header(
+        "Neighbourhood selection, p = 5,000, n = 200, 10 penalties",
+        ["", "seconds", "x mcap", "edges at 0.05"],
+    )
+    own = measure(partial(sample, 5000), our_neighbourhoods, [CORES])
+    row("mcap", own.seconds, 1, own.value[-1])
+    if out := huge(sample(5000), "mb", "sum(fit$path[[10]] != 0) / 2"):
+        row("huge", out[0], out[0] / own.seconds, int(out[1][0]))
+
+
+def fit_and_networks(data: tuple[Array, Array], estimator: str) -> list[object]:
+    kind = "glasso" if estimator == "glasso" else "neighborhood"
+    nets = mcap.networks(data[0], mcap.fit(data[0], 2), estimator=kind)  # type: ignore[arg-type]
+    return [f"{net.penalty:.2f}, {len(net.edges()):,}" for net in nets]
+
+
+def papers_size() -> None:
+    columns = ["", "seconds", "extra MB", "cluster 0: penalty, edges", "cluster 1"]
+    header("Fit and cross-validated networks, n = 200, p = 10,280, k = 2", columns)
+    load = partial(mcap.datasets.factors, 200, 10_280, 2, strength=0.2)
+    for estimator in ("neighborhood", "glasso"):
+        m = measure(load, partial(fit_and_networks, estimator=estimator), [CORES])
+        row(estimator, m.seconds, round(m.megabytes), *m.value)
+
+
+if __name__ == "__main__":
+    harness.print_machine()
+    glasso()
+    neighbourhoods()
+    papers_size()

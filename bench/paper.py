@@ -1,0 +1,211 @@
+"""The paper's experiments: sweeps over n, p, d, K and q. Prints tables and draws figures.
+
+Usage: paper.py [FOLDER] [--realisations N]      FOLDER holds labelled .npz files.
+"""
+
+import argparse
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import harness
+import matplotlib.pyplot as plt
+import numpy as np
+from harness import COLOURS, Array, header, row
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
+from sklearn.cluster import KMeans, SpectralClustering
+
+import mcap
+from mcap import datasets
+
+Problem = tuple[Array, Array]
+MCAP_VARIANTS: dict[str, dict[str, Any]] = {
+    "robust": {},
+    "paper": {"method": "paper"},
+    "paper, q = k": {"method": "paper", "q": "k"},
+    **{name: {"method": "paper", "projection": name} for name in ("gaussian", "achlioptas", "li")},
+}
+METHODS = [*MCAP_VARIANTS, "k-means", "Ward", "spectral"]
+
+
+class Sweep(NamedTuple):
+    title: str
+    axis: str
+    values: Sequence[Any]
+    build: Callable[..., Problem]  # Takes seed= and the axis by name.
+
+
+def accuracies(X: Array, y: Array, seed: int) -> list[float]:
+    k = int(y.max()) + 1
+    labelings = [
+        mcap.fit(X, k, seed=seed, **(options | {"q": k} if "q" in options else options)).labels
+        for options in MCAP_VARIANTS.values()
+    ]
+    # The peers see only distances, so n coordinates that keep them all serve as well as p.
+    gram = (X @ X.T).astype(float)
+    squares = np.maximum(np.add.outer(gram.diagonal(), gram.diagonal()) - 2 * gram, 0)
+    values, vectors = np.linalg.eigh(gram)
+    points = vectors * np.sqrt(np.maximum(values, 0))
+    spectral = SpectralClustering(k, affinity="precomputed", random_state=seed)
+    labelings += [
+        KMeans(k, n_init=10, random_state=seed).fit_predict(points),
+        fcluster(linkage(np.sqrt(squareform(squares, checks=False)), "ward"), k, "maxclust"),
+        spectral.fit_predict(np.exp(-squares / np.median(squares))),
+    ]
+    return [mcap.adjusted_rand_index(y, labels) for labels in labelings]
+
+
+def draw(name: str, sweeps: list[Sweep], realisations: int, columns: int = 4) -> None:
+    rows = -(-len(sweeps) // columns)
+    figure = plt.figure(figsize=(3 * columns, 2.6 * rows + 0.4), layout="constrained")
+    for index, (title, axis, values, build) in enumerate(sweeps):
+        header(title, [axis, *METHODS])
+        scores = np.zeros((len(values), realisations, len(METHODS)))
+        for value, out in zip(values, scores, strict=True):
+            out[:] = [accuracies(*build(seed=s, **{axis: value}), s) for s in range(realisations)]
+            row(value, *(f"{mean:.2f}" for mean in out.mean(0)))
+        ax = figure.add_subplot(rows, columns, index + 1)
+        means, errors = scores.mean(1).T, scores.std(1).T / np.sqrt(realisations)
+        for m, method in enumerate(METHODS):
+            style: dict[str, Any] = {
+                "color": COLOURS[[0, 1, 5, 2, 4, 3, 6, 7, 7][m]],
+                "marker": "osDv^<x+*"[m],
+            }
+            style |= {"linestyle": ["-", "--", ":"][m // 3], "linewidth": 2.2 if m == 0 else 1.1}
+            ax.errorbar(values, means[m], errors[m], label=method, markersize=4, **style)
+        ax.set(xlabel=axis, ylim=(-0.05, 1.05), xscale="log" if axis == "p" else "linear")
+        ax.set_title(title, fontsize="medium")
+        ax.set_ylabel("adjusted Rand index" * (index % columns == 0))
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=9, frameon=False
+    )
+    harness.save_figure(figure, name)
+
+
+def by_k(simulate: Callable[..., Problem], k: int, **options: Any) -> Problem:
+    return simulate(100 * k, 1000, k, **options)
+
+
+def simulations() -> list[Sweep]:
+    shifts, sizes = [0, 0.1, 0.15, 0.2, 0.3, 0.5, 1], [50, 100, 200, 400, 800]
+    widths = [10**3, 10**4, 10**5, 10**6]
+    return [
+        Sweep("Isotropic, K = 2", "d", shifts, datasets.isotropic),
+        Sweep("Isotropic, K = 4", "d", shifts, partial(datasets.isotropic, 400, k=4)),
+        Sweep("Factors, d = 0", "n", sizes, partial(datasets.factors, strength=0.1)),
+        Sweep("Factors, d = 0", "k", [2, 3, 4, 6, 8], partial(by_k, datasets.factors)),
+        Sweep("Factors", "d", shifts, partial(datasets.factors, strength=0.07)),
+        Sweep("Wishart, w = B, d = 0", "p", widths, datasets.wishart),
+        Sweep("Wishart, w = 2B, d = 0", "p", widths, partial(datasets.wishart, dof=2000)),
+        Sweep("Isotropic, d = 0.05", "p", widths, partial(datasets.isotropic, d=0.05)),
+    ]
+
+
+@cache
+def normal_scores(path: Path, centred: bool) -> list[Array]:
+    """A set's groups, largest first: ranked to normality together, or each by itself."""
+    X, y = harness.load_labelled(path)
+    X = X[:, (X != 0).mean(0) > 0.05]
+    groups = [y == label for label in np.argsort(-np.bincount(y), kind="stable")]
+    if not centred:
+        X = mcap.rank_normalize(X)
+        return [X[group] for group in groups]
+    return [own - own.mean(0) for own in (mcap.rank_normalize(X[group]) for group in groups)]
+
+
+def resample(
+    path: Path, centred: bool, seed: int, n: int = 0, p: int = 10**9, k: int = 2, d: float = 0
+) -> Problem:
+    """At most half of a group is drawn: all of a centred one would betray itself by summing to 0."""
+    rng, groups = np.random.default_rng(seed), normal_scores(path, centred)[:k]
+    features = rng.permutation(groups[0].shape[1])[:p]
+    parts = []
+    for index, group in enumerate(groups):
+        rows = rng.permutation(len(group))[: min(n // k or 100, len(group) // 2)]
+        signs = rng.choice(np.float32([-1, 1]), len(features))
+        parts.append(group[np.ix_(rows, features)] + (index > 0) * d * signs)
+    return np.vstack(parts), np.repeat(np.arange(k), [len(part) for part in parts])
+
+
+def real_sweeps(path: Path) -> list[Sweep]:
+    """Empty unless two groups have 100 samples each."""
+    normal_scores.cache_clear()
+    groups = normal_scores(path, False)
+    ks = [k for k in (2, 3, 4, 6, 8) if k <= len(groups) and len(groups[k - 1]) >= 100]
+    if not ks:
+        return []
+    width = groups[0].shape[1]
+    axes = {
+        "n": [n for n in (50, 100, 200, 400) if n <= len(groups[1])],
+        "p": [p for p in (100, 1000) if p < width] + [width],
+        "k": ks,
+    }
+    sweeps = [
+        Sweep(
+            f"{path.stem}, means {'removed' if centred else 'kept'}",
+            axis,
+            values,
+            partial(resample, path, centred),
+        )
+        for axis, values in axes.items()
+        for centred in (False, True)
+        if len(values) > 1
+    ]
+    shifts = [0, 0.1, 0.2, 0.4]
+    return [
+        *sweeps,
+        Sweep(f"{path.stem}, shifted by d", "d", shifts, partial(resample, path, True)),
+    ]
+
+
+def chosen_against_oracle(
+    name: str, problems: dict[str, Callable[..., Problem]], realisations: int
+) -> None:
+    qs = [2, 3, 5, 7, 10, 15, 20, 25, 31, 40, 50]
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.2), sharey=True, layout="constrained")
+    header(
+        f"Chosen q against the oracle's: {name}",
+        ["method", "data", "mean q", "ARI", "best q", "its ARI"],
+    )
+    methods: list[Any] = ["paper", "robust"]
+    for ax, method in zip(axes, methods, strict=True):
+        for colour, (label, build) in zip(COLOURS, problems.items(), strict=False):
+            runs = []
+            for seed in range(realisations):
+                X, y = build(seed=seed)
+                fits = [mcap.fit(X, 2, method=method, q=q, seed=seed) for q in [None, *qs]]
+                runs.append([fits[0].q, *(mcap.adjusted_rand_index(y, f.labels) for f in fits)])
+            chosen, reached, *curve = np.mean(runs, axis=0)
+            row(method, label, chosen, f"{reached:.2f}", qs[np.argmax(curve)], f"{max(curve):.2f}")
+            ax.plot(qs, curve, ".-", color=colour, label=label)
+            ax.plot(chosen, reached, "*", color=colour, markersize=14, markeredgecolor="black")
+        ax.set(title=f"{method} (star: q chosen)", xlabel="fixed q")
+    axes[0].set_ylabel("adjusted Rand index")
+    axes[1].legend(frameon=False)
+    harness.save_figure(figure, f"q_{name}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--realisations", type=int, default=10)
+    arguments = parser.parse_args()
+    count, shifts = arguments.realisations, (0, 0.1, 0.2)
+    harness.print_machine()
+    factors = partial(datasets.factors, strength=0.08)
+    chosen_against_oracle("factors", {f"d = {d}": partial(factors, d=d) for d in shifts}, count)
+    for path in sorted(arguments.folder.glob("*.npz")) if arguments.folder else []:
+        if sweeps := real_sweeps(path):
+            draw(path.stem, sweeps, count)
+            problems: dict[str, Any] = {
+                f"d = {d}": partial(resample, path, True, d=d) for d in shifts
+            }
+            chosen_against_oracle(path.stem, problems, count)
+            plt.close("all")
+    draw("simulations", simulations(), count)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,210 @@
+// The public C++ API. CI runs this under AddressSanitizer and UBSan, so it also walks every kernel
+// over awkward shapes.
+#include <algorithm>
+#include <cmath>
+#include <iostream>
+#include <mcap/mcap.hpp>
+#include <numeric>
+#include <random>
+
+namespace {
+
+int passed = 0, failed = 0;
+
+void check(bool condition, const char* text, int line) {
+  ++(condition ? passed : failed);
+  if (!condition) std::cerr << "line " << line << ": " << text << '\n';
+}
+
+template <class Error, class Call>
+bool throws(const Call& call, const std::string& words) {
+  try {
+    call();
+  } catch (const Error& error) {
+    return std::string(error.what()).find(words) != std::string::npos;
+  }
+  return false;
+}
+
+#define CHECK(condition) check(condition, #condition, __LINE__)
+#define REJECTS(call, words) CHECK(throws<std::invalid_argument>([&] { call; }, words))
+
+/// Clear groups, in every layout.
+struct Data {
+  Data(std::int64_t n, std::int64_t p, int k) : n(n), p(p), columns(n * p) {
+    std::mt19937 engine(static_cast<unsigned>(n * p));
+    std::normal_distribution<double> normal;
+    for (std::int64_t i = 0; i < n; ++i) {
+      groups.push_back(static_cast<std::int32_t>(i % k));
+      for (std::int64_t j = 0; j < p; ++j) {
+        const double x = std::round(4 * normal(engine)) + (j % k == i % k ? 60 : 0);
+        rows.push_back(x);
+        columns[j * n + i] = static_cast<float>(x);
+        if (x == 0) continue;
+        values.push_back(x);
+        indices.push_back(static_cast<std::int32_t>(j));
+      }
+      starts.push_back(static_cast<std::int64_t>(values.size()));
+    }
+  }
+
+  mcap::DenseView dense() const { return mcap::row_major(rows.data(), n, p); }
+  mcap::SparseView sparse() const {
+    return mcap::csr(values.data(), indices.data(), starts.data(), n, p, starts.back());
+  }
+  std::vector<mcap::MatrixView> layouts() const {
+    return {dense(), mcap::column_major(columns.data(), n, p), sparse()};
+  }
+
+  std::int64_t n, p;
+  std::vector<double> rows, values;
+  std::vector<float> columns;
+  std::vector<std::int32_t> groups, indices;
+  std::vector<std::int64_t> starts{0};
+};
+
+mcap::Execution on_threads(int count) {
+  mcap::Execution execution;
+  execution.n_threads = count;
+  return execution;
+}
+
+double largest_gap(const std::vector<double>& a, const std::vector<double>& b) {
+  double gap = a.size() == b.size() ? 0 : HUGE_VAL;
+  for (std::size_t i = 0; i < std::min(a.size(), b.size()); ++i) {
+    gap = std::max(gap, std::abs(a[i] - b[i]));
+  }
+  return gap;
+}
+
+void every_layout_and_projection_finds_the_groups() {
+  for (const Data& data : {Data(41, 1, 2), Data(37, 531, 2), Data(131, 17, 2)}) {
+    for (const auto& x : data.layouts()) {
+      for (const auto projection : {mcap::Projection::Pca, mcap::Projection::Gaussian,
+                                    mcap::Projection::Achlioptas, mcap::Projection::Li}) {
+        mcap::FitOptions options;
+        options.projection = projection;
+        const mcap::FitResult result = mcap::fit(x, options, on_threads(1));
+        CHECK(mcap::adjusted_rand_index(result.labels, data.groups) == 1);
+        CHECK(mcap::predict(result, x) == result.labels);
+        CHECK(largest_gap(mcap::transform(result, x), result.embedding) < 1e-2);
+        CHECK(mcap::fit(x, options, on_threads(3)).responsibilities == result.responsibilities);
+      }
+    }
+  }
+}
+
+void large_shapes_take_the_tiled_and_iterative_paths() {
+  const Data data(1130, 917, 3);
+  mcap::FitOptions options;
+  options.k = {1, 2, 3, 4};
+  options.q = {2, 5};
+  options.n_subsamples = 3;
+  options.max_search_rows = 300;
+  const mcap::FitResult result = mcap::fit(data.layouts()[1], options);
+  CHECK(result.k == 3 && result.selection.size() == 8);
+  CHECK(mcap::adjusted_rand_index(result.labels, data.groups) == 1);
+}
+
+void csc_is_the_transpose_of_csr() {
+  const Data data(30, 45, 3);
+  mcap::FitOptions options;
+  options.k = {3};
+  options.q = {2};
+  const auto sparse = mcap::csc(data.values.data(), data.indices.data(), data.starts.data(), data.p,
+                                data.n, data.starts.back());
+  const auto dense = mcap::column_major(data.rows.data(), data.p, data.n);
+  CHECK(largest_gap(mcap::fit(sparse, options).embedding, mcap::fit(dense, options).embedding) <
+        1e-5);
+}
+
+void structureless_data_gives_a_sound_result() {
+  for (int trial = 0; trial < 60; ++trial) {
+    const Data data(9 + trial % 23, 2 + trial * 7 % 31, 1);
+    mcap::FitOptions options;
+    options.k = {1 + trial % 5};
+    options.method = trial % 2 == 0 ? mcap::Method::Robust : mcap::Method::Paper;
+    const auto shares =
+        mcap::predict_proba(mcap::fit(data.layouts()[trial % 3], options), data.dense());
+    CHECK(std::abs(std::accumulate(shares.begin(), shares.end(), 0.0) -
+                   static_cast<double>(data.n)) < 1e-9);
+  }
+}
+
+void networks_give_each_clusters_mean() {
+  const Data data(45, 103, 2);
+  const mcap::FitResult result = mcap::fit(data.dense());
+  double total = 0;
+  for (std::int64_t i = 0; i < data.n; i += 2) total += data.rows[i * data.p];
+  for (const auto estimator : {mcap::Estimator::Glasso, mcap::Estimator::Neighborhood}) {
+    for (const auto& x : data.layouts()) {
+      mcap::NetworkOptions options;
+      options.estimator = estimator;
+      options.assignment = mcap::Assignment::Hard;
+      if (x.index() == 0) options.penalty = 0.2;
+      const mcap::Network network = mcap::networks(x, result, options)[result.labels[0]];
+      CHECK(std::abs(network.mean[0] - total / 23) < 1e-12);
+      CHECK(network.precision.converged && network.precision.starts.size() == 104);
+    }
+  }
+}
+
+void graphical_lasso_matches_its_closed_form() {
+  // For two variables the estimate's inverse is S with its covariance shrunk by the penalty.
+  const std::vector<double> s{2, 1, 1, 3};
+  const auto p = mcap::graphical_lasso(mcap::row_major(s.data(), 2, 2), {0.5, 1.5});
+  CHECK(largest_gap(p[0].values, {3 / 5.75, -0.5 / 5.75, -0.5 / 5.75, 2 / 5.75}) < 1e-9);
+  CHECK(largest_gap(p[1].values, {1 / 2.0, 1 / 3.0}) < 1e-12);
+}
+
+void bad_input_throws() {
+  Data data(30, 40, 2);
+  mcap::FitResult result = mcap::fit(data.dense());
+  mcap::FitOptions options;
+  options.k = {29};
+  REJECTS(mcap::fit(data.dense(), options), "too many clusters");
+  REJECTS(mcap::fit(data.dense(), {}, on_threads(0)), "n_threads");
+  REJECTS(mcap::fit(mcap::DenseView{}), "0 x 0");
+  REJECTS(mcap::fit(mcap::row_major(static_cast<const float*>(nullptr), 9, 9)), "null");
+  REJECTS(mcap::predict(result, Data(30, 41, 2).dense()), "41 features");
+  REJECTS(mcap::predict({}, data.dense()), "did not come from");
+  REJECTS(mcap::networks(Data(15, 40, 2).dense(), result), "15 rows");
+  result.means.pop_back();
+  REJECTS(mcap::predict(result, data.dense()), "altered");
+  data.rows[45] = NAN;
+  REJECTS(mcap::fit(data.dense()), "row 1, column 5");
+  data.indices[3] = 40;
+  REJECTS(mcap::fit(data.sparse()), "malformed");
+  CHECK(throws<mcap::TooLarge>(
+      [&] { mcap::fit(mcap::DenseView{data.rows.data(), 2000000000, 900, 0, 0}); }, "GB"));
+}
+
+void a_call_can_be_cancelled_inside_a_parallel_stage() {
+  const Data data(200, 100, 2);
+  mcap::FitOptions endless;
+  endless.n_subsamples = 1000;
+  endless.n_starts = 1000;
+  bool searching = false;
+  mcap::Execution execution = on_threads(3);
+  execution.progress = [&](const mcap::Progress& event) {
+    searching = std::string(event.stage) == "search" && event.done > 0;
+  };
+  execution.cancelled = [&] { return searching; };
+  CHECK(throws<mcap::Cancelled>([&] { mcap::fit(data.dense(), endless, execution); }, "cancelled"));
+  CHECK(mcap::fit(data.dense()).converged);
+}
+
+}  // namespace
+
+int main() {
+  every_layout_and_projection_finds_the_groups();
+  large_shapes_take_the_tiled_and_iterative_paths();
+  csc_is_the_transpose_of_csr();
+  structureless_data_gives_a_sound_result();
+  networks_give_each_clusters_mean();
+  graphical_lasso_matches_its_closed_form();
+  bad_input_throws();
+  a_call_can_be_cancelled_inside_a_parallel_stage();
+  std::cout << passed << " passed, " << failed << " failed\n";
+  return failed == 0 ? 0 : 1;
+}

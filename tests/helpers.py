@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics import adjusted_rand_score as ari
+
+__all__ = ["ari", "assert_identical", "assert_same_fit", "run_python", "svd_scores"]
+
+ARRAYS = ["labels", "responsibilities", "embedding", "weights", "means", "covariances"]
+
+
+def svd_scores(X, q):
+    X = np.asarray(X, float)
+    X = X - X[0]
+    U, s, _ = np.linalg.svd(X - X.mean(0), full_matrices=False)
+    scores = U[:, :q] * s[:q]
+    return scores * np.sign(scores[np.abs(scores).argmax(0), np.arange(q)])
+
+
+def assert_identical(a, b):
+    for name in [*ARRAYS, "sample_stability", "log_likelihood", "converged"]:
+        assert_array_equal(getattr(a, name), getattr(b, name))
+    assert a.selection.tobytes() == b.selection.tobytes()
+
+
+def assert_same_fit(a, b, tolerance=1e-6):
+    assert a.q == b.q
+    assert_array_equal(a.labels, b.labels)
+    assert_allclose(a.embedding, b.embedding, atol=tolerance * np.abs(b.embedding).max())
+
+
+def run_python(code, **environment):
+    """Run code in a new interpreter, and return what it printed."""
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code)],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from helpers import ari, svd_scores
+from numpy.testing import assert_allclose
+from scipy import sparse, stats
+from scipy.sparse.linalg import svds
+
+import mcap
+from mcap import _core
+from mcap._arrays import for_core
+
+pytestmark = pytest.mark.filterwarnings("ignore:No cluster")
+RANDOM = ["gaussian", "achlioptas", "li"]
+
+
+def pca(X, q):
+    return _core.embed(for_core(X), _core.Projection.pca, q)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-6), (np.float32, 2e-3)])
+@pytest.mark.parametrize("shape", [(7, 9), (53, 2999), (301, 37), (40, 40), (950, 1100)])
+def test_scores_match_the_svd(shape, dtype, tolerance, order):
+    X = np.random.default_rng(0).normal(3, 1, shape).astype(dtype, order=order)
+    assert_allclose(pca(X, 6), svd_scores(X, 6), atol=tolerance)
+
+
+@pytest.mark.parametrize("shape", [(60, 500), (500, 60), (300, 310)])
+def test_matrix_free_scores_match_the_svd(shape):
+    X = sparse.random_array(shape, density=0.2, rng=0, format="csr")
+    assert_allclose(pca(X, 8), svd_scores(X.toarray(), 8), atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(4200, 4300), (4300, 4200)])
+def test_large_solver_finds_the_signal_whatever_the_storage(shape):
+    rng = np.random.default_rng(0)
+    rates = rng.gamma(0.3, 0.1, (4, shape[1]))[np.arange(shape[0]) % 4]
+    X = rng.poisson(rates).astype(np.float32)
+    scores = pca(sparse.csr_array(X), 6)
+    assert_allclose(pca(X, 6), scores, atol=1e-6)
+    exact = svds(X - X.mean(0, dtype=float), 6, rng=0, return_singular_vectors=False)[::-1]
+    assert_allclose(np.linalg.norm(scores, axis=0)[:3], exact[:3], rtol=1e-8)
+    assert_allclose(np.linalg.norm(scores, axis=0), exact, rtol=0.01)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_repeated_eigenvalues_give_orthogonal_components(store):
+    scores = pca(store(np.eye(50, 80)), 20)
+    assert_allclose(scores.T @ scores, np.eye(20), atol=1e-10)
+
+
+@pytest.mark.parametrize("store", [np.float64, np.float32, sparse.csr_array])
+@pytest.mark.parametrize("shape", [(40, 300), (300, 40)])
+def test_components_stop_at_the_rank(shape, store):
+    rng = np.random.default_rng(0)
+    X = rng.integers(9, size=(shape[0], 3)) @ rng.integers(9, size=(3, shape[1]))
+    assert_allclose(pca(store(X), 10), svd_scores(X, 3), atol=1e-8)
+
+
+def test_float32_with_one_dominant_feature_keeps_the_small_components():
+    X = np.random.default_rng(0).normal(size=(50, 300)).astype(np.float32)
+    X[:, 7] *= 1e4
+    assert_allclose(pca(X, 5), svd_scores(X, 5), atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(60, 300), (300, 20)])
+def test_transform_applies_the_loadings_of_the_svd(shape):
+    X, new = np.random.default_rng(0).normal(5, 1, (2, *shape))
+    centred = X - X.mean(0)
+    loadings = np.linalg.pinv(centred, 1e-10) @ svd_scores(X, 4)
+    assert_allclose(mcap.fit(X, 2, q=4).transform(new), (new - X.mean(0)) @ loadings, atol=1e-8)
+
+
+def drawn_matrix(projection, p=2500, q=30):
+    X = np.random.default_rng(0).normal(size=(70, p))
+    result = mcap.fit(X, 1, q=q, projection=projection)
+    W = result.transform(sparse.eye_array(p)) - result.transform(np.zeros((1, p)))
+    assert_allclose(result.embedding, (X - X.mean(0)) @ W, atol=1e-8)
+    return W
+
+
+def test_gaussian_entries_are_independent_standard_normals():
+    W = drawn_matrix("gaussian")
+    assert stats.kstest(W.ravel(), "norm").pvalue > 0.001
+    assert np.abs(np.corrcoef(W.T) - np.eye(30)).max() < 0.1
+
+
+@pytest.mark.parametrize(("projection", "s"), [("achlioptas", 3), ("li", 50)])
+def test_sparse_entries_follow_their_distribution(projection, s):
+    W = drawn_matrix(projection) / np.sqrt(s)
+    seen = [np.isclose(W, value, atol=1e-9).sum() for value in (-1, 0, 1)]
+    assert sum(seen) == W.size
+    assert stats.chisquare(seen, W.size * np.array([0.5 / s, 1 - 1 / s, 0.5 / s])).pvalue > 0.001
+    assert stats.chisquare((np.abs(W) > 0.5).sum(0)).pvalue > 0.001
+
+
+@pytest.mark.parametrize("projection", RANDOM)
+def test_the_final_fit_uses_the_projection_that_was_scored(projection):
+    X, y = mcap.datasets.isotropic(150, 400, d=2.5)
+    result = mcap.fit(X, 2, projection=projection)
+    scored = _core.embed(X, _core.Projection.__members__[projection], result.selection["q"].max())
+    assert_allclose(result.embedding, scored[:, : result.q])
+    assert_allclose(result.transform(X), result.embedding, atol=1e-9)
+    assert ari(y, result.labels) == 1
+
+
+def test_more_projections_keep_more_signal():
+    def score(draws, seed):
+        X, y = mcap.datasets.isotropic(150, 200, d=1.2, seed=seed)
+        return ari(y, mcap.fit(X, 2, projection="li", q=4, n_projections=draws, seed=seed).labels)
+
+    assert np.mean([score(10, seed) - score(1, seed) for seed in range(8)]) > 0.2

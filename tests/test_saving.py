@@ -1,0 +1,96 @@
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_identical
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mcap
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def fixture_frame():
+    """What the files in fixtures/ were fitted on. Those files must never be rewritten."""
+    i, j = np.ogrid[:24, :30]
+    X = np.sin(i * j + i**2) + 4.0 * (i % 2) * np.cos(j)
+    return pd.DataFrame(X, [f"cell {n}" for n in range(24)], [f"gène {n}" for n in range(30)])
+
+
+@pytest.mark.parametrize("name", ["v1_pca.npz", "v1_achlioptas.npz", "v1_pca.pickle"])
+def test_released_files_still_open(name):
+    path, frame = FIXTURES / name, fixture_frame()
+    result = mcap.load(path) if path.suffix == ".npz" else pickle.loads(path.read_bytes())
+    assert mcap.adjusted_rand_index(result.labels, np.arange(24) % 2) == 1
+    assert_allclose(result.transform(frame.iloc[:, ::-1]), result.embedding, atol=1e-9)
+    assert_allclose(result.predict_proba(frame), result.responsibilities, atol=1e-9)
+    assert result.to_frame().index.equals(frame.index)
+    assert "<- chosen" in result.summary()
+
+
+@pytest.mark.filterwarnings("ignore:No cluster")
+@pytest.mark.parametrize("projection", ["pca", "gaussian", "li"])
+@pytest.mark.parametrize(
+    "wrap", [np.asarray, pd.DataFrame, lambda X: pd.DataFrame(X).add_prefix("$")]
+)
+def test_a_round_trip_keeps_everything(groups, projection, wrap, tmp_path):
+    X = wrap(groups[0])
+    result = mcap.fit(X, 3, projection=projection, seed=2**64 - 1)
+    result.save(tmp_path / "result")
+    assert os.listdir(tmp_path) == ["result"]
+    for back in (mcap.load(tmp_path / "result"), pickle.loads(pickle.dumps(result))):
+        assert_identical(back, result)
+        assert_array_equal(back.predict_proba(X), result.predict_proba(X))
+        assert (back.summary(), back.seed) == (result.summary(), result.seed)
+
+
+def test_a_failed_save_leaves_the_old_file(fitted, tmp_path, monkeypatch):
+    path = tmp_path / "result.npz"
+    path.write_bytes(b"old")
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"No space.*result\.npz"):
+        fitted.save(path)
+    assert (os.listdir(tmp_path), path.read_bytes()) == (["result.npz"], b"old")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "newer.*Upgrade"),
+        ({"format": "other"}, "not an mcap result"),
+        ({"format": None}, "not an mcap result"),
+        ({"means": None}, "lacks means"),
+        ({"feature_names": None}, "lacks feature_names"),
+        ({"means": np.zeros((9, 9))}, "means has the wrong"),
+        ({"weights": [np.nan, 1]}, "not finite"),
+        ({"labels": np.full(24, 7)}, "out of range"),
+        ({"labels": np.array([print])}, "damaged"),
+    ],
+)
+def test_a_wrong_file_is_explained(change, cause, tmp_path):
+    arrays = dict(np.load(FIXTURES / "v1_pca.npz")) | change
+    np.savez(tmp_path / "x.npz", **{k: v for k, v in arrays.items() if v is not None})
+    with pytest.raises(ValueError, match=rf"x\.npz.*{cause}"):
+        mcap.load(tmp_path / "x.npz")
+
+
+def test_damage_is_refused_or_harmless(tmp_path):
+    original = (FIXTURES / "v1_achlioptas.npz").read_bytes()
+    expected, rng = mcap.load(FIXTURES / "v1_achlioptas.npz"), np.random.default_rng(0)
+    refused = 0
+    for trial in range(100):
+        data, at = bytearray(original), rng.integers(len(original))
+        data[at] ^= 0xFF
+        (tmp_path / "x").write_bytes(data[:at] if trial % 4 == 0 else data)
+        try:
+            assert_identical(mcap.load(tmp_path / "x"), expected)
+        except ValueError:
+            refused += 1
+    assert refused > 70
