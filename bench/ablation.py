@@ -10,9 +10,9 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from harness import Array, header, row
 
 import mcap
+from harness import Array, header, row
 from mcap import _core
 
 CYCLE = _core.Recipe(_core.Method.robust).starts
@@ -27,7 +27,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     },
     "no shared starts": {"share_starts": False},
     "q by stability alone": {"gain_cap": 0},
-    "gain not capped": {"gain_cap": 1e9},
+    "gain capped ten times higher": {"gain_cap": 15},
 }
 
 

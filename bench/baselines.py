@@ -3,7 +3,6 @@
 from itertools import combinations
 
 import numpy as np
-from harness import CORES, Array
 from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
 from sklearn.cluster import KMeans
@@ -11,6 +10,8 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
+
+from harness import CORES, Array
 
 
 def gram_scores(X: Array, q: int) -> Array:

@@ -9,11 +9,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import harness
 import numpy as np
-from harness import Array, header, row
 
+import harness
 import mcap
+from harness import Array, header, row
 from mcap import datasets
 
 SEEDS = range(10)

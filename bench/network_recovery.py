@@ -1,12 +1,12 @@
 """The paper's experiment on recovering two graphs: K = 2, p = 500, about 100 edges each."""
 
-import harness
 import matplotlib.pyplot as plt
 import numpy as np
-from harness import COLOURS, Array, header, row
 from sklearn.metrics import average_precision_score
 
+import harness
 import mcap
+from harness import COLOURS, Array, header, row
 
 P, REALISATIONS = 500, 10
 SIZES, SHIFTS = (100, 200, 400, 600, 1000), (0.0, 0.15, 0.3)

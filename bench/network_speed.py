@@ -6,12 +6,12 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import harness
 import numpy as np
-from harness import CORES, Array, best_time, header, measure, row
 from sklearn.covariance import graphical_lasso
 
+import harness
 import mcap
+from harness import CORES, Array, best_time, header, measure, row
 
 PENALTIES = np.geomspace(0.5, 0.05, 10)
 

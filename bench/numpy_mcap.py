@@ -7,9 +7,10 @@ advances all the runs at one q as a single batch. Arrays are (run, cluster, samp
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import entr, gammaln
+
 from baselines import gram_scores
 from harness import Array
-from scipy.special import gammaln
 
 DOF, POOLING, RIDGE, STARTS = 4, 0.3, 1e-5, 6
 
@@ -116,9 +117,8 @@ class Runs:
             solved = gaps @ whiteners
             distances = np.einsum("rknq,rknq->rkn", solved, solved)
             if leave_out:
-                rest = np.maximum(1 - own, 0.1)
                 kept = (mass * (1 + POOLING * q / n) / (mass + POOLING * q))[..., None]
-                distances /= rest * np.maximum(rest - kept * own * distances, 0.05)
+                distances /= np.maximum(1 - own - kept * own * distances, 0.05)
             heights = np.log(mass / n) - np.log(np.diagonal(factors, 0, 2, 3)).sum(-1)
             resp, density = log_densities(distances, heights, q)
             moving = np.abs(density.mean(1) - self.likelihood[active]) >= tol
@@ -169,13 +169,14 @@ def numpy_mcap(X: Array, k: int) -> Array:
         labels = np.full((10, n), -1)
         np.put_along_axis(labels, train, fit.resp.argmax(1), axis=1)
         stability = rand_indices(labels, k)[np.triu_indices(10, 1)].mean()
-        merits.append(stability * np.clip(gain.mean(), 0.01, 1.5 * np.log(k)))
+        entropy = entr(fit.resp.mean(-1)).sum(1).mean()
+        merits.append(stability * np.clip(gain.mean() / (1.5 * entropy), 0.01, 1))
 
     q, fit = grid[np.argmax(merits)], fits[np.argmax(merits)]
     points = Z[None, :, :q]
     inherited = log_densities(fit.distances(points), fit.heights, q)[0]
     start = np.concatenate([starts(points, k, scale[:q], rng), inherited])
     runs = Runs.of(start, start, q).advance(np.tile(points, (len(start), 1, 1)), 30)
-    best, points = runs.take(runs.likelihood.argmax(keepdims=True)), everything[None, :, :q]
+    best, points = runs.take(runs.likelihood.argmax(0, keepdims=True)), everything[None, :, :q]
     start = log_densities(best.distances(points), best.heights, q)[0]
     return np.asarray(Runs.of(start, start, q).advance(points, 1000, 1e-5, False).resp[0].argmax(0))

@@ -9,15 +9,15 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import harness
 import matplotlib.pyplot as plt
 import numpy as np
-from harness import COLOURS, Array, header, row
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 from sklearn.cluster import KMeans, SpectralClustering
 
+import harness
 import mcap
+from harness import COLOURS, Array, header, row
 from mcap import datasets
 
 Problem = tuple[Array, Array]
@@ -118,13 +118,13 @@ def normal_scores(path: Path, centred: bool) -> list[Array]:
 def resample(
     path: Path, centred: bool, seed: int, n: int = 0, p: int = 10**9, k: int = 2, d: float = 0
 ) -> Problem:
-    """At most half of a group is drawn: all of a centred one would betray itself by summing to 0."""
+    """Draws at most half of a group: all of a centred one would betray itself by summing to 0."""
     rng, groups = np.random.default_rng(seed), normal_scores(path, centred)[:k]
     features = rng.permutation(groups[0].shape[1])[:p]
     parts = []
     for index, group in enumerate(groups):
         rows = rng.permutation(len(group))[: min(n // k or 100, len(group) // 2)]
-        signs = rng.choice(np.float32([-1, 1]), len(features))
+        signs = rng.choice(np.array([-1, 1], np.float32), len(features))
         parts.append(group[np.ix_(rows, features)] + (index > 0) * d * signs)
     return np.vstack(parts), np.repeat(np.arange(k), [len(part) for part in parts])
 

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import harness
 import numpy as np
 import scanpy
 import zarr
-from harness import CORES, Array, best_time, header, measure, row
 from scipy import sparse
 
+import harness
 import mcap
+from harness import CORES, Array, best_time, header, measure, row
 
 GENES, TYPES = 18_000, 10
 

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Array, megabytes
 from scipy import sparse
 
 import mcap
+from harness import Array, megabytes
 
 
 def random_matrix(rng: np.random.Generator) -> Array:
@@ -50,14 +50,15 @@ def random_fit(seed: int) -> str:
         "n_subsamples": [2, 10],
         "subsample_fraction": [0.3, 0.75, 0.75, 0.99],
     }
+    estimator: Any = rng.choice(["glasso", "neighborhood"])
     try:
         result = mcap.fit(X, **{name: c[rng.integers(len(c))] for name, c in choices.items()})
+        nets = mcap.networks(X, result, estimator=estimator)
     except ValueError as error:
         return " ".join(str(error).split()[:3]).translate(str.maketrans("", "", "0123456789"))
     assert np.allclose(result.responsibilities.sum(1), 1), seed
     assert np.isfinite([result.log_likelihood, *result.covariances.flat]).all(), seed
-    estimator: Any = rng.choice(["glasso", "neighborhood"])
-    for net in mcap.networks(X, result, estimator=estimator):
+    for net in nets:
         assert np.isfinite(net.precision.data).all(), seed
     same = np.array_equal(result.predict(X), result.labels)
     return "fitted" if same else "fitted, but predict differs"

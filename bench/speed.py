@@ -12,16 +12,16 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import baselines
-import harness
 import matplotlib.pyplot as plt
 import numpy as np
-from harness import CORES, Array, Measurement, header, measure, row
-from numpy_mcap import numpy_mcap
 from sklearn.random_projection import SparseRandomProjection
 
+import baselines
+import harness
 import mcap
+from harness import CORES, Array, Measurement, header, measure, row
 from mcap import _core
+from numpy_mcap import numpy_mcap
 
 
 def ours(X: Array, k: int) -> Array:

@@ -7,12 +7,12 @@ import sys
 import time
 from pathlib import Path
 
-import harness
 import numpy as np
-from harness import CORES, Array, best_time, header, row
-from speed import simulated
 
+import harness
+from harness import CORES, Array, best_time, header, row
 from mcap import _core
+from speed import simulated
 
 # The last three run inside parallel tasks, so their times are summed over threads.
 STAGES = ["gram", "eigenvectors", "loadings", "starts", "em", "scoring"]

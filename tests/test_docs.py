@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+
 from helpers import run_python
 
 ROOT = Path(__file__).parent.parent

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import ari, assert_same_fit
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import mcap
+from helpers import ari, assert_same_fit
 from mcap import _disk
 from mcap.datasets import isotropic
 
@@ -109,6 +109,13 @@ def test_one_wild_sample_takes_no_cluster(shape, dtype, row, size):
     result = mcap.fit(X.astype(dtype), 2)
     assert ari(np.delete(y, row), np.delete(result.labels, row)) == 1
     assert result.warnings == ()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_several_wild_samples_take_no_cluster(seed):
+    X, y = isotropic(200, 500, d=1, seed=seed)
+    X[:3] = 50 * np.random.default_rng(seed + 9).normal(size=(3, 500))
+    assert ari(y[3:], mcap.fit(X, 2).labels[3:]) == 1
 
 
 def unaligned(X):

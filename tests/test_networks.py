@@ -125,6 +125,12 @@ def test_moments_and_precision_follow_the_papers_formulas(assignment):
         assert_optimal(U, net.precision, 0.1, 1e-6)
 
 
+def test_a_wild_sample_spoils_only_its_own_cluster():
+    X, y = chain(40, 5), np.arange(40) % 2
+    X[0] = 1e30
+    assert_allclose(mcap.networks(X, y, estimator=None)[1].variance, X[y == 1].var(0))
+
+
 def test_markers_without_a_network_at_a_million_features():
     X = np.random.default_rng(0).standard_normal((40, 10**6), np.float32)
     y = np.arange(40) % 2

@@ -11,11 +11,11 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pytest
-from helpers import assert_identical, run_python
 from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mcap
+from helpers import assert_identical, run_python
 from mcap import _core
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")

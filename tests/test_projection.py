@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from helpers import ari, svd_scores
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from scipy.sparse.linalg import svds
 
 import mcap
+from helpers import ari, svd_scores
 from mcap import _core
 from mcap._arrays import for_core
 
@@ -96,7 +96,7 @@ def test_sparse_entries_follow_their_distribution(projection, s):
 
 @pytest.mark.parametrize("projection", RANDOM)
 def test_the_final_fit_uses_the_projection_that_was_scored(projection):
-    X, y = mcap.datasets.isotropic(150, 400, d=2.5)
+    X, y = mcap.datasets.isotropic(150, 400, d=8)
     result = mcap.fit(X, 2, projection=projection)
     scored = _core.embed(X, _core.Projection.__members__[projection], result.selection["q"].max())
     assert_allclose(result.embedding, scored[:, : result.q])

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_identical
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mcap
+from helpers import assert_identical
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -16,7 +16,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 def fixture_frame():
     """What the files in fixtures/ were fitted on. Those files must never be rewritten."""
     i, j = np.ogrid[:24, :30]
-    X = np.sin(i * j + i**2) + 4.0 * (i % 2) * np.cos(j)
+    X = np.sin(i * j**2 + i**2 * j) + 20.0 * (i % 2) * np.cos(j)
     return pd.DataFrame(X, [f"cell {n}" for n in range(24)], [f"gène {n}" for n in range(30)])
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from helpers import ari
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mcap
+from helpers import ari
 from mcap import datasets
 
 pytestmark = pytest.mark.filterwarnings("error::mcap.MCAPWarning")
@@ -25,7 +25,7 @@ def test_the_robust_choice_follows_its_rule():
     result = mcap.fit(datasets.factors()[0], 2)
     table = result.selection
     assert table["q"].tolist() == [2, 3, 6, 10, 18, 31]
-    score = table["stability"] * np.clip(table["gain"], 0.01, 1.5 * np.log(2))
+    score = table["stability"] * np.clip(table["gain"] / (1.5 * np.log(2)), 0.01, 1)
     assert result.q == table["q"][score.argmax()]
 
 
@@ -38,7 +38,7 @@ def test_the_gain_is_the_generating_models():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_covariance_only_groups_are_found(seed):
-    X, y = datasets.factors(seed=seed)
+    X, y = datasets.factors(strength=0.2, seed=seed)
     assert ari(y, mcap.fit(X, 2).labels) > 0.9
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 import zarr
 from distributed import Client, LocalCluster
-from helpers import ari, assert_same_fit
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import mcap
+from helpers import ari, assert_same_fit
 from mcap import _disk
 
 

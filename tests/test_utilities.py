@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ari
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mcap
+from helpers import ari
 from mcap import datasets
 
 

@@ -93,9 +93,9 @@ def _sparse_parts(X: Any) -> tuple[Any, ...]:
     if indices.dtype.kind not in "iu" or starts.dtype.kind not in "iu":
         raise ValueError(MALFORMED.format("its indices are not integers"))
     return (
-        np.require(values, working_dtype(values.dtype), "CA"),
-        np.require(indices, np.int32 if indices.dtype == np.int32 else np.int64, "CA"),
-        np.require(starts, np.int64, "CA"),
+        np.require(values, working_dtype(values.dtype), ["C", "A"]),
+        np.require(indices, np.int32 if indices.dtype == np.int32 else np.int64, ["C", "A"]),
+        np.require(starts, np.int64, ["C", "A"]),
         *X.shape,
         by_row,
     )

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mcap import _checks, _core
-from mcap._input import is_anndata, prepare
+from mcap._input import is_anndata, masked_columns, prepare
 from mcap._optional import need
 from mcap._progress import Progress, reporter
 from mcap._result import SELECTION, Result
@@ -109,7 +109,7 @@ def fit(
         setattr(options, name, 0 if cap is None else _checks.integer(name, cap))
     threads = _checks.threads(n_threads)
 
-    data = prepare(X, threads, layer=layer, mask_var=mask_var)
+    data = prepare(X, threads, layer, masked_columns(X, mask_var))
     with data.naming_errors(), reporter(progress) as report:
         out = _core.fit(data.matrix, options, threads, report)
     result = Result(

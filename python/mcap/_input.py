@@ -10,7 +10,7 @@ import numpy as np
 from mcap import _disk, _frames
 from mcap._arrays import Array, as_array, check_shape, for_core, readable_in_place, sparse_columns
 from mcap._dask import DaskBlocks
-from mcap._names import names_of, positions, select
+from mcap._names import names_of, select
 from mcap._optional import is_a, is_sparse
 
 
@@ -72,12 +72,6 @@ def _matrix(X: Any, columns: Array | None, threads: int | None) -> Any:
     return for_core(array if columns is None else array[:, columns])
 
 
-def _match(wanted: Array | None, names: Array | None) -> Array | None:
-    if wanted is None or names is None or np.array_equal(wanted, names):
-        return None
-    return positions(wanted, names)
-
-
 def _layer_of(adata: Any, layer: str | None) -> Any:
     if layer is None and adata.X is not None:
         return adata.X
@@ -95,36 +89,34 @@ def feature_names_of(X: Any) -> Array | None:
     return None
 
 
-def prepare(
-    X: Any,
-    threads: int | None,
-    *,
-    layer: str | None = None,
-    mask_var: Any = None,
-    wanted: Array | None = None,
-) -> Data:
-    """`wanted` names the features to take, in order, if X has names."""
-    if not is_anndata(X) and (layer is not None or mask_var is not None):
-        raise TypeError("layer and mask_var are for an AnnData. Index other data yourself.")
-    names = feature_names_of(X)
-    columns = unread = _match(wanted, names)
+def masked_columns(adata: Any, mask_var: Any) -> Array | None:
+    if mask_var is None:
+        return None
+    if not is_anndata(adata):
+        raise TypeError("mask_var is for an AnnData. Select the columns of other data yourself.")
+    if isinstance(mask_var, str):
+        if mask_var not in adata.var or adata.var[mask_var].dtype.kind != "b":
+            raise ValueError(f"mask_var={mask_var!r} must name a boolean column of .var.")
+        mask_var = adata.var[mask_var]
+    return select("mask_var", mask_var, adata.n_vars, feature_names_of(adata))
+
+
+def prepare(X: Any, threads: int | None, layer: str | None, columns: Array | None) -> Data:
+    """`columns` picks and orders the features of an AnnData or a DataFrame."""
     if is_anndata(X):
         samples, values = X.obs_names, _layer_of(X, layer)
-        if isinstance(mask_var, str):
-            if mask_var not in X.var or X.var[mask_var].dtype.kind != "b":
-                raise ValueError(f"mask_var={mask_var!r} must name a boolean column of .var.")
-            mask_var = X.var[mask_var]
-        if mask_var is not None:
-            columns = unread = select("mask_var", mask_var, X.n_vars, names)
+        matrix = _matrix(values, columns, threads)
+    elif layer is not None:
+        raise TypeError("layer is for an AnnData. Leave it out.")
     elif is_a(X, "pandas", "DataFrame"):
         check_shape(X.shape)
-        samples, unread = X.index, None
-        values = _frames.values_of(X if columns is None else X.iloc[:, columns])
+        samples, values = X.index, _frames.values_of(X if columns is None else X.iloc[:, columns])
+        matrix = _matrix(values, None, threads)
     else:
         matrix = _matrix(X, None, threads)
         return Data(matrix, X.shape if is_sparse(X) else matrix.shape)
+    names = feature_names_of(X)
     if names is not None and columns is not None:
         names = names[columns]
     shape = (len(samples), X.shape[1] if columns is None else len(columns))
-    matrix = _matrix(values, unread, threads)
     return Data(matrix, shape, names_of(samples), names, _looks_like_counts(values))

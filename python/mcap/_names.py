@@ -40,6 +40,13 @@ def positions(wanted: Array, names: Array) -> Array:
     return np.array([place[name] for name in wanted_keys], dtype=np.int64)
 
 
+def match(wanted: Array | None, names: Array | None) -> Array | None:
+    """`positions`, or None if either has no names or they already agree."""
+    if wanted is None or names is None or np.array_equal(wanted, names):
+        return None
+    return positions(wanted, names)
+
+
 def select(argument: str, selector: Any, count: int, names: Array | None) -> Array:
     """Column positions, from a boolean mask, positions or names."""
     chosen = np.asarray(list(selector) if isinstance(selector, set | frozenset) else selector)
@@ -56,6 +63,8 @@ def select(argument: str, selector: Any, count: int, names: Array | None) -> Arr
     if chosen.dtype.kind in "iu":
         if chosen.min() < 0 or chosen.max() >= count:
             raise ValueError(f"Positions in {argument} must be between 0 and {count - 1}.")
+        if len(np.unique(chosen)) < len(chosen):
+            raise ValueError(f"{argument} lists a feature twice. List each once.")
         return chosen.astype(np.int64)
     if names is None or chosen.dtype.kind != "U":
         raise TypeError(f"{argument} must be integers or booleans, or names if X has names.")

@@ -8,8 +8,8 @@ import numpy as np
 from mcap import _checks, _core
 from mcap._arrays import Array, as_array, for_core
 from mcap._graphs import Network, Networks
-from mcap._input import is_anndata, prepare
-from mcap._names import positions, select
+from mcap._input import Data, feature_names_of, is_anndata, prepare
+from mcap._names import match, select
 from mcap._optional import is_sparse, need
 from mcap._progress import Progress, reporter
 from mcap._result import Result
@@ -31,8 +31,33 @@ def _weights(result: Any) -> Array:
     if given.ndim == 1 and given.dtype.kind in "biu" and len(given):
         if given.min() < 0 or given.max() >= min(len(given), 1000):
             raise ValueError("Labels must be 0, 1, ..., k - 1. Renumber them with np.unique.")
-        return np.equal.outer(given, np.arange(int(given.max()) + 1))
+        return np.eye(int(given.max()) + 1)[given.astype(int)]
     raise TypeError("result must come from mcap.fit, or be integer labels or responsibilities.")
+
+
+def _prepare(
+    X: Any, fitted: Result | None, features: Any, threads: int | None
+) -> tuple[Data, Array]:
+    """X, cut down to the chosen features if it has names; and their positions in X."""
+    names, columns = feature_names_of(X), None
+    if names is not None and features is not None:
+        columns = select("features", features, len(names), names)
+    elif fitted:
+        columns = match(fitted.feature_names, names)
+    layer = fitted._layer if fitted and is_anndata(X) else None
+    data = prepare(X, threads, layer=layer, columns=columns)
+
+    if fitted and features is None and fitted.n_features != data.shape[1]:
+        raise ValueError(
+            f"X has {data.shape[1]} features, but the fit had {fitted.n_features}. Pass the fitted "
+            "matrix, or say which columns of this one to use with features=."
+        )
+    theirs, ours = fitted.sample_names if fitted else None, data.sample_names
+    if theirs is not None and ours is not None and not np.array_equal(theirs, ours):
+        raise ValueError("X's sample names differ from the fit's. Pass the same rows, in order.")
+    if names is None and features is not None:
+        columns = select("features", features, data.shape[1], None)
+    return data, np.arange(data.shape[1]) if columns is None else columns
 
 
 def _own_estimate(estimator: Callable[[Array], Any], correlation: Array) -> Any:
@@ -119,24 +144,9 @@ def networks(
 
     fitted = result if isinstance(result, Result) else None
     weights = _weights(result)
-    data = prepare(X, threads, layer=fitted._layer if fitted and is_anndata(X) else None)
-    names = data.feature_names
-    columns = np.arange(data.shape[1])
-    if features is not None:
-        columns = select("features", features, data.shape[1], names)
-    elif fitted and fitted.feature_names is not None and names is not None:
-        if not np.array_equal(fitted.feature_names, names):
-            columns = positions(fitted.feature_names, names)
-    elif fitted and fitted.n_features != data.shape[1]:
-        raise ValueError(
-            f"X has {data.shape[1]} features, but the fit had {fitted.n_features}. Pass the fitted "
-            "matrix, or say which columns of this one to use with features=."
-        )
-    if not np.array_equal(columns, np.arange(data.shape[1])):
+    data, columns = _prepare(X, fitted, features, threads)
+    if features is not None and data.feature_names is None:
         options.features = columns.tolist()
-    named = fitted and fitted.sample_names is not None and data.sample_names is not None
-    if named and not np.array_equal(result.sample_names, np.asarray(data.sample_names)):
-        raise ValueError("X's sample names differ from the fit's. Pass the same rows, in order.")
 
     with data.naming_errors(), reporter(progress) as report:
         outs = _core.networks(data.matrix, weights, options, threads, report)
@@ -155,7 +165,7 @@ def networks(
             converged=converged,
             correlation=correlation if keep_correlation else None,
             features=columns,
-            feature_names=None if names is None else names[columns],
+            feature_names=data.feature_names,
             **out,
         )
         clusters.append(network)

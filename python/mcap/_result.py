@@ -8,8 +8,8 @@ import numpy as np
 
 from mcap import _core, _storage
 from mcap._arrays import Array
-from mcap._input import is_anndata, prepare
-from mcap._names import listing
+from mcap._input import feature_names_of, is_anndata, prepare
+from mcap._names import listing, match
 from mcap._optional import need
 
 SELECTION = np.dtype([("k", "<i8"), ("q", "<i8"), ("stability", "<f8"), ("gain", "<f8")])
@@ -97,7 +97,7 @@ class Result:
         (samples, q) array
         """
         layer = self._layer if is_anndata(X) else None
-        data = prepare(X, self._n_threads, layer=layer, wanted=self.feature_names)
+        data = prepare(X, self._n_threads, layer, match(self.feature_names, feature_names_of(X)))
         with data.naming_errors():
             return _core.transform(data.matrix, self._table, self._sparse, self._n_threads)
 

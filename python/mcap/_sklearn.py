@@ -19,6 +19,7 @@ from sklearn.base import (
     ClusterMixin,
     TransformerMixin,
 )
+from sklearn.utils import ClassifierTags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 
@@ -126,4 +127,6 @@ n_projections, max_q, max_search_rows, n_threads
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64"]
+        # scikit-learn's sparse check takes whatever has predict_proba for a classifier.
+        tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags

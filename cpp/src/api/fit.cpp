@@ -12,11 +12,10 @@ namespace detail {
 namespace {
 
 void require_distinct_rows(const Matrix& scores, Index k) {
-  const double resolution = 1e-11 * scores.cwiseAbs().mean();
   Indices distinct;
   for (Index i = 0; i < scores.rows() && length(distinct) < k; ++i) {
     const bool seen = std::any_of(distinct.begin(), distinct.end(), [&](Index j) {
-      return (scores.row(i) - scores.row(j)).cwiseAbs().maxCoeff() <= resolution;
+      return (scores.row(i) - scores.row(j)).norm() <= 1e-11 * scores.row(j).norm();
     });
     if (!seen) distinct.push_back(i);
   }

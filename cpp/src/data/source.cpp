@@ -68,8 +68,7 @@ void require_finite_result(const Operator& x, const MatrixRef& result) {
   throw std::invalid_argument("X's values are too large for double precision. Rescale X.");
 }
 
-Matrix weighted_means(const Operator& x, const MatrixRef& weights) {
-  const Vector centre = x.row(0);
+Matrix weighted_means(const Operator& x, const MatrixRef& weights, const Vector& centre) {
   Matrix means = x.transposed_times(centre, weights);
   means.colwise() += centre;
   require_finite_result(x, means);
@@ -77,7 +76,8 @@ Matrix weighted_means(const Operator& x, const MatrixRef& weights) {
 }
 
 Vector column_means(const Operator& x) {
-  return weighted_means(x, Matrix::Constant(x.rows(), 1, 1 / static_cast<double>(x.rows())));
+  return weighted_means(x, Matrix::Constant(x.rows(), 1, 1 / static_cast<double>(x.rows())),
+                        x.row(0));
 }
 
 }  // namespace mcap::detail

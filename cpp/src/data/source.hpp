@@ -73,8 +73,8 @@ std::unique_ptr<Source> make_source(Context& context, const MatrixView& view, Or
 void require_finite_result(const Operator& x, const MatrixRef& result);
 
 /// The features' means (p x k) under each column of `weights`, which sum to one. Sums are taken
-/// about the first row, which makes a constant feature's mean exact.
-Matrix weighted_means(const Operator& x, const MatrixRef& weights);
+/// about `centre`, a value that each feature takes, which makes a constant feature's mean exact.
+Matrix weighted_means(const Operator& x, const MatrixRef& weights, const Vector& centre);
 Vector column_means(const Operator& x);
 
 }  // namespace mcap::detail

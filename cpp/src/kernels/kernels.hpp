@@ -88,6 +88,9 @@ struct Kernels {
   void (*scatter_rows)(const std::int32_t* indices, const double* values, Index count,
                        const double* row, Index ld, Index width, double* rows);
 
+  /// Lists the positions whose values exceed `threshold` in size; `count` is long-padded.
+  Index (*exceeding)(const double* values, Index count, double threshold, std::int32_t* positions);
+
   /// On the lower triangle: a -= v w' + w v', then product = a u, in one pass over a.
   void (*reflect)(double* a, Index size, Index ld, const double* v, const double* w,
                   const double* u, double* product);

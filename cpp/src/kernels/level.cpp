@@ -14,7 +14,7 @@ constexpr TypedKernels<T> kTyped = {pack<T, T>,   pack<T, double>, row_products<
                                     posterior<T>, scatter<T>,      total<T>};
 
 extern const Kernels table;
-const Kernels table = {MCAP_LEVEL_NAME, kTyped<float>, kTyped<double>, accumulate, dot, axpy,
-                       gather_rows,     scatter_rows,  reflect,        nearest};
+const Kernels table = {MCAP_LEVEL_NAME, kTyped<float>, kTyped<double>, accumulate, dot,    axpy,
+                       gather_rows,     scatter_rows,  exceeding,      reflect,    nearest};
 
 }  // namespace mcap::detail::MCAP_LEVEL

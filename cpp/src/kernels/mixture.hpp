@@ -111,9 +111,8 @@ template <class T>
 void leave_out(T* distances, const T* weights, Index count, T share, T retained) {
   for (Index s = 0; s < count; s += kLanes<T>) {
     const Vec<T> d = load(distances + s), own = load(weights + s) * share;
-    const Vec<T> rest = own < T(0.9) ? 1 - own : splat(T(0.1));
-    const Vec<T> slack = rest - retained * own * d;
-    store(distances + s, d / (rest * (slack > T(0.05) ? slack : splat(T(0.05)))));
+    const Vec<T> slack = 1 - own - retained * own * d;
+    store(distances + s, d / (slack > T(0.05) ? slack : splat(T(0.05))));
   }
 }
 

@@ -56,6 +56,25 @@ inline void scatter_rows(const std::int32_t* indices, const double* values, Inde
   for (Index e = 0; e < count; ++e) axpy(values[e], row, rows + indices[e] * ld, width);
 }
 
+inline Index exceeding(const double* values, Index count, double threshold,
+                       std::int32_t* positions) {
+  Index found = 0;
+  for (Index first = 0; first < count; first += kLongPad) {
+    Vec<double> hits = {};
+    MCAP_UNROLL
+    for (Index i = 0; i < kLongPad; i += kDoubles) {
+      const Vec<double> x = load(values + first + i);
+      hits = x * x > threshold * threshold ? splat(1.0) : hits;
+    }
+    if (sum<double>(hits) == 0) continue;
+    for (Index i = first; i < first + kLongPad; ++i) {
+      positions[found] = static_cast<std::int32_t>(i);
+      found += __builtin_fabs(values[i]) > threshold ? 1 : 0;
+    }
+  }
+  return found;
+}
+
 /// `Rows` rows of reflect(), which share the loads of v, w, u and the product.
 template <int Rows>
 MCAP_INLINE void reflect_rows(double* a, Index first, Index ld, const double* v, const double* w,

@@ -12,7 +12,7 @@ Standardisation Standardisation::of(Context& context, const MatrixRef& scores) {
     const Vector gaps = (scores.col(l).array() - result.centre[l]).abs();
     const double cap = order_statistic(gaps, n - 1 - wild_allowance(n));
     // Where nearly all rows tie, the cap is only rounding.
-    const double limit = cap > 1e-10 * scores.col(l).cwiseAbs().mean() ? cap : gaps.maxCoeff();
+    const double limit = cap > 1e-10 * std::abs(result.centre[l]) ? cap : gaps.maxCoeff();
     const double scale = gaps.cwiseMin(limit).norm() / std::sqrt(static_cast<double>(n));
     result.scale[l] = scale > 0 ? scale : scores.col(l).cwiseAbs().maxCoeff() + 1e-100;
   });
@@ -21,8 +21,10 @@ Standardisation Standardisation::of(Context& context, const MatrixRef& scores) {
 
 Matrix Standardisation::apply(const MatrixRef& scores) const {
   const Index q = scores.cols();
-  return (scores.rowwise() - centre.head(q).transpose()) *
-         scale.head(q).cwiseInverse().asDiagonal();
+  const auto gaps = scores.rowwise() - centre.head(q).transpose();
+  // Beyond this a row is simply very far away, and its square would overflow single precision.
+  constexpr double kFar = 1e8;
+  return (gaps * scale.head(q).cwiseInverse().asDiagonal()).cwiseMax(-kFar).cwiseMin(kFar);
 }
 
 }  // namespace mcap::detail

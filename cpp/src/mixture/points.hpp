@@ -25,10 +25,7 @@ class Points {
   explicit Points(const MatrixRef& rows)
       : count_(rows.rows()),
         values_(MatrixOf<T>::Zero(round_up(rows.cols(), kPad), round_up(count_, kLongPad))) {
-    // Beyond this a row is simply very far away, and its square would overflow.
-    constexpr double kFar = sizeof(T) == sizeof(float) ? 1e8 : 1e150;
-    values_.topLeftCorner(rows.cols(), count_) =
-        rows.transpose().cwiseMax(-kFar).cwiseMin(kFar).template cast<T>();
+    values_.topLeftCorner(rows.cols(), count_) = rows.transpose().template cast<T>();
   }
 
   Index count() const { return count_; }

@@ -30,8 +30,8 @@ Starter::Starter(const Points<float>& points, Index dims, const Vector& scale, b
 void Starter::pull_in_farthest() {
   VectorOf<float> squares = VectorOf<float>::Zero(count_);
   for (Index l = 0; l < tamed_.rows(); ++l) squares += tamed_.row(l).head(count_).cwiseAbs2();
-  const auto cap = static_cast<float>(
-      std::max(1.0, order_statistic(squares.cast<double>(), count_ - 1 - wild_allowance(count_))));
+  const auto cap =
+      static_cast<float>(std::max(1.0, order_statistic(squares.cast<double>(), count_ - 2)));
   for (Index i = 0; i < count_; ++i) {
     if (squares[i] <= cap) continue;
     damping_[i] = cap / squares[i];

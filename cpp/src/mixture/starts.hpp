@@ -15,8 +15,8 @@ enum class Start : std::uint8_t {
 
 class Starter {
  public:
-  /// `scale` is what standardised each dimension. With `resist`, the farthest points are pulled
-  /// in, since k-means would otherwise give each wild one a centre.
+  /// `scale` is what standardised each dimension. With `resist`, the farthest point is pulled
+  /// in, since k-means would give a wild one a centre. Pulling in more would hide small clusters.
   Starter(const Points<float>& points, Index dims, const Vector& scale, bool resist);
 
   Memberships<float> draw(Start kind, Index k, Random& random) const;

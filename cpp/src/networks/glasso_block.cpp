@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "linalg/definite.hpp"
+#include "networks/support_step.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -54,6 +55,28 @@ class ColumnLasso {
     return largest;
   }
 
+  /// Solves exactly on the current support, once `sweeps` have cost about as much as that would.
+  bool leap(const Matrix& w, int sweeps) {
+    const Index used = (b.array() != 0).count();
+    if (used < 2 || used > kLargestSupport ||
+        (sweeps - 1) * (b.size() + 100) < used * (used / 10 + 8)) {
+      return false;
+    }
+    store(support_);
+    const std::int32_t* at = support_.indices.data();
+    Matrix gram = Matrix::Zero(used, round_up(used, kPad));
+    Vector rhs(used), values(used);
+    for (Index e = 0; e < used; ++e) {
+      for (Index f = e; f < used; ++f) gram(e, f) = w(at[e], at[f]);
+      values[e] = b[at[e]];
+      rhs[e] = target[at[e]] - std::copysign(penalties[at[e]], values[e]);
+    }
+    step_on_support(gram, rhs, values);
+    std::copy_n(values.data(), used, support_.values.begin());
+    begin(w, support_);
+    return true;
+  }
+
   /// The Schur complement that W would have with `fitted` as this column.
   double schur() const { return 1 - kernel_.dot(b.data(), fitted.data(), b.size()); }
 
@@ -73,6 +96,7 @@ class ColumnLasso {
  private:
   const Kernels& kernel_ = kernels();
   std::vector<std::int32_t> active_;
+  Regression support_;
 };
 
 }  // namespace
@@ -81,11 +105,12 @@ bool GlassoBlock::descend(Context& context, const Correlation& s, double penalty
                           const SolverOptions& options) {
   const Index size = length(members);
   ColumnLasso lasso(size);
-  Vector units(size);
+  Vector units(size), before;
   for (Index i = 0; i < size; ++i) units[i] = s.units[members[i]];
 
-  // Early on, exact columns are wasted work: W is about to change under them.
-  double slack = 0.1, caution = 1;
+  // A column is solved only to a fraction of what W last moved by, and more exactly the nearer W
+  // is to singular. Rougher columns cost many more sweeps; finer ones save none.
+  double slack = 0.015, caution = 1;
   for (int round = 0; round < options.max_iter; ++round) {
     double change = 0, movement = 0;
     for (Index j = 0; j < size; ++j) {
@@ -94,13 +119,14 @@ bool GlassoBlock::descend(Context& context, const Correlation& s, double penalty
       lasso.penalties = penalty * units[j] * units;
       lasso.penalties[j] = HUGE_VAL;
       lasso.begin(w, columns[j]);
-      double travelled = 0;
-      for (int sweep = 0; sweep < kInnerSweeps; ++sweep) {
-        context.check();
+      before = lasso.b;
+      for (int sweep = 0, since_leap = 0; sweep < kInnerSweeps; ++sweep) {
+        if (size > 1000 || (j + sweep) % 16 == 0) context.check();
         const double step = lasso.sweep(w), schur = lasso.schur();
-        travelled += step;
-        if (step == 0 || (schur > 0 && step < caution * std::min(slack, 0.1 * schur))) break;
+        if (step == 0 || (schur > 0 && step < caution * slack * schur)) break;
+        if (lasso.leap(w, ++since_leap)) since_leap = 0;
       }
+      const double travelled = (lasso.b - before).cwiseAbs().maxCoeff();
       if (!(lasso.schur() > kSmallestSchur)) {
         // Rough columns have pushed W out of bounds. Keep it definite, and be more exact.
         caution = std::max(caution / 4, 1e-8);
@@ -116,7 +142,7 @@ bool GlassoBlock::descend(Context& context, const Correlation& s, double penalty
       w.col(j) = lasso.fitted;
     }
     if (change < options.tol) return true;
-    slack = std::max(movement, options.tol / 100);
+    slack = 0.15 * std::clamp(movement, options.tol / 1000, 0.1);
   }
   return false;
 }

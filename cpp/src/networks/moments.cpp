@@ -29,12 +29,14 @@ std::vector<Network> cluster_moments(const Source& x, const Matrix& weights,
                                      const Indices& features) {
   const Vector sizes = weights.colwise().sum();
   const Matrix shares = weights * sizes.cwiseMax(1e-300).cwiseInverse().asDiagonal();
-  const Matrix means = weighted_means(x, shares);
+  // The median of three rows, so that one wild sample cannot round away another cluster's mean.
+  const Vector a = x.row(0), b = x.row(x.rows() / 2);
+  const Vector anchor = x.row(x.rows() - 1).cwiseMax(a.cwiseMin(b)).cwiseMin(a.cwiseMax(b));
+  const Matrix means = weighted_means(x, shares, anchor);
   Matrix variances = x.spread(shares, means);
   require_finite_result(x, variances);
 
   // What is left of a feature that is constant in a cluster is the rounding of its mean.
-  const Vector anchor = x.row(0);
   const auto rounding =
       1e-13 * (means.colwise() - anchor).array().abs() + 3e-16 * means.array().abs();
   variances = (variances.array() > rounding.square()).select(variances, 0);

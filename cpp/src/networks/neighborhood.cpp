@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "networks/path.hpp"
+#include "networks/support_step.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -39,21 +40,18 @@ class NeighborhoodPath final : public Path {
   bool solve(double penalty, const SolverOptions& options) override {
     std::atomic<bool> converged{true};
     context_.parallel_ranges(data_.rows(), kBatch, [&](Index first, Index size) {
+      const auto stays_empty = [&](Index j) { return nodes_[j].empty_above <= penalty; };
       Indices pending;
       for (Index j = first; j < first + size; ++j) {
-        if (nodes_[j].empty_above > penalty) pending.push_back(j);
+        if (!stays_empty(j)) pending.push_back(j);
       }
-      // Working sets only grow within this loop, so it ends.
-      for (Index j : pending) forget_faded(nodes_[j]);
-      MatrixOf<float> residuals(size, data_.cols());
-      Vector residual;
-      while (!pending.empty()) {
-        for (Index i = 0; i < length(pending); ++i) {
-          if (!descend(pending[i], penalty, options, residual)) converged = false;
-          residuals.row(i) = residual.cast<float>();
-        }
-        pending = screen(pending, residuals, penalty, options.tol);
-      }
+      for (const Index j : pending) forget_faded(nodes_[j]);
+      // Rough solutions find most of a working set; only the last rounds need every digit.
+      SolverOptions rough = options;
+      rough.tol = std::max(options.tol, penalty / 20);
+      if (rough.tol > options.tol) settle(pending, penalty, rough);
+      pending.erase(std::remove_if(pending.begin(), pending.end(), stays_empty), pending.end());
+      if (!settle(pending, penalty, options)) converged = false;
     });
     return converged;
   }
@@ -94,17 +92,57 @@ class NeighborhoodPath final : public Path {
     node.terms.erase(unused, unused + excess);
   }
 
+  /// Descends and screens until no feature is missing. Working sets only grow, so this ends.
+  bool settle(Indices pending, double penalty, const SolverOptions& options) {
+    MatrixOf<float> residuals(length(pending), data_.cols());
+    Vector residual;
+    bool converged = true;
+    while (!pending.empty()) {
+      for (Index i = 0; i < length(pending); ++i) {
+        converged = descend(pending[i], penalty, options, residual) && converged;
+        residuals.row(i) = residual.cast<float>();
+      }
+      pending = screen(pending, residuals, penalty, options.tol);
+    }
+    return converged;
+  }
+
+  void find_residual(Index j, Vector& residual) const {
+    residual = data_.row(j);
+    for (const Term term : nodes_[j].terms) {
+      if (!in_use(term)) continue;
+      kernels().axpy(-term.value, data_.row(term.index).data(), residual.data(), data_.cols());
+    }
+  }
+
+  /// Solves exactly on the current support, once `sweeps` have cost about as much as that would.
+  bool leap(Index j, double penalty, int sweeps) {
+    std::vector<Term>& terms = nodes_[j].terms;
+    const Index used = std::count_if(terms.begin(), terms.end(), in_use), n = data_.cols();
+    if (used < 2 || used > std::min(n, kLargestSupport) || sweeps < 4 + used / 6) return false;
+    std::stable_partition(terms.begin(), terms.end(), in_use);
+    Matrix rows(used, n), gram = Matrix::Zero(used, round_up(used, kPad));
+    Vector rhs(used), values(used);
+    for (Index e = 0; e < used; ++e) {
+      rows.row(e) = data_.row(terms[e].index);
+      values[e] = terms[e].value;
+      rhs[e] = rows.row(e).dot(data_.row(j)) - std::copysign(penalty, values[e]);
+    }
+    kernels().f64.row_products(rows.data(), used, rows.data(), used, n, n, true, gram.data(),
+                               gram.cols());
+    step_on_support(gram, rhs, values);
+    for (Index e = 0; e < used; ++e) terms[e].value = values[e];
+    return true;
+  }
+
   /// The lasso of feature j on its working set.
   bool descend(Index j, double penalty, const SolverOptions& options, Vector& residual) {
     const Kernels& kernel = kernels();
     const Index n = data_.cols();
     std::vector<Term>& terms = nodes_[j].terms;
-    residual = data_.row(j);
-    for (const Term term : terms) {
-      if (in_use(term)) kernel.axpy(-term.value, data_.row(term.index).data(), residual.data(), n);
-    }
+    find_residual(j, residual);
     bool everything = true, converged = false;
-    for (int sweep = 0; sweep < options.max_iter && !converged; ++sweep) {
+    for (int sweep = 0, since_leap = 0; sweep < options.max_iter && !converged; ++sweep) {
       if (sweep % 8 == 7) context_.check();
       double largest = 0;
       for (Term& term : terms) {
@@ -120,6 +158,11 @@ class NeighborhoodPath final : public Path {
       }
       converged = everything && largest < options.tol;
       everything = largest < options.tol || sweep % 8 == 7;
+      if (largest >= options.tol && leap(j, penalty, ++since_leap)) {
+        find_residual(j, residual);
+        since_leap = 0;
+        everything = true;
+      }
     }
     double spent = 0;
     for (const Term term : terms) spent += penalty * std::abs(term.value);
@@ -135,22 +178,25 @@ class NeighborhoodPath final : public Path {
     const Index p = data_.rows(), n = data_.cols(), count = length(pending);
     std::vector<std::vector<Term>> watched(count);
     Matrix pulls(count, kScreenWidth);
-    Vector strongest = Vector::Zero(count);
+    Vector strongest = Vector::Constant(count, kWatchAbove * penalty);
+    std::vector<std::int32_t> hits(kScreenWidth);
     for (Index first = 0; first < p; first += kScreenWidth) {
       context_.check();
       const Index width = std::min(kScreenWidth, p - first);
       pulls.setZero();
       kernels().f32.row_products(residuals.data(), count, rough_.row(first).data(), width, n, n,
                                  false, pulls.data(), kScreenWidth);
+      pulls.rightCols(kScreenWidth - width).setZero();
       for (Index i = 0; i < count; ++i) {
         if (pending[i] >= first && pending[i] < first + width) pulls(i, pending[i] - first) = 0;
-        const double peak = pulls.row(i).head(width).cwiseAbs().maxCoeff();
-        strongest[i] = std::max(strongest[i], peak);
-        for (Index f = 0; peak > kWatchAbove * penalty && f < width; ++f) {
-          const double pull = std::abs(pulls(i, f));
-          if (pull > kWatchAbove * penalty) {
-            watched[i].push_back({static_cast<std::int32_t>(first + f), pull});
-          }
+        // Far from the solution, only the strongest of thousands are worth a look.
+        const double threshold = std::max(kWatchAbove * penalty, strongest[i] / 2);
+        const Index found =
+            kernels().exceeding(pulls.row(i).data(), kScreenWidth, threshold, hits.data());
+        for (Index h = 0; h < found; ++h) {
+          watched[i].push_back(
+              {static_cast<std::int32_t>(first + hits[h]), std::abs(pulls(i, hits[h]))});
+          strongest[i] = std::max(strongest[i], watched[i].back().value);
         }
       }
     }

@@ -12,11 +12,13 @@ constexpr double kGainFloor = 0.01;  // Where nothing gains, stability still dec
 constexpr double kStandardErrors = 3;
 
 /// Up to the cap, more gain means clusters that are better told apart. Past it they are apart
-/// already, and further gain comes from describing each one's shape in more dimensions.
-double score_of_q(const Candidate& candidate, const Recipe& recipe) {
+/// already, and further gain comes from describing each one's shape in more dimensions. The
+/// cap follows the entropy of the weights, since setting apart a small cluster gains little.
+double score_of_q(const Evidence& evidence, const Recipe& recipe) {
+  const Candidate& candidate = evidence.candidate;
   if (recipe.gain_cap == 0 || candidate.k == 1) return candidate.stability;
-  const double cap = recipe.gain_cap * std::log(candidate.k);
-  return std::max(candidate.stability, 0.0) * std::clamp(candidate.gain, kGainFloor, cap);
+  const double cap = recipe.gain_cap * std::max(evidence.entropy, 1e-6);
+  return std::max(candidate.stability, 0.0) * std::clamp(candidate.gain / cap, kGainFloor, 1.0);
 }
 
 }  // namespace
@@ -44,7 +46,7 @@ Indices preference(const std::vector<Evidence>& evidence, const Recipe& recipe) 
   }
   const auto key = [&](Index i) {
     const Candidate& row = evidence[i].candidate;
-    return std::make_tuple(merit_of_k[row.k], -row.k, score_of_q(row, recipe), -row.q);
+    return std::make_tuple(merit_of_k[row.k], -row.k, score_of_q(evidence[i], recipe), -row.q);
   };
   std::sort(rows.begin(), rows.end(), [&](Index a, Index b) { return key(a) > key(b); });
   return rows;

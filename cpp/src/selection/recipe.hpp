@@ -15,7 +15,7 @@ struct Recipe {
   /// Also start from the same subsample's fits at the neighbouring q, and start the final fit from
   /// the subsamples' fits.
   bool share_starts = false;
-  /// q is scored by stability x min(gain, gain_cap * log k); if 0, by stability alone.
+  /// q is scored by stability x min(1, gain / (gain_cap x entropy)); if 0, by stability alone.
   double gain_cap = 0;
 
   // The search runs every start briefly, and only the leaders to the end.

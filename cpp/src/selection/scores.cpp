@@ -50,7 +50,7 @@ void GainTally::add(const Indices& rows, const Vector& gains) {
 std::pair<double, double> GainTally::mean_and_error() const {
   const Eigen::ArrayXd seen = counts_.cwiseMin(1), gains = sums_.cwiseQuotient(counts_.cwiseMax(1));
   const double n = std::max(seen.sum(), 1.0), mean = gains.sum() / n;
-  return {mean, std::sqrt((seen * (gains - mean).square()).sum()) / n};
+  return {mean, std::sqrt(2 * (seen * (gains - mean).min(0.0).square()).sum()) / n};
 }
 
 }  // namespace mcap::detail

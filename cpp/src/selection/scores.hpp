@@ -21,6 +21,8 @@ class GainTally {
   explicit GainTally(Index rows) : sums_(Vector::Zero(rows)), counts_(Vector::Zero(rows)) {}
 
   void add(const Indices& rows, const Vector& gains);
+  /// The error is from the spread below the mean only: large gains on the few samples of a small
+  /// cluster are evidence, not noise.
   std::pair<double, double> mean_and_error() const;
 
  private:

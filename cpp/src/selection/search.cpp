@@ -124,6 +124,10 @@ class Table {
         row.fits.push_back(std::move(runs_[cell].mixture));
       }
       if (partitions.size() < 2) return;
+      for (const Mixture& fit : row.fits) {
+        row.entropy -= fit.weights.dot(fit.weights.array().log().matrix()) /
+                       static_cast<double>(row.fits.size());
+      }
       row.candidate.stability = stability(problem_.context, partitions, k_, count);
       std::tie(row.candidate.gain, row.gain_error) = gain.mean_and_error();
     });
@@ -184,7 +188,10 @@ std::vector<Evidence> search(const Problem& problem, const Plan& plan) {
   problem.context.begin_stage("search", steps * problem.options.n_subsamples);
   const std::vector<Subsample> subsamples = draw_subsamples(problem, plan.subsample_rows);
 
-  Table one(problem, subsamples, 1, all_qs);
+  // The component to beat is a t under either method: heavy tails would spoil a Gaussian's fit.
+  const Recipe robust = Recipe::of(Method::Robust).lenient();
+  const Problem plain{problem.context, problem.options, robust, problem.rows, problem.scale};
+  Table one(plain, subsamples, 1, all_qs);
   one.fit();
   const std::vector<Vector> single = one.held_out();
   std::vector<Evidence> all;

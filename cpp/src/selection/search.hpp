@@ -28,7 +28,8 @@ struct Subsample {
 
 struct Evidence {
   Candidate candidate;
-  double gain_error = 0;      ///< The gain's standard error over samples.
+  double gain_error = 0;  ///< The gain's standard error over samples.
+  double entropy = 0;  ///< Of the cluster weights, averaged over the fits: log k if all are equal.
   std::vector<Mixture> fits;  ///< Of the subsamples that did not collapse.
 };
 
