@@ -94,6 +94,7 @@ def test_nullable_and_mixed_columns(frame):
     ("text", "message"),
     [
         ("gene;a\nTP53;1\nMYC;2", r"'gene'.*'TP53'.*set_index"),
+        ("a;b\nx;y\n", r"Row 0.*'x'.*before transposing"),
         ("a;b\n1,5;2\n2,5;3", r"'a'.*'1,5'.*decimal=','"),
         ("a;b\n1;2\n2;3\n3;4\n4;?", r"'b'.*'\?'.*na_values"),
     ],

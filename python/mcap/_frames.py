@@ -10,7 +10,18 @@ from mcap._optional import need
 NUMERIC = {"floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty"}
 
 
-def _reject(name: Any, column: Any) -> TypeError:
+def _reject(frame: Any, position: int) -> TypeError:
+    name, column = frame.columns[position], frame.iloc[:, position]
+    rows = [i for i, value in enumerate(column) if isinstance(value, str)]
+    if (
+        len(rows) == 1
+        and frame.shape[1] > 1
+        and all(isinstance(x, str) for x in frame.iloc[rows[0]])
+    ):
+        return TypeError(
+            f"Row {frame.index[rows[0]]!r} is not numeric: it holds {column.iloc[rows[0]]!r}. "
+            "If it was a column of names, drop it or make it the index before transposing."
+        )
     texts = [value for value in column if isinstance(value, str)]
     odd = [text for text in texts if not re.fullmatch(r"\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*", text)]
     example = (odd or texts or list(column))[0]
@@ -33,7 +44,7 @@ def values_of(frame: Any) -> Any:
     doubtful = {dtype for dtype in dtypes if dtype.kind not in "biuf"}
     for j, dtype in enumerate(frame.dtypes if doubtful else ()):
         if dtype in doubtful and pandas.api.types.infer_dtype(frame.iloc[:, j]) not in NUMERIC:
-            raise _reject(frame.columns[j], frame.iloc[:, j])
+            raise _reject(frame, j)
     if dtypes and all(isinstance(d, pandas.SparseDtype) and d.fill_value == 0 for d in dtypes):
         return frame.sparse.to_coo()
     if len(dtypes) == 1 and not doubtful and isinstance(next(iter(dtypes)), np.dtype):

@@ -45,17 +45,19 @@ def is_out_of_core(X: Any) -> bool:
     return chunked and hasattr(X, "dtype") and not hasattr(X, "dims")
 
 
-def _looks_like_counts(matrix: Any) -> bool:
-    """Judged on one corner, and never worth a computation on a cluster."""
+def _looks_like_counts(matrix: Any, above: int) -> bool:
+    """Whole numbers, some `above` a level. Judged on a few entries, and never on a cluster."""
     if is_a(matrix, "dask.array", "Array"):
         return False
+    if is_out_of_core(matrix):
+        matrix = matrix[:100, :2000]
     if is_sparse(matrix):
-        values = matrix.data[:50_000]
+        stored = (matrix if matrix.format in ("csr", "csc", "coo") else matrix.tocoo()).data
+        values = stored[:: 1 + len(stored) // 50_000]
     else:
-        corner = matrix[:50, :1000]
-        values = corner.data if is_sparse(corner) else np.asarray(corner)
-    whole = values.size > 0 and np.array_equal(values, np.floor(np.abs(values, dtype=float)))
-    return bool(whole and values.max() > 5)
+        values = matrix[:: 1 + len(matrix) // 50, :: 1 + matrix.shape[1] // 2000]
+    values = np.asarray(values, dtype=float)
+    return bool(values.max(initial=0) > above and np.array_equal(values, np.floor(np.abs(values))))
 
 
 def _matrix(X: Any, columns: Array | None, threads: int | None) -> Any:
@@ -106,6 +108,8 @@ def prepare(X: Any, threads: int | None, layer: str | None, columns: Array | Non
     if is_anndata(X):
         samples, values = X.obs_names, _layer_of(X, layer)
         matrix = _matrix(values, columns, threads)
+    elif is_a(X, "anndata", "Raw"):
+        raise TypeError("X is an AnnData's .raw. Pass adata.raw.to_adata().")
     elif layer is not None:
         raise TypeError("layer is for an AnnData. Leave it out.")
     elif is_a(X, "pandas", "DataFrame"):
@@ -114,9 +118,11 @@ def prepare(X: Any, threads: int | None, layer: str | None, columns: Array | Non
         matrix = _matrix(values, None, threads)
     else:
         matrix = _matrix(X, None, threads)
-        return Data(matrix, X.shape if is_sparse(X) else matrix.shape)
+        if is_sparse(X):  # Not surely expression data, so the hint takes more to earn.
+            return Data(matrix, X.shape, looks_like_counts=_looks_like_counts(X, 50))
+        return Data(matrix, matrix.shape)
     names = feature_names_of(X)
     if names is not None and columns is not None:
         names = names[columns]
     shape = (len(samples), X.shape[1] if columns is None else len(columns))
-    return Data(matrix, shape, names_of(samples), names, _looks_like_counts(values))
+    return Data(matrix, shape, names_of(samples), names, _looks_like_counts(values, 5))

@@ -72,7 +72,7 @@ def selection(result: Result, *, value: str | None = None, ax: Any = None) -> An
 def embedding(result: Result, *, dims: tuple[int, int] = (0, 1), ax: Any = None) -> Any:
     """The samples in two of the embedding's dimensions, with an ellipse for each cluster.
 
-    An ellipse holds 90% of its component's probability. Up to 40 samples are shown by name.
+    An ellipse holds 90% of its component's probability. Up to 30 samples are shown by name.
     If q is 1, the samples are drawn against their cluster instead.
     """
     ax = _axes(ax)
@@ -94,7 +94,7 @@ def embedding(result: Result, *, dims: tuple[int, int] = (0, 1), ax: Any = None)
             root = np.linalg.cholesky(result.covariances[j][np.ix_(axes, axes)])
             outline = result.means[j, axes] + circle @ root.T
             ax.plot(*outline.T, color=_style(j)["color"], linewidth=1)
-    if result.sample_names is not None and len(points) <= 40:
+    if result.sample_names is not None and len(points) <= 30:
         for name, point in zip(result.sample_names, points, strict=True):
             ax.text(*point, f" {name}", fontsize="xx-small", **_PLAIN)
     axis = "principal component" if result.projection == "pca" else "random direction"
@@ -121,7 +121,7 @@ def consensus(result: Result, *, max_samples: int = 1000, ax: Any = None) -> Any
     ax.figure.colorbar(image, ax=ax, label="share of subsample fits together", shrink=0.8)
     clusters, first, sizes = np.unique(result.labels[order], return_index=True, return_counts=True)
     ax.set_xticks(first + sizes / 2 - 0.5, labels=clusters)
-    if result.sample_names is not None and shown <= 40:
+    if result.sample_names is not None and shown <= 30:
         names = result.sample_names[order].astype(str)
         ax.set_yticks(range(shown), labels=names, fontsize="xx-small", **_PLAIN)
     else:

@@ -9,7 +9,7 @@ namespace mcap::detail {
 namespace {
 
 constexpr double kGainFloor = 0.01;  // Where nothing gains, stability still decides.
-constexpr double kStandardErrors = 3;
+constexpr double kStandardErrors = 2.5;
 
 /// Up to the cap, more gain means clusters that are better told apart. Past it they are apart
 /// already, and further gain comes from describing each one's shape in more dimensions. The
