@@ -31,7 +31,7 @@ test-cpp: .venv/group-cpp
 	build/embed/embed
 
 test-sanitized: .venv/group-cpp
-	$(CONFIGURE) -S . -B build/sanitized -DCMAKE_BUILD_TYPE=Debug \
+	$(CONFIGURE) -S . -B build/sanitized -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1 \
 	  -DCMAKE_CXX_FLAGS="-O1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"
 	cmake --build build/sanitized
 	ctest --test-dir build/sanitized --output-on-failure
@@ -47,11 +47,13 @@ lint: .venv/group-lint
 	ruff check .
 	ruff format --check .
 	mypy
-	clang-format --dry-run --Werror $(CPP)
-	$(CONFIGURE) -S . -B build/tidy -DSKBUILD=1 -DMCAP_UNITY=OFF -DMCAP_OPENMP=OFF -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
+	@clang-format --dry-run --Werror $(CPP)
+	$(CONFIGURE) -S . -B build/tidy -DSKBUILD=1 -DMCAP_OPENMP=OFF -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
 	  -DPython_EXECUTABLE="$(VENV)/bin/python" -Dpybind11_DIR="$$(python -m pybind11 --cmakedir)"
-	ls $(filter %.cpp,$(CPP)) | grep -v examples/ | xargs -P "$$(getconf _NPROCESSORS_ONLN)" -n 1 \
-	  clang-tidy --quiet -p build/tidy --extra-arg=-Wno-unknown-warning-option
+	sed -n 's/^ *"file": "\(.*\)".*/\1/p' build/tidy/compile_commands.json | sort -u | \
+	  xargs -P "$$(getconf _NPROCESSORS_ONLN)" -n 1 \
+	  clang-tidy --quiet -p build/tidy \
+	  --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-deprecated-declarations
 	clang-tidy --quiet examples/embed/main.cpp -- -std=c++17 -Icpp/include
 
 bench-setup: .venv/installed .venv/group-bench

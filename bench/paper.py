@@ -97,7 +97,7 @@ def simulations() -> list[Sweep]:
         Sweep("Factors, d = 0", "n", sizes, partial(datasets.factors, strength=0.1)),
         Sweep("Factors, d = 0", "k", [2, 3, 4, 6, 8], partial(by_k, datasets.factors)),
         Sweep("Factors", "d", shifts, partial(datasets.factors, strength=0.07)),
-        Sweep("Wishart, w = B, d = 0", "p", widths, datasets.wishart),
+        Sweep("Wishart, w = B, d = 0", "p", widths[:3], datasets.wishart),
         Sweep("Wishart, w = 2B, d = 0", "p", widths, partial(datasets.wishart, dof=2000)),
         Sweep("Isotropic, d = 0.05", "p", widths, partial(datasets.isotropic, d=0.05)),
     ]

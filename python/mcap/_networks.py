@@ -31,7 +31,7 @@ def _weights(result: Any) -> Array:
     if given.ndim == 1 and given.dtype.kind in "biu" and len(given):
         if given.min() < 0 or given.max() >= min(len(given), 1000):
             raise ValueError("Labels must be 0, 1, ..., k - 1. Renumber them with np.unique.")
-        return np.eye(int(given.max()) + 1)[given.astype(int)]
+        return np.take(np.eye(int(given.max()) + 1), given.astype(int), axis=0)
     raise TypeError("result must come from mcap.fit, or be integer labels or responsibilities.")
 
 

@@ -154,8 +154,10 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
     const Recipe lenient = recipe.lenient();
     best->search(lenient);
     result = best->conclude(lenient);
-    require(result.has_value(), "X does not support k = ", plan.ks.front(),
-            " clusters: every start lost one. Lower k.");
+    if (!result) {
+      throw std::invalid_argument(message("X does not support k = ", plan.ks.front(),
+                                          " clusters: every start lost one. Lower k."));
+    }
     result->warnings.emplace_back(
         "Some cluster has too few distinct samples for a covariance of its own, so the "
         "covariances were regularised and tiny clusters allowed. Lower k or q.");

@@ -117,7 +117,7 @@ class DenseSource final : public Source {
     const Strided<T> a = by_row ? x_ : transposed(x_);
     const Index total = a.rows * a.cols;
     std::atomic<Index> found{total};
-    context_.parallel_ranges(total, Index{1} << 20U, [&](Index first, Index size) {
+    context_.parallel_ranges(total, 1000000, [&](Index first, Index size) {
       Index i = first / a.cols, j = first % a.cols, seen = found;
       for (Index e = first; e < std::min(first + size, seen); ++e) {
         if (!std::isfinite(a.data[i * a.row_stride + j * a.col_stride])) {

@@ -23,7 +23,7 @@ struct Cut {
 /// Cuts the summed axis only as far as the output has too few tiles to share out.
 Cut cut_depth(Index depth, Index step, Index tiles) {
   const Index wanted = ceil_div(kEnoughTasks, tiles);
-  constexpr Index kLongest = 1 << 16;  // Bounds the time between checks for cancellation.
+  constexpr Index kLongest = 65536;  // Bounds the time between checks for cancellation.
   return {depth, round_up(std::clamp(ceil_div(depth, wanted), 2 * step, kLongest), step)};
 }
 

@@ -13,7 +13,7 @@ constexpr Index kRun = 1024;
 /// Stirling's series. std::lgamma writes a global, so threads cannot share it.
 double log_gamma(double x) {
   double product = 1;
-  for (; x < 16; x += 1) product *= x;
+  while (x < 16) product *= x++;
   const double r = 1 / (x * x);
   return (x - 0.5) * std::log(x) - x + std::log(std::sqrt(2 * kPi) / product) +
          (1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r / 1680))) / x;

@@ -24,7 +24,7 @@ void Em<T>::advance(Run<T>& run, double tolerance, int iterations) {
   if (run.iterations == 0) run.mixture = Mixture(k, dims, rules_.dof);
   while (run.outcome == Outcome::Running && run.iterations < iterations) {
     if (++run.iterations % 16 == 0 || k * points_.count * dims > 20000) context_.check();
-    timer.add(static_cast<double>(k * dims * (points_.count * (2 * dims + 8) + dims * dims / 3)));
+    timer.add(static_cast<double>(k * dims * (points_.count * (6 * dims + 24) + dims * dims)) / 3);
     const double before = run.log_likelihood;
     if (!maximise(run) || !expect(run)) {
       run.outcome = Outcome::Collapsed;

@@ -11,7 +11,7 @@ namespace mcap::detail {
 namespace {
 
 constexpr double kPenaltyRatio = 0.8;
-constexpr double kSmallestPenalty = 0.01;
+constexpr int kPenaltySteps = 21;  // Down to about 0.01.
 constexpr double kFewestSamples = 4;
 
 double prediction_error(const std::vector<Regression>& regressions, const Matrix& held_out) {
@@ -118,7 +118,8 @@ void ClusterData::cross_validate(const NetworkOptions& options, Index cluster,
   // Ranking penalties takes fewer digits than the final estimate.
   SolverOptions solver = options.solver;
   solver.tol = std::max(solver.tol, 1e-2);
-  for (double penalty = 1; penalty > kSmallestPenalty; penalty *= kPenaltyRatio) {
+  for (int step = 0; step < kPenaltySteps; ++step) {
+    const double penalty = std::pow(kPenaltyRatio, step);
     const auto score = [&](Index fold, int) {
       paths[fold]->solve(penalty, solver);
       errors[fold] = prediction_error(paths[fold]->regressions(), held_out[fold]);

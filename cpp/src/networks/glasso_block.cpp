@@ -32,8 +32,8 @@ class ColumnLasso {
     active_.resize(size);
     for (Index i = 0; i < size; ++i) {
       active_[count] = static_cast<std::int32_t>(i);
-      count += static_cast<Index>(b[i] != 0) |
-               static_cast<Index>(std::abs(target[i] - fitted[i]) > penalties[i]);
+      count += static_cast<unsigned>(b[i] != 0) |
+               static_cast<unsigned>(std::abs(target[i] - fitted[i]) > penalties[i]);
     }
     // Four steps are worked out before `fitted` is updated, which quarters its traffic.
     double largest = 0;

@@ -35,7 +35,7 @@ Embedding wide_components(Context& context, const Operator& x, Index dims) {
             Matrix weights(x.rows(), q + 1);
             weights << u.leftCols(q), Vector::Constant(x.rows(), 1 / static_cast<double>(x.rows()));
             LinearMap map{x.transposed_times(centre, weights), {}};
-            context.parallel_ranges(x.cols(), 1 << 15, [&](Index first, Index size) {
+            context.parallel_ranges(x.cols(), 32768, [&](Index first, Index size) {
               map.table.col(q).segment(first, size) += centre.segment(first, size);
             });
             return map;
