@@ -135,7 +135,9 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
   const Plan plan(options, x.rows(), x.cols());
   const bool pca = options.projection == Projection::Pca;
   std::unique_ptr<Trial> best;
-  for (Index draw = 0; draw < options.n_projections; ++draw) {
+  // With few features, a sparse projection can miss all that vary; then another is drawn.
+  const Index most_draws = pca ? 1 : options.n_projections + 20;
+  for (Index draw = 0; draw < (best ? options.n_projections : most_draws); ++draw) {
     Embedding embedding =
         pca ? principal_components(context, x, plan.qs.back(), recipe.resist)
             : random_projection(context, x, plan.qs.back(), options.projection, options.seed, draw);
