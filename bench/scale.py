@@ -60,7 +60,7 @@ def sparse_counts() -> None:
     for n in sizes:
         runs = [("mcap", n, measure(partial(counts, n), ours, [CORES]))]
         if n == 50_000:
-            runs.append(("scanpy", n, measure(partial(warmed_up, n), leiden)))
+            runs.append(("scanpy", n, measure(partial(warmed_up, n), leiden, [CORES])))
         for name, _, m in runs:
             accuracy = mcap.adjusted_rand_index(np.arange(n) % TYPES, m.value)
             row(name, f"{n:,}", counts(1000).nnz // 1000, m.seconds, round(m.megabytes), accuracy)

@@ -84,11 +84,13 @@ def test_memory_map(counts, tmp_path):
 def test_hdf5(counts, chunks, gram_passes, tmp_path, small_blocks, monkeypatch):
     monkeypatch.setattr(_disk, "MOST_GRAM_PASSES", gram_passes)
     chunks = (3, counts.shape[1]) if chunks == "rows" else chunks
+    monkeypatch.setattr(h5py.Dataset, "__array__", lambda *_, **__: pytest.fail("read whole"))
     with h5py.File(tmp_path / "x.h5", "w") as file:
         assert_agrees(file.create_dataset("x", data=counts.astype(">i2"), chunks=chunks), counts)
 
 
-def test_zarr(counts, tmp_path, small_blocks):
+def test_zarr(counts, tmp_path, small_blocks, monkeypatch):
+    monkeypatch.setattr(zarr.Array, "__array__", lambda *_, **__: pytest.fail("read whole"))
     assert_agrees(
         zarr.create_array(tmp_path / "x", data=np.float32(counts), chunks=(45, 30)), counts
     )

@@ -42,7 +42,7 @@ def is_anndata(X: Any) -> bool:
 def is_out_of_core(X: Any) -> bool:
     """h5py, Zarr, Dask and backed AnnData matrices."""
     chunked = hasattr(X, "chunks") or hasattr(X, "to_memory")
-    return chunked and hasattr(X, "dtype") and not hasattr(X, "dims")
+    return chunked and hasattr(X, "dtype") and not is_a(X, "xarray", "DataArray")
 
 
 def _looks_like_counts(matrix: Any, above: int) -> bool:
