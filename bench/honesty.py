@@ -81,9 +81,7 @@ def main(folder: str | None = None) -> None:
         "means only": [datasets.isotropic(d=0.8, seed=seed) for seed in SEEDS],
         "covariances only": [datasets.factors(strength=0.6, seed=seed) for seed in SEEDS],
     }
-    projections(
-        problems | ({"real sets": [(X[:300], y[:300]) for X, y in real.values()]} if real else {})
-    )
+    projections(problems)
     header("Choosing k among 1 to 15", ["set", "labelled k", "chosen k", "ARI"])
     for name, (X, y) in real.items():
         result = mcap.fit(X, range(1, 16))

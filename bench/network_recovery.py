@@ -9,7 +9,7 @@ import mcap
 from harness import COLOURS, Array, header, row
 
 P, REALISATIONS = 500, 10
-SIZES, SHIFTS = (100, 200, 400, 600, 1000), (0.0, 0.15, 0.3)
+SIZES, SHIFTS = (100, 200, 400, 600), (0.0, 0.15, 0.3)
 SCHEMES = ("soft", "hard", "true labels", "no clustering")
 UPPER = np.triu_indices(P, 1)
 

@@ -85,20 +85,20 @@ def draw(name: str, sweeps: list[Sweep], realisations: int, columns: int = 4) ->
 
 
 def by_k(simulate: Callable[..., Problem], k: int, **options: Any) -> Problem:
-    return simulate(100 * k, 1000, k, **options)
+    return simulate(50 * k, 1000, k, **options)
 
 
 def simulations() -> list[Sweep]:
-    shifts, sizes = [0, 0.1, 0.15, 0.2, 0.3, 0.5, 1], [50, 100, 200, 400, 800]
+    shifts, sizes = [0, 0.1, 0.15, 0.2, 0.3, 0.5, 1], [50, 100, 200, 400]
     widths = [10**3, 10**4, 10**5, 10**6]
     return [
         Sweep("Isotropic, K = 2", "d", shifts, datasets.isotropic),
         Sweep("Isotropic, K = 4", "d", shifts, partial(datasets.isotropic, 400, k=4)),
         Sweep("Factors, d = 0", "n", sizes, partial(datasets.factors, strength=0.1)),
-        Sweep("Factors, d = 0", "k", [2, 3, 4, 6, 8], partial(by_k, datasets.factors)),
+        Sweep("Factors, d = 0", "k", [2, 3, 4, 6], partial(by_k, datasets.factors)),
         Sweep("Factors", "d", shifts, partial(datasets.factors, strength=0.07)),
         Sweep("Wishart, w = B, d = 0", "p", widths[:3], datasets.wishart),
-        Sweep("Wishart, w = 2B, d = 0", "p", widths, partial(datasets.wishart, dof=2000)),
+        Sweep("Wishart, w = 2B, d = 0", "p", widths[:3], partial(datasets.wishart, dof=2000)),
         Sweep("Isotropic, d = 0.05", "p", widths, partial(datasets.isotropic, d=0.05)),
     ]
 
@@ -133,12 +133,12 @@ def real_sweeps(path: Path) -> list[Sweep]:
     """Empty unless two groups have 100 samples each."""
     normal_scores.cache_clear()
     groups = normal_scores(path, False)
-    ks = [k for k in (2, 3, 4, 6, 8) if k <= len(groups) and len(groups[k - 1]) >= 100]
+    ks = [k for k in (2, 3, 4) if k <= len(groups) and len(groups[k - 1]) >= 100]
     if not ks:
         return []
     width = groups[0].shape[1]
     axes = {
-        "n": [n for n in (50, 100, 200, 400) if n <= len(groups[1])],
+        "n": [n for n in (50, 100, 200) if n <= len(groups[1])],
         "p": [p for p in (100, 1000) if p < width] + [width],
         "k": ks,
     }
