@@ -6,7 +6,7 @@
 
 int main() try {
   constexpr std::size_t n = 200, p = 2000, factors = 8;
-  std::mt19937 engine(1);
+  std::mt19937 engine(1);  // NOLINT(bugprone-random-generator-seed): the same data every run.
   std::normal_distribution<double> normal;
   std::vector<double> loadings(2 * factors * p), x(n * p);
   for (double& loading : loadings) loading = 0.3 * normal(engine);
