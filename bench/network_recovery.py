@@ -77,7 +77,7 @@ def main() -> None:
         axes[1, column].set_xlabel("samples n")
     axes[0, 0].set_ylabel("true edges in the top 100")
     axes[1, 0].set_ylabel("area under precision-recall")
-    axes[0, 0].legend(frameon=False)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     harness.save_figure(figure, "network_recovery")
 
 
