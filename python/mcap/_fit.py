@@ -114,7 +114,7 @@ def fit(
         out = _core.fit(data.matrix, options, threads, report)
     result = Result(
         selection=np.array(out.pop("selection"), dtype=SELECTION),
-        warnings=(*[COUNTS_HINT] * data.looks_like_counts, *out.pop("warnings")),
+        warnings=(*[COUNTS_HINT] * data.looks_like_counts(), *out.pop("warnings")),
         method=method,
         projection=projection,
         seed=options.seed,

@@ -1,8 +1,9 @@
 """The one door for X: whatever the user holds becomes a `Data`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ class Data(NamedTuple):
     shape: tuple[int, ...]
     sample_names: Array | None = None
     feature_names: Array | None = None
-    looks_like_counts: bool = False
+    looks_like_counts: Callable[[], bool] = lambda: False  # It reads X, and only `fit` asks.
 
     @contextmanager
     def naming_errors(self) -> Iterator[None]:
@@ -119,10 +120,10 @@ def prepare(X: Any, threads: int | None, layer: str | None, columns: Array | Non
     else:
         matrix = _matrix(X, None, threads)
         if is_sparse(X):  # Not surely expression data, so the hint takes more to earn.
-            return Data(matrix, X.shape, looks_like_counts=_looks_like_counts(X, 50))
+            return Data(matrix, X.shape, looks_like_counts=partial(_looks_like_counts, X, 50))
         return Data(matrix, matrix.shape)
     names = feature_names_of(X)
     if names is not None and columns is not None:
         names = names[columns]
     shape = (len(samples), X.shape[1] if columns is None else len(columns))
-    return Data(matrix, shape, names_of(samples), names, _looks_like_counts(values, 5))
+    return Data(matrix, shape, names_of(samples), names, partial(_looks_like_counts, values, 5))
