@@ -9,7 +9,7 @@ from scipy import sparse
 
 import mcap
 from helpers import ari, assert_same_fit
-from mcap import _disk
+from mcap._input import disk
 from mcap.datasets import isotropic
 
 methods = pytest.mark.parametrize("method", ["robust", "paper"])
@@ -150,8 +150,8 @@ def test_every_form_of_array_gives_the_same_fit(groups, form, in_blocks, monkeyp
     X = (groups[0] > 0) * 1.0
     expected = mcap.fit(X, 3, q=3)
     if in_blocks:
-        monkeypatch.setattr(_disk, "LARGEST_BLOCK_BYTES", 200_000)
-        monkeypatch.setattr(_disk, "BLOCK_BYTES", 100_000)
+        monkeypatch.setattr(disk, "LARGEST_BLOCK_BYTES", 200_000)
+        monkeypatch.setattr(disk, "BLOCK_BYTES", 100_000)
     given = FORMS[form](X)
     result = mcap.fit(given, 3, q=3)
     assert_same_fit(result, expected, 1e-4)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.covariance import graphical_lasso
 from sklearn.linear_model import Lasso
 
@@ -259,3 +259,59 @@ def test_bad_options(groups, fitted, options, cause):
 def test_other_rows_than_were_fitted(groups, fitted):
     with pytest.raises(ValueError, match="119 rows"):
         mcap.networks(groups[0][1:], fitted)
+
+
+@estimators
+@pytest.mark.parametrize("foreign", [0, 1e-6, 0.2])
+def test_silent_and_rare_features_get_no_edges(estimator, foreign):
+    X, y = chain(200, 20), np.arange(200) // 100
+    X[:100, :6] = 0  # Silent in the first cluster, and correlated in the second.
+    X[7, 4:6] = X[8, 4:6] = 2  # Two genes seen in the same two cells.
+    X[:100, 6:8] = 0
+    X[:30, 6] = X[:30, 7] = 1  # And two that are seen together often.
+    weights = np.where(np.eye(2)[y] == 1, 1 - foreign, foreign)
+    silent, other = mcap.networks(X, weights, estimator=estimator, penalty=0.2)
+    assert silent.edges()["i"].min() == 6
+    assert other.edges()["i"].min() == 0
+    assert (6, 7) in silent.edges()[["i", "j"]].tolist()
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("sizes", [(100, 100), (40, 1000)])
+def test_variance_markers_rest_on_many_samples(store, sizes):
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], sizes)
+    X = rng.normal(size=(len(y), 400))
+    X[y == 0, :5] *= 4
+    X[y == 0, 5:10] /= 4
+    X[:, 200:] = rng.random((len(y), 200)) < 2 / len(y)
+    X[:, 399] = np.arange(len(y)) == 0
+    X *= 10.0 ** rng.integers(-3, 4, 400)
+    nets = mcap.networks(store(X), y, estimator=None)
+    assert_allclose(nets[0]._kurtosis[:200], stats.kurtosis(X[y == 0, :200], fisher=False))
+    for cluster in (0, 1):
+        top = nets.markers(cluster, by="variance")[:10]
+        assert set(top["i"]) == set(range(10))
+        ratio = X[y == cluster][:, top["i"]].var(0) / X[y != cluster][:, top["i"]].var(0)
+        assert top["score"][0] == pytest.approx(np.log(ratio[0]))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("units", [False, True])
+def test_glasso_solves_an_indefinite_matrix(seed, units):
+    rng = np.random.default_rng(seed)
+    Z = rng.normal(size=(25, 40)) + rng.normal(size=(25, 1))
+    S = pd.DataFrame(np.where(rng.random(Z.shape) < 0.15, np.nan, Z)).corr().to_numpy()
+    scale = rng.uniform(0.7, 1.4, 40) if units else np.ones(40)
+    S = S * np.outer(scale, scale)
+    assert np.linalg.eigvalsh(S)[0] < -0.3
+    for penalty in (0.1, 0.2):
+        assert_optimal(S, mcap.graphical_lasso(S, penalty, tol=1e-8), penalty, 1e-6)
+
+
+def test_an_indefinite_matrix_is_solved_exactly_where_an_optimum_exists():
+    # Equal correlations r among three variables are definite from r = -0.5 up.
+    S = 1.9 * np.eye(3) - 0.9
+    S = np.block([[S, np.full((3, 1), 0.41)], [np.full((1, 3), 0.41), np.ones((1, 1))]])
+    assert_optimal(S, mcap.graphical_lasso(S, 0.405, tol=1e-10), 0.405, 1e-6)
+    with pytest.raises(ValueError, match=r"no optimum.*Raise the penalty"):
+        mcap.graphical_lasso(S, 0.399)

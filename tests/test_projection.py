@@ -7,7 +7,7 @@ from scipy.sparse.linalg import svds
 import mcap
 from helpers import ari, svd_scores
 from mcap import _core
-from mcap._arrays import for_core
+from mcap._input.arrays import for_core
 
 pytestmark = pytest.mark.filterwarnings("ignore:No cluster")
 RANDOM = ["gaussian", "achlioptas", "li"]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import mcap
 from helpers import assert_identical
@@ -20,7 +21,7 @@ def fixture_frame():
     return pd.DataFrame(X, [f"cell {n}" for n in range(24)], [f"gène {n}" for n in range(30)])
 
 
-@pytest.mark.parametrize("name", ["v1_pca.npz", "v1_achlioptas.npz", "v1_pca.pickle"])
+@pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.iterdir()))
 def test_released_files_still_open(name):
     path, frame = FIXTURES / name, fixture_frame()
     result = mcap.load(path) if path.suffix == ".npz" else pickle.loads(path.read_bytes())
@@ -29,6 +30,25 @@ def test_released_files_still_open(name):
     assert_allclose(result.predict_proba(frame), result.responsibilities, atol=1e-9)
     assert result.to_frame().index.equals(frame.index)
     assert "<- chosen" in result.summary()
+
+
+def test_a_version_1_file_predicts_from_its_mixture_alone():
+    result = mcap.load(FIXTURES / "v1_pca.npz")
+    new = fixture_frame() * 0.5 + 0.5 * fixture_frame().to_numpy()[::-1]
+    scores = result.transform(new)
+    parts = zip(result.means, result.covariances / 2, strict=True)
+    densities = np.transpose([stats.multivariate_t(*part, df=4).pdf(scores) for part in parts])
+    expected = result.weights * densities
+    for same in (result, pickle.loads(pickle.dumps(result))):
+        assert_allclose(same.predict_proba(new), expected / expected.sum(1)[:, None], atol=1e-9)
+
+
+def test_a_version_2_file_keeps_what_new_rows_need():
+    result = mcap.load(FIXTURES / "v2_pca.npz")
+    assert "new_means" in result._parts
+    assert_array_equal(result.predict(fixture_frame() + np.eye(24, 30)), result.labels)
+    with pytest.warns(mcap.MCAPWarning, match="another scale"):
+        result.predict(fixture_frame() * 10)
 
 
 @pytest.mark.filterwarnings("ignore:No cluster")
@@ -63,7 +83,7 @@ def test_a_failed_save_leaves_the_old_file(fitted, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "newer.*Upgrade"),
+        ({"version": 3}, "newer.*Upgrade"),
         ({"format": "other"}, "not an mcap result"),
         ({"format": None}, "not an mcap result"),
         ({"means": None}, "lacks means"),

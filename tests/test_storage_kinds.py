@@ -15,7 +15,7 @@ from scipy import sparse
 
 import mcap
 from helpers import ari, assert_same_fit
-from mcap import _disk
+from mcap._input import disk
 
 
 def assert_agrees(given, X):
@@ -69,9 +69,9 @@ def test_a_sparse_matrix_that_could_never_be_dense():
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(_disk, "BLOCK_BYTES", 30_000)
-    monkeypatch.setattr(_disk, "LARGEST_BLOCK_BYTES", 60_000)
-    monkeypatch.setattr(_disk, "WIDEST", 150)
+    monkeypatch.setattr(disk, "BLOCK_BYTES", 30_000)
+    monkeypatch.setattr(disk, "LARGEST_BLOCK_BYTES", 60_000)
+    monkeypatch.setattr(disk, "WIDEST", 150)
 
 
 def test_memory_map(counts, tmp_path):
@@ -82,7 +82,7 @@ def test_memory_map(counts, tmp_path):
 @pytest.mark.parametrize("chunks", [None, (7, 60), (90, 5), (16, 16), "rows"])
 @pytest.mark.parametrize("gram_passes", [0, 16])
 def test_hdf5(counts, chunks, gram_passes, tmp_path, small_blocks, monkeypatch):
-    monkeypatch.setattr(_disk, "MOST_GRAM_PASSES", gram_passes)
+    monkeypatch.setattr(disk, "MOST_GRAM_PASSES", gram_passes)
     chunks = (3, counts.shape[1]) if chunks == "rows" else chunks
     monkeypatch.setattr(h5py.Dataset, "__array__", lambda *_, **__: pytest.fail("read whole"))
     with h5py.File(tmp_path / "x.h5", "w") as file:
@@ -102,7 +102,7 @@ def test_disk_reads_are_few_bounded_and_aligned(counts, small_blocks):
         reads = np.zeros(shape)
 
         def __getitem__(self, key):
-            assert counts[key].nbytes <= _disk.BLOCK_BYTES
+            assert counts[key].nbytes <= disk.BLOCK_BYTES
             assert key[0].start % 10 == key[1].start % 10 == 0
             self.reads[key] += 1
             return counts[key]

@@ -53,6 +53,7 @@ void bind_internals(py::module_& module) {
       .def(py::init<>())
       .def_readwrite("dof", &EmRules::dof)
       .def_readwrite("pooling", &EmRules::pooling)
+      .def_readwrite("roundness", &EmRules::roundness)
       .def_readwrite("leave_out", &EmRules::leave_out);
   py::class_<Recipe>(module, "Recipe")
       .def(py::init(&Recipe::of))

@@ -1,9 +1,9 @@
 // mcap._core. Conversion, the GIL and signals only; the Python package checks types first.
 #include <pybind11/stl.h>
 
-#include "api/model.hpp"
 #include "api/networks.hpp"
 #include "internals.hpp"
+#include "model.hpp"
 #include "options.hpp"
 #include "sources.hpp"
 
@@ -54,37 +54,30 @@ py::dict fit(const py::handle& data, const FitOptions& options, const py::handle
   out["selection"] = selection;
   out["sample_stability"] = own(std::move(result.sample_stability));
   out["warnings"] = result.warnings;
-  out["_dof"] = model.dof;
-  out["_subsample_labels"] = own_matrix(std::move(model.subsample_labels));
-  out["_table"] = own_matrix(std::move(model.map.table));
-  out["_sparse"] =
-      model.map.sparse.width > 0 ? py::object(to_tuple(std::move(model.map.sparse))) : py::none();
+  export_model(model, out);
   return out;
 }
 
-py::array transform(const py::handle& data, const Array<double>& table, const py::handle& sparse,
-                    const py::handle& n_threads) {
-  const detail::Compressed w = compressed_of(sparse, table.shape(0));
-  return own_matrix(on_source(
-      data, execution_of(n_threads, py::none()),
-      [&](Context&, const Source& x) { return detail::project(x, matrix_of(table), w); }));
-}
-
-py::tuple posterior(const Array<double>& scores, const py::handle& weights, const py::handle& means,
-                    const py::handle& covariances, double dof, const py::handle& n_threads) {
+py::dict predict(const py::handle& data, const py::handle& fitted, const py::handle& n_threads) {
   FitResult result;
-  result.weights = to_vector<double>(weights);
-  result.means = to_vector<double>(means);
-  result.covariances = to_vector<double>(covariances);
-  result.k = static_cast<int>(result.weights.size());
-  result.q = static_cast<int>(scores.shape(1));
-  Context context(execution_of(n_threads, py::none()));
-  detail::Posterior out = [&] {
-    const py::gil_scoped_release release;
-    return detail::posterior(context, result, dof, matrix_of(scores));
-  }();
-  return py::make_tuple(own(std::move(out.labels)), own_matrix(std::move(out.responsibilities)),
-                        out.log_likelihood);
+  result.weights = to_vector<double>(fitted.attr("weights"));
+  result.means = to_vector<double>(fitted.attr("means"));
+  result.covariances = to_vector<double>(fitted.attr("covariances"));
+  result.k = fitted.attr("k").cast<int>();
+  result.q = fitted.attr("q").cast<int>();
+  const detail::Model model = import_model(fitted);
+  const auto table = fitted.attr("_table").cast<Array<double>>();
+  detail::Prediction prediction =
+      on_source(data, execution_of(n_threads, py::none()), [&](Context& context, const Source& x) {
+        return detail::predict(context, x, result, model, matrix_of(table));
+      });
+  py::dict out;
+  out["scores"] = own_matrix(std::move(prediction.scores));
+  out["labels"] = own(std::move(prediction.posterior.labels));
+  out["responsibilities"] = own_matrix(std::move(prediction.posterior.responsibilities));
+  out["log_likelihood"] = prediction.posterior.log_likelihood;
+  out["warnings"] = prediction.warnings;
+  return out;
 }
 
 py::tuple csr_parts(Precision precision) {
@@ -93,18 +86,19 @@ py::tuple csr_parts(Precision precision) {
 }
 
 py::list networks(const py::handle& data, const Array<double>& responsibilities,
-                  const NetworkOptions& options, const py::handle& n_threads,
-                  const py::handle& progress) {
+                  const std::vector<std::string>& names, const NetworkOptions& options,
+                  const py::handle& n_threads, const py::handle& progress) {
   py::list all;
   for (Network& network :
        on_source(data, execution_of(n_threads, progress), [&](Context& context, const Source& x) {
-         return detail::networks(context, x, matrix_of(responsibilities), options);
+         return detail::networks(context, x, matrix_of(responsibilities), options, names);
        })) {
     py::dict out;
     out["size"] = network.size;
     out["mean"] = own(std::move(network.mean));
     out["variance"] = own(std::move(network.variance));
     out["separation"] = own(std::move(network.separation));
+    out["_kurtosis"] = own(std::move(network.kurtosis));
     out["correlation"] = own(std::move(network.correlation));
     out["precision"] = csr_parts(std::move(network.precision));
     out["penalty"] = network.penalty;
@@ -148,8 +142,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_internals(module);
   module.def("fit", bindings::fit, py::arg("data"), py::arg("options"), py::arg("n_threads"),
              py::arg("progress"), py::arg("recipe") = py::none(), py::arg("profile") = py::none());
-  module.def("transform", bindings::transform);
-  module.def("posterior", bindings::posterior);
+  module.def("predict", bindings::predict);
   module.def("networks", bindings::networks);
   module.def("graphical_lasso", bindings::graphical_lasso);
   module.def("adjusted_rand_index", [](const py::handle& a, const py::handle& b) {

@@ -16,7 +16,8 @@ py::tuple copy_of(const Compressed& matrix) { return to_tuple(matrix); }
 bool copy_of(Side side) { return side == Side::Samples; }
 Index copy_of(Index index) { return index; }
 
-/// Forwards each operation to a mcap._blocks.Blocks, which adds its answer into a zeroed array.
+/// Forwards each operation to a mcap._input.blocks.Blocks, which adds its answer into a zeroed
+/// array.
 class BlockedSource final : public Source {
  public:
   BlockedSource(py::handle blocks, Index rows, Index cols) : Source(rows, cols), blocks_(blocks) {}
@@ -39,6 +40,9 @@ class BlockedSource final : public Source {
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
     return call("times", rows(), w.cols(), centre, w);
   }
+  Matrix measure(const Vector& centre, const MatrixRef& w) const override {
+    return call("measure", rows(), w.cols() + 2, centre, w);
+  }
   Matrix times_sparse(const Vector& centre, const Compressed& w) const override {
     return call("times_sparse", rows(), w.width, centre, w);
   }
@@ -46,7 +50,7 @@ class BlockedSource final : public Source {
     return call("transposed_times", cols(), u.cols(), centre, u);
   }
   Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override {
-    return call("spread", cols(), weights.cols(), weights, means);
+    return call("spread", cols(), 2 * weights.cols(), weights, means);
   }
   Matrix gather(const Indices& rows, const Indices& cols) const override {
     return call("gather", length(cols), length(rows), rows, cols);
@@ -139,6 +143,11 @@ void bind_block(py::module_& module) {
            [](const Block& block, Doubles centre, Doubles w) {
              return block.run(
                  [&](const Source& x) { return x.times(vector_of(centre), matrix_of(w)); });
+           })
+      .def("measure",
+           [](const Block& block, Doubles centre, Doubles w) {
+             return block.run(
+                 [&](const Source& x) { return x.measure(vector_of(centre), matrix_of(w)); });
            })
       .def(
           "times_sparse",

@@ -1,9 +1,11 @@
 """Checks on the types of options. Their ranges are checked in the core, for C++ callers too."""
 
 import numbers
+import sys
 import warnings
 from collections.abc import Iterable
 from itertools import islice
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,14 @@ class MCAPWarning(UserWarning):
     """A result that deserves a second look: no structure, no convergence, raw counts."""
 
 
-def warn(messages: Iterable[str], stacklevel: int = 3) -> None:
+def warn(messages: Iterable[str]) -> None:
+    """Each is attributed to the nearest caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "mcap":
+        frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, MCAPWarning, stacklevel=stacklevel)
+        warnings.warn(message, MCAPWarning, stacklevel=level)
 
 
 def integer(name: str, value: Any, low: int = 1, high: int = INT32) -> int:

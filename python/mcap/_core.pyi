@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from mcap._arrays import Array
+from mcap._typing import Array
 
 _Report = Callable[[str, int, int], object] | None
 
@@ -52,18 +52,15 @@ def fit(
     recipe: Any = None,
     profile: Any = None,
 ) -> dict[str, Any]: ...
-def transform(data: Any, table: Array, sparse: Any, n_threads: int | None, /) -> Array: ...
-def posterior(
-    scores: Array,
-    weights: Array,
-    means: Array,
-    covariances: Array,
-    dof: float,
-    n_threads: int | None,
-    /,
-) -> tuple[Array, Array, float]: ...
+def predict(data: Any, result: Any, n_threads: int | None, /) -> dict[str, Any]: ...
 def networks(
-    data: Any, weights: Array, options: NetworkOptions, n_threads: int | None, progress: _Report, /
+    data: Any,
+    weights: Array,
+    names: list[str],
+    options: NetworkOptions,
+    n_threads: int | None,
+    progress: _Report,
+    /,
 ) -> list[dict[str, Any]]: ...
 def graphical_lasso(
     s: Array, penalties: list[float], tol: float, max_iter: int, n_threads: int | None, /

@@ -6,15 +6,33 @@ from typing import Any, Literal
 import numpy as np
 
 from mcap import _checks, _core
-from mcap._input import is_anndata, masked_columns, prepare
+from mcap._input.data import Data
+from mcap._input.names import repeats, select
+from mcap._input.tables import Table, is_anndata, open_table
 from mcap._optional import need
 from mcap._progress import Progress, reporter
 from mcap._result import SELECTION, Result
+from mcap._typing import Array
 
 COUNTS_HINT = (
     "X looks like raw counts, whose largest features will dominate. Scale each sample to the same "
     "total and log-transform first (scanpy.pp.normalize_total and log1p, or np.log1p)."
 )
+
+
+def _masked_columns(table: Table, mask_var: Any) -> Array | None:
+    if mask_var is None:
+        return None
+    if table.annotated is None:
+        raise TypeError("mask_var is for an AnnData. Select the columns of other data yourself.")
+    if isinstance(mask_var, str):
+        name, mask_var = mask_var, table.annotation("var", mask_var, "mask_var")
+        if mask_var.dropna().astype(object).infer_objects().dtype != bool:
+            raise ValueError(
+                f"mask_var={name!r} must name a boolean column of .var, but it holds "
+                f"{mask_var.dtype}. Pass a comparison, such as adata.var[{name!r}] == 1."
+            )
+    return select("mask_var", mask_var, table.shape[1], table.features)
 
 
 def fit(
@@ -43,8 +61,8 @@ def fit(
     Parameters
     ----------
     X : matrix, samples x features
-        An array, SciPy sparse matrix, DataFrame, AnnData, or an h5py, Zarr or Dask array.
-        It is never changed, and the result does not keep it.
+        An array, SciPy sparse matrix, AnnData, table (pandas, polars, Arrow, xarray, Dask), or an
+        h5py, Zarr or Dask array. It is never changed, and the result does not keep it.
     k : int or sequence of int
         The number of clusters, or several to choose from.
     method : {"robust", "paper"}
@@ -91,7 +109,7 @@ def fit(
     Warns
     -----
     MCAPWarning
-        If no cluster structure was found, or EM did not converge.
+        If no cluster structure was found, the samples are too few, or EM did not converge.
     """
     options = _core.FitOptions()
     options.k = _checks.integers("k", k)
@@ -109,8 +127,10 @@ def fit(
         setattr(options, name, 0 if cap is None else _checks.integer(name, cap))
     threads = _checks.threads(n_threads)
 
-    data = prepare(X, threads, layer, masked_columns(X, mask_var))
-    with data.naming_errors(), reporter(progress) as report:
+    table = open_table(X, layer)
+    columns = _masked_columns(table, mask_var)
+    data = Data(table, columns, threads)
+    with data.explaining_errors(), reporter(progress) as report:
         out = _core.fit(data.matrix, options, threads, report)
     result = Result(
         selection=np.array(out.pop("selection"), dtype=SELECTION),
@@ -118,8 +138,11 @@ def fit(
         method=method,
         projection=projection,
         seed=options.seed,
-        sample_names=data.sample_names,
+        sample_names=table.samples,
         feature_names=data.feature_names,
+        _index=table.index,
+        _numbered=table.numbered,
+        _columns=columns if columns is not None and repeats(table.features) else None,
         _layer=layer,
         _n_threads=threads,
         **out,

@@ -1,13 +1,14 @@
 """What `networks` gives."""
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, overload
 
 import numpy as np
 
-from mcap._arrays import Array
 from mcap._optional import need
+from mcap._typing import Array
 
 
 def _ranked(columns: dict[str, Array], strength: Array) -> Array:
@@ -58,6 +59,7 @@ class Network:
     correlation: Array | None
     features: Array
     feature_names: Array | None
+    _kurtosis: Array | float = 3.0
 
     def _partial_correlations(self) -> Any:
         """The upper triangle, sparse."""
@@ -97,36 +99,93 @@ class Network:
         return text + ("" if self.converged else ", NOT converged") + ">"
 
 
-class Networks(Sequence[Network]):
-    """A `Network` for each cluster, and comparisons between them."""
+def _variance_scores(own: Network, others: list[Network]) -> Array:
+    """The log of the ratio of variances, but no more than z^2 / 4 for the z of their difference.
 
-    def __init__(self, clusters: Iterable[Network]):
+    A feature seen in one sample has an infinite ratio and a z of 1, so it scores 0.25.
+    """
+    size = sum(other.size for other in others)
+    rest = sum(other.size * other.variance for other in others) / size
+    with np.errstate(divide="ignore", invalid="ignore"):
+        total = own.variance + rest
+
+        def scatter(cluster: Network) -> Array:
+            """The variance of one sample's squared deviation, in units of `total`."""
+            return np.asarray(
+                np.maximum(cluster._kurtosis - 1, 0.1) * (cluster.variance / total) ** 2
+            )
+
+        inside, outside = scatter(own), sum(o.size * scatter(o) for o in others) / size
+        # Each side's own error fails where that side is silent by chance; the pooled one does not.
+        error = np.maximum(inside / own.size + outside / size, inside / size + outside / own.size)
+        cap = ((own.variance - rest) / total) ** 2 / error / 4
+        return np.where(own.variance == rest, 0, np.clip(np.log(own.variance / rest), -cap, cap))
+
+
+class Networks(Sequence[Network]):
+    """A `Network` for each cluster, and comparisons between them.
+
+    A cluster is asked for by its label. Where the labels are not numbers, a number is a position.
+    """
+
+    _labels: tuple[Any, ...] | None = None
+
+    def __init__(self, clusters: Iterable[Network], labels: Iterable[Hashable] | None = None):
         self._clusters = tuple(clusters)
+        self._labels = None if labels is None else tuple(labels)
+
+    @property
+    def labels(self) -> tuple[Any, ...]:
+        """The clusters' labels, in order."""
+        return self._labels or tuple(range(len(self)))
+
+    def _position(self, key: Any) -> int:
+        if key in self.labels:
+            return self.labels.index(key)
+        texts = [str(label) for label in self.labels]
+        if str(key) in texts:
+            return texts.index(str(key))
+        whole = isinstance(key, int | np.integer)
+        numbered = all(text.lstrip("-").isdigit() for text in texts)
+        if whole and -len(self) <= key < (0 if numbered else len(self)):
+            return int(key)
+        error = IndexError if whole else KeyError
+        raise error(f"There is no cluster {key!r}. The labels are {list(self.labels)}.")
 
     @overload
-    def __getitem__(self, index: int) -> Network: ...
+    def __getitem__(self, index: int | str | float) -> Network: ...
     @overload
     def __getitem__(self, index: slice) -> Sequence[Network]: ...
-    def __getitem__(self, index: int | slice) -> Network | Sequence[Network]:
-        return self._clusters[index]
+    def __getitem__(self, index: Any) -> Network | Sequence[Network]:
+        return self._clusters[index if isinstance(index, slice) else self._position(index)]
 
     def __len__(self) -> int:
         return len(self._clusters)
 
-    def __repr__(self) -> str:
-        return "\n".join(f"cluster {j}: {network!r}" for j, network in enumerate(self))
+    def __iter__(self) -> Iterator[Network]:
+        return iter(self._clusters)
 
-    def markers(self, cluster: int, by: Literal["mean", "variance"] = "mean") -> Array:
+    def __reversed__(self) -> Iterator[Network]:
+        return reversed(self._clusters)
+
+    def index(self, value: Any, start: int = 0, stop: int = sys.maxsize) -> int:
+        return self._clusters.index(value, start, stop)
+
+    def __repr__(self) -> str:
+        pairs = zip(self.labels, self, strict=True)
+        return "\n".join(f"cluster {label}: {network!r}" for label, network in pairs)
+
+    def markers(self, cluster: Any, by: Literal["mean", "variance"] = "mean") -> Array:
         """Rank the features by how well they tell a cluster from the others.
 
         The clusters came from the same data, so the scores are no test of significance.
 
         Parameters
         ----------
-        cluster : int
+        cluster : label
         by : {"mean", "variance"}
             Score by `Network.separation`, or by the log of the cluster's variance over the other
-            clusters' pooled variance.
+            clusters' pooled variance. That is cut short where it rests on few samples.
 
         Returns
         -------
@@ -138,9 +197,7 @@ class Networks(Sequence[Network]):
             score = own.separation
         elif by == "variance":
             others = [other for other in self if other is not own and other.size > 0] or [own]
-            rest = sum(o.size * o.variance for o in others) / sum(o.size for o in others)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                score = np.where(own.variance == rest, 0, np.log(own.variance / rest))
+            score = _variance_scores(own, others)
         else:
             raise ValueError(f"by must be 'mean' or 'variance'; got {by!r}.")
         columns = {"i": np.arange(len(score)), "score": score}
@@ -148,7 +205,7 @@ class Networks(Sequence[Network]):
             columns["name"] = own.feature_names
         return _ranked(columns, score)
 
-    def differences(self, a: int, b: int) -> Array:
+    def differences(self, a: Any, b: Any) -> Array:
         """The edges whose partial correlation differs between two clusters, largest change first.
 
         Returns

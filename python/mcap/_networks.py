@@ -1,18 +1,22 @@
 """`networks` and `graphical_lasso`."""
 
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import numpy as np
 
 from mcap import _checks, _core
-from mcap._arrays import Array, as_array, for_core
 from mcap._graphs import Network, Networks
-from mcap._input import Data, feature_names_of, is_anndata, prepare
-from mcap._names import match, select
+from mcap._input.arrays import as_array, for_core
+from mcap._input.data import Data
+from mcap._input.labels import memberships
+from mcap._input.names import absent, align, same, select
+from mcap._input.tables import Table, open_table
 from mcap._optional import is_sparse, need
 from mcap._progress import Progress, reporter
 from mcap._result import Result
+from mcap._typing import Array
 
 
 def _csr(values: Array, indices: Array, starts: Array) -> Any:
@@ -22,42 +26,47 @@ def _csr(values: Array, indices: Array, starts: Array) -> Any:
     return need("scipy.sparse").csr_array((values, indices, starts), shape=(size, size))
 
 
-def _weights(result: Any) -> Array:
-    if isinstance(result, Result):
-        return result.responsibilities
-    given = np.asarray(result)
-    if given.ndim == 2 and given.dtype.kind in "biuf":
-        return given
-    if given.ndim == 1 and given.dtype.kind in "biu" and len(given):
-        if given.min() < 0 or given.max() >= min(len(given), 1000):
-            raise ValueError("Labels must be 0, 1, ..., k - 1. Renumber them with np.unique.")
-        return np.take(np.eye(int(given.max()) + 1), given.astype(int), axis=0)
-    raise TypeError("result must come from mcap.fit, or be integer labels or responsibilities.")
-
-
-def _prepare(
-    X: Any, fitted: Result | None, features: Any, threads: int | None
-) -> tuple[Data, Array]:
-    """X, cut down to the chosen features if it has names; and their positions in X."""
-    names, columns = feature_names_of(X), None
-    if names is not None and features is not None:
-        columns = select("features", features, len(names), names)
-    elif fitted:
-        columns = match(fitted.feature_names, names)
-    layer = fitted._layer if fitted and is_anndata(X) else None
-    data = prepare(X, threads, layer=layer, columns=columns)
-
-    if fitted and features is None and fitted.n_features != data.shape[1]:
+def _fitted_weights(result: Result, table: Table) -> tuple[Array, list[Any]]:
+    theirs, ours = result.sample_names, table.samples
+    if theirs is not None and ours is not None and not same(theirs, ours):
         raise ValueError(
-            f"X has {data.shape[1]} features, but the fit had {fitted.n_features}. Pass the fitted "
-            "matrix, or say which columns of this one to use with features=."
+            "X's sample names differ from the fit's. Pass the same rows in order, or pass "
+            "result.to_frame() in place of the result, which is matched by name."
         )
-    theirs, ours = fitted.sample_names if fitted else None, data.sample_names
-    if theirs is not None and ours is not None and not np.array_equal(theirs, ours):
-        raise ValueError("X's sample names differ from the fit's. Pass the same rows, in order.")
-    if names is None and features is not None:
-        columns = select("features", features, data.shape[1], None)
-    return data, np.arange(data.shape[1]) if columns is None else columns
+    return result.responsibilities, list(range(result.k))
+
+
+def _chosen_columns(table: Table, fitted: Result | None, features: Any) -> Array | None:
+    if features is not None:
+        return select("features", features, table.shape[1], table.features)
+    columns = fitted._fitted_columns(table) if fitted else None
+    if fitted and columns is None and fitted.n_features != table.shape[1]:
+        raise ValueError(
+            f"X has {table.shape[1]} features, but the fit had {fitted.n_features}. Pass the "
+            "fitted matrix, or say which columns of this one to use with features=."
+        )
+    return columns
+
+
+def _square(S: Any) -> Any:
+    """The values of S, with its rows in the order of its columns."""
+    try:
+        table = open_table(S)
+        values = table.extract(None) if table.extract else table.matrix
+        values = as_array(values.toarray() if is_sparse(values) else values)
+    except (TypeError, ValueError) as error:
+        error.args = (re.sub(r"\bX\b", "S", str(error)).replace(", samples x features", ""),)
+        raise
+    square = values.shape[0] == values.shape[1]
+    if (
+        square
+        and table.features is not None
+        and table.samples is not None
+        and not absent(table.features, table.samples)
+    ):
+        order = align(table.features, table.samples, "S", "row", once=True)
+        values = values if order is None else values[order]
+    return for_core(values)
 
 
 def _own_estimate(estimator: Callable[[Array], Any], correlation: Array) -> Any:
@@ -86,6 +95,7 @@ def networks(
     seed: int = 0,
     n_threads: int | None = None,
     progress: Progress = None,
+    layer: str | None = None,
 ) -> Networks:
     """Estimate each cluster's means, variances and network in the original features.
 
@@ -93,7 +103,9 @@ def networks(
     ----------
     X : matrix, samples x features
         The samples that were fitted, in any form that `fit` takes.
-    result : Result, (n,) integer labels, or (n, k) responsibilities
+    result : Result, (n,) labels, (n, k) responsibilities, or the name of an .obs column
+        Labels may be numbers, text or categories. If they name their samples, they are matched to
+        X's by name.
     assignment : {"soft", "hard"}
         Weight samples by their responsibilities, or give each to its most probable cluster.
     estimator : {"glasso", "neighborhood"}, callable or None
@@ -114,11 +126,13 @@ def networks(
         The solver stops once a sweep changes nothing by more than `tol`, or after `max_iter`.
     n_threads, progress
         As for `fit`.
+    layer : str, optional
+        For an AnnData, the layer to use. By default the one that was fitted, or else X.
 
     Returns
     -------
     Networks
-        A sequence with a `Network` for each cluster.
+        A sequence with a `Network` for each cluster, indexed by the clusters' labels.
 
     Raises
     ------
@@ -143,13 +157,18 @@ def networks(
         raise ValueError("penalty is for 'glasso' and 'neighborhood'. Leave it out.")
 
     fitted = result if isinstance(result, Result) else None
-    weights = _weights(result)
-    data, columns = _prepare(X, fitted, features, threads)
-    if features is not None and data.feature_names is None:
-        options.features = columns.tolist()
+    table = fitted._open(X) if fitted and layer is None else open_table(X, layer)
+    weights, labels = _fitted_weights(fitted, table) if fitted else memberships(result, table)
+    columns = _chosen_columns(table, fitted, features)
+    # The core picks columns of a bare matrix itself, without a copy.
+    bare = table.features is None and table.extract is None
+    options.features = columns.tolist() if bare and columns is not None else []
+    data = Data(table, None if bare else columns, threads)
+    columns = np.arange(table.shape[1]) if columns is None else columns
 
-    with data.naming_errors(), reporter(progress) as report:
-        outs = _core.networks(data.matrix, weights, options, threads, report)
+    with data.explaining_errors(), reporter(progress) as report:
+        names = [repr(label) for label in labels]
+        outs = _core.networks(data.matrix, weights, names, options, threads, report)
     clusters = []
     for out in outs:
         _checks.warn(out.pop("warnings"))
@@ -169,7 +188,7 @@ def networks(
             **out,
         )
         clusters.append(network)
-    return Networks(clusters)
+    return Networks(clusters, labels)
 
 
 def graphical_lasso(
@@ -185,7 +204,8 @@ def graphical_lasso(
     Parameters
     ----------
     S : (p, p) matrix
-        A covariance or correlation matrix. It may be singular.
+        A covariance or correlation matrix. It may be singular, or indefinite as a pairwise-complete
+        one often is; the penalty must then be large enough for the maximum to exist.
     penalty : float or sequence of float
         On the scale of S. The diagonal is not penalised.
     tol, max_iter : float, int
@@ -203,7 +223,7 @@ def graphical_lasso(
     given: Any = penalty if several else [np.asarray(penalty).item()]
     penalties = [_checks.real("penalty", value) for value in given]
     outs = _core.graphical_lasso(
-        for_core(as_array(S.toarray() if is_sparse(S) else S)),
+        _square(S),
         penalties,
         _checks.real("tol", tol),
         _checks.integer("max_iter", max_iter),

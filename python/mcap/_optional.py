@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 from typing import Any
 
-EXTRAS = {"sklearn": "sklearn", "matplotlib": "plot", "tqdm": "progress"}
+EXTRAS = {"sklearn": "sklearn", "matplotlib": "plot", "tqdm": "progress", "narwhals": "tables"}
 
 
 def need(module: str) -> Any:

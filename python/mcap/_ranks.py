@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from mcap import _core
-from mcap._arrays import Array, as_array, working_dtype
-from mcap._blocks import on_block
-from mcap._frames import values_of
-from mcap._optional import is_a, is_sparse
+from mcap._input.arrays import as_array, working_dtype
+from mcap._input.blocks import on_block
+from mcap._input.labels import paired
+from mcap._input.tables import open_table
+from mcap._optional import is_sparse
+from mcap._typing import Array
 
 
 def rank_normalize(X: Any) -> Any:
@@ -19,19 +21,25 @@ def rank_normalize(X: Any) -> Any:
 
     Parameters
     ----------
-    X : dense matrix or DataFrame, samples x features
+    X : dense matrix or table, samples x features
 
     Returns
     -------
-    A new array (float32 for float32, else float64), or a DataFrame for a DataFrame.
+    A new array (float32 for float32, else float64), or a table with the same names.
     """
-    from statistics import NormalDist  # Slow to import, and seldom needed.
-
-    if is_a(X, "pandas", "DataFrame"):
-        return type(X)(rank_normalize(values_of(X)), index=X.index, columns=X.columns)
+    table = open_table(X)
+    if table.annotated is not None:
+        raise TypeError("rank_normalize takes a matrix or a table. Pass adata.to_df().")
     if is_sparse(X):
         raise TypeError("Normal scores are dense. Pass X.toarray() if that fits in memory.")
-    array = as_array(X)
+    values = table.extract(None) if table.extract else table.matrix
+    scores = _normal_scores(as_array(values.toarray() if is_sparse(values) else values))
+    return table.rebuild(scores)
+
+
+def _normal_scores(array: Array) -> Array:
+    from statistics import NormalDist  # Slow to import, and seldom needed.
+
     n, p = array.shape
     # Indexed by the first plus the last position of a run of ties.
     quantiles = np.array([NormalDist().inv_cdf((i / 2 + 1) / (n + 1)) for i in range(2 * n - 1)])
@@ -49,23 +57,13 @@ def rank_normalize(X: Any) -> Any:
     return out
 
 
-def _codes(labels: Any) -> Array:
-    array = np.asarray(labels)
-    if array.ndim != 1:
-        raise ValueError(f"Labels must be 1-D; got shape {array.shape}.")
-    values = array.tolist()
-    codes = {value: code for code, value in enumerate(dict.fromkeys(values))}
-    if any(value is None or (value == value) is not True for value in codes):
-        raise ValueError("Some labels are missing (NaN or None). Drop those samples from both.")
-    return np.array([codes[value] for value in values], dtype=np.int32)
-
-
 def adjusted_rand_index(a: Any, b: Any) -> float:
     """How alike two labelings are: 1 if they are the same partition, 0 on average by chance.
 
     Parameters
     ----------
     a, b : sequences of one length
-        Labels of any hashable type.
+        Labels of any hashable type. If both name their samples, as Series do, they are matched by
+        name.
     """
-    return _core.adjusted_rand_index(_codes(a), _codes(b))
+    return _core.adjusted_rand_index(*paired(a, b))

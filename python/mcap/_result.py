@@ -1,16 +1,17 @@
 """What a fit gives."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from mcap import _core, _storage
-from mcap._arrays import Array
-from mcap._input import feature_names_of, is_anndata, prepare
-from mcap._names import listing, match
+from mcap import _checks, _core, _index, _storage
+from mcap._input.data import Data
+from mcap._input.names import absent, align, is_numbering, listing, same
+from mcap._input.tables import Table, is_anndata, open_table
 from mcap._optional import need
+from mcap._typing import Array
 
 SELECTION = np.dtype([("k", "<i8"), ("q", "<i8"), ("stability", "<f8"), ("gain", "<f8")])
 
@@ -63,8 +64,12 @@ class Result:
     feature_names: Array | None = None
     _dof: float
     _subsample_labels: Array
-    _table: Array  # A row a feature: its dense loadings, if any, then its mean.
+    _table: Array  # A row a feature: its dense loadings (q or more), if any, then its mean.
     _sparse: tuple[Array, Array, Array, int] | None = None
+    _parts: dict[str, Array] = field(default_factory=dict)  # The rest of the core's model.
+    _index: Any = None  # The samples' pandas index, or its JSON.
+    _numbered: bool = False  # The fitted columns had default numbers in place of names.
+    _columns: Array | None = None  # Where a mask found them, if their names repeat.
     _layer: str | None = None
     _n_threads: int | None = None
 
@@ -95,30 +100,75 @@ class Result:
         Returns
         -------
         (samples, q) array
+            The plain projection. With far more features than samples, principal component scores
+            are smaller for new rows than for fitted ones; `predict` allows for that.
+
+        Warns
+        -----
+        MCAPWarning
+            If X is plainly on another scale than the fitted data.
         """
-        layer = self._layer if is_anndata(X) else None
-        data = prepare(X, self._n_threads, layer, match(self.feature_names, feature_names_of(X)))
-        with data.naming_errors():
-            return _core.transform(data.matrix, self._table, self._sparse, self._n_threads)
+        return np.asarray(self._apply(X)["scores"])
 
     def predict(self, X: Any) -> Array:
         """The most probable cluster of each new row. X is as for `transform`."""
-        return self._posterior(self.transform(X))[0]
+        return np.asarray(self._apply(X)["labels"])
 
     def predict_proba(self, X: Any) -> Array:
         """The (samples, k) responsibilities of new rows. X is as for `transform`."""
-        return self._posterior(self.transform(X))[1]
+        return np.asarray(self._apply(X)["responsibilities"])
 
-    def _posterior(self, scores: Array) -> tuple[Array, Array, float]:
-        mixture = (self.weights, self.means, self.covariances, self._dof)
-        return _core.posterior(scores, *mixture, self._n_threads)
+    def _open(self, X: Any) -> Table:
+        place = "its X" if self._layer is None else f"adata.layers[{self._layer!r}]"
+        cure = f"The fit read {place}: put values of the same kind there."
+        return open_table(X, self._layer if is_anndata(X) else None, cure)
+
+    def _fitted_columns(self, table: Table) -> Array | None:
+        """Where the table has the fitted features; None if it is taken as it is."""
+        names, wanted = table.features, self.feature_names
+        if names is None:
+            return None
+        if wanted is None:
+            numbers = np.arange(self.n_features)
+            if self._numbered and not absent(numbers, names):
+                return align(numbers, names, "X", "feature", once=True)
+            if len(names) == self.n_features and not is_numbering(names):
+                _checks.warn(
+                    [
+                        "The fitted data had no feature names, so X's columns were taken by "
+                        "position. Check their order, or fit on the named table."
+                    ]
+                )
+            return None
+        known = self._columns
+        if known is not None and known.max() < len(names) and same(names[known], wanted):
+            return known
+        lacking = not same(wanted, names) and absent(wanted, names)
+        if lacking and table.numbered and len(names) != len(wanted):
+            return None  # The core's error about their number says more.
+        if lacking and table.samples is not None and not absent(wanted, table.samples):
+            raise ValueError("The fitted features are X's rows. Transpose it, with X.T.")
+        return align(wanted, names, "X", "feature", once=True, numbers=table.numbered)
+
+    def _apply(self, X: Any) -> dict[str, Any]:
+        table = self._open(X)
+        data = Data(table, self._fitted_columns(table), self._n_threads)
+        with data.explaining_errors():
+            out = _core.predict(data.matrix, self, self._n_threads)
+        _checks.warn(out["warnings"])
+        return out
 
     def to_frame(self) -> Any:
         """A DataFrame with a row a sample: label, stability, responsibilities and embedding."""
         columns = {"label": self.labels, "stability": self.sample_stability}
         columns |= {f"responsibility_{j}": self.responsibilities[:, j] for j in range(self.k)}
         columns |= {f"embedding_{j}": self.embedding[:, j] for j in range(self.q)}
-        return need("pandas").DataFrame(columns, index=self.sample_names)
+        index = self.sample_names
+        if isinstance(self._index, str):
+            index = _index.from_json(self._index, index)
+        elif self._index is not None:
+            index = self._index.copy()
+        return need("pandas").DataFrame(columns, index=index)
 
     def summary(self) -> str:
         """A report to print: what was clustered, the clusters, the evidence and any warnings."""

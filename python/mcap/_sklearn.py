@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcap._arrays import Array
 from mcap._fit import fit
-from mcap._input import is_anndata, is_out_of_core
+from mcap._input.tables import carries_names, is_out_of_core
 from mcap._optional import is_a, is_sparse, need
+from mcap._typing import Array
 
 if not TYPE_CHECKING:
     need("sklearn")
@@ -78,8 +78,8 @@ n_projections, max_q, max_search_rows, n_threads
 
     def _validate(self, X: Any, reset: bool) -> Any:
         # scikit-learn's conversion would load, unmask or unname these, or trust their indices.
-        ours = is_anndata(X) or is_out_of_core(X) or (is_sparse(X) and X.ndim == 2)
-        if ours or is_a(X, "pandas", "DataFrame") or is_a(X, "numpy.ma", "MaskedArray"):
+        ours = carries_names(X) or is_out_of_core(X) or (is_sparse(X) and X.ndim == 2)
+        if ours or is_a(X, "numpy.ma", "MaskedArray"):
             return validate_data(self, X, reset=reset, skip_check_array=True)
         X = np.asarray(X) if isinstance(X, np.matrix) else X
         return validate_data(self, X, reset=reset, ensure_all_finite=False)
@@ -98,30 +98,26 @@ n_projections, max_q, max_search_rows, n_threads
         self._n_features_out = result.q
         return self
 
-    def _scores(self, X: Any) -> Array:
+    def _apply(self, X: Any) -> dict[str, Any]:
         check_is_fitted(self)
-        return self.result_.transform(self._validate(X, reset=False))
+        return self.result_._apply(self._validate(X, reset=False))
 
     def transform(self, X: Any) -> Array:
         """Project rows into the embedding."""
-        return self._scores(X)
-
-    def _posterior(self, X: Any) -> tuple[Array, Array, float]:
-        scores = self._scores(X)
-        return self.result_._posterior(scores)
+        return np.asarray(self._apply(X)["scores"])
 
     def predict(self, X: Any) -> Array:
         """Each row's most probable cluster."""
-        return self._posterior(X)[0]
+        return np.asarray(self._apply(X)["labels"])
 
     def predict_proba(self, X: Any) -> Array:
         """Each row's probability of belonging to each cluster."""
-        return self._posterior(X)[1]
+        return np.asarray(self._apply(X)["responsibilities"])
 
     def score(self, X: Any, y: Any = None) -> float:
         """The mean log-likelihood of the projected rows. Not comparable between values of q."""
-        labels, _, log_likelihood = self._posterior(X)
-        return log_likelihood / len(labels)
+        out = self._apply(X)
+        return float(out["log_likelihood"] / len(out["labels"]))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

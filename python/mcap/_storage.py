@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mcap._arrays import Array
+from mcap import _index
+from mcap._typing import Array
 
 FORMAT = "mcap.Result"
-VERSION = 1
+VERSION = 2  # Version 1 is version 2 without ADDED and PARTS.
 
 # Name in the file: (dtype kinds, axes). Axes with one letter have one length.
 REQUIRED = {
@@ -34,7 +35,19 @@ REQUIRED = {
 }
 SPARSE = {"sparse_starts": ("i", "s"), "sparse_indices": ("i", "e"), "sparse_values": ("f", "e")}
 OPTIONAL = {"sample_names": ("biufMU", "n"), "feature_names": ("biufMU", "p"), "layer": ("U", "")}
-PRIVATE = {"dof", "subsample_labels", "table", "layer"}  # Result keeps these under an underscore.
+ADDED = {"index": ("U", ""), "numbered": ("b", ""), "columns": ("i", "p")}
+# The core's matrices (cpp/bindings/model.cpp).
+PARTS = {
+    "usual_radii": ("f", "12"),
+    "new_units": ("f", "1d"),
+    "new_limits": ("f", "12"),
+    "new_means": ("f", "kd"),
+    "new_scales": ("f", "Dd"),
+    "fingerprints": ("f", "nf"),
+    "fingerprint_units": ("f", "1f"),
+}
+FIELDS = REQUIRED | OPTIONAL | ADDED
+PRIVATE = {"dof", "subsample_labels", "table", "layer", *ADDED}  # Under an underscore in Result.
 
 
 def _field(name: str) -> str:
@@ -46,7 +59,9 @@ def _damaged(reason: str) -> ValueError:
 
 
 def encode(fields: dict[str, Any]) -> dict[str, Array]:
-    values = {name: fields[_field(name)] for name in REQUIRED | OPTIONAL}
+    values = {name: fields[_field(name)] for name in FIELDS} | fields["_parts"]
+    if not isinstance(values["index"], str | None):
+        values["index"] = _index.to_json(values["index"])
     values |= dict(zip(SPARSE, fields["_sparse"] or (), strict=False))
     values["warnings"] = np.array(values["warnings"], dtype=str)
     arrays = {name: np.asarray(value) for name, value in values.items() if value is not None}
@@ -72,8 +87,8 @@ def _check_header(arrays: dict[str, Array]) -> None:
 
 
 def _check_members(arrays: dict[str, Array]) -> dict[str, int]:
-    sizes: dict[str, int] = {}
-    for name, (kinds, axes) in (REQUIRED | SPARSE | OPTIONAL).items():
+    sizes = {"1": 1, "2": 2}
+    for name, (kinds, axes) in (FIELDS | SPARSE | PARTS).items():
         if (array := arrays.get(name)) is None:
             continue
         lengths = zip(axes, array.shape, strict=False)
@@ -91,6 +106,8 @@ def _check_members(arrays: dict[str, Array]) -> dict[str, int]:
         raise _damaged("selection has the wrong fields")
     if arrays["weights"].min() <= 0 or arrays["dof"] < 0:
         raise _damaged("the mixture is impossible")
+    if "columns" in arrays and arrays["columns"].min() < 0:
+        raise _damaged("columns are out of range")
     return sizes
 
 
@@ -98,13 +115,14 @@ def decode(arrays: dict[str, Array]) -> dict[str, Any]:
     _check_header(arrays)
     sizes = _check_members(arrays)
     sparse = SPARSE.keys() <= arrays.keys()
-    if sizes["t"] != (1 if sparse else sizes["q"] + 1):
+    if sizes["t"] != (1 if sparse else sizes.get("d", sizes["q"] + 1)):
         raise _damaged("the projection has the wrong shape")
     fields: dict[str, Any] = {
         _field(name): array if array.ndim else array.item()
         for name, array in arrays.items()
-        if name in REQUIRED or name in OPTIONAL
+        if name in FIELDS
     }
+    fields["_parts"] = {name: arrays[name] for name in PARTS if name in arrays}
     fields["warnings"] = tuple(arrays["warnings"].tolist())
     if sparse:
         fields["_sparse"] = (*(arrays[name] for name in SPARSE), sizes["q"])

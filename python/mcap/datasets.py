@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mcap import _checks
-from mcap._arrays import Array
+from mcap._typing import Array
 
 __all__ = ["factors", "isotropic", "wishart"]
 

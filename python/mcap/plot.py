@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from mcap import _checks
-from mcap._arrays import Array
 from mcap._graphs import Network
 from mcap._optional import need
 from mcap._result import Result
+from mcap._typing import Array
 
 __all__ = ["consensus", "embedding", "network", "selection"]
 

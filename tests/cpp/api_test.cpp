@@ -157,6 +157,29 @@ void graphical_lasso_matches_its_closed_form() {
   CHECK(largest_gap(p[1].values, {1 / 2.0, 1 / 3.0}) < 1e-12);
 }
 
+void new_rows_are_labelled_and_another_scale_is_reported() {
+  constexpr std::int64_t kRows = 60, kCols = 6000;
+  std::mt19937 engine(static_cast<unsigned>(kRows));  // NOLINT(bugprone-random-generator-seed)
+  std::normal_distribution<double> normal;
+  std::vector<double> values;
+  for (std::int64_t i = 0; i < 2 * kRows; ++i) {
+    const std::int64_t group = std::max<std::int64_t>(0, i % 6 - 3);
+    for (std::int64_t j = 0; j < kCols; ++j)
+      values.push_back(normal(engine) + (j % 3 == group ? 0.35 : 0));
+  }
+  mcap::FitOptions options;
+  options.k = {3};
+  const mcap::FitResult result = mcap::fit(mcap::row_major(values.data(), kRows, kCols), options);
+  const auto unseen = mcap::row_major(&values[kRows * kCols], kRows, kCols);
+  std::string warning;
+  mcap::Execution execution;
+  execution.warning = [&](const std::string& text) { warning = text; };
+  CHECK(mcap::predict(result, unseen, execution) == result.labels && warning.empty());
+  for (double& value : values) value *= 10;
+  mcap::predict(result, unseen, execution);
+  CHECK(warning.find("another scale") != std::string::npos);
+}
+
 void bad_input_throws() {
   Data data(30, 40, 2);
   mcap::FitResult result = mcap::fit(data.dense());
@@ -203,6 +226,7 @@ int main() {
   structureless_data_gives_a_sound_result();
   networks_give_each_clusters_mean();
   graphical_lasso_matches_its_closed_form();
+  new_rows_are_labelled_and_another_scale_is_reported();
   bad_input_throws();
   a_call_can_be_cancelled_inside_a_parallel_stage();
   std::cout << passed << " passed, " << failed << " failed\n";

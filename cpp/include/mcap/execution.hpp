@@ -5,6 +5,7 @@
 #include <functional>
 #include <optional>
 #include <stdexcept>
+#include <string>
 
 namespace mcap {
 
@@ -14,7 +15,7 @@ struct Progress {
   std::int64_t total;  ///< Each stage ends with done == total.
 };
 
-/// Both hooks run on the calling thread only. What they throw ends the call and is rethrown.
+/// The hooks run on the calling thread only. What they throw ends the call and is rethrown.
 struct Execution {
   /// Unset: the least of OpenMP's setting, the CPU affinity and the container's quota.
   /// Results do not depend on it.
@@ -22,6 +23,8 @@ struct Execution {
   /// Polled about every 50 ms. Return true to end the call with Cancelled.
   std::function<bool()> cancelled;
   std::function<void(const Progress&)> progress;
+  /// Gets the warnings of calls whose result has no place for them, such as predict.
+  std::function<void(const std::string&)> warning = nullptr;
 };
 
 class Cancelled : public std::runtime_error {

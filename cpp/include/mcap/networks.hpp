@@ -60,13 +60,16 @@ struct Network {
   /// The mean less that of the other samples, over the root of the two variances' average.
   std::vector<double> separation;
   std::vector<double> correlation;  ///< The standardised covariance, features x features.
-  /// Of the features scaled to unit variance. A constant feature has 1 and no edges. Empty under
-  /// Estimator::None.
+  /// Of the features scaled to unit variance. A feature that is constant in all but a few of the
+  /// cluster's samples has 1 and no edges. Empty under Estimator::None.
   Precision precision;
   double penalty = 0;
   std::vector<double> cv_penalties;  ///< Those that cross-validation tried, descending.
   std::vector<double> cv_errors;     ///< Mean squared error of predicting a feature from the rest.
   std::vector<std::string> warnings;
+  /// The fourth moment over the squared variance: 3 if Gaussian or constant, and about `size` for
+  /// a feature seen in one sample. The variance's relative error is sqrt((kurtosis - 1) / size).
+  std::vector<double> kurtosis = {};
 };
 
 /// `x` holds the rows that `result` was fitted on, with any features.
@@ -78,7 +81,8 @@ std::vector<Network> networks(const MatrixView& x, const std::vector<double>& re
                               const NetworkOptions& options = {}, const Execution& execution = {});
 
 /// For each penalty, the P that maximises log det P - tr(S P) - penalty * sum over i != j of
-/// |P_ij|. S is symmetric and positive semi-definite, with a positive diagonal.
+/// |P_ij|. S is symmetric, with a positive diagonal. An indefinite S needs a penalty at which the
+/// maximum exists.
 std::vector<Precision> graphical_lasso(const DenseView& s, const std::vector<double>& penalties,
                                        const SolverOptions& options = {},
                                        const Execution& execution = {});

@@ -3,38 +3,35 @@
 #include <optional>
 
 #include "api/model.hpp"
+#include "prediction/scale_check.hpp"
 #include "selection/choice.hpp"
 #include "selection/final_fit.hpp"
+#include "selection/separation.hpp"
 #include "support/errors.hpp"
 
 namespace mcap {
 namespace detail {
 namespace {
 
-void require_distinct_rows(const Matrix& scores, Index k) {
-  Indices distinct;
-  for (Index i = 0; i < scores.rows() && length(distinct) < k; ++i) {
-    const bool seen = std::any_of(distinct.begin(), distinct.end(), [&](Index j) {
-      return (scores.row(i) - scores.row(j)).norm() <= 1e-11 * scores.row(j).norm();
-    });
-    if (!seen) distinct.push_back(i);
-  }
-  require(length(distinct) == k, "X has only ", length(distinct),
-          " distinct rows once projected, fewer than k = ", k, ". Lower k.");
-}
-
 /// One projection of X, and what the search makes of it.
 class Trial {
  public:
-  Trial(Context& context, const FitOptions& options, const Plan& plan, Embedding embedding)
-      : context_(context), options_(options), plan_(plan), embedding_(std::move(embedding)) {
+  Trial(Context& context, const Source& x, const FitOptions& options, const Plan& plan,
+        Embedding embedding)
+      : context_(context), x_(x), options_(options), plan_(plan), embedding_(std::move(embedding)) {
     const Matrix& scores = embedding_.scores;
     const double size = scores.cwiseAbs().maxCoeff();
     require(size > 1e-100 && size < 1e100, "X varies on a scale of ", size,
             ", outside 1e-100 to 1e100. Rescale X.");
-    require_distinct_rows(scores, plan.ks.front());
-    standardisation_ = Standardisation::of(context, scores);
-    all_rows_ = standardisation_.apply(scores);
+    const Index distinct = distinct_rows(scores, plan.ks.back());
+    require(distinct >= plan.ks.front(), "X has only ", distinct,
+            " distinct rows once projected, fewer than k = ", plan.ks.front(), ". Lower k.");
+    plan_.limit_k(distinct);
+    plain_ = small_study(context, scores, plan_, options.method);
+    if (plain_ && plan.default_qs && plain_->k > plan.qs.back()) plan_.qs.push_back(plain_->k);
+    const auto searched = scores.leftCols(std::min<Index>(scores.cols(), plan_.qs.back()));
+    standardisation_ = Standardisation::of(context, searched);
+    all_rows_ = standardisation_.apply(searched);
     if (plan.search_rows < scores.rows()) {
       Indices order = Random(options.seed, Stream::SearchRows).permutation(scores.rows());
       order.resize(plan.search_rows);
@@ -42,7 +39,10 @@ class Trial {
     }
   }
 
-  void search(const Recipe& recipe) { evidence_ = detail::search(problem(recipe), plan_); }
+  void search(const Recipe& recipe) {
+    recipe_ = plain_ ? recipe.shapeless() : recipe;
+    evidence_ = detail::search(problem(), plan_);
+  }
 
   double strength() const {
     double best = -1;
@@ -53,18 +53,28 @@ class Trial {
   }
 
   /// Empty if every candidate collapses.
-  std::optional<FitResult> conclude(const Recipe& recipe) const {
-    for (const Index row : preference(evidence_, recipe)) {
-      context_.begin_stage("final fit");
-      const Run<double> run = final_fit(problem(recipe), evidence_[row], all_rows_);
+  std::optional<FitResult> conclude() {
+    context_.begin_stage("final fit");
+    for (const Evidence& row : evidence_) {
+      // k means span k - 1 dimensions.
+      const bool wide = row.candidate.q >= std::min<Index>(row.candidate.k - 1, all_rows_.cols());
+      if (!plain_ || row.candidate.k != plain_->k || !wide || row.fits.empty()) continue;
+      const Run<double> run = final_fit(problem(), row.candidate, all_rows_, plain_->labels);
+      if (run.alive() && run.memberships.labels(all_rows_.rows()) == plain_->labels) {
+        return describe(row, run);
+      }
+    }
+    plain_.reset();
+    for (const Index row : preference(evidence_, recipe_)) {
+      const Run<double> run = final_fit(problem(), evidence_[row], all_rows_);
       if (run.alive()) return describe(evidence_[row], run);
     }
     return std::nullopt;
   }
 
  private:
-  Problem problem(const Recipe& recipe) const {
-    return {context_, options_, recipe, some_rows_.size() > 0 ? some_rows_ : all_rows_,
+  Problem problem() const {
+    return {context_, options_, recipe_, some_rows_.size() > 0 ? some_rows_ : all_rows_,
             standardisation_.scale};
   }
 
@@ -72,8 +82,8 @@ class Trial {
     FitResult result;
     publish(run.mixture, standardisation_, result);
     const Matrix scores = embedding_.scores.leftCols(result.q);
-    auto [responsibilities, labels, log_likelihood] =
-        posterior(context_, result, run.mixture.dof, scores);
+    auto [memberships, responsibilities, labels, log_likelihood] =
+        posterior(context_, mixture_of(result, run.mixture.dof), scores);
     result.embedding = flatten(scores);
     result.responsibilities = flatten(responsibilities);
     result.labels = std::move(labels);
@@ -88,8 +98,20 @@ class Trial {
       result.sample_stability.push_back(static_cast<double>(agreeing) / options_.n_subsamples);
     }
     result.warnings = warnings(result);
-    result.model = std::make_shared<Model>(
-        Model{embedding_.finish(result.q), run.mixture.dof, std::move(votes)});
+
+    auto model = std::make_shared<Model>();
+    model->dof = run.mixture.dof;
+    model->subsample_labels = std::move(votes);
+    const Vector radii = embedding_.radii.size() > 0
+                             ? embedding_.radii
+                             : Projected(x_.measure(column_means(x_), Matrix(x_.cols(), 0))).radii;
+    model->usual_radii = usual_radii(radii);
+    if (options_.projection == Projection::Pca) {
+      model->new_rows = fit_new_row_model(context_, embedding_.scores, radii, x_.cols(), result.q,
+                                          memberships, recipe_.em.pooling);
+    }
+    model->map = embedding_.finish(std::max<Index>(result.q, model->new_rows.scores_needed()));
+    result.model = std::move(model);
     return result;
   }
 
@@ -98,7 +120,22 @@ class Trial {
     const bool structure = std::any_of(evidence_.begin(), evidence_.end(), [&](const auto& row) {
       return row.candidate.k == result.k && shows_structure(row);
     });
-    if (result.k > 1 && !structure) {
+    const auto n = length(result.labels);
+    const bool few = n < kSmallCluster * std::max(result.k, 2) ||
+                     (n <= kSmallStudy && n < kSmallCluster * plan_.ks.back());
+    if (plain_ && !plain_->decisive()) {
+      out.push_back(message("With ", n,
+                            " samples, there are too few to test the clusters. They were split by "
+                            "distance: the nearest samples of two clusters are ",
+                            std::round(100 * plain_->ratio) / 100,
+                            " times as far apart as the farthest within one."));
+    } else if (!plain_ && few && plan_.ks.back() > 1) {
+      out.push_back(message("With ", n,
+                            " samples, there are too few to find or count clusters "
+                            "that are not plainly separate. Treat k = ",
+                            result.k, " and the labels as a guess."));
+    }
+    if (result.k > 1 && !structure && !(plain_ && plain_->marked())) {
       out.push_back(
           message("No cluster structure was found: on held-out samples, ", result.k,
                   " clusters fit no better than one. The labels may be an arbitrary cut."));
@@ -121,8 +158,11 @@ class Trial {
   }
 
   Context& context_;
+  const Source& x_;
   const FitOptions& options_;
-  const Plan& plan_;
+  Plan plan_;
+  Recipe recipe_;
+  std::optional<Separation> plain_;
   Embedding embedding_;
   Standardisation standardisation_;
   Matrix all_rows_, some_rows_;
@@ -139,10 +179,10 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
   const Index most_draws = pca ? 1 : options.n_projections + 20;
   for (Index draw = 0; draw < (best ? options.n_projections : most_draws); ++draw) {
     Embedding embedding =
-        pca ? principal_components(context, x, plan.qs.back(), recipe.resist)
-            : random_projection(context, x, plan.qs.back(), options.projection, options.seed, draw);
+        pca ? principal_components(context, x, plan.dims, recipe.resist)
+            : random_projection(context, x, plan.dims, options.projection, options.seed, draw);
     if (embedding.scores.size() == 0) continue;
-    auto trial = std::make_unique<Trial>(context, options, plan, std::move(embedding));
+    auto trial = std::make_unique<Trial>(context, x, options, plan, std::move(embedding));
     trial->search(recipe);
     if (!best || trial->strength() > best->strength()) best = std::move(trial);
   }
@@ -151,11 +191,10 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
           "the right values were loaded",
           pca ? "." : ", or use PCA.");
 
-  std::optional<FitResult> result = best->conclude(recipe);
+  std::optional<FitResult> result = best->conclude();
   if (!result) {
-    const Recipe lenient = recipe.lenient();
-    best->search(lenient);
-    result = best->conclude(lenient);
+    best->search(recipe.lenient());
+    result = best->conclude();
     if (!result) {
       throw std::invalid_argument(message("X does not support k = ", plan.ks.front(),
                                           " clusters: every start lost one. Lower k."));

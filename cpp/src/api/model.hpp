@@ -3,31 +3,30 @@
 
 #include "data/source.hpp"
 #include "mcap/fit.hpp"
+#include "prediction/new_rows.hpp"
 #include "projection/projection.hpp"
 #include "selection/recipe.hpp"
 
 namespace mcap::detail {
 
 struct Model {
-  LinearMap map;
+  LinearMap map;  ///< To the embedding's dimensions, and any more that `new_rows` needs.
   double dof = 0;
   MatrixOf<std::int32_t> subsample_labels;
+  NewRowModel new_rows;
+  Matrix usual_radii;
 };
 
 FitResult fit(Context& context, const Source& x, const FitOptions& options, const Recipe& recipe);
 
-/// Writes a mixture over standardised scores into a result, in the embedding's coordinates and
-/// with the heaviest component first.
-void publish(const Mixture& mixture, const Standardisation& standardisation, FitResult& result);
-
-struct Posterior {
-  Matrix responsibilities;  ///< n x k.
-  Labels labels;
-  double log_likelihood;
+struct Prediction {
+  Matrix scores;  ///< n x q.
+  Posterior posterior;
+  std::vector<std::string> warnings;
 };
 
-/// Reads only the result's k, q, weights, means and covariances. A fit's own labels come from here
-/// too, so they are what predict gives, also after saving.
-Posterior posterior(Context& context, const FitResult& result, double dof, const MatrixRef& scores);
+/// `table` stands for the model's own, which may be large and held elsewhere.
+Prediction predict(Context& context, const Source& x, const FitResult& result, const Model& model,
+                   const MatrixRef& table);
 
 }  // namespace mcap::detail

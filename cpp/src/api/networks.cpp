@@ -67,7 +67,7 @@ double working_memory(const NetworkOptions& options, double features, double row
 }  // namespace
 
 std::vector<Network> networks(Context& context, const Source& x, const MatrixRef& responsibilities,
-                              const NetworkOptions& options) {
+                              const NetworkOptions& options, std::vector<std::string> names) {
   check(options);
   require(responsibilities.rows() == x.rows() && responsibilities.cols() > 0, "X has ", x.rows(),
           " rows, but the clustering has ", responsibilities.rows(),
@@ -75,6 +75,7 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   const Indices features = chosen_features(options, x.cols());
   const Matrix weights = sample_weights(responsibilities, options.assignment);
   const Index k = weights.cols();
+  for (Index c = length(names); c < k; ++c) names.push_back(message(c));
   const bool estimate = options.estimator != Estimator::None;
 
   const auto p = static_cast<double>(features.size());
@@ -83,8 +84,10 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   const double kept = options.keep_correlation ? 8 * p * p * static_cast<double>(k + 1) : 0;
   if (estimate || options.keep_correlation) {
     require_memory(each + kept, message("A network on ", features.size(), " features"),
-                   "Choose fewer with features=, or use estimator=\"neighborhood\", which holds "
-                   "no features x features matrix.");
+                   options.estimator == Estimator::Glasso && !options.keep_correlation
+                       ? "Choose fewer with features=, or use estimator=\"neighborhood\", which "
+                         "holds no features x features matrix."
+                       : "Choose fewer with features=.");
   }
 
   context.begin_stage("means and variances");
@@ -100,16 +103,15 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
     }
     context.parallel_for(length(batch), [&](Index i, int) {
       if (options.keep_correlation) out[first + i].correlation = flatten(batch[i].correlation());
-      if (estimate) batch[i].estimate(options, first + i, out[first + i]);
+      if (estimate) batch[i].estimate(options, first + i, names[first + i], out[first + i]);
       context.advance();
     });
     first += length(batch);
   }
   for (Index c = 0; c < k; ++c) {
     if (out[c].size > 0) continue;
-    out[c].warnings = {message("Cluster ", c,
-                               " has no samples, so its means and variances are NaN. "
-                               "Fit with a smaller k.")};
+    out[c].warnings = {
+        message("Cluster ", names[c], " has no samples, so its means and variances are NaN.")};
   }
   context.end_stage();
   return out;

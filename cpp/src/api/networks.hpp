@@ -5,7 +5,8 @@
 
 namespace mcap::detail {
 
+/// Warnings call the clusters by their `names`, or by number if there are none.
 std::vector<Network> networks(Context& context, const Source& x, const MatrixRef& responsibilities,
-                              const NetworkOptions& options);
+                              const NetworkOptions& options, std::vector<std::string> names = {});
 
 }  // namespace mcap::detail

@@ -1,83 +1,56 @@
-#include <algorithm>
+#include <utility>
 
 #include "api/model.hpp"
+#include "prediction/scale_check.hpp"
 #include "support/errors.hpp"
 
 namespace mcap {
 namespace detail {
-namespace {
 
-double covariance_per_scale(double dof) { return dof > 2 ? dof / (dof - 2) : 1; }
-
-Matrix scores_of(Context& context, const FitResult& result, const MatrixView& x) {
-  require(result.model != nullptr, "This result did not come from mcap::fit.");
-  return project(*make_source(context, x), result.model->map.table, result.model->map.sparse);
+Prediction predict(Context& context, const Source& x, const FitResult& result, const Model& model,
+                   const MatrixRef& table) {
+  const Mixture mixture = mixture_of(result, model.dof);
+  const Projected rows = project(x, table, model.map.sparse);
+  require(rows.scores.cols() >= result.q,
+          "The result's q is more than its projection has: it has been altered. Fit again.");
+  Matrix scores = rows.scores.leftCols(result.q);
+  Posterior answers = posterior(context, mixture, scores);
+  if (!model.new_rows.empty()) {
+    relabel_new_rows(context, model.new_rows, mixture.weights, rows.scores, rows.radii, answers);
+  }
+  return {std::move(scores), std::move(answers),
+          check_scale(model.usual_radii, table.rightCols(1).norm(), rows)};
 }
 
-Posterior posterior_of(const FitResult& result, const MatrixView& x, const Execution& execution) {
+namespace {
+
+Prediction predict_view(const FitResult& result, const MatrixView& x, const Execution& execution) {
+  require(result.model != nullptr, "This result did not come from mcap::fit.");
   Context context(execution);
-  const Matrix scores = scores_of(context, result, x);
-  return posterior(context, result, result.model->dof, scores);
+  Prediction out =
+      predict(context, *make_source(context, x), result, *result.model, result.model->map.table);
+  for (const std::string& text : out.warnings) {
+    if (execution.warning) execution.warning(text);
+  }
+  return out;
 }
 
 }  // namespace
-
-void publish(const Mixture& mixture, const Standardisation& standardisation, FitResult& result) {
-  const Index k = mixture.k(), q = mixture.dims;
-  Indices order = first_indices(k);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](Index a, Index b) { return mixture.weights[a] > mixture.weights[b]; });
-  result.k = static_cast<int>(k);
-  result.q = static_cast<int>(q);
-  const Vector& scale = standardisation.scale;
-  for (const Index j : order) {
-    result.weights.push_back(mixture.weights[j]);
-    for (Index a = 0; a < q; ++a) {
-      result.means.push_back(standardisation.centre[a] + scale[a] * mixture.means(j, a));
-      for (Index b = 0; b < q; ++b) {
-        result.covariances.push_back(mixture.scale(j)(std::min(a, b), std::max(a, b)) *
-                                     (scale[a] * scale[b]) * covariance_per_scale(mixture.dof));
-      }
-    }
-  }
-}
-
-Posterior posterior(Context& context, const FitResult& result, double dof,
-                    const MatrixRef& scores) {
-  const Index k = result.k, q = result.q, n = scores.rows();
-  require(k >= 1 && q >= 1 && q <= kMaxDimension && scores.cols() == q &&
-              length(result.weights) == k && length(result.means) == k * q &&
-              length(result.covariances) == k * q * q,
-          "The result's arrays do not match its k and q: it has been altered. Fit again.");
-  Mixture mixture(k, q, dof);
-  mixture.weights = Eigen::Map<const Vector>(result.weights.data(), k);
-  mixture.means.leftCols(q) = Eigen::Map<const Matrix>(result.means.data(), k, q);
-  mixture.scales.leftCols(q) =
-      Eigen::Map<const Matrix>(result.covariances.data(), k * q, q) / covariance_per_scale(dof);
-
-  const Points<double> points(scores);
-  Density<double> density(context, points, k, q);
-  const Memberships<double> memberships = density.evaluate(mixture);
-  return {memberships.responsibilities.leftCols(n).transpose(), memberships.labels(n),
-          density.log_density.head(n).sum()};
-}
-
 }  // namespace detail
 
 std::vector<double> transform(const FitResult& result, const MatrixView& x,
                               const Execution& execution) {
-  detail::Context context(execution);
-  return detail::flatten(detail::scores_of(context, result, x));
+  return detail::flatten(detail::predict_view(result, x, execution).scores);
 }
 
 std::vector<double> predict_proba(const FitResult& result, const MatrixView& x,
                                   const Execution& execution) {
-  return detail::flatten(detail::posterior_of(result, x, execution).responsibilities);
+  return detail::flatten(detail::predict_view(result, x, execution).posterior.responsibilities);
 }
 
 std::vector<std::int32_t> predict(const FitResult& result, const MatrixView& x,
                                   const Execution& execution) {
-  return detail::posterior_of(result, x, execution).labels;
+  return detail::predict_view(result, x, execution).posterior.labels;
 }
 
 }  // namespace mcap

@@ -36,6 +36,28 @@ class DenseSource final : public Source {
     return product(context_, transposed(x_), {centre.data(), nullptr}, u);
   }
 
+  Matrix measure(const Vector& centre, const MatrixRef& w) const override {
+    constexpr Index kRows = 32, kCols = 512;
+    Matrix out = allocate(rows(), w.cols() + 2);
+    if (w.cols() > 0) out.leftCols(w.cols()) = times(centre, w);
+    context_.parallel_ranges(rows(), kRows, [&](Index top, Index height) {
+      Matrix packed(kRows, kCols);
+      auto squares = out.block(top, w.cols(), height, 2).setZero();
+      for (Index first = 0; first < cols(); first += kCols) {
+        context_.check();
+        const Index width = std::min(kCols, cols() - first);
+        typed_kernels<T>().pack_double(block(x_, top, first, height, width), {}, packed.data(),
+                                       kCols);
+        for (Index i = 0; i < height; ++i) {
+          const auto row = packed.row(i).head(width);
+          squares(i, 0) += (row - centre.segment(first, width).transpose()).squaredNorm();
+          squares(i, 1) += row.squaredNorm();
+        }
+      }
+    });
+    return out;
+  }
+
   Matrix times_sparse(const Vector& centre, const Compressed& w) const override {
     constexpr Index kRows = 32, kCols = 128, kSlab = 128 * kCols;
     Indices used;
@@ -73,20 +95,24 @@ class DenseSource final : public Source {
 
   Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override {
     constexpr Index kRows = 32, kCols = 512;
-    Matrix out = allocate(cols(), weights.cols());
+    const Index k = weights.cols();
+    Matrix out = allocate(cols(), 2 * k);
     context_.parallel_ranges(cols(), kCols, [&](Index first, Index width) {
       const Matrix centres = means.middleRows(first, width).transpose();
-      Matrix packed(kRows, kCols), sums = Matrix::Zero(weights.cols(), width);
+      Matrix packed(kRows, kCols), sums = Matrix::Zero(2 * k, width);
+      Eigen::RowVectorXd squares;
       for (Index top = 0; top < rows(); top += kRows) {
         context_.check();
         const Index height = std::min(kRows, rows() - top);
         typed_kernels<T>().pack_double(block(x_, top, first, height, width), {}, packed.data(),
                                        kCols);
         for (Index i = 0; i < height; ++i) {
-          for (Index c = 0; c < weights.cols(); ++c) {
+          for (Index c = 0; c < k; ++c) {
             const double weight = weights(top + i, c);
             if (weight == 0) continue;
-            sums.row(c) += weight * (packed.row(i).head(width) - centres.row(c)).cwiseAbs2();
+            squares = (packed.row(i).head(width) - centres.row(c)).cwiseAbs2();
+            sums.row(c) += weight * squares;
+            sums.row(k + c) += weight * squares.cwiseAbs2();
           }
         }
       }

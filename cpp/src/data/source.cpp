@@ -21,6 +21,9 @@ class RowSelection final : public Operator {
     for (Index i = 0; i < rows(); ++i) full.row(kept_[i]) = u.row(i);
     return x_.transposed_times(centre, full);
   }
+  Matrix measure(const Vector& centre, const MatrixRef& w) const override {
+    return take_rows(x_.measure(centre, w), kept_);
+  }
   Vector row(Index index) const override { return x_.row(kept_[index]); }
   void require_finite() const override { x_.require_finite(); }
 

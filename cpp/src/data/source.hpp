@@ -35,6 +35,8 @@ class Operator {
   virtual Matrix times(const Vector& centre, const MatrixRef& w) const = 0;
   /// C' u.
   virtual Matrix transposed_times(const Vector& centre, const MatrixRef& u) const = 0;
+  /// C w, then two more columns: the squared length of each row of C, and of X. w may be empty.
+  virtual Matrix measure(const Vector& centre, const MatrixRef& w) const = 0;
   virtual Vector row(Index index) const = 0;
   /// Throws, saying where, if an entry is NaN or infinite.
   virtual void require_finite() const = 0;
@@ -49,7 +51,8 @@ class Source : public Operator {
 
   /// C w, at a cost in proportion to w's entries.
   virtual Matrix times_sparse(const Vector& centre, const Compressed& w) const = 0;
-  /// Entry (j, c) is the sum over i of weights(i, c) (X(i, j) - means(j, c))^2.
+  /// Entry (j, c) is the sum over i of weights(i, c) (X(i, j) - means(j, c))^2. As many
+  /// columns again follow, with the fourth powers.
   virtual Matrix spread(const MatrixRef& weights, const MatrixRef& means) const = 0;
   /// X[rows, cols] transposed, for ascending `rows`.
   virtual Matrix gather(const Indices& rows, const Indices& cols) const = 0;

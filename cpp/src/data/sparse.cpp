@@ -34,6 +34,21 @@ class SparseSource final : public Source {
     });
   }
 
+  Matrix measure(const Vector& centre, const MatrixRef& w) const override {
+    Matrix out = allocate(rows(), w.cols() + 2);
+    if (w.cols() > 0) out.leftCols(w.cols()) = times(centre, w);
+    const Vector gaps = offset_ - centre;
+    const Eigen::RowVector2d base(gaps.squaredNorm(), offset_.squaredNorm());
+    out.rightCols(2) = by_row_bands(base, [&](Index j, Index begin, Index end, Matrix& squares) {
+                         for (Index e = begin; e < end; ++e) {
+                           const double value = x_.values[e];
+                           squares(x_.indices[e], 0) += value * (value + 2 * gaps[j]);
+                           squares(x_.indices[e], 1) += value * (value + 2 * offset_[j]);
+                         }
+                       }).cwiseMax(0);
+    return out;
+  }
+
   Matrix times_sparse(const Vector& centre, const Compressed& w) const override {
     Eigen::RowVectorXd base = Eigen::RowVectorXd::Zero(w.width);
     for (Index j = 0; j < cols(); ++j) {
@@ -67,18 +82,21 @@ class SparseSource final : public Source {
     // Summed in row order, as below, so a column that is stored throughout leaves exactly zero.
     Eigen::RowVectorXd totals = Eigen::RowVectorXd::Zero(weights.cols());
     for (Index i = 0; i < rows(); ++i) totals += weights.row(i);
-    Matrix out = allocate(cols(), weights.cols());
+    Matrix out = allocate(cols(), 2 * weights.cols());
     context_.parallel_ranges(cols(), kColumnsPerTask, [&](Index first, Index size) {
       for (Index j = first; j < first + size; ++j) {
         for (Index c = 0; c < weights.cols(); ++c) {
           const double mean = means(j, c) - offset_[j];
-          double squares = 0, stored = 0;
+          double squares = 0, fourths = 0, stored = 0;
           for (Index e = x_.starts[j]; e < x_.starts[j + 1]; ++e) {
             const double weight = weights(x_.indices[e], c), gap = x_.values[e] - mean;
             squares += weight * gap * gap;
+            fourths += weight * gap * gap * gap * gap;
             stored += weight;
           }
-          out(j, c) = squares + std::max(0.0, totals[c] - stored) * mean * mean;
+          const double of_zeros = std::max(0.0, totals[c] - stored) * mean * mean;
+          out(j, c) = squares + of_zeros;
+          out(j, weights.cols() + c) = fourths + of_zeros * mean * mean;
         }
       }
     });

@@ -8,14 +8,34 @@ constexpr Index kParallelRows = 1024;
 }  // namespace
 
 template <class T>
-Em<T>::Em(Context& context, const Points<T>& points, Index k, Index dims, const EmRules& rules)
+Em<T>::Em(Context& context, const Points<T>& points, Index k, Index dims, const EmRules& rules,
+          const Vector& scale)
     : context_(context),
       points_(points.first(dims)),
       rules_(rules),
       density_(context, points, k, dims),
       scratch_(points.count() > kParallelRows ? k : 1, (dims + 2) * kScatterRun),
       totals_(k),
-      retained_(k) {}
+      retained_(k) {
+  if (rules.roundness > 0) {
+    variances_ = (scale.head(dims) / scale.head(dims).maxCoeff()).cwiseAbs2().cwiseMax(1e-12);
+  }
+}
+
+template <class T>
+bool Em<T>::describe(Run<T>& run, int rounds) {
+  const auto dof = static_cast<T>(rules_.dof), dims = static_cast<T>(points_.dims);
+  const Index n = points_.count;
+  run.mixture = Mixture(totals_.size(), points_.dims, rules_.dof);
+  for (int round = 1; maximise(run); ++round) {
+    if (!density_.measure(run.mixture)) break;
+    if (round == rounds) return true;
+    run.memberships.weights.leftCols(n) = run.memberships.responsibilities.leftCols(n).array() *
+                                          (dof + dims) /
+                                          (dof + density_.distances.leftCols(n).array());
+  }
+  return false;
+}
 
 template <class T>
 void Em<T>::advance(Run<T>& run, double tolerance, int iterations) {
@@ -94,6 +114,12 @@ void Em<T>::regularise(Mixture& mixture) {
     Eigen::Map<Vector> entries(mixture.scale(j).data(), dims * ld);
     entries = mass / (all * totals_[j]) * entries +
               1 / all * Eigen::Map<const Vector>(pooled_.data(), dims * ld);
+    if (rules_.roundness > 0) {
+      const double radius = mixture.scale(j).diagonal().dot(variances_) / static_cast<double>(dims);
+      entries *= 1 - rules_.roundness;
+      retained_[j] *= 1 - rules_.roundness;
+      mixture.scale(j).diagonal() += rules_.roundness * radius * variances_.cwiseInverse();
+    }
     mixture.scale(j).diagonal().array() += rules_.ridge;
   }
 }

@@ -11,6 +11,8 @@ namespace mcap::detail {
 struct EmRules {
   double dof = 0;      ///< Of the t components; 0 for Gaussian ones.
   double pooling = 0;  ///< Pull of a scale matrix to the mean of all, in samples per dimension.
+  /// The share of each scale matrix that is replaced by a sphere in the unstandardised scores.
+  double roundness = 0;
 
   double ridge = 0;  ///< Added to the standardised variances. If 0, singular means collapsed.
   /// Judge each sample by components fitted without it. In many dimensions a component bends to
@@ -40,10 +42,15 @@ struct Run {
 template <class T>
 class Em {
  public:
-  Em(Context& context, const Points<T>& points, Index k, Index dims, const EmRules& rules);
+  /// `scale` is what standardised each dimension; only `roundness` needs it.
+  Em(Context& context, const Points<T>& points, Index k, Index dims, const EmRules& rules,
+     const Vector& scale = {});
 
   /// Steps until the log-likelihood changes by less than `tolerance`, or `iterations` in all.
   void advance(Run<T>& run, double tolerance, int iterations);
+
+  /// Fits the components while the responsibilities stay as they are. False if one collapses.
+  bool describe(Run<T>& run, int rounds);
 
  private:
   bool maximise(Run<T>& run);
@@ -56,8 +63,9 @@ class Em {
   Density<T> density_;
   MatrixOf<T> scratch_;
   Matrix pooled_;
-  Vector totals_;    ///< Each component's summed weights.
-  Vector retained_;  ///< The share of each component's own scatter in its scale matrix.
+  Vector variances_;  ///< Of the unstandardised scores, up to a factor.
+  Vector totals_;     ///< Each component's summed weights.
+  Vector retained_;   ///< The share of each component's own scatter in its scale matrix.
 };
 
 }  // namespace mcap::detail

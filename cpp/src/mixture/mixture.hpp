@@ -32,6 +32,13 @@ struct Memberships {
   MatrixOf<T> responsibilities;
   MatrixOf<T> weights;  ///< Responsibilities times t weights, which discount far samples.
 
+  /// Each sample wholly in the component that it is labelled with.
+  static Memberships of(const Labels& labels, Index k) {
+    MatrixOf<T> ones = MatrixOf<T>::Zero(k, round_up(length(labels), kLongPad));
+    for (Index i = 0; i < length(labels); ++i) ones(labels[i], i) = 1;
+    return {ones, ones};
+  }
+
   Labels labels(Index count) const {
     Labels labels(count, 0);
     VectorOf<T> best = responsibilities.row(0);

@@ -40,13 +40,8 @@ void Starter::pull_in_farthest() {
 }
 
 Memberships<float> Starter::draw(Start kind, Index k, Random& random) const {
-  const Labels labels = partition(kind, k, random);
-  Memberships<float> out{MatrixOf<float>::Zero(k, tamed_.cols()),
-                         MatrixOf<float>::Zero(k, tamed_.cols())};
-  for (Index i = 0; i < count_; ++i) {
-    out.responsibilities(labels[i], i) = 1;
-    out.weights(labels[i], i) = damping_[i];
-  }
+  auto out = Memberships<float>::of(partition(kind, k, random), k);
+  out.weights.leftCols(count_) *= damping_.asDiagonal();
   return out;
 }
 

@@ -13,6 +13,7 @@ namespace {
 constexpr double kPenaltyRatio = 0.8;
 constexpr int kPenaltySteps = 21;  // Down to about 0.01.
 constexpr double kFewestSamples = 4;
+constexpr Index kFewestDepartures = 10;
 
 double prediction_error(const std::vector<Regression>& regressions, const Matrix& held_out) {
   double total = 0;
@@ -36,6 +37,21 @@ bool has_turned(const std::vector<double>& errors) {
                            errors[last - 1] > errors[last - 2]);
 }
 
+/// Whether enough of a cluster's own `members` depart from the feature's commonest value. Two genes
+/// seen in the same few cells, or only through outsiders' tiny weights, correlate perfectly.
+bool varies(const double* values, const Indices& members) {
+  // Boyer and Moore's vote finds the majority value, if there is one.
+  double commonest = 0;
+  Index votes = 0;
+  for (const Index i : members) {
+    if (votes == 0) commonest = values[i];
+    votes += values[i] == commonest ? 1 : -1;
+  }
+  const auto others = std::count_if(members.begin(), members.end(),
+                                    [&](Index i) { return values[i] != commonest; });
+  return others >= std::clamp<Index>(length(members) / 3, 1, kFewestDepartures);
+}
+
 }  // namespace
 
 ClusterData::ClusterData(Context& context, const Source& x, const Vector& weights,
@@ -47,9 +63,14 @@ ClusterData::ClusterData(Context& context, const Source& x, const Vector& weight
   }
   weights_ = take_rows(weights, rows);
   values_ = rows.empty() ? Matrix(length(features), 0) : x.gather(rows, features);
+  Indices members;
+  const double heaviest = weights.maxCoeff();
+  for (Index i = 0; i < weights_.size(); ++i) {
+    if (2 * weights_[i] >= heaviest) members.push_back(i);
+  }
   context.parallel_ranges(values_.rows(), 64, [&](Index first, Index size) {
     for (Index f = first; f < first + size; ++f) {
-      const double variance = moments.variance[f];
+      const double variance = varies(values_.row(f).data(), members) ? moments.variance[f] : 0;
       values_.row(f) =
           (values_.row(f).array() - moments.mean[f]) * (variance > 0 ? 1 / std::sqrt(variance) : 0);
     }
@@ -138,20 +159,21 @@ void ClusterData::cross_validate(const NetworkOptions& options, Index cluster,
   network.penalty = network.cv_penalties[best - network.cv_errors.begin()];
 }
 
-void ClusterData::estimate(const NetworkOptions& options, Index cluster, Network& network) const {
+void ClusterData::estimate(const NetworkOptions& options, Index cluster, const std::string& name,
+                           Network& network) const {
   network.penalty = options.penalty.value_or(1);
   if (network.size < kFewestSamples) {
     network.precision = symmetrise(std::vector<Regression>(values_.rows()), Rule::And);
-    network.warnings.push_back(message("Cluster ", cluster, " has the weight of ", network.size,
+    network.warnings.push_back(message("Cluster ", name, " has the weight of ", network.size,
                                        " samples, too few for a network, so it has no edges. "
-                                       "Fit with a smaller k."));
+                                       "Merge it with another cluster."));
     return;
   }
   if (!options.penalty) cross_validate(options, cluster, network);
   network.precision =
       path(first_indices(weights_.size()), options)->precision(network.penalty, options.solver);
   if (!network.precision.converged) {
-    network.warnings.push_back(message("The network of cluster ", cluster, " did not converge in ",
+    network.warnings.push_back(message("The network of cluster ", name, " did not converge in ",
                                        options.solver.max_iter,
                                        " sweeps. Raise max_iter or the penalty."));
   }

@@ -19,7 +19,8 @@ class ClusterData {
   Matrix correlation() const;
 
   /// Fills in the penalty, the cross-validation record, the precision and any warnings.
-  void estimate(const NetworkOptions& options, Index cluster, Network& network) const;
+  void estimate(const NetworkOptions& options, Index cluster, const std::string& name,
+                Network& network) const;
 
  private:
   Matrix centred(const Indices& rows, const Indices& centre_on) const;

@@ -130,9 +130,11 @@ class GlassoPath final : public Path {
           block.w(i, i) = 1;
         }
       });
-      require(trusted_ || positive_definite(context_, block.w), "S is not positive ",
-              penalty > 0 ? "semi-definite" : "definite",
-              ". Pass a covariance or correlation matrix, or raise the penalty.");
+      require(trusted_ || positive_definite(context_, block.w) ||
+                  (penalty > 0 && block.find_start(context_, *s_, penalty)),
+              "S is not positive ", penalty > 0 ? "semi-definite" : "definite",
+              ", and no definite matrix lies within the penalty ", penalty,
+              " of it, so there is no optimum. Raise the penalty.");
       blocks_.push_back(std::move(block));
     }
     for (GlassoBlock& old : previous) {

@@ -102,7 +102,7 @@ class ColumnLasso {
 }  // namespace
 
 bool GlassoBlock::descend(Context& context, const Correlation& s, double penalty,
-                          const SolverOptions& options) {
+                          const SolverOptions& options, double share) {
   const Index size = length(members);
   ColumnLasso lasso(size);
   Vector units(size), before;
@@ -115,8 +115,8 @@ bool GlassoBlock::descend(Context& context, const Correlation& s, double penalty
     double change = 0, movement = 0;
     for (Index j = 0; j < size; ++j) {
       const double* row = s.matrix.row(members[j]).data();
-      for (Index i = 0; i < size; ++i) lasso.target[i] = row[members[i]];
-      lasso.penalties = penalty * units[j] * units;
+      for (Index i = 0; i < size; ++i) lasso.target[i] = share * row[members[i]];
+      lasso.penalties = share * penalty * units[j] * units;
       lasso.penalties[j] = HUGE_VAL;
       lasso.begin(w, columns[j]);
       before = lasso.b;
@@ -145,6 +145,31 @@ bool GlassoBlock::descend(Context& context, const Correlation& s, double penalty
     slack = 0.15 * std::clamp(movement, options.tol / 1000, 0.1);
   }
   return false;
+}
+
+// With its off-diagonal part scaled down far enough, any S is definite. Each solution lies as deep
+// inside the definite matrices as its problem allows, which leaves room to scale back up.
+bool GlassoBlock::find_start(Context& context, const Correlation& s, double penalty) {
+  constexpr double kSmallestStep = 1e-7;
+  const auto scale_w = [&](double factor) {
+    Matrix scaled = w * factor;
+    scaled.diagonal().setOnes();
+    return scaled;
+  };
+  double share = 0.5 / w.cwiseAbs().rowwise().sum().maxCoeff(), step = 1;
+  w = scale_w(share);
+  while (share < 1) {
+    descend(context, s, penalty, {1e-2, 50}, share);
+    // A step is taken only if one half as long again would be definite too.
+    step = std::min(4 * step, 1 / share - 1);
+    while (!positive_definite(context, scale_w(1 + 1.5 * step))) {
+      step /= 2;
+      if (step < kSmallestStep) return false;
+    }
+    w = scale_w(1 + step);
+    share = step == 1 / share - 1 ? 1 : share * (1 + step);
+  }
+  return true;
 }
 
 bool GlassoBlock::definite(Context& context) const {

@@ -12,8 +12,13 @@ struct GlassoBlock {
   std::vector<Regression> columns;
 
   /// Sweeps until the precision changes by less than the tolerance. False if it runs out first.
-  bool descend(Context& context, const Correlation& s, double penalty,
-               const SolverOptions& options);
+  /// The problem solved has `share` times the correlations and the penalty.
+  bool descend(Context& context, const Correlation& s, double penalty, const SolverOptions& options,
+               double share = 1);
+
+  /// For an indefinite S: finds a definite W within the penalty of it. False if there is none, in
+  /// which case the problem has no optimum.
+  bool find_start(Context& context, const Correlation& s, double penalty);
 
   /// Whether the precision that the columns give is positive definite.
   bool definite(Context& context) const;

@@ -33,7 +33,8 @@ std::vector<Network> cluster_moments(const Source& x, const Matrix& weights,
   const Vector a = x.row(0), b = x.row(x.rows() / 2);
   const Vector anchor = x.row(x.rows() - 1).cwiseMax(a.cwiseMin(b)).cwiseMin(a.cwiseMax(b));
   const Matrix means = weighted_means(x, shares, anchor);
-  Matrix variances = x.spread(shares, means);
+  const Matrix powers = x.spread(shares, means);
+  Matrix variances = powers.leftCols(sizes.size());
   require_finite_result(x, variances);
 
   // What is left of a feature that is constant in a cluster is the rounding of its mean.
@@ -48,10 +49,14 @@ std::vector<Network> cluster_moments(const Source& x, const Matrix& weights,
     network.mean.assign(features.size(), NAN);
     network.variance.assign(features.size(), NAN);
     network.separation.assign(features.size(), 0);
+    network.kurtosis.assign(features.size(), 3);
     for (Index f = 0; sizes[c] > 0 && f < length(features); ++f) {
       const Index j = features[f];
       network.mean[f] = means(j, c);
       network.variance[f] = variances(j, c);
+      // Fourth powers leave the range of a double before squares do.
+      const double kurtosis = powers(j, sizes.size() + c) / variances(j, c) / variances(j, c);
+      if (std::isfinite(kurtosis) && kurtosis > 0.5) network.kurtosis[f] = kurtosis;
       network.separation[f] = separation(means.row(j).data(), variances.row(j).data(), sizes, c);
     }
   }

@@ -6,16 +6,23 @@
 
 namespace mcap::detail {
 
-Matrix project(const Source& x, const MatrixRef& table, const Compressed& sparse) {
+Projected::Projected(const Matrix& measured)
+    : scores(measured.leftCols(measured.cols() - 2)),
+      radii(measured.col(scores.cols()).cwiseSqrt()),
+      lengths(measured.rightCols(1).cwiseSqrt()) {}
+
+Projected project(const Source& x, const MatrixRef& table, const Compressed& sparse) {
   require(x.cols() == table.rows(), "X has ", x.cols(), " features, but the model was fitted on ",
           table.rows(), ". Pass the same features, in the same order, with samples as rows.");
   const Vector mean = table.rightCols(1);
-  // A sparse W skips features, and with them their NaNs.
-  if (sparse.width > 0) x.require_finite();
-  Matrix scores = sparse.width > 0 ? x.times_sparse(mean, sparse)
-                                   : x.times(mean, table.leftCols(table.cols() - 1));
-  require_finite_result(x, scores);
-  return scores;
+  Projected out(x.measure(mean, table.leftCols(table.cols() - 1)));
+  if (sparse.width > 0) {
+    // A sparse W skips features, and with them their NaNs.
+    if (!out.radii.allFinite()) x.require_finite();
+    out.scores = x.times_sparse(mean, sparse);
+  }
+  require_finite_result(x, out.scores);
+  return out;
 }
 
 LinearMap LinearMap::select(const Indices& kept) const {
@@ -41,8 +48,8 @@ LinearMap LinearMap::select(const Indices& kept) const {
   return out;
 }
 
-Embedding embedding_of(Matrix scores, LinearMap map) {
-  return {std::move(scores),
+Embedding embedding_of(Matrix scores, Vector radii, LinearMap map) {
+  return {std::move(scores), std::move(radii),
           [map = std::move(map)](Index q) { return map.select(first_indices(q)); }};
 }
 

@@ -23,13 +23,14 @@ double flops(const Operator& x, Index width) {
 /// With C C' u = s^2 u, the loadings are C' u / s and the scores C C' u / s.
 Embedding wide_components(Context& context, const Operator& x, Index dims) {
   Vector centre = x.row(0);
-  auto [pairs, scores] = top_spectrum(context, x, Side::Samples, centre, dims);
+  auto [pairs, scores, radii] = top_spectrum(context, x, Side::Samples, centre, dims);
   if (pairs.values.size() == 0) return {};
   const Vector scale = pairs.values.cwiseSqrt().cwiseInverse();
   scores *= scale.asDiagonal();
   Matrix u = (pairs.vectors.rowwise() - pairs.vectors.colwise().mean()) * scale.asDiagonal();
   fix_signs(scores, u);
-  return {std::move(scores), [&context, &x, u = std::move(u), centre = std::move(centre)](Index q) {
+  return {std::move(scores), std::move(radii),
+          [&context, &x, u = std::move(u), centre = std::move(centre)](Index q) {
             context.begin_stage("loadings");
             const Timer timer(context.profile(), "loadings", flops(x, q + 1));
             Matrix weights(x.rows(), q + 1);
@@ -48,11 +49,11 @@ Embedding tall_components(Context& context, const Operator& x, Index dims) {
   if (loadings.cols() == 0) return {};
   context.begin_stage("scores");
   const Timer timer(context.profile(), "loadings", flops(x, loadings.cols()));
-  Matrix scores = x.times(mean, loadings);
-  fix_signs(scores, loadings);
+  Projected rows(x.measure(mean, loadings));
+  fix_signs(rows.scores, loadings);
   LinearMap map{Matrix(x.cols(), loadings.cols() + 1), {}};
   map.table << loadings, mean;
-  return embedding_of(std::move(scores), std::move(map));
+  return embedding_of(std::move(rows.scores), std::move(rows.radii), std::move(map));
 }
 
 Embedding components(Context& context, const Operator& x, Index dims) {
@@ -60,7 +61,8 @@ Embedding components(Context& context, const Operator& x, Index dims) {
                              : tall_components(context, x, dims);
 }
 
-/// The rows within a thousand times the radius that holds 99% of them.
+}  // namespace
+
 Indices tame_rows(const Matrix& scores) {
   const Index n = scores.rows();
   const Vector radii = (scores.col(0).array() - median(scores.col(0))).abs();
@@ -72,8 +74,6 @@ Indices tame_rows(const Matrix& scores) {
   return rows;
 }
 
-}  // namespace
-
 Embedding principal_components(Context& context, const Source& x, Index dims, bool resist) {
   Embedding all = components(context, x, dims);
   if (!resist || all.scores.size() == 0) return all;
@@ -84,8 +84,8 @@ Embedding principal_components(Context& context, const Source& x, Index dims, bo
   const Embedding rest = components(context, *tame, std::min(dims, length(rows) - 1));
   if (rest.scores.size() == 0) return all;
   LinearMap map = rest.finish(rest.scores.cols());
-  Matrix scores = project(x, map.table, map.sparse);
-  return embedding_of(std::move(scores), std::move(map));
+  Projected all_rows = project(x, map.table, map.sparse);
+  return embedding_of(std::move(all_rows.scores), std::move(all_rows.radii), std::move(map));
 }
 
 }  // namespace mcap::detail

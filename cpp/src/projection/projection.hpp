@@ -20,20 +20,33 @@ struct LinearMap {
   LinearMap select(const Indices& kept) const;
 };
 
+struct Projected {
+  Matrix scores;
+  Vector radii;    ///< Each row's distance from the mean, over all features.
+  Vector lengths;  ///< And from zero.
+
+  /// Splits what Operator::measure gives.
+  explicit Projected(const Matrix& measured);
+};
+
 /// Applies a LinearMap's parts, wherever they are stored.
-Matrix project(const Source& x, const MatrixRef& table, const Compressed& sparse);
+Projected project(const Source& x, const MatrixRef& table, const Compressed& sparse);
 
 struct Embedding {
   /// n x (the dimensions asked for, or fewer if X's rank is lower). Its first q
   /// columns are the embedding at q.
   Matrix scores;
+  Vector radii;  ///< As in Projected. Empty if finding them would have cost a pass over X.
   /// The map to the first q columns. For wide data it costs a pass over X, so it waits for the
   /// choice of q. Call it while X is alive.
   std::function<LinearMap(Index q)> finish;
 };
 
 /// For a map that is already known in full.
-Embedding embedding_of(Matrix scores, LinearMap map);
+Embedding embedding_of(Matrix scores, Vector radii, LinearMap map);
+
+/// The rows within a thousand times the radius that holds 99% of them.
+Indices tame_rows(const Matrix& scores);
 
 /// With `resist`, rows so far out that they would round the others away do not shape the axes.
 Embedding principal_components(Context& context, const Source& x, Index dims, bool resist);

@@ -83,13 +83,13 @@ Embedding random_projection(Context& context, const Source& x, Index dims, Proje
     const double s = kind == Projection::Li ? std::sqrt(static_cast<double>(x.cols())) : 3;
     map.sparse = draw_signs(context, x.cols(), dims, s, seed, draw);
   }
-  Matrix scores =
-      dense ? x.times(mean, map.table.leftCols(dims)) : x.times_sparse(mean, map.sparse);
-  require_finite_result(x, scores);
+  auto [scores, radii, lengths] = project(x, map.table, map.sparse);
   const Indices kept = independent_columns(scores);
   if (kept.empty()) return {};
-  if (length(kept) == dims) return embedding_of(std::move(scores), std::move(map));
-  return embedding_of(take_rows(scores.transpose(), kept).transpose(), map.select(kept));
+  if (length(kept) == dims)
+    return embedding_of(std::move(scores), std::move(radii), std::move(map));
+  return embedding_of(take_rows(scores.transpose(), kept).transpose(), std::move(radii),
+                      map.select(kept));
 }
 
 }  // namespace mcap::detail

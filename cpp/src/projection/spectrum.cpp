@@ -59,6 +59,7 @@ std::optional<Spectrum> from_gram(Context& context, const Operator& x, Side side
     return product(context, strided(gram), b);
   };
   Spectrum spectrum;
+  if (side == Side::Samples) spectrum.radii = gram.diagonal().cwiseMax(0).cwiseSqrt();
   if (gram.rows() <= kLargestDirect) {
     timer->add(n * n * (4 * n / 3 + 2 * static_cast<double>(count)));
     spectrum.pairs = direct_eigenpairs(context, gram, count);
@@ -90,7 +91,7 @@ Spectrum from_products(Context& context, const Operator& x, Side side, const Vec
     require_finite_result(x, image);
     return image;
   };
-  Spectrum spectrum{lanczos_eigenpairs(context, times, size, count, options), {}};
+  Spectrum spectrum{lanczos_eigenpairs(context, times, size, count, options), {}, {}};
   drop_below(spectrum.pairs, 1e-13 * spectrum.pairs.values[0] + 1e-290);
   if (side == Side::Samples && spectrum.pairs.values.size() > 0) {
     spectrum.image = times(spectrum.pairs.vectors);

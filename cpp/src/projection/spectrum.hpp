@@ -9,6 +9,7 @@ namespace mcap::detail {
 struct Spectrum {
   Eigenpairs pairs;
   Matrix image;  ///< On the samples' side, the matrix times the vectors.
+  Vector radii;  ///< On the samples' side, the roots of its diagonal, if it was formed.
 };
 
 /// On the samples' side `centre` may be any row near the data; on the features' it is the mean.

@@ -23,23 +23,36 @@ std::vector<Run<float>> compete(const Problem& problem, const Evidence& chosen, 
               ? problem.start(starter, k, q, kWholeSample, i)
               : Run<float>(
                     Density<float>(problem.context, points, k, q).evaluate(chosen.fits[i - fresh]));
-    Em<float> em(problem.context, points, k, q, problem.recipe.em);
+    Em<float> em(problem.context, points, k, q, problem.recipe.em, problem.scale);
     problem.advance(em, run);
   });
   rank_runs(runs);
   return runs;
 }
 
+/// Plain steps, so that the result is a fixed point whose labels are those that predict gives.
+Em<double> final_em(const Problem& problem, const Points<double>& points, Index k, Index q) {
+  EmRules rules = problem.recipe.em;
+  rules.leave_out = false;
+  rules.ridge *= 1e-5;  // The search's is sized for single precision.
+  return {problem.context, points, k, q, rules, problem.scale};
+}
+
 }  // namespace
+
+Run<double> final_fit(const Problem& problem, const Candidate& chosen, const Matrix& all_rows,
+                      const Labels& start) {
+  const Points<double> points(all_rows.leftCols(chosen.q));
+  Run<double> run(Memberships<double>::of(start, chosen.k));
+  final_em(problem, points, chosen.k, chosen.q)
+      .advance(run, problem.options.tol, problem.options.max_iter);
+  return run;
+}
 
 Run<double> final_fit(const Problem& problem, const Evidence& chosen, const Matrix& all_rows) {
   const Index k = chosen.candidate.k, q = chosen.candidate.q;
   const Points<double> points(all_rows.leftCols(q));
-  // Plain steps, so that the result is a fixed point whose labels are those that predict gives.
-  EmRules rules = problem.recipe.em;
-  rules.leave_out = false;
-  rules.ridge *= 1e-5;  // The search's is sized for single precision.
-  Em<double> em(problem.context, points, k, q, rules);
+  Em<double> em = final_em(problem, points, k, q);
 
   const auto polish_best = [&](const std::vector<Run<float>>& runs) {
     Run<double> run;
@@ -48,7 +61,7 @@ Run<double> final_fit(const Problem& problem, const Evidence& chosen, const Matr
       Density<double> density(problem.context, points, k, q);
       if (!density.measure(rough.mixture)) continue;
       run = Run<double>();
-      density.posterior(run.memberships, rules.dof);
+      density.posterior(run.memberships, rough.mixture.dof);
       if (points.count() == problem.rows.rows()) {
         run.memberships = {rough.memberships.responsibilities.cast<double>(),
                            rough.memberships.weights.cast<double>()};

@@ -49,10 +49,11 @@ Plan::Plan(const FitOptions& options, Index rows, Index cols)
   }
   subsample_rows = std::min(search_rows - 1, static_cast<Index>(options.subsample_fraction *
                                                                 static_cast<double>(search_rows)));
-  require(subsample_rows >= std::max(ks.back(), 2), "k = ", ks.back(),
+  require(subsample_rows >= std::max(ks.front(), 2), "k = ", ks.front(),
           " is too many clusters for subsamples of ", subsample_rows, " of X's ", rows,
           " samples (rows). Lower k, or raise subsample_fraction",
           search_rows < rows ? " or max_search_rows." : ".");
+  limit_k(subsample_rows);
 
   const Index widest = std::min({rows - 1, cols, kMaxDimension});
   for (const int q : options.q) {
@@ -63,6 +64,11 @@ Plan::Plan(const FitOptions& options, Index rows, Index cols)
   const int smallest = ks.size() > 1 && ks[0] == 1 ? ks[1] : ks[0];
   qs = default_qs ? default_grid(options.method, search_rows, smallest, options.max_q) : options.q;
   qs = distinct(qs, widest);
+  dims = qs.back();
+  if (options.projection == Projection::Pca) {
+    const bool small = rows <= kSmallStudy || rows < kSmallCluster * ks.back();
+    dims = std::min(widest, std::max<Index>(dims + 4, small ? 64 : 0));
+  }
 
   const double k = ks.back(), q = qs.back() + 8, fits = options.n_subsamples;
   const auto n = static_cast<double>(rows), m = static_cast<double>(search_rows);
@@ -73,6 +79,8 @@ Plan::Plan(const FitOptions& options, Index rows, Index cols)
                      fits * (4 * m * q + static_cast<double>(qs.size()) * each_fit),
                  "This fit", "Lower n_subsamples, k, q or max_search_rows.");
 }
+
+void Plan::limit_k(Index most) { ks.erase(std::upper_bound(ks.begin(), ks.end(), most), ks.end()); }
 
 std::vector<int> Plan::grid(int k, Index rank) const {
   std::vector<int> grid = distinct(qs, rank);

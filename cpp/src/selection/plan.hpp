@@ -6,14 +6,22 @@
 
 namespace mcap::detail {
 
+/// With fewer samples than this to a cluster, subsamples cannot test it.
+constexpr Index kSmallCluster = 5;
+constexpr Index kSmallStudy = 40;  ///< Samples.
+
 struct Plan {
   Plan(const FitOptions& options, Index rows, Index cols);
 
   /// The dimensions to try for k clusters, when the embedding has `rank` of them.
   std::vector<int> grid(int k, Index rank) const;
 
+  /// Drops the values of k above `most`.
+  void limit_k(Index most);
+
   std::vector<int> ks, qs;  ///< Ascending and distinct.
   bool default_qs;
+  Index dims;  ///< How many to project to: the grid's, and some for new rows and small studies.
   Index search_rows;
   Index subsample_rows;
 };

@@ -37,6 +37,15 @@ Recipe Recipe::lenient() const {
   return recipe;
 }
 
+Recipe Recipe::shapeless() const {
+  Recipe recipe = lenient();
+  recipe.em.pooling = 1e9;
+  recipe.em.roundness = 1;
+  recipe.starts = {Start::Scores};
+  recipe.resist = false;
+  return recipe;
+}
+
 std::vector<int> default_grid(Method method, Index n, Index k, Index cap) {
   const double per_cluster = static_cast<double>(n) / static_cast<double>(k);
   const double top = std::sqrt(10 * per_cluster);

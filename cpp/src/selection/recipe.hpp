@@ -28,6 +28,8 @@ struct Recipe {
 
   /// The last resort, when every run collapses: components may be tiny or flat.
   Recipe lenient() const;
+  /// For clusters with too few distinct samples to have a shape: one sphere serves them all.
+  Recipe shapeless() const;
 };
 
 /// The default grid for `n` searched rows, ascending. `cap` bounds the robust method's.

@@ -31,7 +31,7 @@ Run<float> fit_afresh(const Problem& problem, const Points<float>& points, Index
                       Index stream) {
   std::optional<Timer> timer(std::in_place, problem.context.profile(), "starts");
   const Starter starter(points, q, problem.scale, problem.recipe.resist);
-  Em<float> em(problem.context, points, k, q, problem.recipe.em);
+  Em<float> em(problem.context, points, k, q, problem.recipe.em, problem.scale);
   timer.reset();
   Runs runs;
   for (Index i = 0; i < (k == 1 ? 1 : problem.n_starts()); ++i) {
@@ -75,7 +75,8 @@ class Table {
             adjusted_rand(contingency(labels_[cell], k_, labels_[other], k_)) == 1) {
           continue;
         }
-        Em<float> em(problem_.context, subsamples_[b].train_points, k_, q, problem_.recipe.em);
+        Em<float> em(problem_.context, subsamples_[b].train_points, k_, q, problem_.recipe.em,
+                     problem_.scale);
         Run<float> run(runs_[other].memberships);
         problem_.advance(em, run);
         if (run.log_likelihood >

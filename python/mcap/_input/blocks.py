@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from mcap import _core
-from mcap._arrays import Array, check_dtype, check_shape, for_core, working_dtype
+from mcap._input.arrays import check_dtype, check_shape, for_core, working_dtype
+from mcap._typing import Array
 
 Grid = tuple[list[slice], list[slice]]
 # For a block's rows and columns: where its answer goes in the output, and the arguments that it
@@ -77,6 +78,9 @@ class Blocks(ABC):
 
     def times(self, out: Array, centre: Array, w: Array) -> None:
         self.run(out, "times", lambda r, c: (r, (centre[c], w[c])))
+
+    def measure(self, out: Array, centre: Array, w: Array) -> None:
+        self.run(out, "measure", lambda r, c: (r, (centre[c], w[c])))
 
     def transposed_times(self, out: Array, centre: Array, u: Array) -> None:
         self.run(out, "transposed_times", lambda r, c: (c, (centre[c], u[r])))

@@ -1,13 +1,13 @@
 """A matrix in memory, checked and in a form that the core reads."""
 
+import os
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcap._optional import is_a, is_sparse
+from mcap._typing import Array
 
-Array = NDArray[Any]
 FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 MALFORMED = "X is a malformed sparse matrix: {}. Rebuild it from its entries."
 
@@ -22,9 +22,20 @@ def check_dtype(dtype: Any) -> None:
         raise TypeError(f"X has dtype {dtype}. Pass a plain array of numbers.")
 
 
-def check_shape(shape: tuple[int, ...]) -> None:
+def _reshaping(X: Any) -> tuple[str, str]:
+    """How to make one sample, or one feature, of this 1-D object."""
+    if is_a(X, "pandas", "Series"):
+        return "X.to_frame().T", "X.to_frame()"
+    if is_a(X, "xarray", "DataArray"):
+        return "X.expand_dims('sample')", "X.expand_dims('feature', 1)"
+    if isinstance(X, np.ndarray) or is_sparse(X):
+        return "X.reshape(1, -1)", "X.reshape(-1, 1)"
+    return "np.asarray(X)[None]", "np.asarray(X)[:, None]"
+
+
+def check_shape(shape: tuple[int, ...], X: Any = None) -> None:
     if len(shape) != 2:
-        cure = " Use X.reshape(1, -1) for one sample, or X.reshape(-1, 1) for one feature."
+        cure = " Use {} for one sample, or {} for one feature.".format(*_reshaping(X))
         raise ValueError(
             f"X must be 2-D, samples x features; its shape is {shape}.{cure * (len(shape) == 1)}"
         )
@@ -44,11 +55,14 @@ def as_array(X: Any, origin: tuple[int, int] = (0, 0)) -> Array:
     except ValueError as error:
         raise ValueError("X's rows differ in length. Pass a rectangular matrix.") from error
     if array.ndim == 0 and array.dtype.kind in "OUS":
-        raise TypeError(
-            f"X must be a matrix, not {type(X).__name__}. Read a file with pandas, SciPy or "
-            "anndata first."
-        )
-    check_shape(array.shape)
+        if isinstance(X, str | bytes | os.PathLike):
+            cure = "Read a file with pandas, SciPy or anndata first."
+        elif isinstance(X, dict):
+            cure = "Pass pd.DataFrame(X), with samples as rows."
+        else:
+            cure = "Pass an array, a sparse matrix, a table or an AnnData."
+        raise TypeError(f"X must be a matrix, not {type(X).__name__}. {cure}")
+    check_shape(array.shape, X)
     if array.dtype == object and not any(isinstance(x, str | bytes) for x in array.flat):
         try:
             array = array.astype(np.float64)
@@ -72,7 +86,7 @@ def readable_in_place(array: Array) -> bool:
 
 
 def _sparse_parts(X: Any) -> tuple[Any, ...]:
-    check_shape(X.shape)
+    check_shape(X.shape, X)
     check_dtype(X.dtype)
     if X.format == "coo":
         # SciPy's own conversion trusts the indices, and adds repeats in a dtype that may overflow.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mcap._arrays import Array
-from mcap._blocks import Blocks, Grid, Job, on_block, slices
+from mcap._input.blocks import Blocks, Grid, Job, on_block, slices
 from mcap._optional import is_sparse, need
+from mcap._typing import Array
 
 FAN_IN = 8
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mcap._arrays import Array, working_dtype
-from mcap._blocks import Blocks, Grid, Job, on_block, slices
+from mcap._input.arrays import working_dtype
+from mcap._input.blocks import Blocks, Grid, Job, on_block, slices
 from mcap._optional import is_sparse
+from mcap._typing import Array
 
 BLOCK_BYTES = 64 << 20
 LARGEST_BLOCK_BYTES = 512 << 20  # Allowed where it saves passes over the file.

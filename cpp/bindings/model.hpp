@@ -1,0 +1,15 @@
+// A fit's Model to and from the private fields of a Python Result.
+#pragma once
+
+#include "api/model.hpp"
+#include "convert.hpp"
+
+namespace mcap::bindings {
+
+/// Moves the model's arrays into `out`.
+void export_model(detail::Model& model, py::dict& out);
+
+/// All but the table, which is large, and the subsamples' labels, which predict does not read.
+detail::Model import_model(const py::handle& result);
+
+}  // namespace mcap::bindings

@@ -1,0 +1,59 @@
+#include "prediction/posterior.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+double covariance_per_scale(double dof) { return dof > 2 ? dof / (dof - 2) : 1; }
+
+}  // namespace
+
+void publish(const Mixture& mixture, const Standardisation& standardisation, FitResult& result) {
+  const Index k = mixture.k(), q = mixture.dims;
+  Indices order = first_indices(k);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index a, Index b) { return mixture.weights[a] > mixture.weights[b]; });
+  result.k = static_cast<int>(k);
+  result.q = static_cast<int>(q);
+  const Vector& scale = standardisation.scale;
+  for (const Index j : order) {
+    result.weights.push_back(mixture.weights[j]);
+    for (Index a = 0; a < q; ++a) {
+      result.means.push_back(standardisation.centre[a] + scale[a] * mixture.means(j, a));
+      for (Index b = 0; b < q; ++b) {
+        result.covariances.push_back(mixture.scale(j)(std::min(a, b), std::max(a, b)) *
+                                     (scale[a] * scale[b]) * covariance_per_scale(mixture.dof));
+      }
+    }
+  }
+}
+
+Mixture mixture_of(const FitResult& result, double dof) {
+  const Index k = result.k, q = result.q;
+  require(k >= 1 && q >= 1 && q <= kMaxDimension && length(result.weights) == k &&
+              length(result.means) == k * q && length(result.covariances) == k * q * q,
+          "The result's arrays do not match its k and q: it has been altered. Fit again.");
+  Mixture mixture(k, q, dof);
+  mixture.weights = Eigen::Map<const Vector>(result.weights.data(), k);
+  mixture.means.leftCols(q) = Eigen::Map<const Matrix>(result.means.data(), k, q);
+  mixture.scales.leftCols(q) =
+      Eigen::Map<const Matrix>(result.covariances.data(), k * q, q) / covariance_per_scale(dof);
+  return mixture;
+}
+
+Posterior posterior(Context& context, const Mixture& mixture, const MatrixRef& scores) {
+  const Index n = scores.rows();
+  const Points<double> points(scores);
+  Density<double> density(context, points, mixture.k(), mixture.dims);
+  Memberships<double> memberships = density.evaluate(mixture);
+  Matrix responsibilities = memberships.responsibilities.leftCols(n).transpose();
+  Labels labels = memberships.labels(n);
+  return {std::move(memberships), std::move(responsibilities), std::move(labels),
+          density.log_density.head(n).sum()};
+}
+
+}  // namespace mcap::detail

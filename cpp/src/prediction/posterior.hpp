@@ -1,0 +1,26 @@
+// A result's mixture: written from EM's, and evaluated at rows.
+#pragma once
+
+#include "mcap/fit.hpp"
+#include "mixture/mixture.hpp"
+
+namespace mcap::detail {
+
+/// Writes a mixture over standardised scores into a result, in the embedding's coordinates and
+/// with the heaviest component first.
+void publish(const Mixture& mixture, const Standardisation& standardisation, FitResult& result);
+
+/// The reverse, without standardising. Reads only k, q, weights, means and covariances. A fit's own
+/// labels come from this too, so they are what predict gives, also after saving.
+Mixture mixture_of(const FitResult& result, double dof);
+
+struct Posterior {
+  Memberships<double> memberships;
+  Matrix responsibilities;  ///< n x k.
+  Labels labels;
+  double log_likelihood;
+};
+
+Posterior posterior(Context& context, const Mixture& mixture, const MatrixRef& scores);
+
+}  // namespace mcap::detail
