@@ -46,15 +46,17 @@ def test_the_seed_matters(groups, fitted):
     assert (mcap.fit(groups[0], 3, seed=1).selection["gain"] != fitted.selection["gain"]).all()
 
 
-def runs_avx2():
+def cpu_has(flag):
     cpu = Path("/proc/cpuinfo")
-    return platform.machine() == "x86_64" and cpu.exists() and " avx2" in cpu.read_text()
+    return platform.machine() == "x86_64" and cpu.exists() and f" {flag}" in cpu.read_text()
 
 
-@pytest.mark.parametrize("level", ["baseline", "avx2"])
+@pytest.mark.parametrize("level", ["baseline", "avx2", "avx512"])
 def test_every_instruction_set_passes_the_numerical_tests(level):
-    if level == "avx2" and not runs_avx2():
-        pytest.skip("this CPU has no AVX2")
+    if level != "baseline" and not cpu_has(level):
+        pytest.skip(f"this CPU has no {level}")
+    if level == _core.simd_level():
+        pytest.skip("the other tests run at this level")
     files = [
         str(Path(__file__).with_name(f"test_{n}.py")) for n in ("mixture", "projection", "networks")
     ]

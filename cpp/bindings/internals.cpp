@@ -37,7 +37,7 @@ py::array embed(const py::handle& data, Projection kind, Index dims) {
   Context context({});
   const auto x = Input(data).open(context);
   return own_matrix(kind == Projection::Pca
-                        ? principal_components(context, *x, dims, false).scores
+                        ? principal_components(context, *x, {dims}).at(0).scores
                         : random_projection(context, *x, dims, kind, 0, 0).scores);
 }
 

@@ -17,11 +17,11 @@ using detail::Source;
 /// Runs work(context, source) without the GIL.
 template <class Work>
 auto on_source(const py::handle& data, const Execution& execution, const Work& work,
-               detail::Profile* profile = nullptr) {
+               bool many_passes = false, detail::Profile* profile = nullptr) {
   const Input input(data);
   const py::gil_scoped_release release;
   Context context(execution, profile);
-  return work(context, *input.open(context));
+  return work(context, *input.open(context, many_passes));
 }
 
 py::dict fit(const py::handle& data, const FitOptions& options, const py::handle& n_threads,
@@ -33,7 +33,7 @@ py::dict fit(const py::handle& data, const FitOptions& options, const py::handle
         return detail::fit(context, x, options,
                            recipe.value_or(detail::Recipe::of(options.method)));
       },
-      profile);
+      true, profile);
   // This is the model's only owner, so its arrays can move to Python without a copy.
   detail::Model& model = *std::const_pointer_cast<detail::Model>(result.model);
   const Index n = length(result.labels), k = result.k, q = result.q;

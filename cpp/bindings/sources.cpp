@@ -10,9 +10,13 @@ namespace {
 using namespace detail;
 
 py::array copy_of(const MatrixRef& matrix) { return own_matrix(Matrix(matrix)); }
+py::array copy_of(const Matrix& matrix) { return own_matrix(matrix); }
 py::array copy_of(const Vector& vector) { return own(vector); }
 py::array copy_of(const Indices& indices) { return own(indices); }
 py::tuple copy_of(const Compressed& matrix) { return to_tuple(matrix); }
+py::tuple copy_of(const Bands& bands) {
+  return py::make_tuple(own(bands.of_column), copy_of(bands.weights));
+}
 bool copy_of(Side side) { return side == Side::Samples; }
 Index copy_of(Index index) { return index; }
 
@@ -22,26 +26,28 @@ class BlockedSource final : public Source {
  public:
   BlockedSource(py::handle blocks, Index rows, Index cols) : Source(rows, cols), blocks_(blocks) {}
 
-  bool has_gram(Side side) const override {
-    const py::gil_scoped_acquire gil;
-    return blocks_.attr("has_gram")(copy_of(side)).cast<bool>();
-  }
+  bool has_gram(Side side) const override { return ask("has_gram", side); }
   bool single_precision() const override {
     const py::gil_scoped_acquire gil;
     return blocks_.attr("single_precision").cast<bool>();
   }
-  Matrix gram(Side side, const Vector& centre, bool precise) const override {
+  Matrix gram(Side side, const Vector& centre, const Bands& bands, bool precise) const override {
     const Index size = side == Side::Samples ? rows() : cols();
-    return call("gram", size, size, side, centre, static_cast<Index>(precise));
+    return call("gram", bands.weighings() * (size + 1), size, side, centre, bands,
+                static_cast<Index>(precise));
   }
-  Matrix gram_times(Side side, const Vector& centre, const MatrixRef& b) const override {
-    return call("gram_times", b.rows(), b.cols(), side, centre, b);
+  Matrix gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
+                    const MatrixRef& b) const override {
+    if (!ask("spans", side)) return Source::gram_times(side, centre, bands, precise, b);
+    return call("gram_times", b.rows(), b.cols(), side, centre, bands, static_cast<Index>(precise),
+                b);
   }
+  Matrix moments(const Vector& centre) const override { return call("moments", cols(), 2, centre); }
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
     return call("times", rows(), w.cols(), centre, w);
   }
   Matrix measure(const Vector& centre, const MatrixRef& w) const override {
-    return call("measure", rows(), w.cols() + 2, centre, w);
+    return call("measure", rows(), w.cols() + 1, centre, w);
   }
   Matrix times_sparse(const Vector& centre, const Compressed& w) const override {
     return call("times_sparse", rows(), w.width, centre, w);
@@ -59,6 +65,11 @@ class BlockedSource final : public Source {
   void require_finite() const override { call("require_finite", 1, 1); }
 
  private:
+  bool ask(const char* name, Side side) const {
+    const py::gil_scoped_acquire gil;
+    return blocks_.attr(name)(copy_of(side)).cast<bool>();
+  }
+
   template <class... Arguments>
   Matrix call(const char* name, Index rows, Index cols, const Arguments&... arguments) const {
     // Python owns the array meanwhile, since a traceback may outlive this call.
@@ -105,6 +116,10 @@ Vector vector_of(const Array<double>& array) {
   return Eigen::Map<const Vector>(array.data(), array.size());
 }
 
+Bands bands_of(const py::tuple& parts) {
+  return {to_vector<std::int32_t>(parts[0]), matrix_of(parts[1].cast<Array<double>>())};
+}
+
 Side side_of(bool samples) { return samples ? Side::Samples : Side::Features; }
 
 }  // namespace
@@ -118,9 +133,9 @@ Input::Input(const py::handle& data) {
   }
 }
 
-std::unique_ptr<Source> Input::open(Context& context) const {
+std::unique_ptr<Source> Input::open(Context& context, bool many_passes) const {
   if (blocks_) return std::make_unique<BlockedSource>(blocks_, rows_, cols_);
-  return make_source(context, view_);
+  return many_passes ? make_fastest_source(context, view_) : make_source(context, view_);
 }
 
 void bind_block(py::module_& module) {
@@ -128,16 +143,25 @@ void bind_block(py::module_& module) {
   py::class_<Block>(module, "Block")
       .def(py::init<py::object, Index, Index, const py::handle&>())
       .def("gram",
-           [](const Block& block, bool samples, Doubles centre, bool precise) {
+           [](const Block& block, bool samples, Doubles centre, const py::tuple& parts,
+              bool precise) {
+             const Bands bands = bands_of(parts);
              return block.run([&](const Source& x) {
-               return x.gram(side_of(samples), vector_of(centre), precise);
+               return x.gram(side_of(samples), vector_of(centre), bands, precise);
              });
            })
       .def("gram_times",
-           [](const Block& block, bool samples, Doubles centre, Doubles b) {
+           [](const Block& block, bool samples, Doubles centre, const py::tuple& parts,
+              bool precise, Doubles b) {
+             const Bands bands = bands_of(parts);
              return block.run([&](const Source& x) {
-               return x.gram_times(side_of(samples), vector_of(centre), matrix_of(b));
+               return x.gram_times(side_of(samples), vector_of(centre), bands, precise,
+                                   matrix_of(b));
              });
+           })
+      .def("moments",
+           [](const Block& block, Doubles centre) {
+             return block.run([&](const Source& x) { return x.moments(vector_of(centre)); });
            })
       .def("times",
            [](const Block& block, Doubles centre, Doubles w) {

@@ -10,7 +10,7 @@ namespace mcap::bindings {
 class Input {
  public:
   explicit Input(const py::handle& data);
-  std::unique_ptr<detail::Source> open(detail::Context& context) const;
+  std::unique_ptr<detail::Source> open(detail::Context& context, bool many_passes = false) const;
 
  private:
   py::handle blocks_;

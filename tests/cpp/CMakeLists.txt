@@ -1,10 +1,18 @@
 add_executable(api_test api_test.cpp)
 target_link_libraries(api_test PRIVATE mcap::mcap)
 add_test(NAME api COMMAND api_test)
-add_test(NAME api_baseline COMMAND api_test)
-set_tests_properties(api_baseline PROPERTIES ENVIRONMENT MCAP_SIMD=baseline)
 
-if(TARGET mcap_avx2 AND CMAKE_NM)
-  add_test(NAME levels_share_no_symbols COMMAND "${CMAKE_COMMAND}" "-DNM=${CMAKE_NM}"
-    "-DOBJECT=$<TARGET_OBJECTS:mcap_avx2>" -P "${CMAKE_CURRENT_SOURCE_DIR}/symbols.cmake")
-endif()
+foreach(level baseline avx2 avx512)
+  if(TARGET mcap_${level} AND TARGET mcap_avx2)
+    if(NOT level STREQUAL "avx512")  # The first test has the best level.
+      add_test(NAME api_${level} COMMAND api_test)
+      set_tests_properties(api_${level} PROPERTIES ENVIRONMENT MCAP_SIMD=${level}
+        SKIP_REGULAR_EXPRESSION "this machine does not run")
+    endif()
+    if(CMAKE_NM AND NOT level STREQUAL "baseline")
+      add_test(NAME ${level}_shares_no_symbols COMMAND "${CMAKE_COMMAND}" "-DNM=${CMAKE_NM}"
+        "-DLEVEL=${level}" "-DOBJECT=$<TARGET_OBJECTS:mcap_${level}>"
+        -P "${CMAKE_CURRENT_SOURCE_DIR}/symbols.cmake")
+    endif()
+  endif()
+endforeach()

@@ -219,7 +219,7 @@ void a_call_can_be_cancelled_inside_a_parallel_stage() {
 
 }  // namespace
 
-int main() {
+int main() try {
   every_layout_and_projection_finds_the_groups();
   large_shapes_take_the_tiled_and_iterative_paths();
   csc_is_the_transpose_of_csr();
@@ -231,4 +231,7 @@ int main() {
   a_call_can_be_cancelled_inside_a_parallel_stage();
   std::cout << passed << " passed, " << failed << " failed\n";
   return failed == 0 ? 0 : 1;
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
 }

@@ -20,6 +20,14 @@ enum class Method : std::uint8_t {
 
 enum class Projection : std::uint8_t { Pca, Gaussian, Achlioptas, Li };
 
+/// How features are weighed before PCA. The last two also take each sample's own mean out.
+enum class Scaling : std::uint8_t {
+  Auto,      ///< The evidence chooses.
+  None,      ///< As they are.
+  Standard,  ///< About equally, whatever their variances.
+  Variable,  ///< Only the tenth with the most variance.
+};
+
 struct FitOptions {
   std::vector<int> k{2};  ///< The number of clusters, or several to choose from.
   std::vector<int> q;     ///< The dimension, or several to choose from. Empty: the default grid.

@@ -102,9 +102,7 @@ class Trial {
     auto model = std::make_shared<Model>();
     model->dof = run.mixture.dof;
     model->subsample_labels = std::move(votes);
-    const Vector radii = embedding_.radii.size() > 0
-                             ? embedding_.radii
-                             : Projected(x_.measure(column_means(x_), Matrix(x_.cols(), 0))).radii;
+    const Vector& radii = embedding_.radii;
     model->usual_radii = usual_radii(radii);
     if (options_.projection == Projection::Pca) {
       model->new_rows = fit_new_row_model(context_, embedding_.scores, radii, x_.cols(), result.q,
@@ -178,9 +176,16 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
   // With few features, a sparse projection can miss all that vary; then another is drawn.
   const Index most_draws = pca ? 1 : options.n_projections + 20;
   for (Index draw = 0; draw < (best ? options.n_projections : most_draws); ++draw) {
-    Embedding embedding =
-        pca ? principal_components(context, x, plan.dims, recipe.resist)
-            : random_projection(context, x, plan.dims, options.projection, options.seed, draw);
+    std::vector<Embedding> all =
+        pca ? principal_components(context, x,
+                                   {plan.dims,
+                                    {Scaling::None},
+                                    options.method == Method::Paper || !plan.default_qs,
+                                    recipe.resist})
+            : std::vector{
+                  random_projection(context, x, plan.dims, options.projection, options.seed, draw)};
+    if (all.empty()) continue;
+    Embedding& embedding = all[0];
     if (embedding.scores.size() == 0) continue;
     auto trial = std::make_unique<Trial>(context, x, options, plan, std::move(embedding));
     trial->search(recipe);
@@ -211,7 +216,7 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
 
 FitResult fit(const MatrixView& x, const FitOptions& options, const Execution& execution) {
   detail::Context context(execution);
-  return detail::fit(context, *detail::make_source(context, x), options,
+  return detail::fit(context, *detail::make_fastest_source(context, x), options,
                      detail::Recipe::of(options.method));
 }
 

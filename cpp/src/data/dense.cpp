@@ -21,11 +21,12 @@ class DenseSource final : public Source {
   bool has_gram(Side /*side*/) const override { return true; }
   bool single_precision() const override { return std::is_same_v<T, float>; }
 
-  Matrix gram(Side side, const Vector& centre, bool precise) const override {
+  Matrix gram(Side side, const Vector& centre, const Bands& bands, bool precise) const override {
     const bool samples = side == Side::Samples;
     const Strided<T> a = samples ? x_ : transposed(x_);
     const Shift shift = samples ? Shift{nullptr, centre.data()} : Shift{centre.data(), nullptr};
-    return precise ? detail::gram<double>(context_, a, shift) : detail::gram<T>(context_, a, shift);
+    return precise ? weighted_grams<double>(context_, a, shift, bands)
+                   : weighted_grams<float>(context_, a, shift, bands);
   }
 
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
@@ -37,25 +38,14 @@ class DenseSource final : public Source {
   }
 
   Matrix measure(const Vector& centre, const MatrixRef& w) const override {
-    constexpr Index kRows = 32, kCols = 512;
-    Matrix out = allocate(rows(), w.cols() + 2);
+    Matrix out = allocate(rows(), w.cols() + 1);
     if (w.cols() > 0) out.leftCols(w.cols()) = times(centre, w);
-    context_.parallel_ranges(rows(), kRows, [&](Index top, Index height) {
-      Matrix packed(kRows, kCols);
-      auto squares = out.block(top, w.cols(), height, 2).setZero();
-      for (Index first = 0; first < cols(); first += kCols) {
-        context_.check();
-        const Index width = std::min(kCols, cols() - first);
-        typed_kernels<T>().pack_double(block(x_, top, first, height, width), {}, packed.data(),
-                                       kCols);
-        for (Index i = 0; i < height; ++i) {
-          const auto row = packed.row(i).head(width);
-          squares(i, 0) += (row - centre.segment(first, width).transpose()).squaredNorm();
-          squares(i, 1) += row.squaredNorm();
-        }
-      }
-    });
+    out.rightCols(1) = column_sums(context_, transposed(x_), {centre.data(), nullptr}).col(1);
     return out;
+  }
+
+  Matrix moments(const Vector& centre) const override {
+    return column_sums(context_, x_, {nullptr, centre.data()});
   }
 
   Matrix times_sparse(const Vector& centre, const Compressed& w) const override {

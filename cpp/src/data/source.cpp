@@ -10,7 +10,7 @@ namespace {
 
 class RowSelection final : public Operator {
  public:
-  RowSelection(const Operator& x, Indices kept)
+  RowSelection(const Source& x, Indices kept)
       : Operator(length(kept), x.cols()), x_(x), kept_(std::move(kept)) {}
 
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
@@ -24,17 +24,23 @@ class RowSelection final : public Operator {
   Matrix measure(const Vector& centre, const MatrixRef& w) const override {
     return take_rows(x_.measure(centre, w), kept_);
   }
+  Matrix moments(const Vector& centre) const override {
+    Matrix ones = Matrix::Zero(x_.rows(), 1), out(cols(), 2);
+    for (const Index i : kept_) ones(i, 0) = 1;
+    out << x_.transposed_times(centre, ones), x_.spread(ones, centre).col(0);
+    return out;
+  }
   Vector row(Index index) const override { return x_.row(kept_[index]); }
   void require_finite() const override { x_.require_finite(); }
 
  private:
-  const Operator& x_;
+  const Source& x_;
   Indices kept_;
 };
 
 }  // namespace
 
-std::unique_ptr<Operator> select_rows(const Operator& x, Indices rows) {
+std::unique_ptr<Operator> select_rows(const Source& x, Indices rows) {
   return std::make_unique<RowSelection>(x, std::move(rows));
 }
 
@@ -46,13 +52,25 @@ Operator::Operator(Index rows, Index cols) : rows_(rows), cols_(cols) {
           " rows and as many columns are supported.");
 }
 
-Matrix Operator::gram(Side /*side*/, const Vector& /*centre*/, bool /*precise*/) const {
+Matrix Operator::gram(Side /*side*/, const Vector& /*centre*/, const Bands& /*bands*/,
+                      bool /*precise*/) const {
   throw std::logic_error("this source has no Gram matrix");
 }
 
-Matrix Operator::gram_times(Side side, const Vector& centre, const MatrixRef& b) const {
-  return side == Side::Samples ? times(centre, transposed_times(centre, b))
-                               : transposed_times(centre, times(centre, b));
+Matrix Operator::gram_times(Side side, const Vector& centre, const Bands& bands, bool /*precise*/,
+                            const MatrixRef& b) const {
+  if (side == Side::Features) return transposed_times(centre, times(centre, b));
+  Matrix between = transposed_times(centre, b);
+  weigh_rows(bands, between);
+  return times(centre, between);
+}
+
+void weigh_rows(const Bands& bands, Matrix& a) {
+  const Index width = a.cols() / bands.weighings();
+  for (Index j = 0; j < length(bands.of_column); ++j) {
+    for (Index s = 0; s < bands.weighings(); ++s)
+      a.row(j).segment(s * width, width) *= bands.weight(j, s);
+  }
 }
 
 std::unique_ptr<Source> make_source(Context& context, const MatrixView& view, Origin origin) {

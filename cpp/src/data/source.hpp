@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "linalg/gram.hpp"
 #include "mcap/matrix.hpp"
 #include "support/arrays.hpp"
 #include "support/context.hpp"
@@ -26,17 +27,22 @@ class Operator {
 
   /// Whether gram() is to be had cheaply. If not, PCA works from gram_times().
   virtual bool has_gram(Side /*side*/) const { return false; }
-  /// Whether gram() is faster when it need not be `precise`.
+  /// Whether X's values are floats, so that products in single precision lose little.
   virtual bool single_precision() const { return false; }
-  virtual Matrix gram(Side side, const Vector& centre, bool precise) const;
-  virtual Matrix gram_times(Side side, const Vector& centre, const MatrixRef& b) const;
+  /// As weighted_grams gives them. `bands` weigh the features, and must be empty on their side.
+  virtual Matrix gram(Side side, const Vector& centre, const Bands& bands, bool precise) const;
+  /// Each of those times its own equal share of b's columns.
+  virtual Matrix gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
+                            const MatrixRef& b) const;
 
   /// C w.
   virtual Matrix times(const Vector& centre, const MatrixRef& w) const = 0;
   /// C' u.
   virtual Matrix transposed_times(const Vector& centre, const MatrixRef& u) const = 0;
-  /// C w, then two more columns: the squared length of each row of C, and of X. w may be empty.
+  /// C w, then one more column: the squared length of each row of C. w may be empty.
   virtual Matrix measure(const Vector& centre, const MatrixRef& w) const = 0;
+  /// A row for each column of C: its sum, and the sum of its squares.
+  virtual Matrix moments(const Vector& centre) const = 0;
   virtual Vector row(Index index) const = 0;
   /// Throws, saying where, if an entry is NaN or infinite.
   virtual void require_finite() const = 0;
@@ -59,7 +65,10 @@ class Source : public Operator {
 };
 
 /// x with only the given rows. Refers to x.
-std::unique_ptr<Operator> select_rows(const Operator& x, Indices rows);
+std::unique_ptr<Operator> select_rows(const Source& x, Indices rows);
+
+/// Multiplies each equal share of a's columns by its weighing of the features, which are a's rows.
+void weigh_rows(const Bands& bands, Matrix& a);
 
 /// Where a block lies in the whole matrix, for error messages.
 struct Origin {
@@ -69,6 +78,9 @@ struct Origin {
 std::unique_ptr<Source> make_source(Context& context, const DenseView& view, Origin origin = {});
 std::unique_ptr<Source> make_source(Context& context, const SparseView& view, Origin origin = {});
 std::unique_ptr<Source> make_source(Context& context, const MatrixView& view, Origin origin = {});
+
+/// For many passes: a large dense matrix that is mostly zeros is read from a sparse copy.
+std::unique_ptr<Source> make_fastest_source(Context& context, const MatrixView& view);
 
 [[noreturn]] void reject_entry(double value, Index row, Index col);
 

@@ -1,168 +1,272 @@
 #include <algorithm>
+#include <cmath>
 
-#include "data/compress.hpp"
+#include "data/lines.hpp"
 #include "linalg/products.hpp"
+#include "support/machine.hpp"
 
 namespace mcap::detail {
 namespace {
 
-constexpr Index kColumnsPerTask = 256;
-
 /// Centres implicitly: C w = X w - 1 (centre' w).
 class SparseSource final : public Source {
  public:
-  SparseSource(Context& context, const SparseView& view, Origin origin)
+  template <class View, class... Rest>
+  SparseSource(Context& context, const View& view, const Rest&... rest)
       : Source(view.rows, view.cols),
         context_(context),
-        x_(compress_columns(context, view, origin)),
-        offset_(Vector::Zero(cols())) {
-    // Only a column without zeros can have a mean that dwarfs its spread, which implicit centring
-    // would lose to rounding. Those are stored less their first value.
-    for (Index j = 0; j < cols(); ++j) {
-      if (x_.count(j) < rows()) continue;
-      offset_[j] = x_.values[x_.starts[j]];
-      for (Index e = x_.starts[j]; e < x_.starts[j + 1]; ++e) x_.values[e] -= offset_[j];
-    }
-  }
+        x_(context, view, rest...),
+        runs_(x_.cut(std::clamp<Index>(x_.stored() / 256, 20000, 1000000))),
+        // Long enough that adding up their separate sums costs little.
+        slabs_(x_.cut(std::max({Index{100000}, 32 * x_.width(), x_.stored() / 256}))) {}
 
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
-    Eigen::RowVectorXd base = Eigen::RowVectorXd::Zero(w.cols());
-    for (Index j = 0; j < cols(); ++j) base += (offset_[j] - centre[j]) * w.row(j);
-    return by_row_bands(base, [&](Index j, Index begin, Index end, Matrix& out) {
-      kernels().scatter_rows(&x_.indices[begin], &x_.values[begin], end - begin, w.row(j).data(),
-                             out.cols(), out.cols(), out.data());
-    });
+    return multiply<double>(Side::Samples, centre, w);
+  }
+
+  Matrix transposed_times(const Vector& centre, const MatrixRef& u) const override {
+    return multiply<double>(Side::Features, centre, u);
+  }
+
+  Matrix gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
+                    const MatrixRef& b) const override {
+    if (precise) return Source::gram_times(side, centre, bands, precise, b);
+    Matrix between =
+        multiply<float>(side == Side::Samples ? Side::Features : Side::Samples, centre, b);
+    weigh_rows(bands, between);
+    return multiply<float>(side, centre, between);
   }
 
   Matrix measure(const Vector& centre, const MatrixRef& w) const override {
-    Matrix out = allocate(rows(), w.cols() + 2);
-    if (w.cols() > 0) out.leftCols(w.cols()) = times(centre, w);
-    const Vector gaps = offset_ - centre;
-    const Eigen::RowVector2d base(gaps.squaredNorm(), offset_.squaredNorm());
-    out.rightCols(2) = by_row_bands(base, [&](Index j, Index begin, Index end, Matrix& squares) {
-                         for (Index e = begin; e < end; ++e) {
-                           const double value = x_.values[e];
-                           squares(x_.indices[e], 0) += value * (value + 2 * gaps[j]);
-                           squares(x_.indices[e], 1) += value * (value + 2 * offset_[j]);
-                         }
-                       }).cwiseMax(0);
+    const Vector gaps = x_.offsets() - centre;
+    const Matrix squares = tally(Side::Samples, 1, [&](Index, Index j, double value, double* sum) {
+      *sum += value * (value + 2 * gaps[j]);
+    });
+    Matrix out = multiply<double>(Side::Samples, centre, w, 1);
+    out.rightCols(1) = (squares.array() + gaps.squaredNorm()).max(0.0);
+    return out;
+  }
+
+  Matrix moments(const Vector& centre) const override {
+    const Vector gaps = x_.offsets() - centre;
+    const Matrix stored = tally(Side::Features, 3, [&](Index, Index j, double value, double* sums) {
+      const double gap = value + gaps[j];
+      sums[0] += gap;
+      sums[1] += gap * gap;
+      ++sums[2];
+    });
+    const Vector of_zeros = (static_cast<double>(rows()) - stored.col(2).array()) * gaps.array();
+    Matrix out(cols(), 2);
+    out << stored.col(0) + of_zeros, stored.col(1) + of_zeros.cwiseProduct(gaps);
     return out;
   }
 
   Matrix times_sparse(const Vector& centre, const Compressed& w) const override {
+    const auto add = [&](Index, Index j, double value, double* sums) {
+      for (Index l = w.starts[j]; l < w.starts[j + 1]; ++l)
+        sums[w.indices[l]] += value * w.values[l];
+    };
     Eigen::RowVectorXd base = Eigen::RowVectorXd::Zero(w.width);
-    for (Index j = 0; j < cols(); ++j) {
-      for (Index l = w.starts[j]; l < w.starts[j + 1]; ++l) {
-        base[w.indices[l]] += (offset_[j] - centre[j]) * w.values[l];
-      }
-    }
-    return by_row_bands(base, [&](Index j, Index begin, Index end, Matrix& out) {
-      for (Index l = w.starts[j]; l < w.starts[j + 1]; ++l) {
-        for (Index e = begin; e < end; ++e) {
-          out(x_.indices[e], w.indices[l]) += x_.values[e] * w.values[l];
-        }
-      }
-    });
-  }
-
-  Matrix transposed_times(const Vector& centre, const MatrixRef& u) const override {
-    const Eigen::RowVectorXd totals = u.colwise().sum();
-    Matrix out = allocate(cols(), u.cols());
-    context_.parallel_ranges(cols(), kColumnsPerTask, [&](Index first, Index size) {
-      for (Index j = first; j < first + size; ++j) {
-        out.row(j) = (offset_[j] - centre[j]) * totals;
-        kernels().gather_rows(x_.indices.data() + x_.starts[j], x_.values.data() + x_.starts[j],
-                              x_.count(j), u.data(), u.outerStride(), u.cols(), out.row(j).data());
-      }
-    });
+    for (Index j = 0; j < cols(); ++j) add(0, j, x_.offsets()[j] - centre[j], base.data());
+    Matrix out = tally(Side::Samples, w.width, add);
+    out.rowwise() += base;
     return out;
   }
 
   Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override {
-    // Summed in row order, as below, so a column that is stored throughout leaves exactly zero.
-    Eigen::RowVectorXd totals = Eigen::RowVectorXd::Zero(weights.cols());
-    for (Index i = 0; i < rows(); ++i) totals += weights.row(i);
-    Matrix out = allocate(cols(), 2 * weights.cols());
-    context_.parallel_ranges(cols(), kColumnsPerTask, [&](Index first, Index size) {
-      for (Index j = first; j < first + size; ++j) {
-        for (Index c = 0; c < weights.cols(); ++c) {
-          const double mean = means(j, c) - offset_[j];
-          double squares = 0, fourths = 0, stored = 0;
-          for (Index e = x_.starts[j]; e < x_.starts[j + 1]; ++e) {
-            const double weight = weights(x_.indices[e], c), gap = x_.values[e] - mean;
-            squares += weight * gap * gap;
-            fourths += weight * gap * gap * gap * gap;
-            stored += weight;
+    const Index k = weights.cols();
+    // For each cluster: squares, fourth powers, and the weight and number of the rows stored.
+    const Matrix stored =
+        tally(Side::Features, 4 * k, [&](Index i, Index j, double value, double* sums) {
+          for (Index c = 0; c < k; ++c, sums += 4) {
+            const double weight = weights(i, c), gap = value - (means(j, c) - x_.offsets()[j]);
+            if (weight == 0) continue;
+            sums[0] += weight * gap * gap;
+            sums[1] += weight * gap * gap * gap * gap;
+            sums[2] += weight;
+            ++sums[3];
           }
-          const double of_zeros = std::max(0.0, totals[c] - stored) * mean * mean;
-          out(j, c) = squares + of_zeros;
-          out(j, weights.cols() + c) = fourths + of_zeros * mean * mean;
-        }
+        });
+    Matrix out = allocate(cols(), 2 * k);
+    for (Index c = 0; c < k; ++c) {
+      const double total = weights.col(c).sum();
+      const auto members = static_cast<double>((weights.col(c).array() != 0).count());
+      for (Index j = 0; j < cols(); ++j) {
+        const double* sums = &stored(j, 4 * c);
+        const double mean = means(j, c) - x_.offsets()[j];
+        const double of_zeros =
+            sums[3] < members ? std::max(0.0, total - sums[2]) * mean * mean : 0;
+        out(j, c) = sums[0] + of_zeros;
+        out(j, k + c) = sums[1] + of_zeros * mean * mean;
       }
-    });
-    return out;
-  }
-
-  Matrix gather(const Indices& rows, const Indices& cols) const override {
-    Indices position(this->rows(), -1);
-    for (Index i = 0; i < length(rows); ++i) position[rows[i]] = i;
-    Matrix out = allocate(length(cols), length(rows));
-    context_.parallel_ranges(length(cols), kColumnsPerTask, [&](Index first, Index size) {
-      for (Index f = first; f < first + size; ++f) {
-        const Index j = cols[f];
-        out.row(f).setConstant(offset_[j]);
-        for (Index e = x_.starts[j]; e < x_.starts[j + 1]; ++e) {
-          if (position[x_.indices[e]] >= 0) out(f, position[x_.indices[e]]) += x_.values[e];
-        }
-      }
-    });
-    return out;
-  }
-
-  Vector row(Index index) const override {
-    Vector out = offset_;
-    for (Index j = 0; j < cols(); ++j) {
-      const Index e = seek(j, index);
-      if (e < x_.starts[j + 1] && x_.indices[e] == index) out[j] += x_.values[e];
     }
     return out;
   }
 
-  void require_finite() const override {}  // Checked while compressing.
-
- private:
-  /// The first entry of column j at or below `row`.
-  Index seek(Index j, Index row) const {
-    const auto first = x_.indices.begin();
-    return std::lower_bound(first + x_.starts[j], first + x_.starts[j + 1], row) - first;
-  }
-
-  /// Starts each output row at `base`, then calls add(column, begin, end, out) on the entries that
-  /// each column has in a band of rows. A row's sum runs in column order however bands are cut.
-  template <class Add>
-  Matrix by_row_bands(const Eigen::RowVectorXd& base, const Add& add) const {
-    Matrix out = allocate(rows(), base.size());
-    const Index band = std::min<Index>(4096, ceil_div(rows(), context_.threads()));
-    context_.parallel_ranges(rows(), band, [&](Index first, Index size) {
-      out.middleRows(first, size).rowwise() = base;
-      for (Index j = 0; j < cols(); ++j) {
-        if (j % 1024 == 0) context_.check();
-        const Index begin = seek(j, first), end = seek(j, first + size);
-        if (begin < end) add(j, begin, end, out);
+  Matrix gather(const Indices& rows, const Indices& cols) const override {
+    Indices row_at(this->rows(), -1), col_at(this->cols(), -1);
+    for (Index i = 0; i < length(rows); ++i) row_at[rows[i]] = i;
+    Matrix out = allocate(length(cols), length(rows));
+    for (Index f = 0; f < length(cols); ++f) {
+      col_at[cols[f]] = f;
+      out.row(f).setConstant(x_.offsets()[cols[f]]);
+    }
+    const Indices& line_at = x_.by_row() ? row_at : col_at;
+    context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
+      for (Index line = runs_[run]; line < runs_[run + 1]; ++line) {
+        if (line_at[line] < 0) continue;
+        x_.for_each_entry(line, line + 1, [&](Index i, Index j, double value) {
+          if (row_at[i] >= 0 && col_at[j] >= 0) out(col_at[j], row_at[i]) += value;
+        });
       }
     });
     return out;
   }
 
+  Vector row(Index index) const override { return gather({index}, first_indices(cols())); }
+
+  void require_finite() const override {}  // Lines has checked.
+
+ private:
+  bool along_lines(Side side) const { return (side == Side::Samples) == x_.by_row(); }
+  Index size_of(Side side) const { return side == Side::Samples ? rows() : cols(); }
+
+  /// Sums of entries across lines. fill(first line, last, sums) adds a slab's to zeros, and
+  /// finish(sums) is then called in the slabs' order.
+  template <class Work, class Fill, class Finish>
+  void across_lines(Index width, const Fill& fill, const Finish& finish) const {
+    std::vector<MatrixOf<Work>> scratch(context_.threads());
+    std::atomic<Index> turn{0};
+    context_.parallel_for(length(slabs_) - 1, [&](Index slab, int worker) {
+      constexpr Index kLinesPerCheck = 256;
+      scratch[worker].setZero(x_.width(), width);
+      for (Index first = slabs_[slab]; first < slabs_[slab + 1]; first += kLinesPerCheck) {
+        context_.check();
+        fill(first, std::min(first + kLinesPerCheck, slabs_[slab + 1]), scratch[worker]);
+      }
+      context_.await_turn(turn, slab);
+      finish(scratch[worker]);
+      ++turn;
+    });
+  }
+
+  /// A row for each sample or feature, to which add(row, column, value, sums) adds its entries.
+  template <class Add>
+  Matrix tally(Side side, Index width, const Add& add) const {
+    Matrix out = allocate(size_of(side), width);
+    out.setZero();
+    const auto fill = [&](Index first, Index last, Matrix& sums) {
+      x_.for_each_entry(first, last, [&](Index i, Index j, double value) {
+        add(i, j, value, sums.data() + (side == Side::Samples ? i : j) * width);
+      });
+    };
+    if (along_lines(side)) {
+      context_.parallel_for(length(runs_) - 1,
+                            [&](Index run, int) { fill(runs_[run], runs_[run + 1], out); });
+    } else {
+      across_lines<double>(width, fill, [&](const Matrix& sums) { out += sums; });
+    }
+    return out;
+  }
+
+  /// C b for the samples' side and C' b for the features', with `spare` columns after it.
+  template <class Work>
+  Matrix multiply(Side side, const Vector& centre, const MatrixRef& b, Index spare = 0) const {
+    constexpr Index kLine = 64 / sizeof(Work), kStrip = kStripBytes / sizeof(Work);
+    const TypedKernels<Work>& kernel = typed_kernels<Work>();
+    const Vector gaps = x_.offsets() - centre;
+    Matrix out = allocate(size_of(side), b.cols() + spare);
+    MatrixOf<Work> strip;
+    for (Index left = 0; left < b.cols(); left += kStrip) {
+      const Index used = std::min(kStrip, b.cols() - left), width = round_up(used, kLine);
+      strip.resize(b.rows(), width);
+      // What centring adds to a row of the product is this, times a gap on the features' side.
+      Matrix bases = Matrix::Zero(ceil_div(b.rows(), kRowsPerTask), used);
+      context_.parallel_ranges(b.rows(), kRowsPerTask, [&](Index first, Index size) {
+        for (Index r = first; r < first + size; ++r) {
+          const auto row = b.row(r).segment(left, used);
+          strip.row(r).head(used) = row.template cast<Work>();
+          strip.row(r).tail(width - used).setZero();
+          bases.row(first / kRowsPerTask) += (side == Side::Samples ? gaps[r] : 1) * row;
+        }
+      });
+      const Eigen::RowVectorXd base = bases.colwise().sum();
+      auto target = out.middleCols(left, used);
+      const auto centring = [&](Index r) { return (side == Side::Samples ? 1 : gaps[r]) * base; };
+      if (along_lines(side)) {
+        context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
+          Eigen::Matrix<Work, 1, kStrip> sum;
+          x_.for_each_line<Work>(
+              runs_[run], runs_[run + 1],
+              [&](Index line, const auto* indices, const Work* values, Index count) {
+                kernel.gather_strip(indices, values, count, strip.data(), width, sum.data());
+                target.row(line) = sum.head(used).template cast<double>() + centring(line);
+              });
+        });
+        continue;
+      }
+      context_.parallel_ranges(out.rows(), kRowsPerTask, [&](Index first, Index size) {
+        for (Index r = first; r < first + size; ++r) target.row(r) = centring(r);
+      });
+      across_lines<Work>(
+          width,
+          [&](Index first, Index last, MatrixOf<Work>& sums) {
+            x_.for_each_line<Work>(
+                first, last, [&](Index line, const auto* indices, const Work* values, Index count) {
+                  kernel.scatter_strip(indices, values, count, strip.row(line).data(), width,
+                                       sums.data());
+                });
+          },
+          [&](const MatrixOf<Work>& sums) {
+            target += sums.leftCols(used).template cast<double>();
+          });
+    }
+    return out;
+  }
+
+  static constexpr Index kRowsPerTask = 1024;
+
   Context& context_;
-  Compressed x_;
-  Vector offset_;
+  Lines x_;
+  Indices runs_, slabs_;
 };
+
+/// Judged on an even sample of entries.
+bool mostly_zeros(const DenseView& view) {
+  constexpr Index kProbes = 16384, kDensest = kProbes / 10;
+  Index nonzeros = 0;
+  std::visit(
+      [&](const auto* values) {
+        if (values == nullptr) nonzeros = kProbes;
+        for (Index probe = 0; probe < kProbes && nonzeros <= kDensest; ++probe) {
+          const Index i = probe * 7919 % kProbes * view.rows / kProbes,
+                      j = probe * view.cols / kProbes;
+          nonzeros += values[i * view.row_stride + j * view.col_stride] != 0 ? 1 : 0;
+        }
+      },
+      view.values);
+  return nonzeros <= kDensest;
+}
 
 }  // namespace
 
 std::unique_ptr<Source> make_source(Context& context, const SparseView& view, Origin origin) {
   return std::make_unique<SparseSource>(context, view, origin);
+}
+
+std::unique_ptr<Source> make_fastest_source(Context& context, const MatrixView& view) {
+  std::unique_ptr<Source> source = make_source(context, view);
+  // With fewer, a dense Gram matrix costs less than the sparse products. A matrix that is large
+  // for the machine may be a mapped file, which must not be copied.
+  constexpr Index kShortestSide = 1200;
+  const auto* dense = std::get_if<DenseView>(&view);
+  if (dense == nullptr || std::min(dense->rows, dense->cols) < kShortestSide ||
+      (dense->row_stride != 1 && dense->col_stride != 1) ||
+      16 * static_cast<double>(dense->rows * dense->cols) > memory_limit() ||
+      !mostly_zeros(*dense)) {
+    return source;
+  }
+  return std::make_unique<SparseSource>(context, *dense);
 }
 
 }  // namespace mcap::detail

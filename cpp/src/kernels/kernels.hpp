@@ -2,17 +2,19 @@
 // Only pointers and numbers cross this boundary: see level.cpp.
 #pragma once
 
-#include <cstddef>
 #include <cstdint>
 
-namespace mcap::detail {
+#include "support/index.hpp"
 
-using Index = std::ptrdiff_t;
+namespace mcap::detail {
 
 /// Lengths called "padded" are multiples of these, whatever the instruction set.
 constexpr Index kPad = 4;       ///< Matrix widths.
 constexpr Index kLongPad = 16;  ///< Runs of samples, and the depth of a product.
 constexpr Index kMaxDimension = 512;
+constexpr Index kWidePad = 8;       ///< The width of what `accumulate` multiplies.
+constexpr Index kStripBytes = 192;  ///< The widest row that the sparse kernels take.
+constexpr Index kMaxWeighings = 3;
 
 template <class T>
 struct Strided {
@@ -33,8 +35,50 @@ struct Coordinates {
   Index count, dims, stride;
 };
 
+/// A run of packed columns that ends at `end`, and its weight in each Gram matrix.
+struct Segment {
+  Index end;
+  double weights[kMaxWeighings];
+};
+
+/// A stack of matrices, `gap` entries apart.
+template <class T>
+struct Stack {
+  T* data;
+  Index count, gap, ld;
+};
+
 template <class T>
 struct TypedKernels {
+  /// Rows in a panel, which holds a column of them after another.
+  Index panel;
+  /// Column l of source - shift becomes column positions[l] of a panel, padded with zeros.
+  void (*pack_floats)(Strided<float> source, Shift shift, const std::int32_t* positions, T* out);
+  void (*pack_doubles)(Strided<double> source, Shift shift, const std::int32_t* positions, T* out);
+  /// Adds each segment's a b' to each matrix, by its weight. If a is b, the upper triangle only.
+  void (*panel_products)(const T* a, Index m, const T* b, Index n, const Segment* segments,
+                         Index count, Stack<T> out);
+  /// Adds each segment's row sums to one row of each matrix, by the root of its weight.
+  void (*panel_sums)(const T* a, const Segment* segments, Index count, Stack<T> out);
+
+  /// With d = source - shift, adds the sums of d and of its squares down each column, or across
+  /// each row. These and `combine_rows` need a column stride of 1.
+  void (*sum_down)(Strided<T> source, Shift shift, double* sums, double* squares);
+  void (*sum_across)(Strided<T> source, Shift shift, double* sums, double* squares);
+  /// out += u' (source - centre), where `centre` is a row.
+  void (*combine_rows)(Strided<T> source, const double* centre, Strided<double> u, double* out,
+                       Index ld);
+
+  /// For contiguous rows of `width`, a multiple of 64 bytes up to a strip: out = the sum over e of
+  /// values[e] * rows[indices[e]]; and rows[indices[e]] += values[e] * row.
+  void (*gather_strip)(const std::int32_t* indices, const T* values, Index count, const T* rows,
+                       Index width, T* out);
+  void (*scatter_strip)(const std::int32_t* indices, const T* values, Index count, const T* row,
+                        Index width, T* rows);
+
+  /// Counts the entries that are not zero; and lists them, unless `indices` is null.
+  Index (*nonzeros)(const T* line, Index count, std::int32_t* indices, T* values);
+
   /// out = source - shift, each row zero-filled to a long pad.
   void (*pack)(Strided<T> source, Shift shift, T* out, Index ld);
   void (*pack_double)(Strided<T> source, Shift shift, double* out, Index ld);
@@ -50,6 +94,10 @@ struct TypedKernels {
 
   /// Squared Mahalanobis distances, from a factor that `cholesky` wrote and a padded mean.
   void (*distances)(Coordinates<T> points, const T* mean, const T* factor, Index ld, T* out);
+
+  /// The same from k means that share the factor, one row of `out` each. `means` is overwritten.
+  void (*shared_distances)(Coordinates<T> points, T* means, Index k, const T* factor, Index ld,
+                           T* out);
 
   /// Makes each distance what it would be had its sample been left out of the component, where it
   /// had share * weights[i] of the mean, and `retained` times that of the scale matrix.
@@ -75,7 +123,7 @@ struct Kernels {
   TypedKernels<float> f32;
   TypedKernels<double> f64;
 
-  /// c += a b, where b and c have a padded width.
+  /// c += a b, where b and c have a wide-padded width.
   void (*accumulate)(Strided<double> a, const double* b, Index width, double* c);
 
   double (*dot)(const double* x, const double* y, Index count);
@@ -95,9 +143,9 @@ struct Kernels {
   void (*reflect)(double* a, Index size, Index ld, const double* v, const double* w,
                   const double* u, double* product);
 
-  /// Each point's nearest centre (k x dims) and squared distance, dimensions weighted by `metric`.
-  void (*nearest)(Coordinates<float> points, const float* metric, const float* centres, Index k,
-                  std::int32_t* labels, float* distances);
+  /// Each point's nearest centre (k x dims) and squared distance.
+  void (*nearest)(Coordinates<float> points, const float* centres, Index k, std::int32_t* labels,
+                  float* distances);
 };
 
 /// The best table that this CPU runs, or the one that MCAP_SIMD names.

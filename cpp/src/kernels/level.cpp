@@ -2,16 +2,23 @@
 //
 // Nothing here may use Eigen or a standard-library template: an inline function compiled at two
 // levels has one symbol, and the linker could give the AVX2 copy to a CPU without it.
+#include "kernels/distances.hpp"
+#include "kernels/gram.hpp"
 #include "kernels/mixture.hpp"
+#include "kernels/passes.hpp"
 #include "kernels/products.hpp"
+#include "kernels/strips.hpp"
 #include "kernels/vectors.hpp"
 
 namespace mcap::detail::MCAP_LEVEL {
 
 template <class T>
-constexpr TypedKernels<T> kTyped = {pack<T, T>,   pack<T, double>, row_products<T>,
-                                    cholesky<T>,  distances<T>,    leave_out<T>,
-                                    posterior<T>, scatter<T>,      total<T>};
+constexpr TypedKernels<T> kTyped = {
+    kPanel<T>,    pack_panel<float, T>, pack_panel<double, T>, panel_products<T>, panel_sums<T>,
+    sum_down<T>,  sum_across<T>,        combine_rows<T>,       gather_strip<T>,   scatter_strip<T>,
+    nonzeros<T>,  pack<T, T>,           pack<T, double>,       row_products<T>,   cholesky<T>,
+    distances<T>, shared_distances<T>,  leave_out<T>,          posterior<T>,      scatter<T>,
+    total<T>};
 
 extern const Kernels table;
 const Kernels table = {MCAP_LEVEL_NAME, kTyped<float>, kTyped<double>, accumulate, dot,    axpy,

@@ -1,4 +1,4 @@
-// The steps of EM and k-means, vectorised across samples.
+// The E-step and the M-step, vectorised across samples.
 #pragma once
 
 #include "kernels/products.hpp"
@@ -19,91 +19,6 @@ double total(const T* values, Index count) {
   }
   for (; i < count; ++i) result += values[i];
   return result;
-}
-
-/// row[0, Vectors) -= the sum over earlier rows l of factor[l][i] * factor[l][column...].
-template <class T, int Vectors>
-MCAP_INLINE void eliminate(const T* factor, Index i, Index column, Index ld, T* row) {
-  Vec<T> sums[Vectors];
-  MCAP_UNROLL
-  for (int v = 0; v < Vectors; ++v) sums[v] = load(row + column + v * kLanes<T>);
-  for (Index l = 0; l < i; ++l, factor += ld) {
-    MCAP_UNROLL
-    for (int v = 0; v < Vectors; ++v) sums[v] -= factor[i] * load(factor + column + v * kLanes<T>);
-  }
-  MCAP_UNROLL
-  for (int v = 0; v < Vectors; ++v) store(row + column + v * kLanes<T>, sums[v]);
-}
-
-template <class T>
-bool cholesky(const double* a, Index dims, Index ld, T* factor, double* pivots) {
-  constexpr Index kStep = kLanes<T>;
-  const Index width = padded(dims, kStep);
-  for (Index i = 0; i < dims; ++i) {
-    for (Index j = i / kStep * kStep; j < width; j += kStep) {
-      Vec<T> entries;
-      MCAP_UNROLL
-      for (Index l = 0; l < kStep; ++l) entries[l] = static_cast<T>(a[i * ld + j + l]);
-      store(factor + i * ld + j, entries);
-    }
-  }
-  for (Index i = 0; i < dims; ++i) {
-    T* row = factor + i * ld;
-    const Index first = i / kStep * kStep;
-    Index j = first;
-    for (; j + 4 * kStep <= width; j += 4 * kStep) eliminate<T, 4>(factor, i, j, ld, row);
-    if (width - j == 3 * kStep) eliminate<T, 3>(factor, i, j, ld, row);
-    if (width - j == 2 * kStep) eliminate<T, 2>(factor, i, j, ld, row);
-    if (width - j == kStep) eliminate<T, 1>(factor, i, j, ld, row);
-    if (!(row[i] > 1 / Simd<T>::kHuge)) return false;
-    pivots[i] = row[i];
-    const auto reciprocal = static_cast<T>(1 / __builtin_sqrt(row[i]));
-    for (j = first; j < width; j += kStep) store(row + j, load(row + j) * reciprocal);
-    row[i] = reciprocal;
-  }
-  return true;
-}
-
-/// Forward substitution on two vectors of samples, four dimensions at a time. The factor's rows
-/// past `dims` are zero, so padded dimensions add nothing.
-template <class T>
-void distances(Coordinates<T> points, const T* mean, const T* factor, Index ld, T* out) {
-  constexpr Index kStep = kLanes<T>;
-  Vec<T> solved[kMaxDimension][2];
-  for (Index s = 0; s < padded(points.count, kLongPad); s += 2 * kStep) {
-    Vec<T> squares[2] = {};
-    for (Index first = 0; first < points.dims; first += 4) {
-      Vec<T> y[4][2];
-      MCAP_UNROLL
-      for (int i = 0; i < 4; ++i) {
-        const T* from = points.data + (first + i) * points.stride + s;
-        y[i][0] = load(from) - mean[first + i];
-        y[i][1] = load(from + kStep) - mean[first + i];
-      }
-      const T* row = factor + first;
-      for (Index l = 0; l < first; ++l, row += ld) {
-        MCAP_UNROLL
-        for (int i = 0; i < 4; ++i) {
-          y[i][0] -= row[i] * solved[l][0];
-          y[i][1] -= row[i] * solved[l][1];
-        }
-      }
-      MCAP_UNROLL
-      for (int i = 0; i < 4; ++i, row += ld) {
-        MCAP_UNROLL
-        for (int v = 0; v < 2; ++v) {
-          const Vec<T> x = solved[first + i][v] = y[i][v] * row[i];
-          squares[v] += x * x;
-          MCAP_UNROLL
-          for (int j = i + 1; j < 4; ++j) y[j][v] -= row[j] * x;
-        }
-      }
-    }
-    MCAP_UNROLL
-    for (int v = 0; v < 2; ++v) {
-      store(out + s + v * kStep, squares[v] < Simd<T>::kHuge ? squares[v] : splat(Simd<T>::kHuge));
-    }
-  }
 }
 
 /// The Sherman-Morrison formula, bounded for a sample that is nearly all of its component.
@@ -251,34 +166,6 @@ double scatter(Coordinates<T> points, const T* weights, const T* responsibilitie
     row_products(deviations, dims, deviations, dims, kScatterRun, depth, true, scatter, ld);
   }
   return weight;
-}
-
-inline void nearest(Coordinates<float> points, const float* metric, const float* centres, Index k,
-                    std::int32_t* labels, float* distances) {
-  constexpr Index kStep = kLanes<float>, kVectors = kLongPad / kStep;
-  using Bits = Simd<float>::Bits;
-  for (Index s = 0; s < points.count; s += kLongPad) {
-    Vec<float> best[kVectors] = {};
-    Bits owner[kVectors] = {};
-    for (Index j = 0; j < k; ++j) {
-      Vec<float> squares[kVectors] = {};
-      for (Index i = 0; i < points.dims; ++i) {
-        MCAP_UNROLL
-        for (Index v = 0; v < kVectors; ++v) {
-          const Vec<float> gap =
-              load(points.data + i * points.stride + s + v * kStep) - centres[j * points.dims + i];
-          squares[v] += gap * gap * metric[i];
-        }
-      }
-      MCAP_UNROLL
-      for (Index v = 0; v < kVectors; ++v) {
-        owner[v] = squares[v] < best[v] ? Bits{} + static_cast<std::uint32_t>(j) : owner[v];
-        best[v] = j == 0 ? squares[v] : (squares[v] < best[v] ? squares[v] : best[v]);
-      }
-    }
-    __builtin_memcpy(labels + s, owner, sizeof owner);
-    __builtin_memcpy(distances + s, best, sizeof best);
-  }
 }
 
 }  // namespace mcap::detail::MCAP_LEVEL

@@ -1,4 +1,4 @@
-// Dense matrix products, tiled for sixteen vector registers.
+// Dense matrix products, tiled to fill the vector registers.
 #pragma once
 
 #include "kernels/simd.hpp"
@@ -45,28 +45,34 @@ void pack(Strided<From> source, Shift shift, To* out, Index ld) {
   }
 }
 
-/// Three rows of a against four of b. A tile at the edge repeats its last row.
+constexpr int kDotRows = kRegisters == 32 ? 4 : 3;
+
+/// A few rows of a against four of b. A tile at the edge repeats its last row.
 template <class T>
 MCAP_INLINE void dot_tile(const T* a, Index m, const T* b, Index n, Index ld, Index depth,
                           double* c, Index ldc) {
-  const T* left[3] = {a, a + least(1, m - 1) * ld, a + least(2, m - 1) * ld};
-  const T* right[4] = {b, b + least(1, n - 1) * ld, b + least(2, n - 1) * ld,
-                       b + least(3, n - 1) * ld};
-  Vec<T> sums[3][4] = {};
+  const T *left[kDotRows], *right[4];
+  MCAP_UNROLL
+  for (int i = 0; i < kDotRows; ++i) left[i] = a + least(i, m - 1) * ld;
+  MCAP_UNROLL
+  for (int j = 0; j < 4; ++j) right[j] = b + least(j, n - 1) * ld;
+  Vec<T> sums[kDotRows][4] = {};
   for (Index l = 0; l < depth; l += kLanes<T>) {
-    const Vec<T> x[3] = {load(left[0] + l), load(left[1] + l), load(left[2] + l)};
+    Vec<T> x[kDotRows];
+    MCAP_UNROLL
+    for (int i = 0; i < kDotRows; ++i) x[i] = load(left[i] + l);
     MCAP_UNROLL
     for (int j = 0; j < 4; ++j) {
       Vec<T> y = load(right[j] + l);
 #ifdef __AVX2__
-      __asm__("" : "+x"(y));  // Else the load is folded into each of its three uses.
+      __asm__("" : "+v"(y));  // Else the load is folded into each of its uses.
 #endif
       MCAP_UNROLL
-      for (int i = 0; i < 3; ++i) sums[i][j] += x[i] * y;
+      for (int i = 0; i < kDotRows; ++i) sums[i][j] += x[i] * y;
     }
   }
   MCAP_UNROLL
-  for (int i = 0; i < 3; ++i) {
+  for (int i = 0; i < kDotRows; ++i) {
     if (i < m) add_sums<T>(sums[i], c + i * ldc);
   }
 }
@@ -78,7 +84,7 @@ void row_products(const T* a, Index m, const T* b, Index n, Index ld, Index dept
   for (Index band = 0; band < m; band += kBand) {
     for (Index j = upper ? band : 0; j < n; j += 4) {
       const Index end = least(least(m, band + kBand), upper ? j + 4 : m);
-      for (Index i = band; i < end; i += 3) {
+      for (Index i = band; i < end; i += kDotRows) {
         dot_tile(a + i * ld, m - i, b + j * ld, n - j, ld, depth, c + i * ldc + j, ldc);
       }
     }
@@ -119,9 +125,10 @@ inline void accumulate(Strided<double> a, const double* b, Index width, double* 
   Index j = 0;
   // Strips of three vectors, except that four go faster as two and two.
   for (; width - j >= 3 * kStep && width - j != 4 * kStep; j += 3 * kStep) {
-    outer_strip<4, 3>(a, b + j, width, c + j);
+    outer_strip<kRegisters / 4, 3>(a, b + j, width, c + j);
   }
-  for (; width - j >= 2 * kStep; j += 2 * kStep) outer_strip<6, 2>(a, b + j, width, c + j);
+  for (; width - j >= 2 * kStep; j += 2 * kStep)
+    outer_strip<kRegisters == 32 ? 8 : 6, 2>(a, b + j, width, c + j);
   if (j < width) outer_strip<8, 1>(a, b + j, width, c + j);
 }
 

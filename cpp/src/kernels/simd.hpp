@@ -38,6 +38,18 @@ using Vec = typename Simd<T>::Vec;
 template <class T>
 constexpr Index kLanes = MCAP_VECTOR_BYTES / sizeof(T);
 
+#if defined(__AVX512F__) || defined(__aarch64__)
+constexpr int kRegisters = 32;
+#else
+constexpr int kRegisters = 16;
+#endif
+
+/// A vector of any length.
+template <class T, Index Lanes>
+struct Sized {
+  using Vec __attribute__((vector_size(Lanes * sizeof(T)))) = T;
+};
+
 MCAP_INLINE Index least(Index a, Index b) { return a < b ? a : b; }
 MCAP_INLINE Index padded(Index count, Index pad) { return (count + pad - 1) / pad * pad; }
 
@@ -59,6 +71,48 @@ MCAP_INLINE Vec<T> splat(T value) {
   return value - Vec<T>{};
 }
 
+/// A vector of To from as many entries of another type.
+template <class To, class From>
+MCAP_INLINE Vec<To> load_as(const From* from) {
+  typename Sized<From, kLanes<To>>::Vec value;
+  __builtin_memcpy(&value, from, sizeof value);
+  return __builtin_convertvector(value, Vec<To>);
+}
+
+template <class T, int Count, int... Lane>
+struct Zip : Zip<T, Count - 1, Count - 1, Lane...> {};
+
+/// Interleaves the low or the high halves of two vectors.
+template <class T, int... Lane>
+struct Zip<T, 0, Lane...> {
+  template <int Half>
+  static MCAP_INLINE Vec<T> of(Vec<T> a, Vec<T> b) {
+    constexpr int kCount = sizeof...(Lane), kFirst = Half * kCount / 2;
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, (kFirst + Lane / 2 + Lane % 2 * kCount)...);
+#else
+    return __builtin_shuffle(a, b,
+                             typename Simd<T>::Bits{(kFirst + Lane / 2 + Lane % 2 * kCount)...});
+#endif
+  }
+};
+
+template <class T>
+MCAP_INLINE void transpose(Vec<T> (&rows)[kLanes<T>]) {
+  constexpr int kCount = kLanes<T>;
+  MCAP_UNROLL
+  for (int round = 1; round < kCount; round *= 2) {
+    Vec<T> next[kCount];
+    MCAP_UNROLL
+    for (int i = 0; i < kCount / 2; ++i) {
+      next[2 * i] = Zip<T, kCount>::template of<0>(rows[i], rows[i + kCount / 2]);
+      next[2 * i + 1] = Zip<T, kCount>::template of<1>(rows[i], rows[i + kCount / 2]);
+    }
+    MCAP_UNROLL
+    for (int i = 0; i < kCount; ++i) rows[i] = next[i];
+  }
+}
+
 template <class T>
 MCAP_INLINE T sum(Vec<T> value) {
   T lanes[kLanes<T>];
@@ -75,15 +129,24 @@ MCAP_INLINE T sum(Vec<T> value) {
 template <class T>
 MCAP_INLINE void add_sums(const Vec<T> (&v)[4], double* out) {
 #ifdef __AVX2__
-  if constexpr (sizeof(T) == sizeof(float)) {
-    const __m256 s = _mm256_hadd_ps(_mm256_hadd_ps(v[0], v[1]), _mm256_hadd_ps(v[2], v[3]));
-    store(out,
-          load(out) + _mm256_cvtps_pd(_mm256_castps256_ps128(s) + _mm256_extractf128_ps(s, 1)));
-  } else {
-    const __m256d a = _mm256_hadd_pd(v[0], v[1]);
-    const __m256d b = _mm256_hadd_pd(v[2], v[3]);
-    store(out, load(out) + (_mm256_permute2f128_pd(a, b, 0x21) + _mm256_blend_pd(a, b, 0xc)));
+  using Half = typename Sized<T, 32 / sizeof(T)>::Vec;
+  Half h[4];
+  MCAP_UNROLL
+  for (int i = 0; i < 4; ++i) {
+    Half parts[MCAP_VECTOR_BYTES / 32];
+    __builtin_memcpy(parts, &v[i], sizeof parts);
+    h[i] = MCAP_VECTOR_BYTES > 32 ? parts[0] + parts[MCAP_VECTOR_BYTES / 32 - 1] : parts[0];
   }
+  __m256d sums;
+  if constexpr (sizeof(T) == sizeof(float)) {
+    const __m256 s = _mm256_hadd_ps(_mm256_hadd_ps(h[0], h[1]), _mm256_hadd_ps(h[2], h[3]));
+    sums = _mm256_cvtps_pd(_mm256_castps256_ps128(s) + _mm256_extractf128_ps(s, 1));
+  } else {
+    const __m256d a = _mm256_hadd_pd(h[0], h[1]);
+    const __m256d b = _mm256_hadd_pd(h[2], h[3]);
+    sums = _mm256_permute2f128_pd(a, b, 0x21) + _mm256_blend_pd(a, b, 0xc);
+  }
+  _mm256_storeu_pd(out, _mm256_loadu_pd(out) + sums);
 #else
   MCAP_UNROLL
   for (int i = 0; i < 4; ++i) out[i] += sum<T>(v[i]);

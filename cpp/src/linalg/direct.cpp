@@ -2,6 +2,7 @@
 #include <array>
 #include <cmath>
 
+#include "kernels/kernels.hpp"
 #include "linalg/eigenpairs.hpp"
 #include "support/random.hpp"
 

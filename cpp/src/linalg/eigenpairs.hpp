@@ -9,8 +9,9 @@
 namespace mcap::detail {
 
 struct Eigenpairs {
-  Vector values;   ///< Descending.
-  Matrix vectors;  ///< One a column, orthonormal.
+  Vector values;      ///< Descending.
+  Matrix vectors;     ///< One a column, orthonormal.
+  Matrix image = {};  ///< The matrix times the vectors. Only Lanczos gives it.
 };
 
 /// Householder reduction, then bisection and inverse iteration for the top `count` only. Reads the
@@ -20,11 +21,15 @@ Eigenpairs direct_eigenpairs(Context& context, const MatrixRef& matrix, Index co
 struct LanczosOptions {
   Index block;       ///< Vectors multiplied at a time.
   Index max_steps;   ///< Raised if need be to give `count` vectors.
-  double tolerance;  ///< On each residual norm, relative to its eigenvalue.
+  double tolerance;  ///< On each residual norm, relative to its eigenvalue. 0: take every step.
 };
 
-/// Block Lanczos with full reorthogonalisation, for a matrix known by its products.
-Eigenpairs lanczos_eigenpairs(Context& context, const std::function<Matrix(const Matrix&)>& times,
-                              Index size, Index count, const LanczosOptions& options);
+/// Block Lanczos with full reorthogonalisation, for `matrices` that are known by their products.
+/// They go in step, so that one pass over the data serves all: `times` gets a block for each, side
+/// by side.
+std::vector<Eigenpairs> lanczos_eigenpairs(Context& context,
+                                           const std::function<Matrix(const Matrix&)>& times,
+                                           Index matrices, Index size, Index count,
+                                           const LanczosOptions& options);
 
 }  // namespace mcap::detail

@@ -66,40 +66,89 @@ class Basis {
   Random random_;
 };
 
-}  // namespace
+/// The iteration for one matrix.
+class Lanczos {
+ public:
+  Lanczos(Context& context, Index size, Index count, const LanczosOptions& options)
+      : context_(context),
+        count_(count),
+        tolerance_(options.tolerance),
+        capacity_(std::min(
+            size, std::max(options.max_steps * options.block, round_up(count, options.block)))),
+        width_(std::min(options.block, size)),
+        next_look_(tolerance_ > 0 ? count : capacity_),
+        basis_(context, capacity_, size),
+        projected_(allocate(capacity_, capacity_)) {
+    basis_.extend(Matrix::Zero(size, width_), 0);
+  }
 
-Eigenpairs lanczos_eigenpairs(Context& context, const std::function<Matrix(const Matrix&)>& times,
-                              Index size, Index count, const LanczosOptions& options) {
-  const Index capacity =
-      std::min(size, std::max(options.max_steps * options.block, round_up(count, options.block)));
-  Basis basis(context, capacity, size);
-  Matrix projected = allocate(capacity, capacity);
-  Index width = std::min(options.block, size), next_look = count;
-  basis.extend(Matrix::Zero(size, width), 0);
-  double scale = 0;  // Products are divided by it, so that their squares stay in range.
-  while (true) {
-    Matrix image = times(basis.last(width));
-    if (scale == 0) scale = std::max(image.cwiseAbs().maxCoeff(), 1e-300);
-    image /= scale;
-    const Index m = basis.count();
-    projected.block(m - width, 0, width, m) = basis.deflate(image).transpose();
-    context.advance();
+  bool done() const { return pairs.values.size() > 0; }
+  Matrix block() const { return basis_.last(width_); }
+
+  /// Takes the matrix times block().
+  void step(Matrix image) {
+    if (scale_ == 0) scale_ = std::max(image.cwiseAbs().maxCoeff(), 1e-300);
+    image /= scale_;
+    const Index m = basis_.count();
+    projected_.block(m - width_, 0, width_, m) = basis_.deflate(image).transpose();
 
     // Solving the projected problem is cubic in m, so it is done at geometric intervals.
-    if (m >= next_look || m == capacity) {
-      next_look = m + m / 6;
-      const Eigenpairs ritz = direct_eigenpairs(context, projected.topLeftCorner(m, m), count);
-      const Vector residuals =
-          product(context, strided(image), ritz.vectors.bottomRows(width)).colwise().norm();
+    if (m >= next_look_ || m == capacity_) {
+      next_look_ = m + m / 6;
+      const Eigenpairs ritz = direct_eigenpairs(context_, projected_.topLeftCorner(m, m), count_);
+      const Matrix residuals = product(context_, strided(image), ritz.vectors.bottomRows(width_));
+      const Vector sizes = residuals.colwise().norm();
       const double floor = 1e-14 * ritz.values[0];
-      if (m == capacity ||
-          (residuals.array() <= options.tolerance * ritz.values.array() + floor).all()) {
-        return {ritz.values * scale, product(context, transposed(basis.view()), ritz.vectors)};
+      if (m == capacity_ || (sizes.array() <= tolerance_ * ritz.values.array() + floor).all()) {
+        pairs = {ritz.values * scale_, product(context_, transposed(basis_.view()), ritz.vectors)};
+        pairs.image = pairs.vectors * pairs.values.asDiagonal() + scale_ * residuals;
+        return;
       }
     }
-    width = std::min(width, capacity - m);
-    basis.extend(image.leftCols(width), 1e-14 * projected.diagonal().head(m).maxCoeff());
+    width_ = std::min(width_, capacity_ - m);
+    basis_.extend(image.leftCols(width_), 1e-14 * projected_.diagonal().head(m).maxCoeff());
   }
+
+  Eigenpairs pairs;
+
+ private:
+  Context& context_;
+  Index count_;
+  double tolerance_;
+  Index capacity_, width_, next_look_;
+  Basis basis_;
+  Matrix projected_;
+  double scale_ = 0;  // Products are divided by it, so that their squares stay in range.
+};
+
+}  // namespace
+
+std::vector<Eigenpairs> lanczos_eigenpairs(Context& context,
+                                           const std::function<Matrix(const Matrix&)>& times,
+                                           Index matrices, Index size, Index count,
+                                           const LanczosOptions& options) {
+  std::vector<Lanczos> runs(matrices, Lanczos(context, size, count, options));
+  const auto running = [](const Lanczos& run) { return !run.done(); };
+  while (std::any_of(runs.begin(), runs.end(), running)) {
+    Matrix blocks;
+    Index width = 0;
+    for (Index s = 0; s < matrices; ++s) {
+      if (runs[s].done()) continue;
+      const Matrix block = runs[s].block();
+      width = block.cols();
+      if (blocks.size() == 0) blocks.setZero(size, matrices * width);
+      blocks.middleCols(s * width, width) = block;
+    }
+    const Matrix images = times(blocks);
+    context.parallel_for(matrices, [&](Index s, int) {
+      if (!runs[s].done()) runs[s].step(images.middleCols(s * width, width));
+    });
+    context.advance();
+  }
+  std::vector<Eigenpairs> out;
+  out.reserve(matrices);
+  for (Lanczos& run : runs) out.push_back(std::move(run.pairs));
+  return out;
 }
 
 }  // namespace mcap::detail

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cstdlib>
-#include <type_traits>
+#include <tuple>
 
 #include "support/errors.hpp"
 #include "support/machine.hpp"
@@ -27,33 +27,28 @@ Cut cut_depth(Index depth, Index step, Index tiles) {
   return {depth, round_up(std::clamp(ceil_div(depth, wanted), 2 * step, kLongest), step)};
 }
 
-Shift at(Shift shift, Index row, Index col) {
-  return {shift.by_row != nullptr ? shift.by_row + row : nullptr,
-          shift.by_col != nullptr ? shift.by_col + col : nullptr};
-}
-
-template <class Work, class T>
-void pack(Strided<T> a, Shift shift, Work* out, Index ld) {
-  if constexpr (std::is_same_v<Work, T>) {
-    typed_kernels<T>().pack(a, shift, out, ld);
-  } else {
-    typed_kernels<T>().pack_double(a, shift, out, ld);
-  }
-}
-
-template <class Work>
 struct Scratch {
-  MatrixOf<Work> packed;
-  Matrix sum;
+  Matrix packed, sum;
 };
 
-void mirror_upper(Context& context, Matrix& a) {
-  constexpr Index kTile = 32;
-  context.parallel_ranges(a.rows(), kTile, [&](Index first, Index size) {
-    for (Index j = 0; j < first + size; ++j) {
-      for (Index i = std::max(first, j + 1); i < first + size; ++i) a(i, j) = a(j, i);
-    }
-  });
+/// a' b for a row-major a that is much wider than tall, and a narrow b. Packing would cost as much
+/// as the product.
+template <class T>
+Matrix narrow_product(Context& context, Strided<T> a, const double* centre, const MatrixRef& b) {
+  constexpr Index kWidth = 512, kPiece = 8 * kWidth, kLd = kWidth + 8;
+  Matrix out = allocate(a.cols, b.cols());
+  context.parallel_ranges(
+      a.cols, a.cols < 64 * kPiece ? kWidth : kPiece, [&](Index begin, Index size) {
+        Matrix sum(b.cols(), kLd);
+        for (Index first = begin; first < begin + size; first += kWidth) {
+          const Index width = std::min(kWidth, begin + size - first);
+          sum.setZero();
+          typed_kernels<T>().combine_rows(block(a, 0, first, a.rows, width), centre + first,
+                                          strided(b), sum.data(), kLd);
+          out.middleRows(first, width) = sum.leftCols(width).transpose();
+        }
+      });
+  return out;
 }
 
 }  // namespace
@@ -71,17 +66,20 @@ Matrix allocate(Index rows, Index cols) {
 
 template <class T>
 Matrix product(Context& context, Strided<T> a, Shift shift, const MatrixRef& b) {
+  if (a.row_stride == 1 && shift.by_row != nullptr && b.cols() <= 24 && a.rows > a.cols) {
+    return narrow_product(context, transposed(a), shift.by_row, b);
+  }
   // Blocks are long in the direction that is contiguous in memory, and are packed that way.
   const bool along_rows = std::abs(a.col_stride) <= std::abs(a.row_stride);
   constexpr Index kLong = 480, kShort = 48, kLd = kLong + 8;
   const Cut rows{a.rows, along_rows ? kShort : kLong};
   const Index step = along_rows ? kLong : kShort;
   const Cut slabs = cut_depth(a.cols, kLong, rows.count());
-  const Index width = round_up(b.cols(), kPad);
+  const Index width = round_up(b.cols(), kWidePad);
 
   Matrix out = allocate(a.rows, b.cols());
   std::vector<std::atomic<Index>> turns(rows.count());
-  std::vector<Scratch<double>> scratch(context.threads());
+  std::vector<Scratch> scratch(context.threads());
   std::vector<Matrix> panels(context.threads());
   context.parallel_for(rows.count() * slabs.count(), [&](Index task, int worker) {
     const Index tile = task % rows.count(), slab = task / rows.count();
@@ -100,12 +98,12 @@ Matrix product(Context& context, Strided<T> a, Shift shift, const MatrixRef& b) 
         right = panels[worker].data();
       }
       const Strided<T> source = block(a, first, col, height, depth);
-      const Shift local = at(shift, first, col);
+      const Shift local = from_corner(shift, first, col);
       if (along_rows) {
-        pack(source, local, packed.data(), kLd);
+        typed_kernels<T>().pack_double(source, local, packed.data(), kLd);
         kernels().accumulate({packed.data(), height, depth, kLd, 1}, right, width, sum.data());
       } else {
-        pack(transposed(source), Shift{local.by_col, local.by_row}, packed.data(), kLd);
+        typed_kernels<T>().pack_double(transposed(source), transposed(local), packed.data(), kLd);
         kernels().accumulate({packed.data(), height, depth, 1, kLd}, right, width, sum.data());
       }
     }
@@ -120,55 +118,46 @@ Matrix product(Context& context, Strided<T> a, Shift shift, const MatrixRef& b) 
   return out;
 }
 
-template <class Work, class T>
-Matrix gram(Context& context, Strided<T> a, Shift shift) {
-  constexpr Index kStep = 3072 / sizeof(Work), kLd = kStep + kLongPad, kTallest = 720;
-  const Cut rows{a.rows, round_up(ceil_div(a.rows, ceil_div(a.rows, kTallest)), kPad)};
-  std::vector<std::pair<Index, Index>> tiles;
-  for (Index i = 0; i < rows.count(); ++i) {
-    for (Index j = i; j < rows.count(); ++j) tiles.emplace_back(i, j);
-  }
-  const Cut slabs = cut_depth(a.cols, kStep, length(tiles));
-
-  Matrix out = allocate(a.rows, a.rows);
-  std::vector<std::atomic<Index>> turns(tiles.size());
-  std::vector<Scratch<Work>> scratch(context.threads());
-  context.parallel_for(length(tiles) * slabs.count(), [&](Index task, int worker) {
-    const Index tile = task % length(tiles), slab = task / length(tiles);
-    const Index top = rows.begin(tiles[tile].first), height = rows.size(tiles[tile].first);
-    const Index left = rows.begin(tiles[tile].second), width = rows.size(tiles[tile].second);
-    const bool diagonal = top == left;
-    auto& [packed, sum] = scratch[worker];
-    packed.resize(std::min<Index>(rows.count(), 2) * rows.piece, kLd);
-    sum.setZero(rows.piece, rows.piece);
-    Work* other = diagonal ? packed.data() : packed.row(rows.piece).data();
+template <class T>
+Matrix column_sums(Context& context, Strided<T> a, Shift shift) {
+  constexpr Index kRows = 32;
+  const bool down = std::abs(a.col_stride) <= std::abs(a.row_stride);
+  const Cut cols{a.cols, down ? 1024 : kRows};
+  const Cut slabs = cut_depth(a.rows, 512, cols.count());
+  const Index step = down && a.col_stride != 1 ? kRows : 4096;
+  Matrix out = allocate(a.cols, 2);
+  std::vector<std::atomic<Index>> turns(cols.count());
+  context.parallel_for(cols.count() * slabs.count(), [&](Index task, int) {
+    const Index tile = task % cols.count(), slab = task / cols.count();
+    const Index first = cols.begin(tile), width = cols.size(tile);
+    Matrix sums = Matrix::Zero(2, width), packed;
+    const auto add = [&](const auto& kernel, const auto& source, Shift local) {
+      (down ? kernel.sum_down : kernel.sum_across)(source, local, &sums(0, 0), &sums(1, 0));
+    };
     const Index end = slabs.begin(slab) + slabs.size(slab);
-    for (Index col = slabs.begin(slab); col < end; col += kStep) {
-      context.check();
-      const Index depth = std::min(kStep, end - col);
-      pack(block(a, top, col, height, depth), at(shift, top, col), packed.data(), kLd);
-      if (!diagonal) pack(block(a, left, col, width, depth), at(shift, left, col), other, kLd);
-      typed_kernels<Work>().row_products(packed.data(), height, other, width, kLd,
-                                         round_up(depth, kLongPad), diagonal, sum.data(),
-                                         sum.cols());
+    for (Index top = slabs.begin(slab); top < end; top += step) {
+      Strided<T> source = block(a, top, first, std::min(step, end - top), width);
+      Shift local = from_corner(shift, top, first);
+      if (!down) std::tie(source, local) = std::pair{transposed(source), transposed(local)};
+      if (source.col_stride == 1) {
+        add(typed_kernels<T>(), source, local);
+        continue;
+      }
+      packed.resize(source.rows, round_up(source.cols, kLongPad));
+      typed_kernels<T>().pack_double(source, local, packed.data(), packed.cols());
+      add(kernels().f64, strided(packed.leftCols(source.cols)), {});
     }
     context.await_turn(turns[tile], slab);
-    for (Index i = 0; i < height; ++i) {
-      const Index skip = diagonal ? i : 0;
-      auto target = out.row(top + i).segment(left + skip, width - skip);
-      if (slab == 0) target.setZero();
-      target += sum.row(i).segment(skip, width - skip);
-    }
+    if (slab == 0) out.middleRows(first, width).setZero();
+    out.middleRows(first, width) += sums.transpose();
     ++turns[tile];
   });
-  mirror_upper(context, out);
   return out;
 }
 
 template Matrix product(Context&, Strided<float>, Shift, const MatrixRef&);
 template Matrix product(Context&, Strided<double>, Shift, const MatrixRef&);
-template Matrix gram<float>(Context&, Strided<float>, Shift);
-template Matrix gram<double>(Context&, Strided<float>, Shift);
-template Matrix gram<double>(Context&, Strided<double>, Shift);
+template Matrix column_sums(Context&, Strided<float>, Shift);
+template Matrix column_sums(Context&, Strided<double>, Shift);
 
 }  // namespace mcap::detail

@@ -2,6 +2,7 @@
 // The split into tasks depends on the shape alone, so results do not depend on the threads.
 #pragma once
 
+#include "kernels/kernels.hpp"
 #include "support/arrays.hpp"
 #include "support/context.hpp"
 
@@ -16,6 +17,14 @@ template <class T>
 Strided<T> block(Strided<T> a, Index row, Index col, Index rows, Index cols) {
   return {a.data + row * a.row_stride + col * a.col_stride, rows, cols, a.row_stride, a.col_stride};
 }
+
+/// The shift of the block that starts at (row, col).
+inline Shift from_corner(Shift shift, Index row, Index col) {
+  return {shift.by_row != nullptr ? shift.by_row + row : nullptr,
+          shift.by_col != nullptr ? shift.by_col + col : nullptr};
+}
+
+inline Shift transposed(Shift shift) { return {shift.by_col, shift.by_row}; }
 
 inline Strided<double> strided(const MatrixRef& a) {
   return {a.data(), a.rows(), a.cols(), a.outerStride(), 1};
@@ -32,8 +41,8 @@ inline Matrix product(Context& context, Strided<double> a, const MatrixRef& b) {
   return product(context, a, Shift{}, b);
 }
 
-/// (a - shift) (a - shift)'. Products are formed as `Work` and summed in double precision.
-template <class Work, class T>
-Matrix gram(Context& context, Strided<T> a, Shift shift);
+/// A row for each column of a - shift: its sum, and the sum of its squares.
+template <class T>
+Matrix column_sums(Context& context, Strided<T> a, Shift shift);
 
 }  // namespace mcap::detail

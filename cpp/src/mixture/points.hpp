@@ -1,6 +1,7 @@
 // The embedding as EM sees it: standardised, and laid out for the kernels.
 #pragma once
 
+#include "kernels/kernels.hpp"
 #include "support/arrays.hpp"
 #include "support/context.hpp"
 

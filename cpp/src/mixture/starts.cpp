@@ -8,6 +8,10 @@ namespace {
 
 constexpr int kLloydRounds = 10;  // EM finishes the job.
 
+Coordinates<float> coordinates_of(const MatrixOf<float>& points, Index count) {
+  return {points.data(), count, points.rows(), points.cols()};
+}
+
 }  // namespace
 
 Starter::Starter(const Points<float>& points, Index dims, const Vector& scale, bool resist)
@@ -59,12 +63,8 @@ Labels Starter::partition(Start kind, Index k, Random& random) const {
   return labels;
 }
 
-Coordinates<float> Starter::coordinates() const {
-  return {tamed_.data(), count_, tamed_.rows(), tamed_.cols()};
-}
-
 /// Greedy k-means++: of a few draws in proportion to squared distance, keep the best.
-MatrixOf<float> Starter::seed_centres(const VectorOf<float>& metric, Index k,
+MatrixOf<float> Starter::seed_centres(const MatrixOf<float>& points, Index k,
                                       Random& random) const {
   const Index stride = tamed_.cols();
   const int draws = 2 + static_cast<int>(std::log(static_cast<double>(k)));
@@ -81,8 +81,9 @@ MatrixOf<float> Starter::seed_centres(const VectorOf<float>& metric, Index k,
         double target = random.uniform() * potential;
         for (; i + 1 < count_ && target >= closest[i]; ++i) target -= closest[i];
       }
-      point = tamed_.col(i);
-      kernels().nearest(coordinates(), metric.data(), point.data(), 1, unused.data(), trial.data());
+      point = points.col(i);
+      kernels().nearest(coordinates_of(points, count_), point.data(), 1, unused.data(),
+                        trial.data());
       trial = trial.cwiseMin(closest);
       const double total = kernels().f32.total(trial.data(), count_);
       if (draw > 0 && total >= least) continue;
@@ -97,23 +98,24 @@ MatrixOf<float> Starter::seed_centres(const VectorOf<float>& metric, Index k,
 }
 
 Labels Starter::k_means(const VectorOf<float>& metric, Index k, Random& random) const {
-  MatrixOf<float> centres = seed_centres(metric, k, random);
+  const MatrixOf<float> points = metric.cwiseSqrt().asDiagonal() * tamed_;
+  MatrixOf<float> centres = seed_centres(points, k, random);
   MatrixOf<float> sums = MatrixOf<float>::Zero(k, tamed_.rows());
   VectorOf<float> sizes = VectorOf<float>::Zero(k), distances(tamed_.cols());
   Labels labels(count_, -1), next(tamed_.cols());
   for (int round = 0; round < kLloydRounds; ++round) {
-    kernels().nearest(coordinates(), metric.data(), centres.data(), k, next.data(),
+    kernels().nearest(coordinates_of(points, count_), centres.data(), k, next.data(),
                       distances.data());
     bool moved = false;
     for (Index i = 0; i < count_; ++i) {
       if (next[i] == labels[i]) continue;
       moved = true;
       if (labels[i] >= 0) {
-        sums.row(labels[i]) -= tamed_.col(i);
+        sums.row(labels[i]) -= points.col(i);
         --sizes[labels[i]];
       }
       labels[i] = next[i];
-      sums.row(labels[i]) += tamed_.col(i);
+      sums.row(labels[i]) += points.col(i);
       ++sizes[labels[i]];
     }
     if (!moved) break;

@@ -25,8 +25,7 @@ class Starter {
   void pull_in_farthest();
   Labels partition(Start kind, Index k, Random& random) const;
   Labels k_means(const VectorOf<float>& metric, Index k, Random& random) const;
-  MatrixOf<float> seed_centres(const VectorOf<float>& metric, Index k, Random& random) const;
-  Coordinates<float> coordinates() const;
+  MatrixOf<float> seed_centres(const MatrixOf<float>& points, Index k, Random& random) const;
 
   Index count_;
   MatrixOf<float> tamed_;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "linalg/products.hpp"
+#include "linalg/gram.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 
@@ -105,7 +105,7 @@ Matrix ClusterData::centred(const Indices& rows, const Indices& centre_on) const
 
 Matrix ClusterData::correlation() const {
   const Indices all = first_indices(weights_.size());
-  return Correlation(context_, gram<double>(context_, strided(centred(all, all)), {})).matrix;
+  return Correlation(context_, gram(context_, centred(all, all))).matrix;
 }
 
 std::unique_ptr<Path> ClusterData::path(const Indices& rows, const NetworkOptions& options) const {
@@ -113,9 +113,7 @@ std::unique_ptr<Path> ClusterData::path(const Indices& rows, const NetworkOption
   if (options.estimator == Estimator::Neighborhood) {
     return neighborhood_path(context_, std::move(data), options.rule);
   }
-  return glasso_path(
-      context_, std::make_shared<Correlation>(context_, gram<double>(context_, strided(data), {})),
-      true);
+  return glasso_path(context_, std::make_shared<Correlation>(context_, gram(context_, data)), true);
 }
 
 void ClusterData::cross_validate(const NetworkOptions& options, Index cluster,

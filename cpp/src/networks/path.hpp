@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "kernels/kernels.hpp"
 #include "mcap/networks.hpp"
 #include "support/arrays.hpp"
 #include "support/context.hpp"

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "kernels/kernels.hpp"
+
 namespace mcap::detail {
 
 void step_on_support(const Matrix& gram, const Vector& rhs, Vector& b) {

@@ -6,16 +6,16 @@
 
 namespace mcap::detail {
 
-Projected::Projected(const Matrix& measured)
-    : scores(measured.leftCols(measured.cols() - 2)),
-      radii(measured.col(scores.cols()).cwiseSqrt()),
-      lengths(measured.rightCols(1).cwiseSqrt()) {}
-
 Projected project(const Source& x, const MatrixRef& table, const Compressed& sparse) {
   require(x.cols() == table.rows(), "X has ", x.cols(), " features, but the model was fitted on ",
           table.rows(), ". Pass the same features, in the same order, with samples as rows.");
   const Vector mean = table.rightCols(1);
-  Projected out(x.measure(mean, table.leftCols(table.cols() - 1)));
+  // The mean's own column gives the lengths: x = (x - mean) + mean.
+  const Index dims = table.cols() - 1;
+  const Matrix measured = x.measure(mean, table);
+  const auto squares = measured.col(dims + 1).array();
+  Projected out{measured.leftCols(dims), squares.sqrt(),
+                (squares + 2 * measured.col(dims).array() + mean.squaredNorm()).max(0.0).sqrt()};
   if (sparse.width > 0) {
     // A sparse W skips features, and with them their NaNs.
     if (!out.radii.allFinite()) x.require_finite();

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "projection/projection.hpp"
@@ -9,56 +10,108 @@ namespace {
 
 /// Makes each component's largest score positive, whatever sign the solver gave.
 void fix_signs(Matrix& scores, Matrix& vectors) {
-  for (Index l = 0; l < scores.cols(); ++l) {
-    if (scores.col(l).maxCoeff() >= -scores.col(l).minCoeff()) continue;
-    scores.col(l) *= -1;
-    vectors.col(l) *= -1;
+  Eigen::RowVectorXd most = scores.row(0), least = most;
+  for (Index i = 1; i < scores.rows(); ++i) {
+    most = most.cwiseMax(scores.row(i));
+    least = least.cwiseMin(scores.row(i));
   }
+  const Vector signs = (most.array() >= -least.array()).cast<double>() * 2 - 1;
+  scores *= signs.asDiagonal();
+  vectors *= signs.asDiagonal();
 }
 
 double flops(const Operator& x, Index width) {
   return 2 * static_cast<double>(x.rows() * x.cols()) * static_cast<double>(width);
 }
 
-/// With C C' u = s^2 u, the loadings are C' u / s and the scores C C' u / s.
-Embedding wide_components(Context& context, const Operator& x, Index dims) {
-  Vector centre = x.row(0);
-  auto [pairs, scores, radii] = top_spectrum(context, x, Side::Samples, centre, dims);
-  if (pairs.values.size() == 0) return {};
-  const Vector scale = pairs.values.cwiseSqrt().cwiseInverse();
-  scores *= scale.asDiagonal();
-  Matrix u = (pairs.vectors.rowwise() - pairs.vectors.colwise().mean()) * scale.asDiagonal();
-  fix_signs(scores, u);
-  return {std::move(scores), std::move(radii),
-          [&context, &x, u = std::move(u), centre = std::move(centre)](Index q) {
-            context.begin_stage("loadings");
-            const Timer timer(context.profile(), "loadings", flops(x, q + 1));
-            Matrix weights(x.rows(), q + 1);
-            weights << u.leftCols(q), Vector::Constant(x.rows(), 1 / static_cast<double>(x.rows()));
-            LinearMap map{x.transposed_times(centre, weights), {}};
-            context.parallel_ranges(x.cols(), 32768, [&](Index first, Index size) {
-              map.table.col(q).segment(first, size) += centre.segment(first, size);
-            });
-            return map;
-          }};
+/// With A A' u = s^2 u, the loadings of C are D P D C' u / s. `u` is already divided by s.
+LinearMap wide_map(Context& context, const Operator& x, const Weighing& weighing, Index s,
+                   const MatrixRef& u, const Vector& sample_means) {
+  const Index q = u.cols();
+  context.begin_stage("loadings");
+  const Timer timer(context.profile(), "loadings", flops(x, q + 1));
+  Matrix weights(x.rows(), q + 1);
+  weights << u, Vector::Constant(x.rows(), 1 / static_cast<double>(x.rows()));
+  const Vector& centre = weighing.centre;
+  LinearMap map{x.transposed_times(centre, weights), {}};
+  const Eigen::RowVectorXd along =
+      weighing.levels[s] * (sample_means.asDiagonal() * u).colwise().sum();
+  context.parallel_ranges(x.cols(), 32768, [&](Index first, Index size) {
+    for (Index j = first; j < first + size; ++j) {
+      map.table(j, q) += centre[j];
+      if (weighing.scalings[s] == Scaling::None) continue;
+      const double weight = weighing.bands.weight(j, s);
+      map.table.row(j).head(q) = weight * map.table.row(j).head(q) - std::sqrt(weight) * along;
+    }
+  });
+  return map;
 }
 
-Embedding tall_components(Context& context, const Operator& x, Index dims) {
-  Vector mean = column_means(x);
-  Matrix loadings = top_spectrum(context, x, Side::Features, mean, dims).pairs.vectors;
-  if (loadings.cols() == 0) return {};
+std::vector<Embedding> wide_components(Context& context, const Operator& x,
+                                       const PcaOptions& options) {
+  const auto weighing =
+      std::make_shared<const Weighing>(x, options.scalings, !forms_gram(x, Side::Samples));
+  Spectra spectra = top_spectra(context, x, Side::Samples, weighing->centre, *weighing,
+                                options.dims, options.exact);
+  std::vector<Embedding> out;
+  for (Index s = 0; s < weighing->count(); ++s) {
+    const Eigenpairs& pairs = spectra.pairs[s];
+    if (pairs.values.size() == 0) continue;
+    const Vector scale = pairs.values.cwiseSqrt().cwiseInverse(),
+                 means = spectra.sample_means.col(s);
+    Matrix scores = pairs.image * scale.asDiagonal();
+    Matrix u =
+        (pairs.vectors.rowwise() - pairs.vectors.colwise().mean().eval()) * scale.asDiagonal();
+    fix_signs(scores, u);
+    out.push_back({std::move(scores), spectra.radii,
+                   [&context, &x, weighing, s, u = std::move(u), means](Index q) {
+                     return wide_map(context, x, *weighing, s, u.leftCols(q), means);
+                   },
+                   options.scalings[s], weighing->traces[s] - means.squaredNorm()});
+  }
+  return out;
+}
+
+std::vector<Embedding> tall_components(Context& context, const Operator& x,
+                                       const PcaOptions& options) {
+  const Weighing weighing(x, options.scalings, true);
+  const Spectra spectra = top_spectra(context, x, Side::Features, weighing.centre, weighing,
+                                      options.dims, options.exact);
+  // One pass finds every scaling's scores, each followed by the samples' means.
+  Indices firsts{0};
+  for (const Eigenpairs& pairs : spectra.pairs)
+    firsts.push_back(firsts.back() + pairs.values.size() + 1);
+  Matrix all(x.cols(), firsts.back());
+  for (Index s = 0; s < weighing.count(); ++s) {
+    const Vector roots = weighing.roots(s);
+    all.middleCols(firsts[s], firsts[s + 1] - firsts[s] - 1) =
+        roots.asDiagonal() * spectra.pairs[s].vectors;
+    all.col(firsts[s + 1] - 1) = weighing.levels[s] * roots;
+  }
   context.begin_stage("scores");
-  const Timer timer(context.profile(), "loadings", flops(x, loadings.cols()));
-  Projected rows(x.measure(mean, loadings));
-  fix_signs(rows.scores, loadings);
-  LinearMap map{Matrix(x.cols(), loadings.cols() + 1), {}};
-  map.table << loadings, mean;
-  return embedding_of(std::move(rows.scores), std::move(rows.radii), std::move(map));
+  const Timer timer(context.profile(), "loadings", flops(x, all.cols()));
+  const Matrix measured = x.measure(weighing.centre, all);
+  std::vector<Embedding> out(weighing.count());
+  context.parallel_for(weighing.count(), [&](Index s, int) {
+    const Index dims = spectra.pairs[s].values.size();
+    if (dims == 0) return;
+    Matrix scores = measured.middleCols(firsts[s], dims),
+           loadings = all.middleCols(firsts[s], dims);
+    fix_signs(scores, loadings);
+    LinearMap map{Matrix(x.cols(), dims + 1), {}};
+    map.table << loadings, weighing.centre;
+    out[s] = embedding_of(std::move(scores), measured.rightCols(1).cwiseSqrt(), std::move(map));
+    out[s].scaling = options.scalings[s];
+    out[s].total = weighing.traces[s] - measured.col(firsts[s] + dims).squaredNorm();
+  });
+  out.erase(std::remove_if(out.begin(), out.end(), [](const Embedding& e) { return !e.finish; }),
+            out.end());
+  return out;
 }
 
-Embedding components(Context& context, const Operator& x, Index dims) {
-  return x.cols() > x.rows() ? wide_components(context, x, dims)
-                             : tall_components(context, x, dims);
+std::vector<Embedding> components(Context& context, const Operator& x, const PcaOptions& options) {
+  return x.cols() > x.rows() ? wide_components(context, x, options)
+                             : tall_components(context, x, options);
 }
 
 }  // namespace
@@ -74,18 +127,25 @@ Indices tame_rows(const Matrix& scores) {
   return rows;
 }
 
-Embedding principal_components(Context& context, const Source& x, Index dims, bool resist) {
-  Embedding all = components(context, x, dims);
-  if (!resist || all.scores.size() == 0) return all;
-  const Indices rows = tame_rows(all.scores);
+std::vector<Embedding> principal_components(Context& context, const Source& x,
+                                            const PcaOptions& options) {
+  std::vector<Embedding> all = components(context, x, options);
+  if (!options.resist || all.empty()) return all;
+  const Indices rows = tame_rows(all[0].scores);
   if (length(rows) == x.rows()) return all;
 
   const auto tame = select_rows(x, rows);
-  const Embedding rest = components(context, *tame, std::min(dims, length(rows) - 1));
-  if (rest.scores.size() == 0) return all;
-  LinearMap map = rest.finish(rest.scores.cols());
-  Projected all_rows = project(x, map.table, map.sparse);
-  return embedding_of(std::move(all_rows.scores), std::move(all_rows.radii), std::move(map));
+  PcaOptions fewer = options;
+  fewer.dims = std::min(options.dims, length(rows) - 1);
+  std::vector<Embedding> rest = components(context, *tame, fewer);
+  for (Embedding& embedding : rest) {
+    LinearMap map = embedding.finish(embedding.scores.cols());
+    Projected projected = project(x, map.table, map.sparse);
+    embedding.scores = std::move(projected.scores);
+    embedding.radii = std::move(projected.radii);
+    embedding.finish = embedding_of({}, {}, std::move(map)).finish;
+  }
+  return rest.empty() ? all : rest;
 }
 
 }  // namespace mcap::detail

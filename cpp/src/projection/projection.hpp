@@ -24,9 +24,6 @@ struct Projected {
   Matrix scores;
   Vector radii;    ///< Each row's distance from the mean, over all features.
   Vector lengths;  ///< And from zero.
-
-  /// Splits what Operator::measure gives.
-  explicit Projected(const Matrix& measured);
 };
 
 /// Applies a LinearMap's parts, wherever they are stored.
@@ -36,10 +33,12 @@ struct Embedding {
   /// n x (the dimensions asked for, or fewer if X's rank is lower). Its first q
   /// columns are the embedding at q.
   Matrix scores;
-  Vector radii;  ///< As in Projected. Empty if finding them would have cost a pass over X.
+  Vector radii;  ///< As in Projected.
   /// The map to the first q columns. For wide data it costs a pass over X, so it waits for the
   /// choice of q. Call it while X is alive.
   std::function<LinearMap(Index q)> finish;
+  Scaling scaling = Scaling::None;
+  double total = 0;  ///< The scaled data's sum of squares, unless the scaling is None.
 };
 
 /// For a map that is already known in full.
@@ -48,8 +47,16 @@ Embedding embedding_of(Matrix scores, Vector radii, LinearMap map);
 /// The rows within a thousand times the radius that holds 99% of them.
 Indices tame_rows(const Matrix& scores);
 
-/// With `resist`, rows so far out that they would round the others away do not shape the axes.
-Embedding principal_components(Context& context, const Source& x, Index dims, bool resist);
+struct PcaOptions {
+  Index dims = 1;
+  std::vector<Scaling> scalings{Scaling::None};
+  bool exact = true;    ///< See top_spectra.
+  bool resist = false;  ///< Rows so far out that they would round the others away shape no axis.
+};
+
+/// An embedding for each scaling that leaves some variance.
+std::vector<Embedding> principal_components(Context& context, const Source& x,
+                                            const PcaOptions& options);
 
 Embedding random_projection(Context& context, const Source& x, Index dims, Projection kind,
                             std::uint64_t seed, Index draw);

@@ -12,15 +12,20 @@
 namespace mcap::detail {
 namespace {
 
+constexpr Index kAlwaysExact = 256;
 constexpr Index kLargestDirect = 900;
-constexpr Index kLargestExact = 4096;  // Past it, forming the Gram matrix no longer pays.
+constexpr Index kLargestGram = 4096;  // Past it, forming the Gram matrix no longer pays.
 constexpr double kExactTolerance = 1e-8;
 constexpr double kLargeTolerance = 1e-3;
 constexpr Index kLargeSteps = 10;
+constexpr Index kRoughSteps = 6;
+constexpr double kCheapFlops = 1e9;  // Below this, single precision saves nothing worth having.
+/// Single precision is too coarse if the last eigenvalue is under this share of the spectrum.
+constexpr double kSingleRange = 1e-5;
 
-Matrix centred(const MatrixRef& a) { return a.rowwise() - a.colwise().mean(); }
+struct TooCoarse : std::exception {};
 
-void double_centre(Context& context, Matrix& gram) {
+void double_centre(Context& context, Eigen::Ref<Matrix> gram, const Vector& taken_out) {
   Vector means(gram.rows());
   context.parallel_ranges(gram.rows(), 256, [&](Index first, Index size) {
     means.segment(first, size) = gram.middleRows(first, size).rowwise().mean();
@@ -28,7 +33,8 @@ void double_centre(Context& context, Matrix& gram) {
   const double grand = means.mean();
   context.parallel_ranges(gram.rows(), 256, [&](Index first, Index size) {
     for (Index i = first; i < first + size; ++i) {
-      gram.row(i).array() -= means.transpose().array() + (means[i] - grand);
+      gram.row(i).array() -=
+          (means + taken_out[i] * taken_out).transpose().array() + (means[i] - grand);
     }
   });
 }
@@ -37,80 +43,202 @@ void drop_below(Eigenpairs& pairs, double noise) {
   const Index rank = (pairs.values.array() > noise).count();
   pairs.values.conservativeResize(rank);
   pairs.vectors.conservativeResize(Eigen::NoChange, rank);
+  pairs.image.conservativeResize(Eigen::NoChange, rank);
 }
 
-/// Empty if single precision was tried and proved too coarse.
-std::optional<Spectrum> from_gram(Context& context, const Operator& x, Side side,
-                                  const Vector& centre, Index count, bool precise) {
-  const auto n = static_cast<double>(side == Side::Samples ? x.rows() : x.cols());
-  context.begin_stage("gram matrix");
-  std::optional<Timer> timer;
-  timer.emplace(context.profile(), "gram", n * static_cast<double>(x.rows() * x.cols()));
-  Matrix gram = x.gram(side, centre, precise);
-  const double trace = gram.trace();
-  if (!precise && !(std::isfinite(trace) && trace > 1e-20)) return std::nullopt;
-  require_finite_result(x, gram.diagonal());
-  if (side == Side::Samples) double_centre(context, gram);
+class Solver {
+ public:
+  Solver(Context& context, const Operator& x, Side side, const Vector& centre,
+         const Weighing& weighing, Index count, bool exact)
+      : context_(context),
+        x_(x),
+        side_(side),
+        centre_(centre),
+        weighing_(weighing),
+        count_(count),
+        size_(samples() ? x.rows() : x.cols()),
+        exact_(exact || size_ <= kAlwaysExact) {}
 
-  context.begin_stage("eigenvectors");
-  timer.emplace(context.profile(), "eigenvectors");
-  const auto times = [&](const Matrix& b) {
-    timer->add(2 * n * static_cast<double>(b.size()));
-    return product(context, strided(gram), b);
-  };
-  Spectrum spectrum;
-  if (side == Side::Samples) spectrum.radii = gram.diagonal().cwiseMax(0).cwiseSqrt();
-  if (gram.rows() <= kLargestDirect) {
-    timer->add(n * n * (4 * n / 3 + 2 * static_cast<double>(count)));
-    spectrum.pairs = direct_eigenpairs(context, gram, count);
-  } else {
-    spectrum.pairs =
-        lanczos_eigenpairs(context, times, gram.rows(), count, {12, gram.rows(), kExactTolerance});
+  /// Throws TooCoarse if single precision was tried and will not do.
+  Spectra solve(bool precise) const {
+    Spectra out = forms_gram(x_, side_) ? from_gram(precise) : from_products(precise || exact_);
+    if (samples() && out.radii.size() == 0)
+      out.radii = x_.measure(centre_, Matrix(x_.cols(), 0)).cwiseSqrt();
+    return out;
   }
-  if (!precise && spectrum.pairs.values[count - 1] < 1e-5 * trace) return std::nullopt;
-  drop_below(spectrum.pairs, 1e-14 * trace);
-  if (side == Side::Samples && spectrum.pairs.values.size() > 0) {
-    spectrum.image = times(spectrum.pairs.vectors);
-  }
-  return spectrum;
-}
 
-Spectrum from_products(Context& context, const Operator& x, Side side, const Vector& centre,
-                       Index count) {
-  const Index size = side == Side::Samples ? x.rows() : x.cols();
-  // A step is a pass over X, so blocks are wide and steps few.
-  const Index block = round_up(count + 4, 12);
-  const LanczosOptions options = size <= kLargestExact
-                                     ? LanczosOptions{block, ceil_div(size, block), kExactTolerance}
-                                     : LanczosOptions{block, kLargeSteps, kLargeTolerance};
-  context.begin_stage("eigenvectors", options.max_steps);
-  const Timer timer(context.profile(), "eigenvectors");
-  const auto times = [&](const Matrix& b) {
-    Matrix image = side == Side::Samples ? centred(x.gram_times(side, centre, centred(b)))
-                                         : x.gram_times(side, centre, b);
-    require_finite_result(x, image);
-    return image;
-  };
-  Spectrum spectrum{lanczos_eigenpairs(context, times, size, count, options), {}, {}};
-  drop_below(spectrum.pairs, 1e-13 * spectrum.pairs.values[0] + 1e-290);
-  if (side == Side::Samples && spectrum.pairs.values.size() > 0) {
-    spectrum.image = times(spectrum.pairs.vectors);
+ private:
+  bool samples() const { return side_ == Side::Samples; }
+  const Bands& bands() const { return samples() ? weighing_.bands : no_bands_; }
+
+  LanczosOptions lanczos_options(bool cheap_steps) const {
+    if (!exact_) return {round_up(std::max<Index>(32, count_ * 4 / 7), 16), kRoughSteps, 0};
+    // A step that is a pass over X is made wide, so that there are few.
+    const Index block = cheap_steps ? 16 : round_up(count_ + 4, 8);
+    return size_ <= kLargestGram ? LanczosOptions{block, ceil_div(size_, block), kExactTolerance}
+                                 : LanczosOptions{block, kLargeSteps, kLargeTolerance};
   }
-  return spectrum;
-}
+
+  /// Turns what Operator::gram gave into each scaling's matrix, in the same layout.
+  Matrix scale_grams(Matrix grams, Spectra& out) const {
+    const Index n = size_;
+    if (!samples()) {
+      Matrix all = allocate(weighing_.count() * (n + 1), n);
+      context_.parallel_for(weighing_.count(), [&](Index s, int) {
+        const Vector roots = weighing_.roots(s);
+        auto gram = all.middleRows(s * (n + 1), n);
+        gram = roots.asDiagonal() * grams.topRows(n) * roots.asDiagonal();
+        weighing_.centre_samples(s, gram);
+        gram.transposeInPlace();
+        weighing_.centre_samples(s, gram);
+      });
+      return all;
+    }
+    out.sample_means.resize(n, weighing_.count());
+    for (Index s = 0; s < weighing_.count(); ++s) {
+      const auto sums = grams.row(s * (n + 1) + n).array();
+      out.sample_means.col(s) = weighing_.levels[s] * (sums - sums.mean());
+      auto gram = grams.middleRows(s * (n + 1), n);
+      double_centre(context_, gram, out.sample_means.col(s));
+      if (weighing_.scalings[s] == Scaling::None)
+        out.radii = gram.diagonal().cwiseMax(0).cwiseSqrt();
+    }
+    return grams;
+  }
+
+  Spectra from_gram(bool precise) const {
+    const auto n = static_cast<double>(size_);
+    context_.begin_stage("gram matrix");
+    std::optional<Timer> timer;
+    timer.emplace(context_.profile(), "gram", n * static_cast<double>(x_.rows() * x_.cols()));
+    Matrix grams = x_.gram(side_, centre_, bands(), precise);
+    Vector traces = weighing_.traces;
+    if (weighing_.bands.empty()) traces[0] = grams.topRows(size_).trace();
+    const double own_trace = grams.topRows(size_).trace();
+    if (!precise && !(traces.minCoeff() > 1e-20 && std::max(own_trace, traces.maxCoeff()) < 1e30))
+      throw TooCoarse{};
+    require_finite_result(x_, grams.topRows(size_).diagonal());
+    Spectra out;
+    grams = scale_grams(std::move(grams), out);
+    const auto gram = [&](Index s) { return grams.middleRows(s * (size_ + 1), size_); };
+
+    context_.begin_stage("eigenvectors");
+    timer.emplace(context_.profile(), "eigenvectors");
+    if (exact_ && size_ <= kLargestDirect) {
+      out.pairs.resize(weighing_.count());
+      context_.parallel_for(weighing_.count(), [&](Index s, int) {
+        out.pairs[s] = direct_eigenpairs(context_, gram(s), count_);
+        out.pairs[s].image = product(context_, strided(gram(s)), out.pairs[s].vectors);
+      });
+    } else {
+      const auto times = [&](const Matrix& b) {
+        const Index width = b.cols() / weighing_.count();
+        Matrix images(b.rows(), b.cols());
+        for (Index s = 0; s < weighing_.count(); ++s) {
+          images.middleCols(s * width, width) =
+              product(context_, strided(gram(s)), b.middleCols(s * width, width));
+        }
+        return images;
+      };
+      out.pairs = lanczos_eigenpairs(context_, times, weighing_.count(), size_, count_,
+                                     lanczos_options(true));
+    }
+    for (Index s = 0; s < weighing_.count(); ++s) {
+      if (!precise && !reaches(out.pairs[s], s, kSingleRange * traces[s])) throw TooCoarse{};
+      drop_below(out.pairs[s], (precise ? 1e-14 : kSingleRange) * traces[s]);
+    }
+    return out;
+  }
+
+  /// Whether the last eigenvalue that the scaling can have is above `level`.
+  bool reaches(const Eigenpairs& pairs, Index s, double level) const {
+    const double level_of_e = weighing_.levels[s];
+    const Index rank = level_of_e > 0 ? std::lround(1 / (level_of_e * level_of_e)) - 1 : count_;
+    return pairs.values[std::min(count_, rank) - 1] >= level;
+  }
+
+  Spectra from_products(bool precise) const {
+    const Index scalings = weighing_.count();
+    std::vector<Vector> roots;
+    for (Index s = 0; s < scalings; ++s) roots.push_back(weighing_.roots(s));
+    Spectra out;
+    if (samples()) {
+      Matrix directions(x_.cols(), scalings);
+      for (Index s = 0; s < scalings; ++s) directions.col(s) = weighing_.levels[s] * roots[s];
+      const Matrix measured = x_.measure(centre_, directions);
+      out.sample_means = measured.leftCols(scalings);
+      out.radii = measured.col(scalings).cwiseSqrt();
+    }
+    const auto times = [&](const Matrix& b) {
+      const Index width = b.cols() / scalings;
+      Matrix given = b;
+      context_.parallel_for(scalings, [&](Index s, int) {
+        auto part = given.middleCols(s * width, width);
+        if (samples()) {
+          part.rowwise() -= part.colwise().mean().eval();
+        } else {
+          weighing_.centre_samples(s, part);
+          part = roots[s].asDiagonal() * part;
+        }
+      });
+      Matrix images = x_.gram_times(side_, centre_, bands(), precise, given);
+      const double size = images.cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
+      if (!precise && !(size > 1e-20 && size < 1e30)) throw TooCoarse{};
+      require_finite_result(x_, images);
+      context_.parallel_for(scalings, [&](Index s, int) {
+        auto part = images.middleCols(s * width, width);
+        if (samples()) {
+          const Vector means = out.sample_means.col(s);
+          const Eigen::RowVectorXd along =
+              (means.asDiagonal() * given.middleCols(s * width, width)).colwise().sum();
+          for (Index i = 0; i < size_; ++i) part.row(i) -= means[i] * along;
+          part.rowwise() -= part.colwise().mean().eval();
+        } else {
+          part = roots[s].asDiagonal() * part;
+          weighing_.centre_samples(s, part);
+        }
+      });
+      return images;
+    };
+    const LanczosOptions options = lanczos_options(false);
+    context_.begin_stage("eigenvectors", options.max_steps);
+    const Timer timer(context_.profile(), "eigenvectors");
+    out.pairs = lanczos_eigenpairs(context_, times, scalings, size_, count_, options);
+    for (Index s = 0; s < scalings; ++s) {
+      const double first =
+          std::max(out.pairs[s].values[0], weighing_.traces[s] / static_cast<double>(size_));
+      if (!precise && !reaches(out.pairs[s], s, kSingleRange * first)) throw TooCoarse{};
+      drop_below(out.pairs[s], (precise ? 1e-13 : kSingleRange) * first + 1e-290);
+    }
+    return out;
+  }
+
+  Context& context_;
+  const Operator& x_;
+  Side side_;
+  const Vector& centre_;
+  const Weighing& weighing_;
+  Index count_, size_;
+  bool exact_;
+  Bands no_bands_;
+};
 
 }  // namespace
 
-Spectrum top_spectrum(Context& context, const Operator& x, Side side, const Vector& centre,
-                      Index count) {
-  if (std::min(x.rows(), x.cols()) > kLargestExact || !x.has_gram(side)) {
-    return from_products(context, x, side, centre, count);
+bool forms_gram(const Operator& x, Side side) {
+  return std::min(x.rows(), x.cols()) <= kLargestGram && x.has_gram(side);
+}
+
+Spectra top_spectra(Context& context, const Operator& x, Side side, const Vector& centre,
+                    const Weighing& weighing, Index count, bool exact) {
+  const Solver solver(context, x, side, centre, weighing, count, exact);
+  const double flops =
+      static_cast<double>(x.rows() * x.cols()) * static_cast<double>(std::min(x.rows(), x.cols()));
+  try {
+    return solver.solve(!x.single_precision() && (exact || flops < kCheapFlops));
+  } catch (const TooCoarse&) {
+    return solver.solve(true);
   }
-  std::optional<Spectrum> spectrum;
-  for (bool precise = !x.single_precision(); !spectrum; precise = true) {
-    spectrum = from_gram(context, x, side, centre, count, precise);
-  }
-  return std::move(*spectrum);
 }
 
 }  // namespace mcap::detail

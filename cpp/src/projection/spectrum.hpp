@@ -1,19 +1,25 @@
 #pragma once
 
-#include "data/source.hpp"
 #include "linalg/eigenpairs.hpp"
+#include "projection/scaling.hpp"
 
 namespace mcap::detail {
 
-/// The top of the spectrum of a centred Gram matrix, without eigenvalues that are only rounding.
-struct Spectrum {
-  Eigenpairs pairs;
-  Matrix image;  ///< On the samples' side, the matrix times the vectors.
-  Vector radii;  ///< On the samples' side, the roots of its diagonal, if it was formed.
+/// For each scaling, the top of the spectrum of A A' or A' A, without eigenvalues that are only
+/// rounding. The rest is filled on the samples' side alone.
+struct Spectra {
+  std::vector<Eigenpairs> pairs;  ///< With their images.
+  Matrix sample_means;            ///< C D e: a column for each scaling.
+  Vector radii;                   ///< The lengths of C's rows.
 };
 
+/// Whether the solver will form a Gram matrix, rather than work from products.
+bool forms_gram(const Operator& x, Side side);
+
 /// On the samples' side `centre` may be any row near the data; on the features' it is the mean.
-Spectrum top_spectrum(Context& context, const Operator& x, Side side, const Vector& centre,
-                      Index count);
+/// Unless `exact`, a large problem gets single precision and a few steps, which leaves components
+/// that stand out from the noise accurate and those within it approximate.
+Spectra top_spectra(Context& context, const Operator& x, Side side, const Vector& centre,
+                    const Weighing& weighing, Index count, bool exact);
 
 }  // namespace mcap::detail

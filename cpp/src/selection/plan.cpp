@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "kernels/kernels.hpp"
 #include "selection/recipe.hpp"
 #include "support/errors.hpp"
 #include "support/machine.hpp"

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "kernels/kernels.hpp"
+#include "support/index.hpp"
 
 namespace mcap::detail {
 

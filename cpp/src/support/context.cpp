@@ -8,13 +8,6 @@
 #include "support/errors.hpp"
 #include "support/machine.hpp"
 
-#ifdef _OPENMP
-#include <omp.h>
-#endif
-#ifndef _WIN32
-#include <pthread.h>
-#endif
-
 namespace mcap::detail {
 namespace {
 
@@ -23,20 +16,9 @@ constexpr auto kPollInterval = std::chrono::milliseconds(50);
 
 thread_local bool in_team = false;
 
-// libgomp keeps a pool for each thread that starts teams. A forked child inherits the record of
-// that pool but not its threads, and would wait for them for ever.
-thread_local bool pool_lost = false;
-#if defined(_OPENMP) && !defined(_WIN32)
-[[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, [] { pool_lost = true; });
-#endif
-
 int thread_count(const Execution& execution) {
   if (execution.n_threads) require_between("n_threads", *execution.n_threads, 1, kMaxThreads);
-#ifdef _OPENMP
   return execution.n_threads ? *execution.n_threads : default_thread_count();
-#else
-  return 1;
-#endif
 }
 
 }  // namespace
@@ -48,27 +30,12 @@ class Context::Team {
       : context_(context), count_(count), task_(task) {}
 
   void run() {
-    if (pool_lost) {
-      std::thread fresh([this] { spread(); });
-      supervise();
-      fresh.join();
-    } else {
-      spread();
-    }
+    context_.threads_.run([this](int worker) { work(worker); });
     context_.stopping_ = false;
     if (error_) std::rethrow_exception(error_);
   }
 
  private:
-  void spread() noexcept {
-#ifdef _OPENMP
-#pragma omp parallel num_threads(context_.threads_)
-    work(omp_get_thread_num());
-#else
-    work(0);
-#endif
-  }
-
   void work(int worker) noexcept {
     in_team = true;
     guarded([&] {
@@ -118,12 +85,10 @@ class Context::Team {
 };
 
 Context::Context(Execution execution, Profile* profile)
-    : execution_(std::move(execution)), profile_(profile), threads_(thread_count(execution_)) {
-  kernels();  // A bad MCAP_SIMD is reported before any work.
-}
+    : execution_(std::move(execution)), profile_(profile), threads_(thread_count(execution_)) {}
 
 void Context::parallel_for(Index count, const Task& task) {
-  if (threads_ > 1 && count > 1 && !in_team) {
+  if (threads() > 1 && count > 1 && !in_team) {
     Team(*this, count, task).run();
     return;
   }

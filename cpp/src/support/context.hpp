@@ -6,9 +6,10 @@
 #include <functional>
 #include <thread>
 
-#include "kernels/kernels.hpp"
 #include "mcap/execution.hpp"
+#include "support/index.hpp"
 #include "support/profile.hpp"
+#include "support/threads.hpp"
 
 namespace mcap::detail {
 
@@ -18,7 +19,7 @@ class Context {
 
   explicit Context(Execution execution, Profile* profile = nullptr);
 
-  int threads() const { return threads_; }
+  int threads() const { return threads_.count(); }
   Profile* profile() const { return profile_; }
 
   /// Runs tasks [0, count), handed out in order; `worker` is below threads(). Serial inside
@@ -48,7 +49,7 @@ class Context {
 
   Execution execution_;
   Profile* profile_;
-  int threads_;
+  Threads threads_;
   std::thread::id owner_ = std::this_thread::get_id();
   Clock::time_point next_poll_;
   std::atomic<bool> stopping_{false};

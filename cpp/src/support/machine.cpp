@@ -3,8 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <cstdlib>
 #include <fstream>
 #include <limits>
+#include <sstream>
+#include <thread>
 
 #include "mcap/execution.hpp"
 #include "support/errors.hpp"
@@ -16,6 +19,7 @@
 #define NOMINMAX
 #include <windows.h>
 #else
+#include <sched.h>
 #include <sys/mman.h>
 #include <unistd.h>
 #endif
@@ -81,10 +85,31 @@ Quota read_quota(const std::string& root) {
 int default_thread_count() {
 #ifdef _OPENMP
   const double allowed = std::min(omp_get_max_threads(), omp_get_num_procs());
-  return static_cast<int>(std::max(1.0, std::min(allowed, std::ceil(process_quota().cpus))));
 #else
-  return 1;
+  double allowed = std::thread::hardware_concurrency();
+#ifdef __linux__
+  cpu_set_t affinity;
+  if (sched_getaffinity(0, sizeof affinity, &affinity) == 0) allowed = CPU_COUNT(&affinity);
 #endif
+  const char* variable = std::getenv("OMP_NUM_THREADS");
+  const double asked =
+      variable != nullptr ? static_cast<double>(std::strtol(variable, nullptr, 10)) : 0;
+  if (asked > 0) allowed = std::min(allowed, asked);
+#endif
+  return static_cast<int>(std::max(1.0, std::min(allowed, std::ceil(process_quota().cpus))));
+}
+
+bool is_forked_child() {
+  constexpr unsigned kForkedWithoutExec = 0x40;
+  std::ifstream file("/proc/self/stat");
+  std::string line, skipped;
+  if (!std::getline(file, line)) return false;
+  // The flags are the seventh field after the name, which may hold anything.
+  std::istringstream fields(line.substr(line.rfind(')') + 1));
+  fields.imbue(std::locale::classic());
+  for (int i = 0; i < 6; ++i) fields >> skipped;
+  unsigned flags = 0;
+  return fields >> flags && (flags & kForkedWithoutExec) != 0;
 }
 
 double memory_limit() {

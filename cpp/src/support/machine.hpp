@@ -17,6 +17,9 @@ Quota read_quota(const std::string& root);
 
 int default_thread_count();
 
+/// Whether this process was forked and has not called exec. Only Linux tells.
+bool is_forked_child();
+
 double memory_limit();
 
 /// Throws TooLarge, naming `what` and the `cure`, if `bytes` cannot fit.

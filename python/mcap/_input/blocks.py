@@ -20,6 +20,7 @@ Grid = tuple[list[slice], list[slice]]
 # For a block's rows and columns: where its answer goes in the output, and the arguments that it
 # gets. None if the block is not needed.
 Job = Callable[[slice, slice], tuple[Any, tuple[Any, ...]] | None]
+Bands = tuple[Array, Array]  # Each feature's band, and the bands' weights.
 ALL = slice(None)
 
 
@@ -63,18 +64,24 @@ class Blocks(ABC):
     def has_gram(self, samples: bool) -> bool:
         return not self.sparse and self.gram_grid(samples) is not None
 
-    def gram(self, out: Array, samples: bool, centre: Array, precise: int) -> None:
-        grid = self.gram_grid(samples)
-        self.run(out, "gram", lambda _, c: (ALL, (samples, centre[c], bool(precise))), grid)
+    def gram(self, out: Array, samples: bool, centre: Array, bands: Bands, precise: int) -> None:
+        def job(_: slice, c: slice) -> Any:
+            return ALL, (samples, centre[c], (bands[0][c], bands[1]), bool(precise))
 
-    def gram_times(self, out: Array, samples: bool, centre: Array, b: Array) -> None:
-        if self.spans(samples):
-            self.run(out, "gram_times", lambda _, c: (ALL, (samples, centre[c], b)))
-            return
-        first, second = (self.transposed_times, self.times)[:: 1 if samples else -1]
-        between = np.zeros((self.shape[1 if samples else 0], b.shape[1]))
-        first(between, centre, b)
-        second(out, centre, between)
+        self.run(out, "gram", job, self.gram_grid(samples))
+
+    def gram_times(
+        self, out: Array, samples: bool, centre: Array, bands: Bands, precise: int, b: Array
+    ) -> None:
+        """Only if each block spans that side."""
+
+        def job(_: slice, c: slice) -> Any:
+            return ALL, (samples, centre[c], (bands[0][c], bands[1]), bool(precise), b)
+
+        self.run(out, "gram_times", job)
+
+    def moments(self, out: Array, centre: Array) -> None:
+        self.run(out, "moments", lambda _, c: (c, (centre[c],)))
 
     def times(self, out: Array, centre: Array, w: Array) -> None:
         self.run(out, "times", lambda r, c: (r, (centre[c], w[c])))

@@ -1,0 +1,207 @@
+// Cholesky factors, and the distances of samples from centres.
+#pragma once
+
+#include "kernels/simd.hpp"
+
+namespace mcap::detail::MCAP_LEVEL {
+
+// A factor's rows are padded to 32 bytes only.
+template <class T>
+constexpr Index kShortLanes = (MCAP_VECTOR_BYTES < 32 ? MCAP_VECTOR_BYTES : 32) / sizeof(T);
+template <class T>
+using Short = typename Sized<T, kShortLanes<T>>::Vec;
+
+template <class T>
+MCAP_INLINE Short<T> load_short(const T* from) {
+  Short<T> value;
+  __builtin_memcpy(&value, from, sizeof value);
+  return value;
+}
+
+template <class T>
+MCAP_INLINE void store_short(T* to, Short<T> value) {
+  __builtin_memcpy(to, &value, sizeof value);
+}
+
+/// row[0, Vectors) -= the sum over earlier rows l of factor[l][i] * factor[l][column...].
+template <class T, int Vectors>
+MCAP_INLINE void eliminate(const T* factor, Index i, Index column, Index ld, T* row) {
+  Short<T> sums[Vectors];
+  MCAP_UNROLL
+  for (int v = 0; v < Vectors; ++v) sums[v] = load_short(row + column + v * kShortLanes<T>);
+  for (Index l = 0; l < i; ++l, factor += ld) {
+    MCAP_UNROLL
+    for (int v = 0; v < Vectors; ++v)
+      sums[v] -= factor[i] * load_short(factor + column + v * kShortLanes<T>);
+  }
+  MCAP_UNROLL
+  for (int v = 0; v < Vectors; ++v) store_short(row + column + v * kShortLanes<T>, sums[v]);
+}
+
+template <class T>
+bool cholesky(const double* a, Index dims, Index ld, T* factor, double* pivots) {
+  constexpr Index kStep = kShortLanes<T>;
+  const Index width = padded(dims, kStep);
+  for (Index i = 0; i < dims; ++i) {
+    for (Index j = i / kStep * kStep; j < width; j += kStep) {
+      Short<T> entries;
+      MCAP_UNROLL
+      for (Index l = 0; l < kStep; ++l) entries[l] = static_cast<T>(a[i * ld + j + l]);
+      store_short(factor + i * ld + j, entries);
+    }
+  }
+  for (Index i = 0; i < dims; ++i) {
+    T* row = factor + i * ld;
+    const Index first = i / kStep * kStep;
+    Index j = first;
+    for (; j + 4 * kStep <= width; j += 4 * kStep) eliminate<T, 4>(factor, i, j, ld, row);
+    if (width - j == 3 * kStep) eliminate<T, 3>(factor, i, j, ld, row);
+    if (width - j == 2 * kStep) eliminate<T, 2>(factor, i, j, ld, row);
+    if (width - j == kStep) eliminate<T, 1>(factor, i, j, ld, row);
+    if (!(row[i] > 1 / Simd<T>::kHuge)) return false;
+    pivots[i] = row[i];
+    const auto reciprocal = static_cast<T>(1 / __builtin_sqrt(row[i]));
+    for (j = first; j < width; j += kStep) store_short(row + j, load_short(row + j) * reciprocal);
+    row[i] = reciprocal;
+  }
+  return true;
+}
+
+template <int N>
+struct Count {
+  static constexpr int kValue = N;
+};
+
+/// Calls body(first sample, Count<vectors>) over the padded samples, in as wide steps as fit.
+template <class T, class Body>
+MCAP_INLINE void in_vectors(Index count, const Body& body) {
+  constexpr Index kStep = kLanes<T>;
+  const Index end = padded(count, kLongPad);
+  Index s = 0;
+  if constexpr (kRegisters == 32) {
+    for (; s + 4 * kStep <= end; s += 4 * kStep) body(s, Count<4>{});
+  }
+  for (; s + 2 * kStep <= end; s += 2 * kStep) body(s, Count<2>{});
+  if constexpr (2 * kStep > kLongPad) {
+    if (s < end) body(s, Count<1>{});
+  }
+}
+
+/// Forward substitution on N vectors of samples, four dimensions at a time. The factor's rows
+/// past `dims` are zero, so padded dimensions add nothing. Gives the squared lengths too.
+template <int N, class T>
+MCAP_INLINE void whiten(Coordinates<T> points, Index s, const T* mean, const T* factor, Index ld,
+                        Vec<T> (*solved)[N], Vec<T> (&squares)[N]) {
+  for (Index first = 0; first < points.dims; first += 4) {
+    Vec<T> y[4][N];
+    MCAP_UNROLL
+    for (int i = 0; i < 4; ++i) {
+      const T* from = points.data + (first + i) * points.stride + s;
+      MCAP_UNROLL
+      for (int v = 0; v < N; ++v)
+        y[i][v] = load(from + v * kLanes<T>) - (mean != nullptr ? mean[first + i] : 0);
+    }
+    const T* row = factor + first;
+    for (Index l = 0; l < first; ++l, row += ld) {
+      MCAP_UNROLL
+      for (int i = 0; i < 4; ++i) {
+        MCAP_UNROLL
+        for (int v = 0; v < N; ++v) y[i][v] -= row[i] * solved[l][v];
+      }
+    }
+    MCAP_UNROLL
+    for (int i = 0; i < 4; ++i, row += ld) {
+      MCAP_UNROLL
+      for (int v = 0; v < N; ++v) {
+        const Vec<T> x = solved[first + i][v] = y[i][v] * row[i];
+        squares[v] += x * x;
+        MCAP_UNROLL
+        for (int j = i + 1; j < 4; ++j) y[j][v] -= row[j] * x;
+      }
+    }
+  }
+}
+
+template <int N, class T>
+MCAP_INLINE void store_distances(T* out, const Vec<T> (&squares)[N]) {
+  MCAP_UNROLL
+  for (int v = 0; v < N; ++v) {
+    store(out + v * kLanes<T>, squares[v] < Simd<T>::kHuge ? squares[v] : splat(Simd<T>::kHuge));
+  }
+}
+
+template <class T>
+void distances(Coordinates<T> points, const T* mean, const T* factor, Index ld, T* out) {
+  in_vectors<T>(points.count, [&](Index s, auto count) {
+    constexpr int kN = decltype(count)::kValue;
+    Vec<T> solved[kMaxDimension][kN], squares[kN] = {};
+    whiten<kN>(points, s, mean, factor, ld, solved, squares);
+    store_distances<kN>(out + s, squares);
+  });
+}
+
+/// Calls take(j, squared distances) for each centre, two at a time.
+template <int N, class T, class Take>
+MCAP_INLINE void from_centres(const Vec<T> (*points)[N], Index dims, const T* centres, Index k,
+                              Index ld, const Take& take) {
+  for (Index j = 0; j < k; j += 2) {
+    const T* pair[2] = {centres + j * ld, centres + least(j + 1, k - 1) * ld};
+    Vec<T> squares[2][N] = {};
+    for (Index l = 0; l < dims; ++l) {
+      MCAP_UNROLL
+      for (int c = 0; c < 2; ++c) {
+        MCAP_UNROLL
+        for (int v = 0; v < N; ++v) {
+          const Vec<T> gap = points[l][v] - pair[c][l];
+          squares[c][v] += gap * gap;
+        }
+      }
+    }
+    take(j, squares[0]);
+    if (j + 1 < k) take(j + 1, squares[1]);
+  }
+}
+
+template <class T>
+void shared_distances(Coordinates<T> points, T* means, Index k, const T* factor, Index ld, T* out) {
+  for (Index l = 0; l < points.dims; ++l) {
+    for (T* mean = means; mean < means + k * ld; mean += ld) {
+      const T x = mean[l] *= factor[l * ld + l];
+      for (Index i = l + 1; i < points.dims; ++i) mean[i] -= x * factor[l * ld + i];
+    }
+  }
+  in_vectors<T>(points.count, [&](Index s, auto count) {
+    constexpr int kN = decltype(count)::kValue;
+    Vec<T> solved[kMaxDimension][kN], unused[kN] = {};
+    whiten<kN, T>(points, s, nullptr, factor, ld, solved, unused);
+    from_centres<kN, T>(solved, points.dims, means, k, ld,
+                        [&](Index j, const Vec<T>(&squares)[kN]) {
+                          store_distances<kN>(out + j * points.stride + s, squares);
+                        });
+  });
+}
+
+inline void nearest(Coordinates<float> points, const float* centres, Index k, std::int32_t* labels,
+                    float* distances) {
+  using Bits = Simd<float>::Bits;
+  in_vectors<float>(points.count, [&](Index s, auto count) {
+    constexpr int kN = decltype(count)::kValue;
+    Vec<float> copy[kMaxDimension][kN], best[kN] = {};
+    Bits owner[kN] = {};
+    for (Index l = 0; l < points.dims; ++l) {
+      __builtin_memcpy(copy[l], points.data + l * points.stride + s, sizeof copy[l]);
+    }
+    from_centres<kN, float>(
+        copy, points.dims, centres, k, points.dims, [&](Index j, const Vec<float>(&squares)[kN]) {
+          MCAP_UNROLL
+          for (int v = 0; v < kN; ++v) {
+            owner[v] = squares[v] < best[v] ? Bits{} + static_cast<std::uint32_t>(j) : owner[v];
+            best[v] = j == 0 ? squares[v] : (squares[v] < best[v] ? squares[v] : best[v]);
+          }
+        });
+    __builtin_memcpy(labels + s, owner, sizeof owner);
+    __builtin_memcpy(distances + s, best, sizeof best);
+  });
+}
+
+}  // namespace mcap::detail::MCAP_LEVEL
