@@ -21,7 +21,7 @@ py::dict run_em(const Array<double>& scores, const Array<double>& start, const E
   MatrixOf<T> padded = MatrixOf<T>::Zero(k, points.stride());
   padded.leftCols(n) = matrix_of(start).transpose().cast<T>();
   Run<T> run({padded, padded});
-  Em<T>(context, points, k, q, rules).advance(run, 0, iterations);
+  Em<T>(context, points, k, q, rules, Vector::Ones(q)).advance(run, 0, iterations);
   FitResult result;
   publish(run.mixture, {Vector::Zero(q), Vector::Ones(q)}, result);
   py::dict out;
@@ -38,7 +38,7 @@ py::array embed(const py::handle& data, Projection kind, Index dims) {
   const auto x = Input(data).open(context);
   return own_matrix(kind == Projection::Pca
                         ? principal_components(context, *x, {dims}).at(0).scores
-                        : random_projection(context, *x, dims, kind, 0, 0).scores);
+                        : random_projection(context, *x, dims, kind, 0, 0).at(0).scores);
 }
 
 }  // namespace
@@ -53,12 +53,16 @@ void bind_internals(py::module_& module) {
       .def(py::init<>())
       .def_readwrite("dof", &EmRules::dof)
       .def_readwrite("pooling", &EmRules::pooling)
+      .def_readwrite("shared", &EmRules::shared)
       .def_readwrite("roundness", &EmRules::roundness)
       .def_readwrite("leave_out", &EmRules::leave_out);
   py::class_<Recipe>(module, "Recipe")
       .def(py::init(&Recipe::of))
       .def_readwrite("em", &Recipe::em)
       .def_readwrite("starts", &Recipe::starts)
+      .def_readwrite("scalings", &Recipe::scalings)
+      .def_readwrite("covariances", &Recipe::covariances)
+      .def_readwrite("vote", &Recipe::vote)
       .def_readwrite("share_starts", &Recipe::share_starts)
       .def_readwrite("gain_cap", &Recipe::gain_cap);
   py::class_<Profile>(module, "Profile")

@@ -41,7 +41,17 @@ py::dict fit(const py::handle& data, const FitOptions& options, const py::handle
   for (const Candidate& row : result.selection) {
     selection.append(py::make_tuple(row.k, row.q, row.stability, row.gain));
   }
+  const auto name = [](auto choice) -> py::object { return py::cast(choice).attr("name"); };
+  py::list evidence;
+  for (const Evidence& row : result.evidence) {
+    evidence.append(py::make_tuple(row.candidate.k, row.candidate.q, name(row.scaling),
+                                   name(row.covariance), row.n_subsamples, row.candidate.stability,
+                                   row.candidate.gain, row.agreement, row.score));
+  }
   py::dict out;
+  out["scaling"] = name(result.scaling);
+  out["covariance"] = name(result.covariance);
+  out["evidence"] = evidence;
   out["labels"] = own(std::move(result.labels));
   out["responsibilities"] = own(std::move(result.responsibilities), {n, k});
   out["embedding"] = own(std::move(result.embedding), {n, q});

@@ -15,6 +15,16 @@ inline void bind_options(py::module_& module) {
       .value("gaussian", Projection::Gaussian)
       .value("achlioptas", Projection::Achlioptas)
       .value("li", Projection::Li);
+  py::enum_<Scaling>(module, "Scaling")
+      .value("auto", Scaling::Auto)
+      .value("none", Scaling::None)
+      .value("standard", Scaling::Standard)
+      .value("variable", Scaling::Variable);
+  py::enum_<Covariance>(module, "Covariance")
+      .value("auto", Covariance::Auto)
+      .value("own", Covariance::Own)
+      .value("shared", Covariance::Shared)
+      .value("round", Covariance::Round);
   py::class_<FitOptions>(module, "FitOptions")
       .def(py::init<>())
       .def_readwrite("k", &FitOptions::k)
@@ -29,7 +39,9 @@ inline void bind_options(py::module_& module) {
       .def_readwrite("tol", &FitOptions::tol)
       .def_readwrite("n_projections", &FitOptions::n_projections)
       .def_readwrite("max_q", &FitOptions::max_q)
-      .def_readwrite("max_search_rows", &FitOptions::max_search_rows);
+      .def_readwrite("max_search_rows", &FitOptions::max_search_rows)
+      .def_readwrite("scaling", &FitOptions::scaling)
+      .def_readwrite("covariance", &FitOptions::covariance);
 
   py::enum_<Assignment>(module, "Assignment")
       .value("soft", Assignment::Soft)

@@ -7,6 +7,8 @@ _Report = Callable[[str, int, int], object] | None
 
 Method: Any
 Projection: Any
+Scaling: Any
+Covariance: Any
 Assignment: Any
 Estimator: Any
 Rule: Any
@@ -25,6 +27,8 @@ class FitOptions:
     n_projections: int
     max_q: int
     max_search_rows: int
+    scaling: Any
+    covariance: Any
 
 class SolverOptions:
     tol: float

@@ -11,7 +11,8 @@ from mcap._input.names import repeats, select
 from mcap._input.tables import Table, is_anndata, open_table
 from mcap._optional import need
 from mcap._progress import Progress, reporter
-from mcap._result import SELECTION, Result
+from mcap._result import Result
+from mcap._storage import EVIDENCE, SELECTION
 from mcap._typing import Array
 
 COUNTS_HINT = (
@@ -55,6 +56,8 @@ def fit(
     max_search_rows: int | None = 2000,
     layer: str | None = None,
     mask_var: Any = None,
+    scaling: Literal["auto", "none", "standard", "variable"] = "auto",
+    covariance: Literal["auto", "own", "shared", "round"] = "auto",
 ) -> Result:
     """Cluster the rows of X.
 
@@ -94,6 +97,13 @@ def fit(
         For an AnnData, the layer to use in place of X.
     mask_var : str or array, optional
         For an AnnData, the features to use: a boolean column of .var, a mask, or names.
+    scaling : {"auto", "none", "standard", "variable"}
+        How features are weighed before PCA: as they are, about equally, or only the most variable
+        tenth. The last two also centre each sample. "auto" lets the evidence choose; it means
+        "none" with a given q, a random projection or the paper's method.
+    covariance : {"auto", "own", "shared", "round"}
+        Whether each cluster has its own covariance, all share one, or all share a nearly spherical
+        one. "auto" lets the evidence choose; it means "own" with the paper's method.
 
     Returns
     -------
@@ -109,13 +119,16 @@ def fit(
     Warns
     -----
     MCAPWarning
-        If no cluster structure was found, the samples are too few, or EM did not converge.
+        If no cluster structure was found, the partition is unstable, the samples are too few, or
+        EM did not converge.
     """
     options = _core.FitOptions()
     options.k = _checks.integers("k", k)
     options.q = [] if q is None else _checks.integers("q", q)
     options.method = _checks.choice("method", method, _core.Method)
     options.projection = _checks.choice("projection", projection, _core.Projection)
+    options.scaling = _checks.choice("scaling", scaling, _core.Scaling)
+    options.covariance = _checks.choice("covariance", covariance, _core.Covariance)
     options.n_subsamples = _checks.integer("n_subsamples", n_subsamples)
     options.subsample_fraction = _checks.real("subsample_fraction", subsample_fraction)
     options.seed = _checks.seed(seed)
@@ -134,6 +147,7 @@ def fit(
         out = _core.fit(data.matrix, options, threads, report)
     result = Result(
         selection=np.array(out.pop("selection"), dtype=SELECTION),
+        evidence=np.array(out.pop("evidence"), dtype=EVIDENCE),
         warnings=(*[COUNTS_HINT] * data.looks_like_counts(), *out.pop("warnings")),
         method=method,
         projection=projection,
@@ -180,10 +194,12 @@ def annotate(
     adata.obsm[f"X_{key_added}"] = result.embedding.copy()
     adata.obsm[f"{key_added}_responsibilities"] = result.responsibilities.copy()
     given = {name: value for name, value in options.items() if isinstance(value, str | int | float)}
-    chosen = {name: getattr(result, name) for name in ("k", "q", "method", "projection", "seed")}
+    names = ("k", "q", "scaling", "covariance", "method", "projection", "seed")
+    chosen = {name: getattr(result, name) for name in names}
     adata.uns[key_added] = {
         "params": given | chosen,
         "selection": {name: result.selection[name].copy() for name in SELECTION.names or ()},
+        "evidence": {name: result.evidence[name].copy() for name in EVIDENCE.names or ()},
         "log_likelihood": result.log_likelihood,
         "converged": result.converged,
     }

@@ -13,8 +13,6 @@ from mcap._input.tables import Table, is_anndata, open_table
 from mcap._optional import need
 from mcap._typing import Array
 
-SELECTION = np.dtype([("k", "<i8"), ("q", "<i8"), ("stability", "<f8"), ("gain", "<f8")])
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
@@ -36,9 +34,16 @@ class Result:
     n_iter : int
         Iterations of the final EM.
     selection : structured array
-        A row a candidate, with fields k, q, stability and gain (NaN if its fits collapsed).
+        A row for each k and q, with the stability and gain of the best model there (NaN if its
+        fits collapsed).
+    scaling, covariance : str
+        What was chosen; see `fit`.
+    evidence : structured array
+        A row for each model tried: k, q, scaling, covariance, n_subsamples, stability, gain,
+        agreement, and the score, whose maximum is the choice.
     sample_stability : (n,)
-        The share of subsample fits that give each sample its label.
+        The share of subsample fits that give each sample its label. Trust it over
+        `responsibilities`, which take the fitted mixture for the truth.
     sample_names, feature_names : array or None
     warnings : tuple of str
     method, projection, seed
@@ -60,6 +65,9 @@ class Result:
     method: str
     projection: str
     seed: int
+    scaling: str = "none"
+    covariance: str = "own"
+    evidence: Array = field(default_factory=lambda: np.zeros(0, _storage.EVIDENCE))
     sample_names: Array | None = None
     feature_names: Array | None = None
     _dof: float
@@ -170,6 +178,11 @@ class Result:
             index = self._index.copy()
         return need("pandas").DataFrame(columns, index=index)
 
+    def _chosen(self) -> int:
+        """Its row of `evidence`."""
+        names = ("k", "q", "scaling", "covariance")
+        return int(np.all([self.evidence[x] == getattr(self, x) for x in names], axis=0).argmax())
+
     def summary(self) -> str:
         """A report to print: what was clustered, the clusters, the evidence and any warnings."""
         lines = [f"Clustered {len(self.labels):,} samples (the rows of X) into k = {self.k}"]
@@ -178,8 +191,9 @@ class Result:
             if names is not None:
                 lines.append(f"  {axis}: {listing(names)}")
         lines += [
-            f"Method {self.method!r}, projection {self.projection!r}, q = {self.q}; "
-            f"log-likelihood {self.log_likelihood:.1f}, "
+            f"Method {self.method!r}, projection {self.projection!r}, scaling {self.scaling!r}, "
+            f"covariance {self.covariance!r}, q = {self.q}.",
+            f"Log-likelihood {self.log_likelihood:.1f}, "
             + ("converged." if self.converged else "NOT converged."),
             "",
             "cluster  samples  weight  stability",
@@ -188,10 +202,21 @@ class Result:
             members = self.sample_stability[self.labels == j]
             stability = members.mean() if len(members) else np.nan
             lines.append(f"{j:7} {len(members):8} {weight:7.3f} {stability:10.3f}")
-        lines += ["", "  k    q  stability  held-out gain"]
-        for k, q, stability, gain in self.selection.tolist():
-            mark = "  <- chosen" * ((k, q) == (self.k, self.q))
-            lines.append(f"{k:3} {q:4} {stability:10.3f} {gain:14.3f}{mark}")
+        lines += [
+            "",
+            "  k    q  scaling   covariance  stability  held-out gain  agreement    score",
+        ]
+        table, chosen = self.evidence, self._chosen()
+        # The leading models at the chosen k, and the best at each other.
+        for k in np.unique(table["k"]):
+            rows = np.flatnonzero(table["k"] == k)
+            rows = rows[np.lexsort((-table["score"][rows], rows != chosen))]
+            for row in rows[: 8 if k == self.k else 1]:
+                _, q, scaling, covariance, _, stability, gain, agreement, score = table[row].item()
+                lines.append(
+                    f"{k:3} {q:4}  {scaling:9} {covariance:10} {stability:10.3f} {gain:14.3f} "
+                    f"{agreement:10.3f} {score:8.4f}" + "  <- chosen" * bool(row == chosen)
+                )
         return "\n".join(lines + [f"\nWarning: {text}" for text in self.warnings])
 
     def __repr__(self) -> str:

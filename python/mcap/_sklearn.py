@@ -33,7 +33,7 @@ class MCAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Base
     random_state : int, RandomState or None
         `fit`'s seed. None draws a fresh one, without touching NumPy's global state.
     method, projection, q, n_subsamples, subsample_fraction, n_starts, max_iter, tol, \
-n_projections, max_q, max_search_rows, n_threads
+n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         As for `mcap.fit`.
 
     Attributes
@@ -42,6 +42,9 @@ n_projections, max_q, max_search_rows, n_threads
     n_clusters_, q_, n_iter_ : int
     result_ : mcap.Result
     """
+
+    # For estimators that were pickled before these options existed.
+    scaling, covariance = "none", "own"
 
     def __init__(
         self,
@@ -60,6 +63,8 @@ n_projections, max_q, max_search_rows, n_threads
         max_search_rows: int | None = 2000,
         n_threads: int | None = None,
         random_state: Any = 0,
+        scaling: str = "auto",
+        covariance: str = "auto",
     ):
         self.n_clusters = n_clusters
         self.method = method
@@ -75,6 +80,8 @@ n_projections, max_q, max_search_rows, n_threads
         self.max_search_rows = max_search_rows
         self.n_threads = n_threads
         self.random_state = random_state
+        self.scaling = scaling
+        self.covariance = covariance
 
     def _validate(self, X: Any, reset: bool) -> Any:
         # scikit-learn's conversion would load, unmask or unname these, or trust their indices.

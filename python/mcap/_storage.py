@@ -10,7 +10,13 @@ from mcap import _index
 from mcap._typing import Array
 
 FORMAT = "mcap.Result"
-VERSION = 2  # Version 1 is version 2 without ADDED and PARTS.
+VERSION = 2  # Version 1 is version 2 without CHOICE, ADDED and PARTS.
+
+SELECTION = np.dtype([("k", "<i8"), ("q", "<i8"), ("stability", "<f8"), ("gain", "<f8")])
+EVIDENCE = np.dtype(
+    [("k", "<i8"), ("q", "<i8"), ("scaling", "<U8"), ("covariance", "<U6"), ("n_subsamples", "<i8")]
+    + [(name, "<f8") for name in ("stability", "gain", "agreement", "score")]
+)
 
 # Name in the file: (dtype kinds, axes). Axes with one letter have one length.
 REQUIRED = {
@@ -35,6 +41,7 @@ REQUIRED = {
 }
 SPARSE = {"sparse_starts": ("i", "s"), "sparse_indices": ("i", "e"), "sparse_values": ("f", "e")}
 OPTIONAL = {"sample_names": ("biufMU", "n"), "feature_names": ("biufMU", "p"), "layer": ("U", "")}
+CHOICE = {"scaling": ("U", ""), "covariance": ("U", ""), "evidence": ("V", "m")}
 ADDED = {"index": ("U", ""), "numbered": ("b", ""), "columns": ("i", "p")}
 # The core's matrices (cpp/bindings/model.cpp).
 PARTS = {
@@ -46,7 +53,7 @@ PARTS = {
     "fingerprints": ("f", "nf"),
     "fingerprint_units": ("f", "1f"),
 }
-FIELDS = REQUIRED | OPTIONAL | ADDED
+FIELDS = REQUIRED | OPTIONAL | CHOICE | ADDED
 PRIVATE = {"dof", "subsample_labels", "table", "layer", *ADDED}  # Under an underscore in Result.
 
 
@@ -102,13 +109,26 @@ def _check_members(arrays: dict[str, Array]) -> dict[str, int]:
     for name in ("labels", "subsample_labels"):
         if not 0 <= arrays[name].min() <= arrays[name].max() < sizes["k"]:
             raise _damaged(f"{name} are out of range")
-    if arrays["selection"].dtype.names != ("k", "q", "stability", "gain"):
-        raise _damaged("selection has the wrong fields")
+    for name, dtype in (("selection", SELECTION), ("evidence", EVIDENCE)):
+        if name in arrays and arrays[name].dtype.names != dtype.names:
+            raise _damaged(f"{name} has the wrong fields")
     if arrays["weights"].min() <= 0 or arrays["dof"] < 0:
         raise _damaged("the mixture is impossible")
     if "columns" in arrays and arrays["columns"].min() < 0:
         raise _damaged("columns are out of range")
     return sizes
+
+
+def _evidence_of_version_1(arrays: dict[str, Array]) -> Array:
+    """It had one kind of model, and did not keep its scores."""
+    selection = arrays["selection"]
+    evidence = np.zeros(len(selection), EVIDENCE)
+    for name in selection.dtype.names or ():
+        evidence[name] = selection[name]
+    evidence["scaling"], evidence["covariance"] = "none", "own"
+    evidence["n_subsamples"] = len(arrays["subsample_labels"])
+    evidence["agreement"], evidence["score"] = 1, np.nan
+    return evidence
 
 
 def decode(arrays: dict[str, Array]) -> dict[str, Any]:
@@ -124,6 +144,8 @@ def decode(arrays: dict[str, Array]) -> dict[str, Any]:
     }
     fields["_parts"] = {name: arrays[name] for name in PARTS if name in arrays}
     fields["warnings"] = tuple(arrays["warnings"].tolist())
+    if "evidence" not in fields:
+        fields["evidence"] = _evidence_of_version_1(arrays)
     if sparse:
         fields["_sparse"] = (*(arrays[name] for name in SPARSE), sizes["q"])
     return fields

@@ -31,18 +31,20 @@ def _legend(ax: Any, **options: Any) -> None:
 
 
 def selection(result: Result, *, value: str | None = None, ax: Any = None) -> Any:
-    """The evidence over q, a line for each k, with the choice ringed.
+    """The score that chose the model, over q, with the choice ringed.
+
+    Given one k there is a line for each scaling and covariance; given several, a line for each k,
+    through its best model at each q.
 
     Parameters
     ----------
-    value : {"stability", "gain", "product"}, optional
-        What to draw. By default the product if several k were tried, since it chooses k;
-        otherwise stability, with each point's held-out gain written beside it.
+    value : {"score", "stability", "gain", "product"}, optional
+        What to draw. By default the score, or the product for a file that did not keep it.
     """
-    table = result.selection
-    ks = np.unique(table["k"])
-    value = value or ("product" if len(ks) > 1 else "stability")
+    table, chosen = result.evidence, result._chosen()
+    value = value or ("product" if np.isnan(table["score"]).all() else "score")
     curves = {
+        "score": (table["score"], "score"),
         "stability": (table["stability"], "stability (adjusted Rand index)"),
         "gain": (table["gain"], "held-out gain (nats a sample)"),
         "product": (table["stability"] * table["gain"], "stability x held-out gain"),
@@ -50,22 +52,34 @@ def selection(result: Result, *, value: str | None = None, ax: Any = None) -> An
     if value not in curves:
         raise ValueError(f"value must be one of {list(curves)}; got {value!r}.")
     y, label = curves[value]
+    if len(np.unique(table["k"])) > 1:
+        lines = [f"k = {k}" for k in table["k"]]
+    else:
+        lines = [f"{row['scaling']}, {row['covariance']}" for row in table]
+    # Each line's best row at each q is written last.
+    best: dict[str, dict[int, int]] = {line: {} for line in lines}
+    for row in [*np.argsort(-table["score"], kind="stable")[::-1], chosen]:
+        best[lines[row]][table["q"][row]] = row
     ax = _axes(ax)
-    for j, k in enumerate(ks):
-        rows = table["k"] == k
-        ax.plot(table["q"][rows], y[rows], label=f"k = {k}", **_style(j))
-    if len(ks) == 1 and value == "stability":
-        for q, height, gain in zip(table["q"], y, table["gain"], strict=True):
-            place = {"xytext": (0, 11), "textcoords": "offset points", "ha": "center"}
-            ax.annotate(f"gain {gain:.2f}", (q, height), fontsize="x-small", **place)
-    chosen = (table["k"] == result.k) & (table["q"] == result.q)
+    for j, (line, rows) in enumerate(best.items()):
+        qs = sorted(rows)
+        ax.plot(qs, y[[rows[q] for q in qs]], label=line, markersize=4, linewidth=1, **_style(j))
     ring = {"s": 260, "facecolors": "none", "edgecolors": "black", "zorder": 3}
-    ax.scatter(table["q"][chosen], y[chosen], label="chosen", **ring)
+    ax.scatter([result.q], [y[chosen]], label="chosen", **ring)
     ax.set(xscale="log", xlabel="dimension q", ylabel=label)
-    ax.set_xticks(np.unique(table["q"]), labels=np.unique(table["q"]))
+    ticks = [int(table["q"].min())]
+    for q in np.unique(table["q"]):
+        ticks += [q] * bool(q > 1.2 * ticks[-1])
+    ax.set_xticks(ticks, labels=ticks)
     ax.minorticks_off()
-    ax.margins(0.12)
-    _legend(ax)
+    ax.margins(0.08)
+    kinds = len(np.unique(table["k"])) == 1
+    _legend(
+        ax,
+        title="scaling, covariance" if kinds else None,
+        fontsize="small",
+        ncols=1 + len(best) // 17,
+    )
     return ax
 
 

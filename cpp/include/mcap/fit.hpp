@@ -28,6 +28,14 @@ enum class Scaling : std::uint8_t {
   Variable,  ///< Only the tenth with the most variance.
 };
 
+/// How much of their covariance the clusters share.
+enum class Covariance : std::uint8_t {
+  Auto,    ///< The evidence chooses.
+  Own,     ///< Each has its own.
+  Shared,  ///< One serves all.
+  Round,   ///< One serves all, and is most of the way to a sphere.
+};
+
 struct FitOptions {
   std::vector<int> k{2};  ///< The number of clusters, or several to choose from.
   std::vector<int> q;     ///< The dimension, or several to choose from. Empty: the default grid.
@@ -45,14 +53,28 @@ struct FitOptions {
   int max_q = 50;
   /// Robust only: the search uses a random subset of at most this many rows (0: no cap).
   std::int64_t max_search_rows = 2000;
+  /// Auto means None for Method::Paper, a given q or a random projection.
+  Scaling scaling = Scaling::Auto;
+  Covariance covariance = Covariance::Auto;  ///< Auto means Own for Method::Paper.
 };
 
-/// The evidence for one (k, q). Both figures are NaN if the subsample fits collapsed.
+/// The evidence for the best model at one (k, q). Both figures are NaN if the subsample fits
+/// collapsed.
 struct Candidate {
   int k = 0;
   int q = 0;
   double stability = 0;  ///< Mean adjusted Rand index between subsample fits.
   double gain = 0;       ///< Held-out log-likelihood per sample, less that of one component.
+};
+
+/// One model that was tried. Its figures are NaN if its subsample fits collapsed.
+struct Evidence {
+  Candidate candidate;
+  Scaling scaling = Scaling::None;
+  Covariance covariance = Covariance::Own;
+  int n_subsamples = 0;  ///< Fewer than the options give, if it fell behind early.
+  double agreement = 0;  ///< With the other good models at this k; 1 if there is one kind only.
+  double score = 0;      ///< The highest is chosen.
 };
 
 namespace detail {
@@ -76,6 +98,9 @@ struct FitResult {
   std::vector<std::string> warnings;     ///< For the user to read; empty if all is well.
   /// What transform and predict use. Immutable, and independent of X.
   std::shared_ptr<const detail::Model> model;
+  Scaling scaling = Scaling::None;  ///< What was chosen; never Auto.
+  Covariance covariance = Covariance::Own;
+  std::vector<Evidence> evidence = {};
 };
 
 FitResult fit(const MatrixView& x, const FitOptions& options = {}, const Execution& execution = {});

@@ -42,7 +42,7 @@ bool Density<T>::factorise(const Mixture& mixture) {
   const Index dims = points_.dims;
   means_ = mixture.means.cast<T>();
   singular_ = false;
-  for (Index j = 0; j < mixture.k(); ++j) {
+  for (Index j = 0; j < (mixture.shared ? 1 : mixture.k()); ++j) {
     const auto scale = mixture.scale(j);
     if (!typed_kernels<T>().cholesky(scale.data(), dims, factors_.cols(),
                                      factors_.row(j * round_up(dims, kPad)).data(),
@@ -57,6 +57,9 @@ bool Density<T>::factorise(const Mixture& mixture) {
       if (product < 1e-50 || product > 1e50) log_determinant += std::log(std::exchange(product, 1));
     }
     log_heights_[j] = std::log(mixture.weights[j] / std::sqrt(product)) - log_determinant / 2;
+  }
+  for (Index j = 1; mixture.shared && j < mixture.k(); ++j) {
+    log_heights_[j] = log_heights_[0] + std::log(mixture.weights[j] / mixture.weights[0]);
   }
   return true;
 }
@@ -76,6 +79,13 @@ bool Density<T>::measure(const Mixture& mixture) {
   if (!factorise(mixture)) return false;
   const Index dims = points_.dims;
   for_each_run([&](Index first, Index size) {
+    if (mixture.shared) {
+      MatrixOf<T> means = means_;
+      typed_kernels<T>().shared_distances({points_.data + first, size, dims, points_.stride},
+                                          means.data(), means.rows(), factors_.data(),
+                                          factors_.cols(), &distances(0, first));
+      return;
+    }
     for (Index j = 0; j < distances.rows(); ++j) {
       typed_kernels<T>().distances(
           {points_.data + first, size, dims, points_.stride}, means_.row(j).data(),

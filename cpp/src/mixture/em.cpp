@@ -7,6 +7,14 @@ constexpr Index kParallelRows = 1024;
 
 }  // namespace
 
+void make_rounder(Eigen::Ref<Matrix> matrix, const Vector& scale, double roundness) {
+  const auto used = scale.head(matrix.rows());
+  const Vector variances = (used / used.maxCoeff()).cwiseAbs2().cwiseMax(1e-12);
+  const double radius = matrix.diagonal().dot(variances) / static_cast<double>(matrix.rows());
+  matrix *= 1 - roundness;
+  matrix.diagonal() += roundness * radius * variances.cwiseInverse();
+}
+
 template <class T>
 Em<T>::Em(Context& context, const Points<T>& points, Index k, Index dims, const EmRules& rules,
           const Vector& scale)
@@ -14,13 +22,10 @@ Em<T>::Em(Context& context, const Points<T>& points, Index k, Index dims, const 
       points_(points.first(dims)),
       rules_(rules),
       density_(context, points, k, dims),
-      scratch_(points.count() > kParallelRows ? k : 1, (dims + 2) * kScatterRun),
+      scratch_(points.count() > kParallelRows && !rules.shared ? k : 1, (dims + 2) * kScatterRun),
+      scale_(scale),
       totals_(k),
-      retained_(k) {
-  if (rules.roundness > 0) {
-    variances_ = (scale.head(dims) / scale.head(dims).maxCoeff()).cwiseAbs2().cwiseMax(1e-12);
-  }
-}
+      retained_(k) {}
 
 template <class T>
 bool Em<T>::describe(Run<T>& run, int rounds) {
@@ -44,7 +49,8 @@ void Em<T>::advance(Run<T>& run, double tolerance, int iterations) {
   if (run.iterations == 0) run.mixture = Mixture(k, dims, rules_.dof);
   while (run.outcome == Outcome::Running && run.iterations < iterations) {
     if (++run.iterations % 16 == 0 || k * points_.count * dims > 20000) context_.check();
-    timer.add(static_cast<double>(k * dims * (points_.count * (6 * dims + 24) + dims * dims)) / 3);
+    timer.add(static_cast<double>(k * dims * (points_.count * (6 * dims + 24) + dims * dims)) /
+              (rules_.shared ? 3.0 * static_cast<double>(k) : 3));
     const double before = run.log_likelihood;
     if (!maximise(run) || !expect(run)) {
       run.outcome = Outcome::Collapsed;
@@ -58,7 +64,7 @@ void Em<T>::advance(Run<T>& run, double tolerance, int iterations) {
 template <class T>
 bool Em<T>::expect(Run<T>& run) {
   if (!density_.measure(run.mixture) || (rules_.ridge == 0 && density_.singular())) return false;
-  for (Index j = 0; rules_.leave_out && j < totals_.size(); ++j) {
+  for (Index j = 0; rules_.leave_out && !rules_.shared && j < totals_.size(); ++j) {
     typed_kernels<T>().leave_out(density_.distances.row(j).data(),
                                  run.memberships.weights.row(j).data(), points_.count,
                                  static_cast<T>(1 / totals_[j]), static_cast<T>(retained_[j]));
@@ -78,6 +84,7 @@ bool Em<T>::maximise(Run<T>& run) {
     mixture.weights[j] = kernel.total(members.responsibilities.row(j).data(), points_.count);
     if (k > 1 && !(mixture.weights[j] > lightest)) return false;
   }
+  if (rules_.shared) return maximise_shared(run);
   const auto update = [&](Index j, int) {
     totals_[j] = kernel.scatter(
         points_, members.weights.row(j).data(), members.responsibilities.row(j).data(),
@@ -91,6 +98,71 @@ bool Em<T>::maximise(Run<T>& run) {
   }
   if (!(totals_.minCoeff() > 0)) return false;
   regularise(mixture);
+  mixture.weights /= mixture.weights.sum();
+  return true;
+}
+
+/// The scatter within clusters is that of all samples, less that of the means: one product, not k.
+template <class T>
+bool Em<T>::maximise_shared(Run<T>& run) {
+  const TypedKernels<T>& kernel = typed_kernels<T>();
+  const MatrixOf<T>& weights = run.memberships.weights;
+  Mixture& mixture = run.mixture;
+  const Index k = mixture.k(), dims = points_.dims, ld = mixture.means.cols();
+  // Rows [0, dims] of a part are its scatter and mean, and the rest the clusters' sums.
+  constexpr Index kRun = 8192;
+  const Index parts = ceil_div(points_.count, kRun), height = dims + 1 + k;
+  pooled_.setZero(parts * height, ld);
+  summed_.resize(1, points_.stride);
+  Vector masses(parts);
+  const auto add_part = [&](Index part, T* scratch) {
+    const Index first = part * kRun, count = std::min(kRun, points_.count - first),
+                depth = round_up(count, kLongPad);
+    auto all = summed_.row(0).segment(first, depth) = weights.row(0).segment(first, depth);
+    for (Index j = 1; j < k; ++j) all += weights.row(j).segment(first, depth);
+    double* out = pooled_.row(part * height).data();
+    masses[part] = kernel.scatter({points_.data + first, count, dims, points_.stride}, all.data(),
+                                  all.data(), scratch, out + dims * ld, out, ld);
+    kernel.row_products(&weights(0, first), k, points_.data + first, dims, points_.stride, depth,
+                        false, out + (dims + 1) * ld, ld);
+  };
+  if (parts == 1) {
+    add_part(0, scratch_.data());
+  } else {
+    context_.parallel_for(
+        parts, [&](Index part, int) { add_part(part, VectorOf<T>(scratch_.cols()).data()); });
+  }
+
+  for (Index j = 0; j < k; ++j)
+    totals_[j] = kernel.total(weights.row(j).data(), round_up(points_.count, kLongPad));
+  if (!(totals_.minCoeff() > 0)) return false;
+  Matrix within = Matrix::Zero(dims, ld);
+  Eigen::RowVectorXd centre = Eigen::RowVectorXd::Zero(ld), gap;
+  mixture.means.setZero();
+  for (Index part = 0; part < parts; ++part) {
+    within += pooled_.middleRows(part * height, dims);
+    centre += masses[part] / masses.sum() * pooled_.row(part * height + dims);
+    mixture.means.leftCols(dims) +=
+        totals_.cwiseInverse().asDiagonal() * pooled_.block(part * height + dims + 1, 0, k, dims);
+  }
+  const auto add_outer = [&](double weight) {
+    for (Index l = 0; l < dims; ++l)
+      kernels().axpy(weight * gap[l], gap.data(), within.row(l).data(), ld);
+  };
+  for (Index part = 0; parts > 1 && part < parts; ++part) {
+    gap = pooled_.row(part * height + dims) - centre;
+    add_outer(masses[part]);
+  }
+  for (Index j = 0; j < k; ++j) {
+    gap = mixture.means.row(j) - centre;
+    add_outer(-totals_[j]);
+  }
+  within /= totals_.sum();
+  within.diagonal() = within.diagonal().cwiseMax(0);
+  if (rules_.roundness > 0) make_rounder(within.leftCols(dims), scale_, rules_.roundness);
+  within.diagonal().array() += rules_.ridge;
+  for (Index j = 0; j < k; ++j) mixture.scales.middleRows(j * dims, dims) = within;
+  mixture.shared = true;
   mixture.weights /= mixture.weights.sum();
   return true;
 }
@@ -114,12 +186,6 @@ void Em<T>::regularise(Mixture& mixture) {
     Eigen::Map<Vector> entries(mixture.scale(j).data(), dims * ld);
     entries = mass / (all * totals_[j]) * entries +
               1 / all * Eigen::Map<const Vector>(pooled_.data(), dims * ld);
-    if (rules_.roundness > 0) {
-      const double radius = mixture.scale(j).diagonal().dot(variances_) / static_cast<double>(dims);
-      entries *= 1 - rules_.roundness;
-      retained_[j] *= 1 - rules_.roundness;
-      mixture.scale(j).diagonal() += rules_.roundness * radius * variances_.cwiseInverse();
-    }
     mixture.scale(j).diagonal().array() += rules_.ridge;
   }
 }

@@ -9,9 +9,10 @@ namespace mcap::detail {
 
 /// What EM estimates. The defaults are plain Gaussian maximum likelihood.
 struct EmRules {
-  double dof = 0;      ///< Of the t components; 0 for Gaussian ones.
-  double pooling = 0;  ///< Pull of a scale matrix to the mean of all, in samples per dimension.
-  /// The share of each scale matrix that is replaced by a sphere in the unstandardised scores.
+  double dof = 0;       ///< Of the t components; 0 for Gaussian ones.
+  double pooling = 0;   ///< Pull of a scale matrix to the mean of all, in samples per dimension.
+  bool shared = false;  ///< One scale matrix for all. Then `pooling` and `leave_out` do nothing.
+  /// The share of that matrix that is replaced by a sphere in the unstandardised scores.
   double roundness = 0;
 
   double ridge = 0;  ///< Added to the standardised variances. If 0, singular means collapsed.
@@ -22,6 +23,10 @@ struct EmRules {
   double min_mass = 0;
   double min_mass_per_dim = 0;
 };
+
+/// Moves a scale matrix `roundness` of the way to the sphere of equal trace in the unstandardised
+/// scores. `scale` is what standardised them.
+void make_rounder(Eigen::Ref<Matrix> matrix, const Vector& scale, double roundness);
 
 enum class Outcome : std::uint8_t { Running, Converged, Collapsed };
 
@@ -54,6 +59,7 @@ class Em {
 
  private:
   bool maximise(Run<T>& run);
+  bool maximise_shared(Run<T>& run);
   void regularise(Mixture& mixture);
   bool expect(Run<T>& run);
 
@@ -63,9 +69,10 @@ class Em {
   Density<T> density_;
   MatrixOf<T> scratch_;
   Matrix pooled_;
-  Vector variances_;  ///< Of the unstandardised scores, up to a factor.
-  Vector totals_;     ///< Each component's summed weights.
-  Vector retained_;   ///< The share of each component's own scatter in its scale matrix.
+  Vector scale_;
+  MatrixOf<T> summed_;  ///< Each sample's weight in all components together.
+  Vector totals_;       ///< Each component's summed weights.
+  Vector retained_;     ///< The share of each component's own scatter in its scale matrix.
 };
 
 }  // namespace mcap::detail

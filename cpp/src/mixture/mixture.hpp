@@ -20,7 +20,8 @@ struct Mixture {
   auto scale(Index j) const { return scales.block(j * dims, 0, dims, dims); }
 
   Index dims = 0;
-  double dof = 0;  ///< Of the t components; 0 for Gaussian ones.
+  double dof = 0;       ///< Of the t components; 0 for Gaussian ones.
+  bool shared = false;  ///< All scale matrices are equal, so one factorisation serves.
   Vector weights;
   Matrix means;   ///< k rows, padded with zeros.
   Matrix scales;  ///< k upper triangles, stacked and padded. Use scale(j).

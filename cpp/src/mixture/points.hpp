@@ -23,10 +23,18 @@ class Points {
  public:
   Points() = default;
 
-  explicit Points(const MatrixRef& rows)
-      : count_(rows.rows()),
+  explicit Points(const MatrixRef& rows) : Points(rows, first_indices(rows.rows())) {}
+
+  Points(const MatrixRef& rows, const Indices& chosen)
+      : count_(length(chosen)),
         values_(MatrixOf<T>::Zero(round_up(rows.cols(), kPad), round_up(count_, kLongPad))) {
-    values_.topLeftCorner(rows.cols(), count_) = rows.transpose().template cast<T>();
+    // A cache line of samples at a time.
+    for (Index first = 0; first < count_; first += kLongPad) {
+      const Index end = std::min(count_, first + kLongPad);
+      for (Index l = 0; l < rows.cols(); ++l) {
+        for (Index i = first; i < end; ++i) values_(l, i) = static_cast<T>(rows(chosen[i], l));
+      }
+    }
   }
 
   Index count() const { return count_; }

@@ -13,6 +13,10 @@ enum class Start : std::uint8_t {
   Flat,      ///< k-means on the scores of low kurtosis, as an axis that splits two groups has.
 };
 
+/// Takes the row farthest from all centres as the next one, k times, and labels rows by the
+/// nearest.
+Labels farthest_first(Context& context, const MatrixRef& rows, Index k);
+
 class Starter {
  public:
   /// `scale` is what standardised each dimension. With `resist`, the farthest point is pulled

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "mixture/em.hpp"
-#include "projection/projection.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -33,6 +32,16 @@ struct Bulk {
     return std::max(1e-3, (b + std::sqrt(std::max(0.0, b * b - 4 * aspect))) / 2);
   }
 };
+
+/// Each row's squared length beyond the first components. Radii are in X's own units, so under a
+/// scaling they only share out the total.
+Vector residuals_of(const Embedding& embedding, Index dims, const Indices& tame) {
+  const Vector squares = embedding.radii.cwiseAbs2(),
+               explained = embedding.scores.leftCols(dims).rowwise().squaredNorm();
+  if (embedding.scaling == Scaling::None) return (squares - explained).cwiseMax(0);
+  return squares * std::max(0.0, embedding.total - take_rows(explained, tame).sum()) /
+         take_rows(squares, tame).sum();
+}
 
 Matrix coordinates_of(const NewRowModel& model, const MatrixRef& scores, const Vector& radii) {
   Matrix out(scores.rows(), model.units.size());
@@ -81,16 +90,16 @@ Indices unseen_rows(Context& context, const NewRowModel& model, const Matrix& sc
 
 }  // namespace
 
-NewRowModel fit_new_row_model(Context& context, const Matrix& scores, const Vector& radii,
-                              Index features, Index q, const Memberships<double>& memberships,
-                              double pooling) {
-  const Index n = scores.rows(), k = memberships.responsibilities.rows();
+NewRowModel fit_new_row_model(Context& context, const Embedding& embedding, Index features,
+                              const Mixture& fitted, const Memberships<double>& memberships) {
+  const Matrix& scores = embedding.scores;
+  const Vector& radii = embedding.radii;
+  const Index n = scores.rows(), k = fitted.k(), q = fitted.dims;
   const Indices tame = tame_rows(scores);
   const Index dims = dims_for_new_rows(length(tame), features, q, scores.cols());
   if (k == 1 || dims >= kMaxDimension || length(tame) < dims + 2) return {};
 
-  const Vector residuals =
-      (radii.cwiseAbs2() - scores.leftCols(dims).rowwise().squaredNorm()).cwiseMax(0);
+  const Vector residuals = residuals_of(embedding, dims, tame);
   Vector eigenvalues = Vector::Zero(scores.cols());
   Bulk bulk{0, 0};
   for (const Index i : tame) {
@@ -120,7 +129,8 @@ NewRowModel fit_new_row_model(Context& context, const Matrix& scores, const Vect
       std::max(unseen_radii.maxCoeff(), noise);
   EmRules rules;
   rules.dof = kTailDof;
-  rules.pooling = std::max(pooling, 0.3);
+  rules.pooling = 0.3;
+  rules.shared = fitted.shared;
   rules.ridge = 1;
   const Points<double> points(coordinates_of(model, shrunk, unseen_radii));
   Run<double> run(memberships);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "prediction/posterior.hpp"
+#include "projection/projection.hpp"
 
 namespace mcap::detail {
 
@@ -23,10 +24,9 @@ struct NewRowModel {
   Index scores_needed() const { return units.size() - 1; }
 };
 
-/// `scores` are all the principal components that were found, of which the mixture used q.
-NewRowModel fit_new_row_model(Context& context, const Matrix& scores, const Vector& radii,
-                              Index features, Index q, const Memberships<double>& memberships,
-                              double pooling);
+/// `fitted` is the mixture in the embedding's first dimensions, and gave the `memberships`.
+NewRowModel fit_new_row_model(Context& context, const Embedding& embedding, Index features,
+                              const Mixture& fitted, const Memberships<double>& memberships);
 
 /// Overwrites the answers for those rows that are not fitted ones.
 void relabel_new_rows(Context& context, const NewRowModel& model, const Vector& weights,

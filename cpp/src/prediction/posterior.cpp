@@ -42,6 +42,8 @@ Mixture mixture_of(const FitResult& result, double dof) {
   mixture.means.leftCols(q) = Eigen::Map<const Matrix>(result.means.data(), k, q);
   mixture.scales.leftCols(q) =
       Eigen::Map<const Matrix>(result.covariances.data(), k * q, q) / covariance_per_scale(dof);
+  mixture.shared = k > 1 && std::equal(result.covariances.begin() + q * q, result.covariances.end(),
+                                       result.covariances.begin());
   return mixture;
 }
 

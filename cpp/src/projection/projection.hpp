@@ -58,7 +58,8 @@ struct PcaOptions {
 std::vector<Embedding> principal_components(Context& context, const Source& x,
                                             const PcaOptions& options);
 
-Embedding random_projection(Context& context, const Source& x, Index dims, Projection kind,
-                            std::uint64_t seed, Index draw);
+/// One embedding, or none if the projection misses all variance.
+std::vector<Embedding> random_projection(Context& context, const Source& x, Index dims,
+                                         Projection kind, std::uint64_t seed, Index draw);
 
 }  // namespace mcap::detail

@@ -69,8 +69,8 @@ Indices independent_columns(const Matrix& scores) {
 
 }  // namespace
 
-Embedding random_projection(Context& context, const Source& x, Index dims, Projection kind,
-                            std::uint64_t seed, Index draw) {
+std::vector<Embedding> random_projection(Context& context, const Source& x, Index dims,
+                                         Projection kind, std::uint64_t seed, Index draw) {
   context.begin_stage("projection");
   const Timer timer(context.profile(), "projection");
   const bool dense = kind == Projection::Gaussian;
@@ -87,9 +87,9 @@ Embedding random_projection(Context& context, const Source& x, Index dims, Proje
   const Indices kept = independent_columns(scores);
   if (kept.empty()) return {};
   if (length(kept) == dims)
-    return embedding_of(std::move(scores), std::move(radii), std::move(map));
-  return embedding_of(take_rows(scores.transpose(), kept).transpose(), std::move(radii),
-                      map.select(kept));
+    return {embedding_of(std::move(scores), std::move(radii), std::move(map))};
+  return {embedding_of(take_rows(scores.transpose(), kept).transpose(), std::move(radii),
+                       map.select(kept))};
 }
 
 }  // namespace mcap::detail

@@ -8,7 +8,8 @@ namespace mcap::detail {
 namespace {
 
 constexpr double kFloor = 0.1;  // Of the mean variance: keeps genes seen once from being blown up.
-constexpr double kBandRatio = 3;
+// Between the edges of a band. Few features lie above the threshold, so bands are wider there.
+constexpr double kBandRatio = 1.5, kWideBandRatio = 2.5;
 constexpr Index kFewestKept = 50;
 constexpr Index kFewestToCentre = 20;  // With fewer features, a sample's mean is signal.
 
@@ -44,12 +45,12 @@ Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_nee
   const double floor = kFloor * typical, threshold = variable_from(variances, varying);
   // Band 0 has the constant features. One edge is the threshold.
   std::vector<double> edges{threshold};
-  while ((edges.front() + floor) / kBandRatio > 1.5 * floor) {
+  while ((edges.front() + floor) / kBandRatio > 1.3 * floor) {
     edges.insert(edges.begin(), (edges.front() + floor) / kBandRatio - floor);
   }
   const Index first_variable = length(edges) + 1;
   for (const double most = variances.maxCoeff(); edges.back() < most;) {
-    edges.push_back((edges.back() + floor) * kBandRatio - floor);
+    edges.push_back((edges.back() + floor) * kWideBandRatio - floor);
   }
   Vector sizes = Vector::Zero(length(edges) + 2), totals = sizes;
   bands.of_column.resize(x.cols());

@@ -19,7 +19,7 @@ constexpr double kExactTolerance = 1e-8;
 constexpr double kLargeTolerance = 1e-3;
 constexpr Index kLargeSteps = 10;
 constexpr Index kRoughSteps = 6;
-constexpr double kCheapFlops = 1e9;  // Below this, single precision saves nothing worth having.
+constexpr double kCheapFlops = 3e8;  // Below this, single precision saves nothing worth having.
 /// Single precision is too coarse if the last eigenvalue is under this share of the spectrum.
 constexpr double kSingleRange = 1e-5;
 

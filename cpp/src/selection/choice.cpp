@@ -2,54 +2,101 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
-#include <tuple>
+#include <functional>
+#include <numeric>
+
+#include "selection/agreement.hpp"
 
 namespace mcap::detail {
 namespace {
 
-constexpr double kGainFloor = 0.01;  // Where nothing gains, stability still decides.
 constexpr double kStandardErrors = 2.5;
+/// A few outliers are a cluster of almost no entropy, whose gain would otherwise reach the cap.
+constexpr double kLeastEntropy = 0.6;  // Of the most that k clusters can have.
+constexpr double kMeritPower = 0.03;   // Merit only settles near ties in agreement.
+
+double stability_of(const Cell& cell) { return std::max(cell.evidence.candidate.stability, 0.0); }
 
 /// Up to the cap, more gain means clusters that are better told apart. Past it they are apart
-/// already, and further gain comes from describing each one's shape in more dimensions. The
-/// cap follows the entropy of the weights, since setting apart a small cluster gains little.
-double score_of_q(const Evidence& evidence, const Recipe& recipe) {
-  const Candidate& candidate = evidence.candidate;
-  if (recipe.gain_cap == 0 || candidate.k == 1) return candidate.stability;
-  const double cap = recipe.gain_cap * std::max(evidence.entropy, 1e-6);
-  return std::max(candidate.stability, 0.0) * std::clamp(candidate.gain / cap, kGainFloor, 1.0);
+/// already, and further gain comes from describing each one's shape in more dimensions. The cap
+/// follows the entropy of the weights, since setting apart a small cluster gains little.
+double capped_gain(const Cell& cell, const Recipe& recipe) {
+  if (recipe.gain_cap == 0 || cell.k() == 1) return 1;
+  const double entropy =
+      std::max(cell.entropy, recipe.races() ? kLeastEntropy * std::log(cell.k()) : 1e-6);
+  return std::clamp(cell.evidence.candidate.gain / (recipe.gain_cap * entropy), kGainFloor, 1.0);
+}
+
+/// The fit to all searched rows if there is one, or else that to the first subsample.
+Labels partition_of(const Cell& cell) {
+  return cell.whole.empty() ? cell.partitions[0]
+                            : cell.whole[0].memberships.labels(cell.view->rows.rows());
 }
 
 }  // namespace
 
-bool shows_structure(const Evidence& evidence) {
-  return evidence.candidate.gain > std::max(kGainFloor, kStandardErrors * evidence.gain_error);
+bool shows_structure(const Cell& cell) {
+  return cell.evidence.candidate.gain > std::max(kGainFloor, kStandardErrors * cell.gain_error);
 }
 
-double strength(const Evidence& evidence) {
-  return std::max(evidence.candidate.stability, 0.0) *
-         std::max(evidence.candidate.gain, kGainFloor);
+double merit(const Cell& cell, const Recipe& recipe) {
+  return stability_of(cell) * capped_gain(cell, recipe);
 }
 
-Indices preference(const std::vector<Evidence>& evidence, const Recipe& recipe) {
-  // Any k that shows structure comes before k = 1, and that before the rest.
-  std::map<int, std::pair<int, double>> merit_of_k;
-  Indices rows;
-  for (Index i = 0; i < length(evidence); ++i) {
-    const Evidence& row = evidence[i];
-    if (std::isnan(row.candidate.stability)) continue;
-    rows.push_back(i);
-    const int tier = shows_structure(row) ? 2 : static_cast<int>(row.candidate.k == 1);
-    auto& merit = merit_of_k[row.candidate.k];
-    merit = std::max(merit, {tier, strength(row)});
+// Stability is left out: it varies far more from seed to seed, and an unstable model's vote
+// scatters by itself.
+double say(const Cell& cell, const Recipe& recipe) {
+  return std::pow(capped_gain(cell, recipe), 4);
+}
+
+double strength(const Cell& cell) {
+  return stability_of(cell) * std::max(cell.evidence.candidate.gain, kGainFloor);
+}
+
+// Among many models, one is stable by luck at some k, and finer cuts always gain a little more. So
+// a race asks for stability cubed, a capped gain, and four models rather than one.
+double worth_of_k(const Cells& cells, const Recipe& recipe) {
+  std::vector<double> values;
+  for (const Cell* cell : cells) {
+    const double gain =
+        std::max(std::min(cell->evidence.candidate.gain, 2.5 * cell->entropy), kGainFloor);
+    values.push_back(recipe.races() ? std::pow(stability_of(*cell), 3) * gain : strength(*cell));
   }
-  const auto key = [&](Index i) {
-    const Candidate& row = evidence[i].candidate;
-    return std::make_tuple(merit_of_k[row.k], -row.k, score_of_q(evidence[i], recipe), -row.q);
-  };
-  std::sort(rows.begin(), rows.end(), [&](Index a, Index b) { return key(a) > key(b); });
-  return rows;
+  std::sort(values.begin(), values.end(), std::greater<>());
+  values.resize(recipe.races() ? 4 : 1, 0);
+  return std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
+}
+
+double likeness(const Cell& a, const Cell& b) {
+  const Index count = std::min(length(a.partitions), length(b.partitions));
+  double total = 0;
+  for (Index i = 0; i < count; ++i)
+    total += adjusted_rand(contingency(a.partitions[i], a.k(), b.partitions[i], b.k()));
+  return total / static_cast<double>(count);
+}
+
+void score_models(Context& context, const Cells& cells, const Recipe& recipe) {
+  Vector says(length(cells));
+  std::vector<Labels> partitions;
+  for (Index i = 0; i < length(cells); ++i) {
+    says[i] = say(*cells[i], recipe);
+    partitions.push_back(partition_of(*cells[i]));
+  }
+  context.parallel_for(length(cells), [&](Index i, int) {
+    Evidence& evidence = cells[i]->evidence;
+    evidence.agreement = 1;
+    evidence.score = merit(*cells[i], recipe);
+    if (!recipe.races() || !recipe.vote) return;
+    double total = 0, weight = 0;
+    for (Index j = 0; j < length(cells); ++j) {
+      if (says[j] < kLeastSay * says.maxCoeff()) continue;
+      total += says[j] * adjusted_rand(contingency(partitions[i], cells[i]->k(), partitions[j],
+                                                   cells[j]->k()));
+      weight += says[j];
+    }
+    evidence.agreement = std::max(0.0, total / weight);
+    evidence.score = evidence.agreement * std::pow(evidence.score, kMeritPower);
+  });
 }
 
 }  // namespace mcap::detail

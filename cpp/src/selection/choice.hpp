@@ -1,18 +1,33 @@
-// From the evidence to a choice of k and q.
+// What the models' evidence is worth.
 #pragma once
 
 #include "selection/search.hpp"
 
 namespace mcap::detail {
 
+constexpr double kGainFloor = 0.01;  ///< Where nothing gains, stability still decides.
+constexpr double kLeastSay = 0.02;   ///< Of the greatest; a model with less is not heard.
+
 /// Whether the gain is more than its noise.
-bool shows_structure(const Evidence& evidence);
+bool shows_structure(const Cell& cell);
+
+/// Stability x capped gain, which compares models at one k.
+double merit(const Cell& cell, const Recipe& recipe);
+
+/// A model's weight in the vote on which partition is best.
+double say(const Cell& cell, const Recipe& recipe);
 
 /// Stability x gain. The gain is a likelihood ratio within one dimension, so unlike a likelihood
 /// this can be compared between dimensions, between values of k, and between projections.
-double strength(const Evidence& evidence);
+double strength(const Cell& cell);
 
-/// The rows worth a final fit, the chosen one first. Empty if all collapsed.
-Indices preference(const std::vector<Evidence>& evidence, const Recipe& recipe);
+/// What chooses between values of k, given the live models at one of them.
+double worth_of_k(const Cells& cells, const Recipe& recipe);
+
+/// How alike two models' fits to the same subsamples are.
+double likeness(const Cell& a, const Cell& b);
+
+/// Sets the agreement and the score of each of the live models at one k.
+void score_models(Context& context, const Cells& cells, const Recipe& recipe);
 
 }  // namespace mcap::detail

@@ -1,6 +1,7 @@
 #include "selection/final_fit.hpp"
 
 #include <algorithm>
+#include <memory>
 
 #include "selection/agreement.hpp"
 
@@ -9,81 +10,139 @@ namespace {
 
 constexpr Index kWholeSample = -1;  // The random stream that no subsample uses.
 
-/// Starts [first, last) of the fresh ones followed by the subsamples' fits, best first.
-std::vector<Run<float>> compete(const Problem& problem, const Evidence& chosen, Index first,
-                                Index last) {
-  const Index k = chosen.candidate.k, q = chosen.candidate.q, fresh = problem.n_starts();
-  const Points<float> points(problem.rows.leftCols(q));
-  const Starter starter(points, q, problem.scale, problem.recipe.resist);
-  std::vector<Run<float>> runs(last - first);
-  problem.context.parallel_for(last - first, [&](Index task, int) {
-    const Index i = first + task;
-    Run<float>& run = runs[task];
-    run = i < fresh
-              ? problem.start(starter, k, q, kWholeSample, i)
-              : Run<float>(
-                    Density<float>(problem.context, points, k, q).evaluate(chosen.fits[i - fresh]));
-    Em<float> em(problem.context, points, k, q, problem.recipe.em, problem.scale);
-    problem.advance(em, run);
-  });
-  rank_runs(runs);
-  return runs;
-}
-
 /// Plain steps, so that the result is a fixed point whose labels are those that predict gives.
-Em<double> final_em(const Problem& problem, const Points<double>& points, Index k, Index q) {
+template <class T>
+Em<T> final_em(const Problem& problem, const Points<T>& points) {
   EmRules rules = problem.recipe.em;
   rules.leave_out = false;
-  rules.ridge *= 1e-5;  // The search's is sized for single precision.
-  return {problem.context, points, k, q, rules, problem.scale};
+  if (sizeof(T) == sizeof(double)) rules.ridge *= 1e-5;  // The search's is sized for floats.
+  return {problem.context, points, problem.k, problem.q, rules, problem.view.standardisation.scale};
+}
+
+/// On many rows, single precision takes the first and most of the steps.
+Mixture settled(const Problem& problem, const Matrix& rows, const Mixture& rough) {
+  const Points<float> points(rows);
+  Run<float> run(Density<float>(problem.context, points, problem.k, problem.q).evaluate(rough));
+  final_em(problem, points)
+      .advance(run, std::max(problem.options.tol, 1e-5), problem.options.max_iter);
+  return run.alive() ? run.mixture : rough;
 }
 
 }  // namespace
 
-Run<double> final_fit(const Problem& problem, const Candidate& chosen, const Matrix& all_rows,
-                      const Labels& start) {
-  const Points<double> points(all_rows.leftCols(chosen.q));
-  Run<double> run(Memberships<double>::of(start, chosen.k));
-  final_em(problem, points, chosen.k, chosen.q)
-      .advance(run, problem.options.tol, problem.options.max_iter);
-  return run;
-}
-
-Run<double> final_fit(const Problem& problem, const Evidence& chosen, const Matrix& all_rows) {
-  const Index k = chosen.candidate.k, q = chosen.candidate.q;
-  const Points<double> points(all_rows.leftCols(q));
-  Em<double> em = final_em(problem, points, k, q);
-
-  const auto polish_best = [&](const std::vector<Run<float>>& runs) {
-    Run<double> run;
-    for (const Run<float>& rough : runs) {
-      if (!rough.alive() || run.alive()) break;
-      Density<double> density(problem.context, points, k, q);
-      if (!density.measure(rough.mixture)) continue;
-      run = Run<double>();
-      density.posterior(run.memberships, rough.mixture.dof);
-      if (points.count() == problem.rows.rows()) {
-        run.memberships = {rough.memberships.responsibilities.cast<double>(),
-                           rough.memberships.weights.cast<double>()};
-      }
-      em.advance(run, problem.options.tol, problem.options.max_iter);
-    }
-    return run;
+void fit_whole(const Search& search, const Cells& cells) {
+  struct Entry {
+    Cell* cell;
+    Problem problem;
+    Points<float> points;
+    std::unique_ptr<Starter> starter;
+    Index fresh;
   };
-  const Index fresh = problem.n_starts(), all = fresh + length(chosen.fits);
-  const Index tried = problem.recipe.share_starts ? all : fresh;
-  Run<double> run = polish_best(compete(problem, chosen, 0, tried));
-  if (!run.alive() && tried < all) run = polish_best(compete(problem, chosen, tried, all));
+  // In a race a shared covariance gets many starts that ignore the seed, so that two seeds compare
+  // the same partitions. Own covariances are too hard to fit without the subsamples' help.
+  const bool race = search.recipe.races();
+  std::vector<Entry> entries;
+  for (Cell* cell : cells) {
+    if (!cell->alive() || !cell->whole.empty()) continue;
+    const Problem problem = search.problem(*cell);
+    const bool fixed = race && problem.recipe.em.shared && problem.k > 1;
+    const Index fresh =
+        fixed ? search.options.n_starts.value_or(search.recipe.whole_starts) : problem.n_starts();
+    entries.push_back({cell, problem, {}, {}, fresh});
+    cell->whole.resize(fresh + length(cell->fits));
+  }
+  search.context.parallel_for(length(entries), [&](Index e, int) {
+    Entry& entry = entries[e];
+    entry.points = Points<float>(entry.cell->view->rows.leftCols(entry.problem.q));
+    entry.starter = std::make_unique<Starter>(entry.problem.starter(entry.points));
+  });
+  const auto for_runs = [&](const auto& wanted, bool trial) {
+    std::vector<std::pair<const Entry*, Index>> tasks;
+    for (const Entry& entry : entries) {
+      for (Index i = 0; i < length(entry.cell->whole); ++i) {
+        if (wanted(entry, i)) tasks.emplace_back(&entry, i);
+      }
+    }
+    search.context.parallel_for(length(tasks), [&](Index task, int) {
+      const auto& [cell, problem, points, starter, fresh] = *tasks[task].first;
+      const Index i = tasks[task].second;
+      Run<float>& run = cell->whole[i];
+      if (run.iterations == 0) {
+        run = i < fresh ? problem.start(*starter, race ? 0 : search.options.seed, kWholeSample, i)
+                        : Run<float>(Density<float>(search.context, points, problem.k, problem.q)
+                                         .evaluate(cell->fits[i - fresh]));
+      }
+      Em<float> em = problem.em(points);
+      problem.advance(em, run, trial);
+    });
+  };
+  for_runs([&](const Entry& entry,
+               Index i) { return i < entry.fresh || entry.problem.recipe.share_starts; },
+           race);
+  // The subsamples' fits are also everyone's last resort.
+  for_runs(
+      [&](const Entry& entry, Index i) {
+        const auto& runs = entry.cell->whole;
+        return i >= entry.fresh &&
+               std::none_of(runs.begin(), runs.end(), [](const auto& run) { return run.alive(); });
+      },
+      race);
+  const auto rank_all = [&] {
+    for (const Entry& entry : entries) {
+      auto& runs = entry.cell->whole;
+      rank_runs(runs);
+      while (!runs.empty() && !runs.back().alive()) runs.pop_back();
+    }
+  };
+  rank_all();
+  for_runs(
+      [&](const Entry& entry, Index i) { return i < (entry.problem.recipe.em.shared ? 3 : 5); },
+      false);
+  rank_all();
+}
+
+Matrix all_rows(const Cell& cell) {
+  return cell.view->standardisation.apply(cell.view->embedding->scores.leftCols(cell.q()));
+}
+
+Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows) {
+  const Problem problem = search.problem(cell);
+  const Points<double> points(rows);
+  Em<double> em = final_em(problem, points);
+  Run<double> run;
+  for (const Run<float>& rough : cell.whole) {
+    const bool searched_all = rows.rows() == search.plan.search_rows;
+    Density<double> density(search.context, points, problem.k, problem.q);
+    if (!density.measure(searched_all ? rough.mixture : settled(problem, rows, rough.mixture)))
+      continue;
+    run = Run<double>();
+    density.posterior(run.memberships, rough.mixture.dof);
+    if (searched_all) {
+      run.memberships = {rough.memberships.responsibilities.cast<double>(),
+                         rough.memberships.weights.cast<double>()};
+    }
+    em.advance(run, search.options.tol, search.options.max_iter);
+    if (run.alive()) break;
+  }
   return run;
 }
 
-MatrixOf<std::int32_t> subsample_labels(Context& context, const Evidence& chosen,
-                                        const Matrix& all_rows, const Labels& labels) {
-  const Index k = chosen.candidate.k, q = chosen.candidate.q, n = all_rows.rows();
-  const Points<float> points(all_rows.leftCols(q));
-  MatrixOf<std::int32_t> out(length(chosen.fits), n);
+Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows,
+                      const Labels& start) {
+  const Points<double> points(rows);
+  Run<double> run(Memberships<double>::of(start, cell.k()));
+  final_em(search.problem(cell), points).advance(run, search.options.tol, search.options.max_iter);
+  return run;
+}
+
+MatrixOf<std::int32_t> subsample_labels(Context& context, const Cell& cell, const Matrix& rows,
+                                        const Labels& labels) {
+  const Index k = cell.k(), n = rows.rows();
+  const Points<float> points(rows);
+  MatrixOf<std::int32_t> out(length(cell.fits), n);
   context.parallel_for(out.rows(), [&](Index b, int) {
-    const Labels own = Density<float>(context, points, k, q).evaluate(chosen.fits[b]).labels(n);
+    const Labels own =
+        Density<float>(context, points, k, cell.q()).evaluate(cell.fits[b]).labels(n);
     const Labels name = match_labels(contingency(own, k, labels, k));
     for (Index i = 0; i < n; ++i) out(b, i) = name[own[i]];
   });

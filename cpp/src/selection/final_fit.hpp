@@ -1,19 +1,25 @@
+// Fits of one model to all the searched rows, and then to all rows.
 #pragma once
 
 #include "selection/search.hpp"
 
 namespace mcap::detail {
 
-/// The mixture at a chosen (k, q). Starts compete on the searched rows; the winner is then run in
-/// double precision on `all_rows`. Not alive() if every start collapses.
-Run<double> final_fit(const Problem& problem, const Evidence& chosen, const Matrix& all_rows);
+/// Fills each cell's `whole`, unless it has one.
+void fit_whole(const Search& search, const Cells& cells);
+
+/// All rows of the cell's view, standardised, at its q.
+Matrix all_rows(const Cell& cell);
+
+/// The best of `whole` that survives in double precision on `rows`. Not alive() if none does.
+Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows);
 
 /// The same from one given partition.
-Run<double> final_fit(const Problem& problem, const Candidate& chosen, const Matrix& all_rows,
+Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows,
                       const Labels& start);
 
 /// Each subsample fit's labels for all rows (one fit a row), renamed to match `labels`.
-MatrixOf<std::int32_t> subsample_labels(Context& context, const Evidence& chosen,
-                                        const Matrix& all_rows, const Labels& labels);
+MatrixOf<std::int32_t> subsample_labels(Context& context, const Cell& cell, const Matrix& rows,
+                                        const Labels& labels);
 
 }  // namespace mcap::detail

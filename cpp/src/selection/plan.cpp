@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "kernels/kernels.hpp"
-#include "selection/recipe.hpp"
 #include "support/errors.hpp"
 #include "support/machine.hpp"
 
@@ -23,6 +22,14 @@ std::vector<int> distinct(std::vector<int> values, Index ceiling) {
 void check_settings(const FitOptions& options) {
   require(options.method <= Method::Paper && options.projection <= Projection::Li,
           "Unknown method or projection.");
+  require(options.scaling <= Scaling::Variable && options.covariance <= Covariance::Round,
+          "Unknown scaling or covariance.");
+  require(options.method == Method::Robust ||
+              (options.scaling <= Scaling::None && options.covariance <= Covariance::Own),
+          "The paper's method has no choice of scaling or covariance. Leave them at auto, or use "
+          "the robust method.");
+  require(options.projection == Projection::Pca || options.scaling <= Scaling::None,
+          "scaling is for PCA. Leave it at auto, or scale the features yourself.");
   require(!options.k.empty(), "k is empty; give at least one number of clusters.");
   for (const int k : options.k) require_between("k", k, 1, kMaxClusters);
   require_between("n_subsamples", options.n_subsamples, 2, 1000);
@@ -41,8 +48,11 @@ void check_settings(const FitOptions& options) {
 
 }  // namespace
 
-Plan::Plan(const FitOptions& options, Index rows, Index cols)
-    : ks(distinct(options.k, kMaxClusters)), default_qs(options.q.empty()), search_rows(rows) {
+Plan::Plan(const FitOptions& options, const Recipe& recipe, Index rows, Index cols)
+    : ks(distinct(options.k, kMaxClusters)),
+      max_q(options.max_q),
+      default_qs(options.q.empty()),
+      search_rows(rows) {
   check_settings(options);
   require(rows >= 3, "X has ", rows, " sample(s); at least 3 are needed. Samples are rows.");
   if (options.method == Method::Robust && options.max_search_rows > 0) {
@@ -67,23 +77,29 @@ Plan::Plan(const FitOptions& options, Index rows, Index cols)
   qs = distinct(qs, widest);
   dims = qs.back();
   if (options.projection == Projection::Pca) {
+    for (const Covariance covariance : recipe.covariances) {
+      dims = std::max<Index>(dims, grid(covariance, ks.back(), widest).back());
+    }
     const bool small = rows <= kSmallStudy || rows < kSmallCluster * ks.back();
     dims = std::min(widest, std::max<Index>(dims + 4, small ? 64 : 0));
   }
 
-  const double k = ks.back(), q = qs.back() + 8, fits = options.n_subsamples;
+  const double k = ks.back(), q = static_cast<double>(dims + 8), fits = options.n_subsamples;
   const auto n = static_cast<double>(rows), m = static_cast<double>(search_rows);
   const double each_fit = 16 * k * m + 8 * k * q * q * static_cast<double>(ks.size());
   const bool dense_map = options.projection != Projection::Li;
-  require_memory(8 * static_cast<double>(cols) * (dense_map ? qs.front() + 3 : 5) +
-                     n * (32 * q + 48 * k + 8 * fits) +
-                     fits * (4 * m * q + static_cast<double>(qs.size()) * each_fit),
-                 "This fit", "Lower n_subsamples, k, q or max_search_rows.");
+  require_memory(
+      8 * static_cast<double>(cols) * (dense_map ? qs.front() + 3 : 5) +
+          n * (16 * q * static_cast<double>(recipe.scalings.size() + 1) + 48 * k + 8 * fits) +
+          fits * (4 * m * q + static_cast<double>(qs.size()) * each_fit),
+      "This fit", "Lower n_subsamples, k, q or max_search_rows.");
 }
 
 void Plan::limit_k(Index most) { ks.erase(std::upper_bound(ks.begin(), ks.end(), most), ks.end()); }
 
-std::vector<int> Plan::grid(int k, Index rank) const {
+std::vector<int> Plan::grid(Covariance covariance, int k, Index rank) const {
+  if (default_qs && covariance != Covariance::Own)
+    return distinct(shared_grid(search_rows, k, max_q), rank);
   std::vector<int> grid = distinct(qs, rank);
   if (default_qs && ks.size() > 1) {
     // k means span k - 1 dimensions.

@@ -25,6 +25,31 @@ Recipe Recipe::of(Method method) {
   recipe.resist = true;
   recipe.share_starts = true;
   recipe.gain_cap = 1.5;
+  recipe.scalings = {Scaling::None, Scaling::Standard, Scaling::Variable};
+  recipe.covariances = {Covariance::Shared, Covariance::Round, Covariance::Own};
+  return recipe;
+}
+
+Recipe Recipe::restricted_to(const FitOptions& options) const {
+  Recipe recipe = *this;
+  const bool one_cluster =
+      std::all_of(options.k.begin(), options.k.end(), [](int k) { return k == 1; });
+  if (one_cluster || !options.q.empty() || options.projection != Projection::Pca)
+    recipe.scalings = {Scaling::None};
+  if (one_cluster) recipe.covariances = {Covariance::Own};
+  if (options.scaling != Scaling::Auto) recipe.scalings = {options.scaling};
+  if (options.covariance != Covariance::Auto) recipe.covariances = {options.covariance};
+  return recipe;
+}
+
+Recipe Recipe::with(Covariance covariance) const {
+  Recipe recipe = *this;
+  if (covariance == Covariance::Own) return recipe;
+  recipe.em.shared = true;
+  recipe.em.roundness = covariance == Covariance::Shared ? shared_roundness : round_roundness;
+  recipe.starts = {Start::Scores};
+  recipe.n_starts = n_shared_starts;
+  recipe.share_starts = false;
   return recipe;
 }
 
@@ -39,9 +64,10 @@ Recipe Recipe::lenient() const {
 
 Recipe Recipe::shapeless() const {
   Recipe recipe = lenient();
-  recipe.em.pooling = 1e9;
-  recipe.em.roundness = 1;
-  recipe.starts = {Start::Scores};
+  recipe.scalings.resize(1);
+  recipe.covariances = {Covariance::Round};
+  recipe.round_roundness = 1;
+  recipe.n_shared_starts = 4;
   recipe.resist = false;
   return recipe;
 }
@@ -65,6 +91,18 @@ std::vector<int> default_grid(Method method, Index n, Index k, Index cap) {
     }
   }
   std::sort(grid.begin(), grid.end());
+  return grid;
+}
+
+std::vector<int> shared_grid(Index n, Index k, Index cap) {
+  std::vector<int> grid;
+  // On a ladder of steps of root two, so that different k meet in the same dimensions.
+  for (const Index wanted : {k + 1, 2 * k + 2, 3 * k + 8}) {
+    const auto rung =
+        std::lround(std::exp2(std::round(2 * std::log2(static_cast<double>(wanted))) / 2));
+    const Index most = std::max<Index>(1, cap > 0 ? std::min(n / 2, cap) : n / 2);
+    grid.push_back(static_cast<int>(std::min(most, std::max<Index>(rung, k - 1))));
+  }
   return grid;
 }
 

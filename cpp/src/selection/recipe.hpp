@@ -24,7 +24,23 @@ struct Recipe {
   int search_iterations = 30;  ///< Leave-one-out steps can cycle rather than converge.
   double search_tolerance = 1e-3;
 
+  // The models that share a covariance.
+  double shared_roundness = 0.1, round_roundness = 0.7;
+  int n_shared_starts = 2;
+
+  // The race, where there are several kinds of model.
+  std::vector<Scaling> scalings{Scaling::None};
+  std::vector<Covariance> covariances{Covariance::Own};
+  int whole_starts = 10;  ///< For a shared covariance, on all searched rows.
+  bool vote = true;       ///< Whether agreement with the other models decides, or merit alone.
+
   static Recipe of(Method method);
+
+  /// With the options' own scaling and covariance, where they give one.
+  Recipe restricted_to(const FitOptions& options) const;
+  /// For fitting one covariance model.
+  Recipe with(Covariance covariance) const;
+  bool races() const { return scalings.size() * covariances.size() > 1; }
 
   /// The last resort, when every run collapses: components may be tiny or flat.
   Recipe lenient() const;
@@ -34,5 +50,8 @@ struct Recipe {
 
 /// The default grid for `n` searched rows, ascending. `cap` bounds the robust method's.
 std::vector<int> default_grid(Method method, Index n, Index k, Index cap);
+
+/// The same for a shared covariance, which needs fewer samples and gains less from the choice.
+std::vector<int> shared_grid(Index n, Index k, Index cap);
 
 }  // namespace mcap::detail

@@ -17,7 +17,17 @@ double stability(Context& context, const std::vector<Labels>& partitions, Index 
   return 2 * total / static_cast<double>(attempts * (attempts - 1));
 }
 
-Vector held_out_log_density(Context& context, const Points<float>& points, const Mixture& mixture) {
+std::vector<double> sample_stability(const MatrixOf<std::int32_t>& votes, const Labels& labels,
+                                     Index attempts) {
+  std::vector<double> shares(labels.size());
+  for (Index i = 0; i < length(labels); ++i) {
+    shares[i] = static_cast<double>((votes.col(i).array() == labels[i]).count()) /
+                static_cast<double>(attempts);
+  }
+  return shares;
+}
+
+HeldOut held_out_fit(Context& context, const Points<float>& points, const Mixture& mixture) {
   const Index n = points.count();
   Density<float> density(context, points, mixture.k(), mixture.dims);
   Memberships<float> memberships = density.evaluate(mixture);
@@ -37,7 +47,7 @@ Vector held_out_log_density(Context& context, const Points<float>& points, const
     best = fit;
     result = density.log_density.head(n).cast<double>();
   }
-  return result;
+  return {result, labels};
 }
 
 void GainTally::add(const Indices& rows, const Vector& gains) {

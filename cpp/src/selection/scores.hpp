@@ -11,9 +11,17 @@ namespace mcap::detail {
 /// (others are labelled -1). Fits that collapsed are not in `partitions`, and agree with nothing.
 double stability(Context& context, const std::vector<Labels>& partitions, Index k, Index attempts);
 
+/// For each sample, the share of `attempts` fits (the rows of `votes`) that give it its label.
+std::vector<double> sample_stability(const MatrixOf<std::int32_t>& votes, const Labels& labels,
+                                     Index attempts);
+
 /// Log densities at points that the mixture has not seen. Its tails and overall size are refitted
 /// to them first; otherwise extra components would earn credit merely for mending the tails.
-Vector held_out_log_density(Context& context, const Points<float>& points, const Mixture& mixture);
+struct HeldOut {
+  Vector log_density;
+  Labels labels;
+};
+HeldOut held_out_fit(Context& context, const Points<float>& points, const Mixture& mixture);
 
 /// Averages each sample's gains first, since a sample is held out more than once.
 class GainTally {

@@ -1,41 +1,22 @@
 #include "selection/search.hpp"
 
 #include <algorithm>
-#include <iterator>
 #include <optional>
 #include <tuple>
 
 #include "selection/agreement.hpp"
-#include "selection/scores.hpp"
 
 namespace mcap::detail {
 namespace {
 
-using Runs = std::vector<Run<float>>;
-
-std::vector<Subsample> draw_subsamples(const Problem& problem, Index size) {
-  std::vector<Subsample> subsamples(problem.options.n_subsamples);
-  problem.context.parallel_for(length(subsamples), [&](Index b, int) {
-    const Indices order =
-        Random(problem.options.seed, Stream::Subsample, {b}).permutation(problem.rows.rows());
-    Subsample& subsample = subsamples[b];
-    subsample.train.assign(order.begin(), order.begin() + size);
-    subsample.held_out.assign(order.begin() + size, order.end());
-    subsample.train_points = Points<float>(take_rows(problem.rows, subsample.train));
-    subsample.held_out_points = Points<float>(take_rows(problem.rows, subsample.held_out));
-  });
-  return subsamples;
-}
-
-Run<float> fit_afresh(const Problem& problem, const Points<float>& points, Index k, Index q,
-                      Index stream) {
+Run<float> fit_afresh(const Problem& problem, const Points<float>& points, Index stream) {
   std::optional<Timer> timer(std::in_place, problem.context.profile(), "starts");
-  const Starter starter(points, q, problem.scale, problem.recipe.resist);
-  Em<float> em(problem.context, points, k, q, problem.recipe.em, problem.scale);
+  const Starter starter = problem.starter(points);
+  Em<float> em = problem.em(points);
   timer.reset();
-  Runs runs;
-  for (Index i = 0; i < (k == 1 ? 1 : problem.n_starts()); ++i) {
-    runs.push_back(problem.start(starter, k, q, stream, i));
+  std::vector<Run<float>> runs;
+  for (Index i = 0; i < problem.n_starts(); ++i) {
+    runs.push_back(problem.start(starter, problem.options.seed, stream, i));
     problem.advance(em, runs.back(), true);
   }
   rank_runs(runs);
@@ -49,166 +30,212 @@ Run<float> fit_afresh(const Problem& problem, const Points<float>& points, Index
   return std::move(runs.front());
 }
 
-/// The fits at one k: a cell for each q and subsample.
-class Table {
- public:
-  Table(const Problem& problem, const std::vector<Subsample>& subsamples, int k,
-        std::vector<int> qs)
-      : problem_(problem), subsamples_(subsamples), k_(k), qs_(std::move(qs)) {
-    runs_.resize(qs_.size() * subsamples_.size());
-    labels_.resize(runs_.size());
-  }
+/// One component is a t under either method: heavy tails would spoil a Gaussian's fit.
+Recipe single_component() { return Recipe::of(Method::Robust).lenient(); }
 
-  void fit() {
-    for_each_cell([&](Index cell, int q, Index b) {
-      keep(cell, fit_afresh(problem_, subsamples_[b].train_points, k_, q, b));
-    });
+void summarise(Context& context, Cell& cell) {
+  Candidate& candidate = cell.evidence.candidate;
+  candidate.stability = candidate.gain = NAN;
+  if (cell.fits.size() < 2) return;
+  cell.entropy = 0;
+  for (const Mixture& fit : cell.fits) {
+    cell.entropy -=
+        fit.weights.dot(fit.weights.array().log().matrix()) / static_cast<double>(cell.fits.size());
   }
-
-  /// Starts each cell from its neighbours in q. They saw the same rows, so stability stays honest.
-  void share_starts() {
-    Runs better(runs_.size());
-    for_each_cell([&](Index cell, int q, Index b) {
-      for (const Index other : {cell - length(subsamples_), cell + length(subsamples_)}) {
-        if (other < 0 || other >= length(runs_) || !runs_[other].alive()) continue;
-        if (runs_[cell].alive() &&
-            adjusted_rand(contingency(labels_[cell], k_, labels_[other], k_)) == 1) {
-          continue;
-        }
-        Em<float> em(problem_.context, subsamples_[b].train_points, k_, q, problem_.recipe.em,
-                     problem_.scale);
-        Run<float> run(runs_[other].memberships);
-        problem_.advance(em, run);
-        if (run.log_likelihood >
-            std::max(runs_[cell].log_likelihood, better[cell].log_likelihood)) {
-          better[cell] = std::move(run);
-        }
-      }
-    });
-    for (Index cell = 0; cell < length(runs_); ++cell) {
-      if (better[cell].alive()) keep(cell, std::move(better[cell]));
-    }
-  }
-
-  /// Each cell's held-out log densities; empty where it collapsed.
-  std::vector<Vector> held_out() {
-    std::vector<Vector> densities(runs_.size());
-    for_each_cell([&](Index cell, int, Index b) {
-      const Timer timer(problem_.context.profile(), "scoring");
-      if (!runs_[cell].alive()) return;
-      densities[cell] = held_out_log_density(problem_.context, subsamples_[b].held_out_points,
-                                             runs_[cell].mixture);
-    });
-    return densities;
-  }
-
-  /// `single` holds held_out() for one component, on a grid that ends with this table's.
-  std::vector<Evidence> evidence(const std::vector<Vector>& densities,
-                                 const std::vector<Vector>& single) {
-    const Index count = length(subsamples_), skipped = length(single) - length(densities);
-    std::vector<Evidence> rows(qs_.size());
-    problem_.context.parallel_for(length(qs_), [&](Index i, int) {
-      const Timer timer(problem_.context.profile(), "scoring");
-      Evidence& row = rows[i];
-      row.candidate = {k_, qs_[i], NAN, NAN};
-      GainTally gain(problem_.rows.rows());
-      std::vector<Labels> partitions;
-      for (Index b = 0, cell = i * count; b < count; ++b, ++cell) {
-        if (!runs_[cell].alive()) continue;
-        const Subsample& subsample = subsamples_[b];
-        Labels& labels = partitions.emplace_back(problem_.rows.rows(), -1);
-        for (Index r = 0; r < length(subsample.train); ++r) {
-          labels[subsample.train[r]] = labels_[cell][r];
-        }
-        const Vector& null = single[skipped + cell];
-        if (null.size() > 0) gain.add(subsample.held_out, densities[cell] - null);
-        row.fits.push_back(std::move(runs_[cell].mixture));
-      }
-      if (partitions.size() < 2) return;
-      for (const Mixture& fit : row.fits) {
-        row.entropy -= fit.weights.dot(fit.weights.array().log().matrix()) /
-                       static_cast<double>(row.fits.size());
-      }
-      row.candidate.stability = stability(problem_.context, partitions, k_, count);
-      std::tie(row.candidate.gain, row.gain_error) = gain.mean_and_error();
-    });
-    return rows;
-  }
-
- private:
-  /// The largest q first, so that the small tasks fill the gaps at the end.
-  template <class Body>
-  void for_each_cell(const Body& body) {
-    problem_.context.parallel_for(length(runs_), [&](Index task, int) {
-      const Index cell = length(runs_) - 1 - task;
-      body(cell, qs_[cell / length(subsamples_)], cell % length(subsamples_));
-      problem_.context.advance();
-    });
-  }
-
-  void keep(Index cell, Run<float> run) {
-    if (run.alive()) labels_[cell] = run.memberships.labels(length(subsamples_[0].train));
-    runs_[cell] = std::move(run);
-  }
-
-  const Problem& problem_;
-  const std::vector<Subsample>& subsamples_;
-  int k_;
-  std::vector<int> qs_;
-  Runs runs_;
-  std::vector<Labels> labels_;
-};
+  candidate.stability = stability(context, cell.partitions, cell.k(), cell.evidence.n_subsamples);
+  std::tie(candidate.gain, cell.gain_error) = cell.gains.mean_and_error();
+  if (cell.k() == 1) candidate.gain = cell.gain_error = 0;
+}
 
 }  // namespace
+
+Em<float> Problem::em(const Points<float>& points) const {
+  return {context, points, k, q, recipe.em, view.standardisation.scale};
+}
+
+Starter Problem::starter(const Points<float>& points) const {
+  return {points, q, view.standardisation.scale, recipe.resist};
+}
 
 void Problem::advance(Em<float>& em, Run<float>& run, bool trial) const {
   const int iterations = trial ? recipe.trial_iterations : recipe.search_iterations;
   em.advance(run, recipe.search_tolerance, std::min(iterations, options.max_iter));
 }
 
-Run<float> Problem::start(const Starter& starter, Index k, Index q, Index stream,
+Run<float> Problem::start(const Starter& starter, std::uint64_t seed, Index stream,
                           Index index) const {
   const Timer timer(context.profile(), "starts");
-  Random random(options.seed, Stream::Start, {k, q, stream, index});
+  Random random(seed, Stream::Start, {k, q, stream, index});
   return Run<float>(starter.draw(recipe.starts[index % length(recipe.starts)], k, random));
 }
 
-void rank_runs(Runs& runs) {
+void rank_runs(std::vector<Run<float>>& runs) {
   std::stable_sort(runs.begin(), runs.end(), [](const Run<float>& a, const Run<float>& b) {
     return a.log_likelihood > b.log_likelihood;
   });
 }
 
-std::vector<Evidence> search(const Problem& problem, const Plan& plan) {
-  const Index rank = problem.rows.cols();
-  const std::vector<int> all_qs = plan.grid(1, rank);
-  Index steps = 2 * length(all_qs);
-  for (const int k : plan.ks) {
-    if (k > 1) steps += (problem.recipe.share_starts ? 3 : 2) * length(plan.grid(k, rank));
-  }
-  problem.context.begin_stage("search", steps * problem.options.n_subsamples);
-  const std::vector<Subsample> subsamples = draw_subsamples(problem, plan.subsample_rows);
+/// One cell on subsample b.
+struct Search::Task {
+  Cell* cell;
+  Index b;
+  Run<float> run = Run<float>();
+  Labels labels = {}, held_out_labels = {};
+  Vector gains = {};
 
-  // The component to beat is a t under either method: heavy tails would spoil a Gaussian's fit.
-  const Recipe robust = Recipe::of(Method::Robust).lenient();
-  const Problem plain{problem.context, problem.options, robust, problem.rows, problem.scale};
-  Table one(plain, subsamples, 1, all_qs);
-  one.fit();
-  const std::vector<Vector> single = one.held_out();
-  std::vector<Evidence> all;
-  for (const int k : plan.ks) {
-    std::vector<Evidence> rows;
-    if (k == 1) {
-      rows = one.evidence(single, single);
-    } else {
-      Table table(problem, subsamples, k, plan.grid(k, rank));
-      table.fit();
-      if (problem.recipe.share_starts) table.share_starts();
-      rows = table.evidence(table.held_out(), single);
-    }
-    std::move(rows.begin(), rows.end(), std::back_inserter(all));
+  const Points<float>& points() const { return cell->view->train[b]; }
+  void keep(Run<float> better) {
+    run = std::move(better);
+    if (run.alive()) labels = run.memberships.labels(points().count());
   }
-  return all;
+};
+
+Search::Search(Context& context, const FitOptions& options, Plan plan, Recipe recipe,
+               const std::vector<Embedding>& embeddings)
+    : context(context),
+      options(options),
+      plan(std::move(plan)),
+      recipe(std::move(recipe)),
+      views(std::min(embeddings.size(), this->recipe.scalings.size())),
+      splits_(draw_splits(this->plan, options, this->recipe.races())) {
+  const Indices rows = searched_rows(context, embeddings[0].scores, this->plan, options.seed);
+  context.parallel_for(length(views), [&](Index v, int) {
+    const Matrix scores = take_rows(embeddings[v].scores, rows);
+    views[v].embedding = &embeddings[v];
+    views[v].standardisation = Standardisation::of(context, scores);
+    views[v].rows = views[v].standardisation.apply(scores);
+    views[v].train.resize(options.n_subsamples);
+    views[v].held_out.resize(options.n_subsamples);
+  });
+}
+
+Cell* Search::add(View& view, Covariance covariance, int k, int q) {
+  const Evidence evidence{{k, q, NAN, NAN}, view.embedding->scaling, covariance, 0, NAN, NAN};
+  return &cells.emplace_back(Cell{&view, evidence, GainTally(plan.search_rows)});
+}
+
+Problem Search::problem(const Cell& cell) const {
+  return {context, options, recipe.with(cell.evidence.covariance), *cell.view, cell.k(), cell.q()};
+}
+
+Search::Baseline Search::baseline(const View& view, int q, Index b) const {
+  const Run<float> run =
+      fit_afresh({context, options, single_component(), view, 1, q}, view.train[b], b);
+  const Timer timer(context.profile(), "scoring");
+  Baseline out;
+  if (!run.alive()) return out;
+  const Vector plain = held_out_fit(context, view.held_out[b], run.mixture).log_density;
+  for (const Covariance covariance : recipe.covariances) {
+    out[covariance] = plain;
+    const double roundness = recipe.with(covariance).em.roundness;
+    if (roundness == 0) continue;
+    // Or a mixture would earn credit merely for being regularised.
+    Mixture rounder = run.mixture;
+    make_rounder(rounder.scale(0), view.standardisation.scale, roundness);
+    const Vector density = held_out_fit(context, view.held_out[b], rounder).log_density;
+    if (density.sum() > plain.sum()) out[covariance] = density;
+  }
+  return out;
+}
+
+/// Makes the points and the baselines that the tasks need, and that no earlier ones did.
+void Search::prepare(std::vector<Task>& tasks) {
+  std::vector<std::pair<View*, Index>> points;
+  std::vector<decltype(baselines_)::iterator> missing;
+  for (const Task& task : tasks) {
+    const std::pair key{task.cell->view, task.b};
+    if (task.points().count() == 0 && std::find(points.begin(), points.end(), key) == points.end())
+      points.push_back(key);
+    const auto [entry, added] = baselines_.try_emplace({task.cell->view, task.cell->q(), task.b});
+    if (added) missing.push_back(entry);
+  }
+  context.parallel_for(length(points), [&](Index i, int) {
+    const auto [view, b] = points[i];
+    view->train[b] = Points<float>(view->rows, splits_[b].train);
+    view->held_out[b] = Points<float>(view->rows, splits_[b].held_out);
+  });
+  context.parallel_for(length(missing), [&](Index i, int) {
+    const auto [view, q, b] = missing[i]->first;
+    missing[i]->second = baseline(*view, q, b);
+  });
+}
+
+/// Starts each fit from its neighbours in q. They saw the same rows, so stability stays honest.
+void Search::share_starts(std::vector<Task>& tasks) const {
+  std::map<std::tuple<const View*, int, Index>, std::vector<const Task*>> families;
+  std::vector<Task*> sharing;
+  for (Task& task : tasks) {
+    if (task.cell->evidence.covariance != Covariance::Own || task.cell->k() == 1) continue;
+    families[{task.cell->view, task.cell->k(), task.b}].push_back(&task);
+    sharing.push_back(&task);
+  }
+  std::vector<Run<float>> better(sharing.size());
+  context.parallel_for(length(sharing), [&](Index i, int) {
+    const Task& task = *sharing[i];
+    const Problem own = problem(*task.cell);
+    const auto& family = families.at({task.cell->view, task.cell->k(), task.b});
+    const Index place = std::find(family.begin(), family.end(), &task) - family.begin();
+    for (const Index next : {place + 1, place - 1}) {
+      if (next < 0 || next >= length(family) || !family[next]->run.alive()) continue;
+      if (task.run.alive() &&
+          adjusted_rand(contingency(task.labels, own.k, family[next]->labels, own.k)) == 1)
+        continue;
+      Em<float> em = own.em(task.points());
+      Run<float> run(family[next]->run.memberships);
+      own.advance(em, run);
+      if (run.log_likelihood > std::max(task.run.log_likelihood, better[i].log_likelihood))
+        better[i] = std::move(run);
+    }
+  });
+  for (Index i = 0; i < length(sharing); ++i) {
+    if (better[i].alive()) sharing[i]->keep(std::move(better[i]));
+  }
+}
+
+void Search::extend(const Cells& chosen, int count) {
+  std::vector<Task> tasks;
+  for (Cell* cell : chosen) {
+    for (Index b = cell->evidence.n_subsamples; b < count; ++b) tasks.push_back({cell, b});
+  }
+  // The largest first, so that the small tasks fill the gaps at the end.
+  const auto size = [](const Task& task) {
+    return std::pair{task.cell->evidence.covariance == Covariance::Own, task.cell->q()};
+  };
+  std::stable_sort(tasks.begin(), tasks.end(),
+                   [&](const Task& a, const Task& b) { return size(a) > size(b); });
+  if (tasks.empty()) return;
+  prepare(tasks);
+  context.parallel_for(length(tasks), [&](Index i, int) {
+    Problem own = problem(*tasks[i].cell);
+    if (own.k == 1) own.recipe = single_component();
+    tasks[i].keep(fit_afresh(own, tasks[i].points(), tasks[i].b));
+    context.advance();
+  });
+  if (recipe.share_starts) share_starts(tasks);
+
+  context.parallel_for(length(tasks), [&](Index i, int) {
+    const Timer timer(context.profile(), "scoring");
+    Task& task = tasks[i];
+    const Baseline& single = baselines_.at({task.cell->view, task.cell->q(), task.b});
+    if (!task.run.alive()) return;
+    HeldOut fit = held_out_fit(context, task.cell->view->held_out[task.b], task.run.mixture);
+    task.held_out_labels = std::move(fit.labels);
+    if (!single.empty()) task.gains = fit.log_density - single.at(task.cell->evidence.covariance);
+  });
+  for (Task& task : tasks) {
+    Cell& cell = *task.cell;
+    ++cell.evidence.n_subsamples;
+    if (!task.run.alive()) continue;
+    const Split& split = splits_[task.b];
+    Labels& labels = cell.partitions.emplace_back(plan.search_rows, -1);
+    for (Index r = 0; r < length(split.train); ++r) labels[split.train[r]] = task.labels[r];
+    for (Index r = 0; recipe.races() && r < length(split.held_out); ++r) {
+      labels[split.held_out[r]] = task.held_out_labels[r];
+    }
+    if (task.gains.size() > 0) cell.gains.add(split.held_out, task.gains);
+    cell.fits.push_back(std::move(task.run.mixture));
+  }
+  context.parallel_for(length(chosen), [&](Index i, int) { summarise(context, *chosen[i]); });
 }
 
 }  // namespace mcap::detail

@@ -3,25 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "mixture/starts.hpp"
+
 namespace mcap::detail {
 namespace {
-
-/// Takes the farthest row as the next centre, k times. If a plain partition exists, this is it.
-Labels farthest_first(const Matrix& scores, int k) {
-  Labels labels(scores.rows(), 0);
-  Vector nearest = Vector::Constant(scores.rows(), HUGE_VAL);
-  for (std::int32_t j = 0; j < k; ++j) {
-    Index centre = 0;
-    nearest.maxCoeff(&centre);
-    for (Index i = 0; i < scores.rows(); ++i) {
-      const double distance = (scores.row(i) - scores.row(centre)).squaredNorm();
-      if (distance >= nearest[i]) continue;
-      nearest[i] = distance;
-      labels[i] = j;
-    }
-  }
-  return labels;
-}
 
 /// 0 as soon as the partition proves not to be plain.
 double separation_ratio(Context& context, const Matrix& scores, const Labels& labels) {
@@ -69,13 +54,14 @@ std::optional<Separation> small_study(Context& context, const Matrix& scores, co
   const Index n = scores.rows();
   const int most = plan.ks.back();
   if (most > 1 && distinct_rows(scores, most + 1) == most) {
-    return Separation{most, farthest_first(scores, most), HUGE_VAL};
+    return Separation{most, farthest_first(context, scores, most), HUGE_VAL};
   }
   const bool given = plan.ks.size() == 1;
   for (auto k = plan.ks.rbegin(); k != plan.ks.rend() && *k > 1; ++k) {
     const bool all_small = n < kSmallCluster * *k;
     if (!all_small && !(given && method == Method::Robust && n <= kSmallStudy)) break;
-    Separation found{*k, farthest_first(scores, *k), 0};
+    // If a plain partition exists, this is it.
+    Separation found{*k, farthest_first(context, scores, *k), 0};
     // A group of one is an outlier, not a condition.
     const Index smallest = smallest_group(found.labels, *k);
     if (smallest < 2 || smallest >= kSmallCluster) continue;

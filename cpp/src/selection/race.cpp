@@ -1,0 +1,188 @@
+#include "selection/race.hpp"
+
+#include <algorithm>
+#include <map>
+#include <utility>
+
+#include "selection/choice.hpp"
+#include "selection/final_fit.hpp"
+
+namespace mcap::detail {
+namespace {
+
+constexpr Index kHeatRows = 150, kFinalRows = 1500;  // Held-out rows that test a model.
+
+Cells alive(Cells cells) {
+  cells.erase(
+      std::remove_if(cells.begin(), cells.end(), [](const Cell* cell) { return !cell->alive(); }),
+      cells.end());
+  return cells;
+}
+
+/// The live ones, by falling value. Ties go to the smaller k and q, then to the earlier model.
+template <class Value>
+Cells ranked(const Cells& all, const Value& value) {
+  Cells cells = alive(all);
+  const auto key = [&](const Cell* cell) {
+    return std::make_tuple(value(*cell), -cell->k(), -cell->q());
+  };
+  std::stable_sort(cells.begin(), cells.end(),
+                   [&](const Cell* a, const Cell* b) { return key(a) > key(b); });
+  return cells;
+}
+
+double score_of(const Cell& cell) { return cell.evidence.score; }
+
+class Race {
+ public:
+  explicit Race(Search& search)
+      : search_(search),
+        recipe_(search.recipe),
+        all_(search.options.n_subsamples),
+        heat_(recipe_.races() ? subsamples_to_test(kHeatRows) : all_) {}
+
+  Cells run() {
+    Index entries = 0;
+    for (const int k : search_.plan.ks) entries += length(at_[k] = enter(k));
+    search_.context.begin_stage(
+        "search", entries * heat_ + most_finalists() * (subsamples_to_test(kFinalRows) - heat_) +
+                      all_ - heat_);
+    for (const auto& [k, cells] : at_) search_.extend(cells, heat_);
+
+    const std::map<int, double> worth = at_.size() > 1 ? weigh_ks() : std::map<int, double>{};
+    const auto best = std::max_element(worth.begin(), worth.end(),
+                                       [](auto a, auto b) { return a.second < b.second; });
+    const int chosen = worth.empty() ? at_.begin()->first : best->first;
+    Cells everyone;
+    for (const auto& [k, cells] : at_) {
+      if (k == chosen) run_final(cells);
+      // Each k's scores are scaled to its worth, so that one number decides.
+      if (const Cells order = scored(cells); !worth.empty() && !order.empty()) {
+        const double top = score_of(*order[0]);
+        for (Cell* cell : order)
+          cell->evidence.score = worth.at(k) * (top > 0 ? score_of(*cell) / top : 1);
+      }
+      everyone.insert(everyone.end(), cells.begin(), cells.end());
+    }
+    return ranked(everyone, score_of);
+  }
+
+ private:
+  /// Evidence is as precise as the held-out rows are many, so small data gets more subsamples.
+  int subsamples_to_test(Index rows) const {
+    const Index held_out = search_.plan.search_rows - search_.plan.subsample_rows;
+    return static_cast<int>(std::min<Index>(all_, std::max<Index>(3, ceil_div(rows, held_out))));
+  }
+
+  Index most_finalists() const {
+    return std::max<Index>(8, std::min<Index>(24, 16000 / search_.plan.search_rows));
+  }
+
+  Cells enter(int k) {
+    // Own covariances cost the most, so in a race they get one view: the standardised one.
+    const View& view_for_own = search_.views[search_.views.size() > 1 ? 1 : 0];
+    Cells cells;
+    for (View& view : search_.views) {
+      for (const Covariance covariance : recipe_.covariances) {
+        if (k == 1 ? &view != search_.views.data() || covariance != recipe_.covariances.back()
+                   : covariance == Covariance::Own && &view != &view_for_own)
+          continue;
+        for (const int q : search_.plan.grid(covariance, k, view.rows.cols()))
+          cells.push_back(search_.add(view, covariance, k, q));
+      }
+    }
+    return cells;
+  }
+
+  Cells scored(const Cells& cells) const {
+    score_models(search_.context, alive(cells), recipe_);
+    return ranked(cells, score_of);
+  }
+
+  /// Whether a model shows structure, and still does on all the subsamples.
+  bool confirms_structure(const Cells& cells) {
+    const Cells order = ranked(
+        cells, [](const Cell& cell) { return cell.evidence.candidate.gain - 2 * cell.gain_error; });
+    if (order.empty() || order[0]->evidence.candidate.gain <= order[0]->gain_error) return false;
+    search_.extend({order[0]}, all_);
+    return std::any_of(order.begin(), order.end(), [&](const Cell* cell) {
+      return cell->evidence.n_subsamples == all_ && shows_structure(*cell);
+    });
+  }
+
+  /// Any k that shows structure comes before k = 1, and that before the rest.
+  std::map<int, double> weigh_ks() {
+    std::map<int, double> worth;
+    std::vector<int> order;
+    for (const auto& [k, cells] : at_) {
+      worth[k] = k > 1 ? worth_of_k(alive(cells), recipe_) : 0;
+      if (k > 1) order.push_back(k);
+    }
+    std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return worth[a] > worth[b]; });
+    const auto first =
+        std::find_if(order.begin(), order.end(), [&](int k) { return confirms_structure(at_[k]); });
+    if (first != order.end()) {
+      std::for_each(order.begin(), first, [&](int k) { worth[k] = 0; });
+      worth[*first] += 1e-12;
+    } else if (at_.count(1) > 0) {
+      worth[1] = std::max(kGainFloor, 2 * worth[order[0]]);
+    }
+    return worth;
+  }
+
+  /// Those with a say, but for any that is stable and only repeats a better one.
+  Cells contenders(const Cells& cells) const {
+    constexpr double kSame = 0.95;
+    const Cells order = ranked(cells, [&](const Cell& cell) {
+      return std::pair{say(cell, recipe_), merit(cell, recipe_)};
+    });
+    Cells kept;
+    for (Cell* cell : order) {
+      if (say(*cell, recipe_) < kLeastSay * say(*order[0], recipe_) ||
+          length(kept) == most_finalists())
+        break;
+      const auto repeats = [&](const Cell* better) { return likeness(*cell, *better) >= kSame; };
+      if (cell->evidence.candidate.stability < kSame ||
+          std::none_of(kept.begin(), kept.end(), repeats))
+        kept.push_back(cell);
+    }
+    return kept;
+  }
+
+  void run_final(const Cells& cells) {
+    if (recipe_.races() && cells[0]->k() > 1) {
+      const Cells finalists = contenders(cells);
+      search_.extend(finalists, subsamples_to_test(kFinalRows));
+      fit_whole(search_, finalists);
+    }
+    // The winner has every subsample, and must still lead with them.
+    bool confirmed = false;
+    for (Cells tried;;) {
+      const Cells order = scored(cells);
+      if (order.empty() || std::count(tried.begin(), tried.end(), order[0]) > 0) {
+        // The warning of no structure must not rest on the winner alone.
+        if (order.empty() || shows_structure(*order[0]) || std::exchange(confirmed, true)) return;
+        confirms_structure(cells);
+        continue;
+      }
+      tried.push_back(order[0]);
+      complete(search_, {order[0]});
+    }
+  }
+
+  Search& search_;
+  const Recipe& recipe_;
+  int all_, heat_;
+  std::map<int, Cells> at_;
+};
+
+}  // namespace
+
+Cells race(Search& search) { return Race(search).run(); }
+
+void complete(Search& search, const Cells& cells) {
+  search.extend(cells, search.options.n_subsamples);
+  fit_whole(search, cells);
+}
+
+}  // namespace mcap::detail
