@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "networks/cluster.hpp"
+#include "networks/estimate.hpp"
 #include "networks/moments.hpp"
 #include "support/errors.hpp"
 #include "support/machine.hpp"
@@ -56,14 +56,6 @@ Matrix sample_weights(const MatrixRef& responsibilities, Assignment assignment) 
   return weights;
 }
 
-/// Bytes at the peak of one cluster's estimate. Each graphical lasso holds S and W, and up to two
-/// more such matrices while it runs.
-double working_memory(const NetworkOptions& options, double features, double rows) {
-  const double paths = options.penalty ? 1 : options.n_folds;
-  const double squares = options.estimator == Estimator::Glasso ? std::max(4.0, 3 * paths) : 0;
-  return 8 * features * (features * squares + rows * (2 + 1.5 * paths));
-}
-
 }  // namespace
 
 std::vector<Network> networks(Context& context, const Source& x, const MatrixRef& responsibilities,
@@ -93,9 +85,10 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   context.begin_stage("means and variances");
   std::vector<Network> out = cluster_moments(x, weights, features);
   // A single graphical lasso is mostly serial, so the clusters run side by side if they fit.
-  const bool together = options.estimator == Estimator::Glasso && options.penalty &&
-                        each * static_cast<double>(k) + kept < memory_limit() / 2;
-  context.begin_stage("networks", k);
+  const bool together = options.estimator == Estimator::Glasso &&
+                        (options.penalty || k >= context.threads()) &&
+                        each * static_cast<double>(k) + kept < std::min(memory_limit() / 2, 3e9);
+  context.begin_stage("networks", k * Meter::kSteps);
   for (Index first = 0; first < k && (estimate || options.keep_correlation);) {
     std::vector<ClusterData> batch;
     for (Index c = first; c < (together ? k : first + 1); ++c) {
@@ -103,8 +96,8 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
     }
     context.parallel_for(length(batch), [&](Index i, int) {
       if (options.keep_correlation) out[first + i].correlation = flatten(batch[i].correlation());
-      if (estimate) batch[i].estimate(options, first + i, names[first + i], out[first + i]);
-      context.advance();
+      if (estimate)
+        estimate_network(context, batch[i], options, first + i, names[first + i], out[first + i]);
     });
     first += length(batch);
   }
@@ -178,11 +171,13 @@ std::vector<Precision> graphical_lasso(const DenseView& s, const std::vector<dou
   std::sort(order.begin(), order.end(),
             [&](Index a, Index b) { return penalties[a] < penalties[b]; });
   std::vector<Precision> out(penalties.size());
-  context.begin_stage("graphical lasso", length(order));
+  context.begin_stage("graphical lasso", length(order) * Meter::kSteps);
   context.parallel_for(length(order), [&](Index task, int) {
     const Index i = order[task];
-    out[i] = glasso_path(context, correlation, false)->precision(penalties[i], options);
-    context.advance();
+    Meter meter(context);
+    meter.begin(1, 300 * p);
+    out[i] = glasso_path(context, correlation, Use::Any, meter)->precision(penalties[i], options);
+    meter.finish();
   });
   context.end_stage();
   return out;

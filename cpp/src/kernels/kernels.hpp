@@ -76,6 +76,11 @@ struct TypedKernels {
   void (*scatter_strip)(const std::int32_t* indices, const T* values, Index count, const T* row,
                         Index width, T* rows);
 
+  /// out += the sum over e of values[e] * rows[indices[e]].
+  void (*gather_rows)(const std::int32_t* indices, const T* values, Index count, const T* rows,
+                      Index ld, Index width, T* out);
+  /// Lists the positions whose values exceed `threshold` in size; `count` is long-padded.
+  Index (*exceeding)(const T* values, Index count, T threshold, std::int32_t* positions);
   /// Counts the entries that are not zero; and lists them, unless `indices` is null.
   Index (*nonzeros)(const T* line, Index count, std::int32_t* indices, T* values);
 
@@ -129,15 +134,15 @@ struct Kernels {
   double (*dot)(const double* x, const double* y, Index count);
   void (*axpy)(double alpha, const double* x, double* y, Index count);
 
-  /// out += the sum over e of values[e] * rows[indices[e]].
-  void (*gather_rows)(const std::int32_t* indices, const double* values, Index count,
-                      const double* rows, Index ld, Index width, double* out);
   /// rows[indices[e]] += values[e] * row, for each e.
   void (*scatter_rows)(const std::int32_t* indices, const double* values, Index count,
                        const double* row, Index ld, Index width, double* rows);
 
-  /// Lists the positions whose values exceed `threshold` in size; `count` is long-padded.
-  Index (*exceeding)(const double* values, Index count, double threshold, std::int32_t* positions);
+  /// One cycle of coordinate descent on b' G b / 2 - s' b + sum of penalties_i |b_i|, where G has a
+  /// unit diagonal and `gaps`, s - G b, is kept up to date. Both have a wide-padded width. Returns
+  /// the largest step.
+  double (*lasso_sweep)(const double* gram, Index size, Index ld, const double* penalties,
+                        double* b, double* gaps);
 
   /// On the lower triangle: a -= v w' + w v', then product = a u, in one pass over a.
   void (*reflect)(double* a, Index size, Index ld, const double* v, const double* w,

@@ -125,6 +125,17 @@ MCAP_INLINE T sum(Vec<T> value) {
   return lanes[0];
 }
 
+template <class T>
+MCAP_INLINE bool any(Vec<T> value) {
+#if defined(__AVX512F__)
+  return _mm512_test_epi32_mask(__m512i(value), __m512i(value)) != 0;
+#elif defined(__AVX2__) && MCAP_VECTOR_BYTES == 32
+  return _mm256_testz_si256(__m256i(value), __m256i(value)) == 0;
+#else
+  return sum<T>(value) != 0;
+#endif
+}
+
 /// out[i] += sum(v[i]) for four vectors. Short products spend much of their time here.
 template <class T>
 MCAP_INLINE void add_sums(const Vec<T> (&v)[4], double* out) {

@@ -32,23 +32,35 @@ MCAP_INLINE void axpy(double alpha, const double* x, double* y, Index count) {
   for (; i < count; ++i) y[i] += alpha * x[i];
 }
 
-inline void gather_rows(const std::int32_t* indices, const double* values, Index count,
-                        const double* rows, Index ld, Index width, double* out) {
-  Index e = 0;
-  for (; e + 4 <= count; e += 4) {
-    const double* __restrict r0 = rows + indices[e] * ld;
-    const double* __restrict r1 = rows + indices[e + 1] * ld;
-    const double* __restrict r2 = rows + indices[e + 2] * ld;
-    const double* __restrict r3 = rows + indices[e + 3] * ld;
-    const double v0 = values[e], v1 = values[e + 1], v2 = values[e + 2], v3 = values[e + 3];
-    Index j = 0;
-    for (; j + kDoubles <= width; j += kDoubles) {
-      store(out + j, load(out + j) + v0 * load(r0 + j) + v1 * load(r1 + j) + v2 * load(r2 + j) +
-                         v3 * load(r3 + j));
-    }
-    for (; j < width; ++j) out[j] += v0 * r0[j] + v1 * r1[j] + v2 * r2[j] + v3 * r3[j];
+template <int Rows, class T>
+MCAP_INLINE void gather_some(const std::int32_t* indices, const T* values, const T* rows, Index ld,
+                             Index width, T* out) {
+  const T* from[Rows];
+  T factors[Rows];
+  MCAP_UNROLL
+  for (int r = 0; r < Rows; ++r) {
+    from[r] = rows + indices[r] * ld;
+    factors[r] = values[r];
   }
-  for (; e < count; ++e) axpy(values[e], rows + indices[e] * ld, out, width);
+  Index j = 0;
+  for (; j + kLanes<T> <= width; j += kLanes<T>) {
+    Vec<T> total = load(out + j);
+    MCAP_UNROLL
+    for (int r = 0; r < Rows; ++r) total += factors[r] * load(from[r] + j);
+    store(out + j, total);
+  }
+  for (; j < width; ++j) {
+    for (int r = 0; r < Rows; ++r) out[j] += factors[r] * from[r][j];
+  }
+}
+
+template <class T>
+void gather_rows(const std::int32_t* indices, const T* values, Index count, const T* rows, Index ld,
+                 Index width, T* out) {
+  Index e = 0;
+  for (; e + 8 <= count; e += 8) gather_some<8>(indices + e, values + e, rows, ld, width, out);
+  for (; e + 3 <= count; e += 3) gather_some<3>(indices + e, values + e, rows, ld, width, out);
+  for (; e < count; ++e) gather_some<1>(indices + e, values + e, rows, ld, width, out);
 }
 
 inline void scatter_rows(const std::int32_t* indices, const double* values, Index count,
@@ -56,23 +68,40 @@ inline void scatter_rows(const std::int32_t* indices, const double* values, Inde
   for (Index e = 0; e < count; ++e) axpy(values[e], row, rows + indices[e] * ld, width);
 }
 
-inline Index exceeding(const double* values, Index count, double threshold,
-                       std::int32_t* positions) {
+template <class T>
+Index exceeding(const T* values, Index count, T threshold, std::int32_t* positions) {
   Index found = 0;
   for (Index first = 0; first < count; first += kLongPad) {
-    Vec<double> hits = {};
+    Vec<T> hits = {};
     MCAP_UNROLL
-    for (Index i = 0; i < kLongPad; i += kDoubles) {
-      const Vec<double> x = load(values + first + i);
-      hits = x * x > threshold * threshold ? splat(1.0) : hits;
+    for (Index i = 0; i < kLongPad; i += kLanes<T>) {
+      const Vec<T> x = load(values + first + i);
+      hits = x * x > threshold * threshold ? splat<T>(1) : hits;
     }
-    if (sum<double>(hits) == 0) continue;
+    if (!any<T>(hits)) continue;
     for (Index i = first; i < first + kLongPad; ++i) {
       positions[found] = static_cast<std::int32_t>(i);
-      found += __builtin_fabs(values[i]) > threshold ? 1 : 0;
+      found += values[i] * values[i] > threshold * threshold ? 1 : 0;
     }
   }
   return found;
+}
+
+/// Cyclic coordinate descent for a lasso whose Gram matrix has a unit diagonal.
+inline double lasso_sweep(const double* gram, Index size, Index ld, const double* penalties,
+                          double* b, double* gaps) {
+  double largest = 0;
+  for (Index i = 0; i < size; ++i) {
+    const double pull = gaps[i] + b[i], limit = penalties[i];
+    const double next = pull - (pull > limit ? limit : (pull < -limit ? -limit : pull)),
+                 step = next - b[i];
+    if (step == 0) continue;
+    b[i] = next;
+    largest = __builtin_fabs(step) > largest ? __builtin_fabs(step) : largest;
+    for (Index j = 0; j < size; j += kDoubles)
+      store(gaps + j, load(gaps + j) - step * load(gram + i * ld + j));
+  }
+  return largest;
 }
 
 /// `Rows` rows of reflect(), which share the loads of v, w, u and the product.

@@ -7,14 +7,9 @@
 
 namespace mcap::detail {
 
-bool positive_definite(Context& context, const MatrixRef& matrix) {
-  constexpr Index kBlock = 96;
-  const Index n = matrix.rows();
-  Matrix a = allocate(n, round_up(n, kPad));  // Only the upper triangle is kept up to date.
-  context.parallel_ranges(n, kBlock, [&](Index first, Index size) {
-    a.middleRows(first, size).setZero();
-    a.block(first, 0, size, n) = matrix.middleRows(first, size);
-  });
+bool positive_definite(Context& context, Matrix a) {
+  constexpr Index kBlock = 192;
+  const Index n = a.rows();  // Only the upper triangle is kept up to date.
   for (Index top = 0; top < n; top += kBlock) {
     const Index size = std::min(kBlock, n - top), next = top + size, rest = n - next;
     const Eigen::LLT<Matrix, Eigen::Upper> corner(a.block(top, top, size, size));

@@ -1,4 +1,4 @@
-// One cluster's samples, standardised, and the network estimated from them.
+// One cluster's samples, standardised.
 #pragma once
 
 #include "data/source.hpp"
@@ -18,15 +18,13 @@ class ClusterData {
   /// U, the standardised covariance.
   Matrix correlation() const;
 
-  /// Fills in the penalty, the cross-validation record, the precision and any warnings.
-  void estimate(const NetworkOptions& options, Index cluster, const std::string& name,
-                Network& network) const;
+  Index features() const { return values_.rows(); }
+  const Vector& weights() const { return weights_; }
+  /// The given samples about the mean of those in `centre_on`, each times the root of its share of
+  /// their weight, and padded.
+  Matrix centred(const Indices& rows, const Indices& centre_on) const;
 
  private:
-  Matrix centred(const Indices& rows, const Indices& centre_on) const;
-  std::unique_ptr<Path> path(const Indices& rows, const NetworkOptions& options) const;
-  void cross_validate(const NetworkOptions& options, Index cluster, Network& network) const;
-
   Context& context_;
   Vector weights_;
   Matrix values_;  ///< Features x samples, with weighted mean 0 and variance 1 (or all 0).

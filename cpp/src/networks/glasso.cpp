@@ -1,12 +1,12 @@
 // The graphical lasso splits exactly into the connected components of |S_ij| > penalty.
 #include <algorithm>
 #include <cmath>
+#include <type_traits>
 #include <utility>
 
-#include "linalg/definite.hpp"
-#include "linalg/products.hpp"
 #include "networks/glasso_block.hpp"
 #include "support/errors.hpp"
+#include "support/machine.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -59,27 +59,33 @@ void make_dominant(std::vector<Regression>& columns) {
   }
 }
 
+template <class T>
 class GlassoPath final : public Path {
  public:
-  GlassoPath(Context& context, std::shared_ptr<const Correlation> s, bool trusted)
-      : context_(context), s_(std::move(s)), trusted_(trusted) {}
+  GlassoPath(Context& context, std::shared_ptr<const Correlation> s, Use use, Meter& meter)
+      : context_(context), s_(std::move(s)), use_(use), meter_(meter) {}
 
   bool solve(double penalty, const SolverOptions& options) override {
     regroup(penalty);
     std::atomic<bool> converged{true};
-    context_.parallel_for(length(blocks_), [&](Index b, int) {
-      if (!blocks_[b].descend(context_, *s_, penalty, options)) converged = false;
-    });
+    const auto solve_block = [&](Index b) {
+      if constexpr (std::is_same_v<T, double>) head_start(blocks_[b], penalty, options);
+      if (!blocks_[b].descend(context_, *s_, penalty, options, meter_)) converged = false;
+    };
+    // A block of most of the variables shares out its own work.
+    const Index alone = 2 * length(blocks_[0].members) > s_->units.size() ? 1 : 0;
+    if (alone > 0) solve_block(0);
+    context_.parallel_for(length(blocks_) - alone, [&](Index b, int) { solve_block(b + alone); });
     return converged;
   }
 
   Precision precision(double penalty, const SolverOptions& options) override {
     bool converged = solve(penalty, options);
-    for (GlassoBlock& block : blocks_) {
+    for (GlassoBlock<T>& block : blocks_) {
       // An ill-conditioned precision needs more digits than the tolerance to be definite.
       for (SolverOptions finer = options; !block.definite(context_);) {
         finer.tol /= 100;
-        if (converged && finer.tol > 1e-14 && block.descend(context_, *s_, penalty, finer))
+        if (converged && finer.tol > 1e-14 && block.descend(context_, *s_, penalty, finer, meter_))
           continue;
         converged = false;
         make_dominant(block.columns);
@@ -94,7 +100,7 @@ class GlassoPath final : public Path {
   std::vector<Regression> regressions() const override {
     const Vector& units = s_->units;
     std::vector<Regression> out(units.size());
-    for (const GlassoBlock& block : blocks_) {
+    for (const GlassoBlock<T>& block : blocks_) {
       for (Index local = 0; local < length(block.members); ++local) {
         const Index j = block.members[local];
         Regression& row = out[j] = block.columns[local];
@@ -109,10 +115,23 @@ class GlassoPath final : public Path {
   }
 
  private:
+  /// The first sweeps in single precision, where W is too large for the cache and the penalty keeps
+  /// it well away from singular.
+  void head_start(GlassoBlock<double>& block, double penalty, const SolverOptions& options) {
+    constexpr int kSweeps = 40;
+    const double least_penalty = penalty * std::pow(s_->units.minCoeff(), 2);
+    if (block.w.rows() < 400 || least_penalty < 0.02 || options.max_iter < 2 * kSweeps) return;
+    GlassoBlock<float> rough{block.members, block.w.cast<float>(), std::move(block.columns)};
+    block.w.resize(0, 0);
+    rough.descend(context_, *s_, penalty, {std::max(4 * options.tol, 4e-4), kSweeps}, meter_);
+    block.w = rough.w.cast<double>();
+    block.columns = std::move(rough.columns);
+  }
+
   /// Blocks only merge as the penalty falls. Each starts at S + ratio (W - S), with W the last
   /// solution: within the new penalty of S, and definite, being a mixture of S and W.
   void regroup(double penalty) {
-    std::vector<GlassoBlock> previous = std::exchange(blocks_, {});
+    std::vector<GlassoBlock<T>> previous = std::exchange(blocks_, {});
     Indices owner(s_->units.size()), position(owner.size());
     for (Members& members : components(context_, *s_, penalty)) {
       const Index size = length(members);
@@ -120,30 +139,37 @@ class GlassoPath final : public Path {
         owner[members[i]] = length(blocks_);
         position[members[i]] = i;
       }
-      GlassoBlock block{std::move(members), allocate(size, size), std::vector<Regression>(size)};
+      // The spare columns keep rows from falling on the same sets of the cache.
+      GlassoBlock<T> block{std::move(members),
+                           MatrixOf<T>(size, round_up(size, 2 * kLongPad) + kLongPad),
+                           std::vector<Regression>(size)};
+      prefer_huge_pages(block.w.data(), block.w.size() * sizeof(T));
       const double ratio = penalty / (previous.empty() ? reach(block.members, penalty) : penalty_);
       context_.parallel_ranges(size, 256, [&](Index first, Index count) {
         for (Index i = first; i < first + count; ++i) {
           for (Index j = 0; j < size; ++j) {
-            block.w(i, j) = (1 - ratio) * s_->matrix(block.members[i], block.members[j]);
+            block.w(i, j) =
+                static_cast<T>((1 - ratio) * s_->matrix(block.members[i], block.members[j]));
           }
+          block.w.row(i).tail(block.w.cols() - size).setZero();
           block.w(i, i) = 1;
         }
       });
-      require(trusted_ || positive_definite(context_, block.w) ||
-                  (penalty > 0 && block.find_start(context_, *s_, penalty)),
+      require(use_ != Use::Any || block.w_definite(context_) ||
+                  (penalty > 0 && block.find_start(context_, *s_, penalty, meter_)),
               "S is not positive ", penalty > 0 ? "semi-definite" : "definite",
               ", and no definite matrix lies within the penalty ", penalty,
               " of it, so there is no optimum. Raise the penalty.");
       blocks_.push_back(std::move(block));
     }
-    for (GlassoBlock& old : previous) {
-      GlassoBlock& block = blocks_[owner[old.members[0]]];
+    for (GlassoBlock<T>& old : previous) {
+      GlassoBlock<T>& block = blocks_[owner[old.members[0]]];
       const auto moved = [&](Index i) { return position[old.members[i]]; };
       for (Index i = 0; i < length(old.members); ++i) {
         if (i % 64 == 63) context_.check();
         for (Index j = 0; j < length(old.members); ++j) {
-          if (i != j) block.w(moved(i), moved(j)) += penalty / penalty_ * old.w(i, j);
+          if (i != j)
+            block.w(moved(i), moved(j)) += static_cast<T>(penalty / penalty_) * old.w(i, j);
         }
         for (auto& index : old.columns[i].indices) index = static_cast<std::int32_t>(moved(index));
         block.columns[moved(i)] = std::move(old.columns[i]);
@@ -167,16 +193,19 @@ class GlassoPath final : public Path {
 
   Context& context_;
   std::shared_ptr<const Correlation> s_;
-  bool trusted_;
-  std::vector<GlassoBlock> blocks_;
+  Use use_;
+  Meter& meter_;
+  std::vector<GlassoBlock<T>> blocks_;
   double penalty_ = 0;
 };
 
 }  // namespace
 
 std::unique_ptr<Path> glasso_path(Context& context, std::shared_ptr<const Correlation> correlation,
-                                  bool trusted) {
-  return std::make_unique<GlassoPath>(context, std::move(correlation), trusted);
+                                  Use use, Meter& meter) {
+  if (use == Use::Ranking)
+    return std::make_unique<GlassoPath<float>>(context, std::move(correlation), use, meter);
+  return std::make_unique<GlassoPath<double>>(context, std::move(correlation), use, meter);
 }
 
 }  // namespace mcap::detail

@@ -3,16 +3,18 @@
 // all other features are then checked for many regressions at once, as one matrix product.
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
+#include "linalg/products.hpp"
 #include "networks/path.hpp"
-#include "networks/support_step.hpp"
+#include "networks/small_lasso.hpp"
 
 namespace mcap::detail {
 namespace {
 
 constexpr Index kBatch = 48;
-constexpr Index kScreenWidth = 512;
+constexpr Index kScreenWidth = 192;    // A whole number of panels, at any level.
 constexpr double kWatchAbove = 0.8;    // Times the penalty: likely to enter at the next one.
 constexpr double kScreenError = 1e-5;  // The check runs in single precision.
 
@@ -29,21 +31,23 @@ struct Node {
 
 class NeighborhoodPath final : public Path {
  public:
-  NeighborhoodPath(Context& context, Matrix data, Rule rule)
+  NeighborhoodPath(Context& context, Matrix data, Indices targets, Rule rule, Meter& meter)
       : context_(context),
         data_(std::move(data)),
-        rough_(data_.cast<float>()),
+        targets_(std::move(targets)),
+        panels_(pack(data_)),
         variances_(data_.rowwise().squaredNorm()),
         nodes_(data_.rows()),
-        rule_(rule) {}
+        rule_(rule),
+        meter_(meter) {}
 
   bool solve(double penalty, const SolverOptions& options) override {
     std::atomic<bool> converged{true};
-    context_.parallel_ranges(data_.rows(), kBatch, [&](Index first, Index size) {
+    context_.parallel_ranges(length(targets_), kBatch, [&](Index first, Index size) {
       const auto stays_empty = [&](Index j) { return nodes_[j].empty_above <= penalty; };
       Indices pending;
       for (Index j = first; j < first + size; ++j) {
-        if (!stays_empty(j)) pending.push_back(j);
+        if (!stays_empty(targets_[j])) pending.push_back(targets_[j]);
       }
       for (const Index j : pending) forget_faded(nodes_[j]);
       // Rough solutions find most of a working set; only the last rounds need every digit.
@@ -52,6 +56,7 @@ class NeighborhoodPath final : public Path {
       if (rough.tol > options.tol) settle(pending, penalty, rough);
       pending.erase(std::remove_if(pending.begin(), pending.end(), stays_empty), pending.end());
       if (!settle(pending, penalty, options)) converged = false;
+      meter_.add(size);
     });
     return converged;
   }
@@ -81,12 +86,26 @@ class NeighborhoodPath final : public Path {
   }
 
  private:
+  /// A row for each panel of the rows.
+  static MatrixOf<float> pack(const MatrixRef& rows) {
+    const TypedKernels<float>& kernel = kernels().f32;
+    MatrixOf<float> panels =
+        MatrixOf<float>::Zero(ceil_div(rows.rows(), kernel.panel), kernel.panel * rows.cols());
+    Labels positions(rows.cols());
+    std::iota(positions.begin(), positions.end(), 0);
+    for (Index i = 0, top = 0; i < panels.rows(); ++i, top += kernel.panel) {
+      kernel.pack_doubles(strided(rows.middleRows(top, std::min(kernel.panel, rows.rows() - top))),
+                          {}, positions.data(), panels.row(i).data());
+    }
+    return panels;
+  }
+
   static bool in_use(Term term) { return term.value != 0; }
 
-  /// Keeps the working set within a few times the number of coefficients in use.
+  /// Keeps the working set not far above the number of coefficients in use.
   static void forget_faded(Node& node) {
     const auto used = std::count_if(node.terms.begin(), node.terms.end(), in_use);
-    const Index excess = length(node.terms) - (3 * used + 32);
+    const Index excess = length(node.terms) - (3 * used / 2 + 16);
     if (excess <= 0) return;
     const auto unused = std::stable_partition(node.terms.begin(), node.terms.end(), in_use);
     node.terms.erase(unused, unused + excess);
@@ -94,78 +113,49 @@ class NeighborhoodPath final : public Path {
 
   /// Descends and screens until no feature is missing. Working sets only grow, so this ends.
   bool settle(Indices pending, double penalty, const SolverOptions& options) {
-    MatrixOf<float> residuals(length(pending), data_.cols());
-    Vector residual;
+    Matrix residuals(length(pending), data_.cols());
+    SmallLasso lasso;
     bool converged = true;
     while (!pending.empty()) {
       for (Index i = 0; i < length(pending); ++i) {
-        converged = descend(pending[i], penalty, options, residual) && converged;
-        residuals.row(i) = residual.cast<float>();
+        converged = descend(pending[i], penalty, options, lasso, residuals.row(i)) && converged;
       }
-      pending = screen(pending, residuals, penalty, options.tol);
+      pending = screen(pending, pack(residuals.topRows(length(pending))), penalty, options.tol);
     }
     return converged;
   }
 
-  void find_residual(Index j, Vector& residual) const {
-    residual = data_.row(j);
-    for (const Term term : nodes_[j].terms) {
-      if (!in_use(term)) continue;
-      kernels().axpy(-term.value, data_.row(term.index).data(), residual.data(), data_.cols());
-    }
-  }
-
-  /// Solves exactly on the current support, once `sweeps` have cost about as much as that would.
-  bool leap(Index j, double penalty, int sweeps) {
-    std::vector<Term>& terms = nodes_[j].terms;
-    const Index used = std::count_if(terms.begin(), terms.end(), in_use), n = data_.cols();
-    if (used < 2 || used > std::min(n, kLargestSupport) || sweeps < 4 + used / 6) return false;
-    std::stable_partition(terms.begin(), terms.end(), in_use);
-    Matrix rows(used, n), gram = Matrix::Zero(used, round_up(used, kPad));
-    Vector rhs(used), values(used);
-    for (Index e = 0; e < used; ++e) {
-      rows.row(e) = data_.row(terms[e].index);
-      values[e] = terms[e].value;
-      rhs[e] = rows.row(e).dot(data_.row(j)) - std::copysign(penalty, values[e]);
-    }
-    kernels().f64.row_products(rows.data(), used, rows.data(), used, n, n, true, gram.data(),
-                               gram.cols());
-    step_on_support(gram, rhs, values);
-    for (Index e = 0; e < used; ++e) terms[e].value = values[e];
-    return true;
-  }
-
-  /// The lasso of feature j on its working set.
-  bool descend(Index j, double penalty, const SolverOptions& options, Vector& residual) {
+  /// The lasso of feature j on its working set, with each predictor scaled to unit variance.
+  bool descend(Index j, double penalty, const SolverOptions& options, SmallLasso& lasso,
+               Eigen::Ref<Eigen::RowVectorXd> residual) {
     const Kernels& kernel = kernels();
-    const Index n = data_.cols();
     std::vector<Term>& terms = nodes_[j].terms;
-    find_residual(j, residual);
-    bool everything = true, converged = false;
-    for (int sweep = 0, since_leap = 0; sweep < options.max_iter && !converged; ++sweep) {
-      if (sweep % 8 == 7) context_.check();
-      double largest = 0;
-      for (Term& term : terms) {
-        if (!everything && !in_use(term)) continue;
-        const double* x = data_.row(term.index).data();
-        const double variance = variances_[term.index];
-        const double pull = kernel.dot(x, residual.data(), n) + variance * term.value;
-        const double next = soft_threshold(pull, penalty) / variance, step = next - term.value;
-        if (step == 0) continue;
-        kernel.axpy(-step, x, residual.data(), n);
-        term.value = next;
-        largest = std::max(largest, std::abs(step));
-      }
-      converged = everything && largest < options.tol;
-      everything = largest < options.tol || sweep % 8 == 7;
-      if (largest >= options.tol && leap(j, penalty, ++since_leap)) {
-        find_residual(j, residual);
-        since_leap = 0;
-        everything = true;
-      }
+    const Index n = data_.cols(), count = length(terms);
+    Matrix rows(count + 1, n), products = Matrix::Zero(count + 1, round_up(count + 1, kPad));
+    Vector roots(count);
+    for (Index e = 0; e < count; ++e) {
+      roots[e] = std::sqrt(variances_[terms[e].index]);
+      rows.row(e) = data_.row(terms[e].index) * (1 / roots[e]);
     }
+    residual = rows.row(count) = data_.row(j);
+    kernel.f64.row_products(rows.data(), count, rows.data(), count + 1, n, n, true, products.data(),
+                            products.cols());
+    lasso.resize(count);
+    auto gram = lasso.gram();
+    for (Index e = 0; e < count; ++e) {
+      for (Index f = e; f < count; ++f) gram(f, e) = gram(e, f) = products(e, f);
+      lasso.target[e] = products(e, count);
+      lasso.penalties[e] = penalty / roots[e];
+      lasso.b[e] = terms[e].value * roots[e];
+    }
+    const bool converged =
+        lasso.solve(context_, options.max_iter, [&](double step) { return step < options.tol; });
     double spent = 0;
-    for (const Term term : terms) spent += penalty * std::abs(term.value);
+    for (Index e = 0; e < count; ++e) {
+      terms[e].value = lasso.b[e] / roots[e];
+      spent += penalty * std::abs(terms[e].value);
+      if (in_use(terms[e])) kernel.axpy(-lasso.b[e], rows.row(e).data(), residual.data(), n);
+    }
     // At the optimum this is 1 - s'b, the graphical lasso's formula for the same entry.
     nodes_[j].precision = variances_[j] > 0 ? 1 / (residual.squaredNorm() + spent) : 1;
     return converged;
@@ -177,22 +167,29 @@ class NeighborhoodPath final : public Path {
                  double tolerance) {
     const Index p = data_.rows(), n = data_.cols(), count = length(pending);
     std::vector<std::vector<Term>> watched(count);
-    Matrix pulls(count, kScreenWidth);
+    const TypedKernels<float>& kernel = kernels().f32;
+    const Index panel = kernel.panel;
+    const Segment all{n, {1}};
+    MatrixOf<float> pulls(round_up(count, panel), kScreenWidth);
     Vector strongest = Vector::Constant(count, kWatchAbove * penalty);
-    std::vector<std::int32_t> hits(kScreenWidth);
+    std::vector<std::int32_t> hits(kScreenWidth + 1);
     for (Index first = 0; first < p; first += kScreenWidth) {
       context_.check();
       const Index width = std::min(kScreenWidth, p - first);
       pulls.setZero();
-      kernels().f32.row_products(residuals.data(), count, rough_.row(first).data(), width, n, n,
-                                 false, pulls.data(), kScreenWidth);
-      pulls.rightCols(kScreenWidth - width).setZero();
+      for (Index left = 0; left < width; left += panel) {
+        for (Index top = 0; top < count; top += panel) {
+          kernel.panel_products(residuals.row(top / panel).data(), std::min(panel, count - top),
+                                panels_.row((first + left) / panel).data(), panel, &all, 1,
+                                {&pulls(top, left), 1, 0, kScreenWidth});
+        }
+      }
       for (Index i = 0; i < count; ++i) {
         if (pending[i] >= first && pending[i] < first + width) pulls(i, pending[i] - first) = 0;
         // Far from the solution, only the strongest of thousands are worth a look.
         const double threshold = std::max(kWatchAbove * penalty, strongest[i] / 2);
-        const Index found =
-            kernels().exceeding(pulls.row(i).data(), kScreenWidth, threshold, hits.data());
+        const Index found = kernel.exceeding(pulls.row(i).data(), kScreenWidth,
+                                             static_cast<float>(threshold), hits.data());
         for (Index h = 0; h < found; ++h) {
           watched[i].push_back(
               {static_cast<std::int32_t>(first + hits[h]), std::abs(pulls(i, hits[h]))});
@@ -219,7 +216,7 @@ class NeighborhoodPath final : public Path {
                   watched.end());
     for (const Term term : node.terms) known[term.index] = false;
     const Index used = std::count_if(node.terms.begin(), node.terms.end(), in_use);
-    const Index room = std::min(length(watched), 2 * used + 32);
+    const Index room = std::min(length(watched), used / 2 + 24);
     std::partial_sort(watched.begin(), watched.begin() + room, watched.end(), [](Term a, Term b) {
       return std::pair{a.value, a.index} > std::pair{b.value, b.index};
     });
@@ -229,16 +226,20 @@ class NeighborhoodPath final : public Path {
 
   Context& context_;
   Matrix data_;
-  MatrixOf<float> rough_;
+  Indices targets_;
+  MatrixOf<float> panels_;
   Vector variances_;
   std::vector<Node> nodes_;
   Rule rule_;
+  Meter& meter_;
 };
 
 }  // namespace
 
-std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Rule rule) {
-  return std::make_unique<NeighborhoodPath>(context, std::move(data), rule);
+std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Indices targets, Rule rule,
+                                        Meter& meter) {
+  return std::make_unique<NeighborhoodPath>(context, std::move(data), std::move(targets), rule,
+                                            meter);
 }
 
 }  // namespace mcap::detail

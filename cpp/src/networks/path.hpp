@@ -5,6 +5,7 @@
 
 #include "kernels/kernels.hpp"
 #include "mcap/networks.hpp"
+#include "networks/meter.hpp"
 #include "support/arrays.hpp"
 #include "support/context.hpp"
 
@@ -39,18 +40,22 @@ struct Correlation {
   Vector units;
 };
 
-/// A `trusted` matrix is known to be positive semi-definite.
+enum class Use : std::uint8_t {
+  Ranking,   ///< To compare penalties: single precision will do.
+  Estimate,  ///< From data, so the matrix is positive semi-definite.
+  Any,       ///< A caller's matrix, which may not be.
+};
+
+/// The meter gets a unit of work for each coefficient that a sweep visits.
 std::unique_ptr<Path> glasso_path(Context& context, std::shared_ptr<const Correlation> correlation,
-                                  bool trusted);
+                                  Use use, Meter& meter);
 
 /// `data` has a row for each feature, of a padded length, such that data data' is the covariance.
-std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Rule rule);
+/// Only the `targets` are regressed on the rest. The meter gets a unit for each.
+std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Indices targets, Rule rule,
+                                        Meter& meter);
 
 /// Averages the two estimates, -coefficient x precision, that the regressions give of each entry.
 Precision symmetrise(const std::vector<Regression>& regressions, Rule rule);
-
-inline double soft_threshold(double value, double penalty) {
-  return value - std::clamp(value, -penalty, penalty);
-}
 
 }  // namespace mcap::detail

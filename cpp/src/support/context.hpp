@@ -39,7 +39,7 @@ class Context {
   /// Ends the current stage and starts one of `total` steps. Outside parallel_for only.
   void begin_stage(const char* name, Index total = 1);
   void end_stage();
-  void advance() { ++done_; }
+  void advance(Index steps = 1) { done_ += steps; }
 
  private:
   using Clock = std::chrono::steady_clock;
