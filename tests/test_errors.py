@@ -101,6 +101,8 @@ def test_bad_data(X, error, cause):
         ("q", [2, 120], ValueError),
         ("method", "best", ValueError),
         ("projection", None, ValueError),
+        ("scaling", "log", ValueError),
+        ("covariance", "diagonal", ValueError),
         ("n_subsamples", 1, ValueError),
         ("n_subsamples", 10**9, ValueError),
         ("n_subsamples", 10**30, ValueError),

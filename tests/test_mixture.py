@@ -77,6 +77,25 @@ def test_t_steps_match_numpy(shape, em, tolerance):
     assert_allclose(ours["covariances"][order[1]], 2 * scales[order[0]], atol=10 * tolerance)
 
 
+@pytest.mark.parametrize(("em", "tolerance"), [(_core.em64, 1e-9), (_core.em32, 2e-3)])
+@pytest.mark.parametrize("roundness", [0, 0.7])
+@pytest.mark.parametrize("shape", [*SHAPES, (20_000, 7, 3)])
+def test_shared_t_steps_match_numpy(shape, roundness, em, tolerance):
+    Z, start = problem(*shape)
+    _, q, k = shape
+    R = W = start
+    for _ in range(5):
+        weights, means, own = m_step(Z, R, W)
+        within = np.average(own, 0, W.sum(0))
+        within = (1 - roundness) * within + roundness * np.trace(within) / q * np.eye(q)
+        scores = t_scores(Z, weights, means, [within] * k)
+        R = softmax(scores, axis=1)
+        W = R * (4 + q) / (4 + distances(Z, means, [within] * k))
+    ours = em(Z, start, rules(dof=4, shared=True, roundness=roundness), 5)
+    assert ours["log_likelihood"] == pytest.approx(logsumexp(scores, axis=1).mean(), abs=tolerance)
+    assert_allclose(ours["covariances"], [2 * within] * k, atol=10 * tolerance)
+
+
 def test_leave_out_distances_equal_those_from_refitting():
     Z, start = problem(60, 4, 2)
     weights, _, scales = m_step(Z, start, start)

@@ -315,3 +315,37 @@ def test_an_indefinite_matrix_is_solved_exactly_where_an_optimum_exists():
     assert_optimal(S, mcap.graphical_lasso(S, 0.405, tol=1e-10), 0.405, 1e-6)
     with pytest.raises(ValueError, match=r"no optimum.*Raise the penalty"):
         mcap.graphical_lasso(S, 0.399)
+
+
+def test_a_large_glasso_is_as_exact_as_a_small_one():
+    X = mcap.datasets.factors(60, 500, 1, strength=0.4)[0]
+    net = one(X, penalty=0.3)
+    assert_optimal(np.corrcoef(X.T), net.precision, 0.3, 2e-4)
+
+
+@estimators
+def test_the_chosen_penalty_predicts_new_samples_well(estimator):
+    X = chain(400, 450)
+    net = one(X[:100], estimator=estimator)
+    Z = (X[100:] - X[:100].mean(0)) / X[:100].std(0)
+
+    def error(penalty):
+        P = one(X[:100], estimator=estimator, penalty=penalty, rule="or").precision
+        return np.mean((Z @ P / P.diagonal()) ** 2)
+
+    best = min(error(net.penalty * step) for step in (0.64, 0.8, 1, 1.25))
+    assert error(net.penalty) < 1.03 * best
+
+
+@estimators
+def test_a_long_call_shows_progress_within_a_cluster(estimator):
+    events = []
+    one(
+        mcap.datasets.factors(60, 900, 1, strength=0.4)[0],
+        estimator=estimator,
+        progress=events.append,
+    )
+    done = [event.done / event.total for event in events if event.stage == "networks"]
+    assert done == sorted(done)
+    assert (done[0], done[-1]) == (0, 1)
+    assert len(set(done)) > 2

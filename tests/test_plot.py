@@ -23,6 +23,15 @@ def test_selection_rings_the_choice(groups):
     assert len(ax.lines) == 4
 
 
+@pytest.mark.parametrize("k", [3, range(1, 5)])
+def test_the_ring_is_on_the_highest_score(groups, k):
+    result = mcap.fit(groups[0], k)
+    ax = mcap.plot.selection(result)
+    top = max(np.nanmax(line.get_ydata()) for line in ax.lines)
+    assert_allclose(ax.collections[0].get_offsets(), [[result.q, top]])
+    assert top == np.nanmax(result.evidence["score"])
+
+
 @pytest.mark.parametrize(("method", "dof"), [("paper", 1e9), ("robust", 4)])
 def test_an_ellipse_holds_nine_tenths_of_its_cluster(method, dof):
     rng = np.random.default_rng(0)

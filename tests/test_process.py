@@ -160,6 +160,21 @@ def test_fit_fork_fit():
     assert printed.split() == ["True", "True"]
 
 
+@linux
+def test_a_fork_before_import_with_another_librarys_openmp():
+    printed = run_python("""
+        import ctypes, os, signal
+        gomp = ctypes.CDLL("libgomp.so.1")
+        gomp.GOMP_parallel(ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None), None, 2, 0)
+        if os.fork():
+            os._exit(int(os.wait()[1] != 0))
+        signal.alarm(60)
+        import mcap
+        print(mcap.fit(mcap.datasets.isotropic()[0], 2, n_threads=2).k)
+    """)
+    assert printed == "2"
+
+
 def test_python_threads_and_joblib(groups, fitted):
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(lambda _: mcap.fit(groups[0], 3), range(8)))

@@ -21,8 +21,8 @@ def test_ties_go_to_the_smaller_q():
     assert result.q == 2
 
 
-def test_the_robust_choice_follows_its_rule():
-    result = mcap.fit(datasets.factors()[0], 2)
+def test_with_one_kind_of_model_merit_chooses():
+    result = mcap.fit(datasets.factors()[0], 2, scaling="none", covariance="own")
     table = result.selection
     assert table["q"].tolist() == [2, 3, 6, 10, 18, 31]
     score = table["stability"] * np.clip(table["gain"] / (1.5 * np.log(2)), 0.01, 1)

@@ -12,9 +12,10 @@ import zarr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.sparse.linalg import svds
 
 import mcap
-from helpers import ari, assert_same_fit
+from helpers import ari, assert_identical, assert_same_fit
 from mcap._input import disk
 
 
@@ -108,6 +109,9 @@ def test_disk_reads_are_few_bounded_and_aligned(counts, small_blocks):
             return counts[key]
 
     mcap.fit(Recorder(), 3)
+    assert Recorder.reads[1:].max() == 3
+    Recorder.reads[:] = 0
+    mcap.fit(Recorder(), 3, scaling="none")
     assert Recorder.reads[1:].max() == (2 if counts.shape[1] > len(counts) else 3)
 
 
@@ -160,3 +164,26 @@ def test_a_worker_killed_mid_run(groups, fitted, client, tmp_path):
     before = set(client.run(os.getpid).values())
     assert_same_fit(mcap.fit(X, 3, progress=arm), fitted)
     assert set(client.run(os.getpid).values()) != before
+
+
+@pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
+@pytest.mark.parametrize("form", ["csr", "csc", "unsorted", "dense"])
+@pytest.mark.parametrize("shape", [(1300, 6000), (6000, 1300)], ids=["wide", "tall"])
+def test_large_sparse_products_match_scipy(shape, form):
+    rng = np.random.default_rng(0)
+    y = np.arange(shape[0]) % 3
+    X = rng.poisson(rng.gamma(0.5, 0.12, (3, shape[1]))[y]).astype(np.float32)
+    S = sparse.csr_array(X)
+    given = {
+        "csr": S,
+        "csc": S.tocsc(),
+        "unsorted": S[:, ::-1][:, np.arange(shape[1])[::-1]],
+        "dense": X,
+    }[form]
+    result = mcap.fit(given, 3, scaling="none", covariance="shared")
+    centred = X - X.mean(0, dtype=float)
+    exact = svds(centred, 2, rng=np.random.default_rng(0), return_singular_vectors=False)[::-1]
+    assert_allclose(np.linalg.norm(result.embedding[:, :2], axis=0), exact, rtol=1e-5)
+    assert_allclose(result.embedding, centred @ result._table[:, : result.q], atol=1e-3)
+    assert ari(y, result.labels) == 1
+    assert_identical(mcap.fit(given, 3, scaling="none", covariance="shared", n_threads=3), result)

@@ -46,8 +46,8 @@ class BlockedSource final : public Source {
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
     return call("times", rows(), w.cols(), centre, w);
   }
-  Matrix measure(const Vector& centre, const MatrixRef& w) const override {
-    return call("measure", rows(), w.cols() + 1, centre, w);
+  Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const override {
+    return call("measure", rows(), w.cols() + 1, centre, w, static_cast<Index>(precise));
   }
   Matrix times_sparse(const Vector& centre, const Compressed& w) const override {
     return call("times_sparse", rows(), w.width, centre, w);
@@ -169,9 +169,10 @@ void bind_block(py::module_& module) {
                  [&](const Source& x) { return x.times(vector_of(centre), matrix_of(w)); });
            })
       .def("measure",
-           [](const Block& block, Doubles centre, Doubles w) {
-             return block.run(
-                 [&](const Source& x) { return x.measure(vector_of(centre), matrix_of(w)); });
+           [](const Block& block, Doubles centre, Doubles w, bool precise) {
+             return block.run([&](const Source& x) {
+               return x.measure(vector_of(centre), matrix_of(w), precise);
+             });
            })
       .def(
           "times_sparse",

@@ -180,6 +180,25 @@ void new_rows_are_labelled_and_another_scale_is_reported() {
   CHECK(warning.find("another scale") != std::string::npos);
 }
 
+void every_scaling_and_covariance_finds_the_groups() {
+  for (const Data& data : {Data(63, 531, 3), Data(301, 90, 3)}) {
+    for (const auto scaling : {mcap::Scaling::Standard, mcap::Scaling::Variable}) {
+      for (const auto covariance :
+           {mcap::Covariance::Own, mcap::Covariance::Shared, mcap::Covariance::Round}) {
+        mcap::FitOptions options;
+        options.k = {3};
+        options.scaling = scaling;
+        options.covariance = covariance;
+        const mcap::FitResult result =
+            mcap::fit(data.layouts()[static_cast<int>(covariance) - 1], options);
+        CHECK(result.scaling == scaling && result.covariance == covariance);
+        CHECK(mcap::adjusted_rand_index(result.labels, data.groups) == 1);
+        CHECK(largest_gap(mcap::transform(result, data.dense()), result.embedding) < 1e-2);
+      }
+    }
+  }
+}
+
 void bad_input_throws() {
   Data data(30, 40, 2);
   mcap::FitResult result = mcap::fit(data.dense());
@@ -200,6 +219,28 @@ void bad_input_throws() {
   REJECTS(mcap::fit(data.sparse()), "malformed");
   CHECK(throws<mcap::TooLarge>(
       [&] { mcap::fit(mcap::DenseView{data.rows.data(), 2000000000, 900, 0, 0}); }, "GB"));
+}
+
+void wide_sparse_and_mostly_zero_data_take_the_blocked_paths() {
+  constexpr std::int64_t kRows = 1203, kCols = 2700;
+  std::vector<float> values(kRows * kCols, 0);
+  std::vector<std::int32_t> groups;
+  std::uint32_t state = 1;
+  for (std::int64_t i = 0; i < kRows; ++i) {
+    groups.push_back(static_cast<std::int32_t>(i % 2));
+    for (int e = 0; e < 70; ++e) {
+      state = state * 1664525U + 1013904223U;
+      values[i * kCols + (state >> 8U) % (kCols / 2) * 2 + i % 2] += 1;
+    }
+  }
+  mcap::FitOptions options;
+  options.covariance = mcap::Covariance::Round;
+  options.n_subsamples = 3;
+  options.max_q = 6;
+  const auto x = mcap::row_major(values.data(), kRows, kCols);
+  const mcap::FitResult result = mcap::fit(x, options, on_threads(3));
+  CHECK(mcap::adjusted_rand_index(result.labels, groups) == 1);
+  CHECK(largest_gap(mcap::transform(result, x), result.embedding) < 1e-3);
 }
 
 void a_call_can_be_cancelled_inside_a_parallel_stage() {
@@ -227,6 +268,8 @@ int main() try {
   networks_give_each_clusters_mean();
   graphical_lasso_matches_its_closed_form();
   new_rows_are_labelled_and_another_scale_is_reported();
+  every_scaling_and_covariance_finds_the_groups();
+  wide_sparse_and_mostly_zero_data_take_the_blocked_paths();
   bad_input_throws();
   a_call_can_be_cancelled_inside_a_parallel_stage();
   std::cout << passed << " passed, " << failed << " failed\n";

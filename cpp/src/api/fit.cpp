@@ -20,7 +20,8 @@ std::unique_ptr<Clustering> best_search(Context& context, const Source& x,
   const Index most_draws = pca ? 1 : options.n_projections + 20;
   for (Index draw = 0; draw < (best ? options.n_projections : most_draws); ++draw) {
     std::vector<Embedding> embeddings =
-        pca ? principal_components(context, x, {plan.dims, recipe.scalings, exact, recipe.resist})
+        pca ? principal_components(
+                  context, x, {plan.dims, recipe.scalings, exact, recipe.resist, plan.ks.back()})
             : random_projection(context, x, plan.dims, options.projection, options.seed, draw);
     if (embeddings.empty()) continue;
     auto next = std::make_unique<Clustering>(context, options, plan, recipe, std::move(embeddings));

@@ -37,7 +37,7 @@ class DenseSource final : public Source {
     return product(context_, transposed(x_), {centre.data(), nullptr}, u);
   }
 
-  Matrix measure(const Vector& centre, const MatrixRef& w) const override {
+  Matrix measure(const Vector& centre, const MatrixRef& w, bool /*precise*/) const override {
     Matrix out = allocate(rows(), w.cols() + 1);
     if (w.cols() > 0) out.leftCols(w.cols()) = times(centre, w);
     out.rightCols(1) = column_sums(context_, transposed(x_), {centre.data(), nullptr}).col(1);

@@ -50,7 +50,7 @@ Lines::Lines(Context& context, const SparseView& view, Origin origin) : view_(vi
                  "Use fewer rows or features.");
   starts_ = checked_starts(view);
   offsets_.setZero(cols());
-  if (!check_entries(context, origin) || has_distant_column()) normalise(context);
+  prepare(context, origin);
 }
 
 Lines::Lines(Context& context, const DenseView& view) : offsets_(Vector::Zero(view.cols)) {
@@ -87,26 +87,57 @@ Lines::Lines(Context& context, const DenseView& view) : offsets_(Vector::Zero(vi
   } else {
     copy(std::get<const double*>(view.values), doubles_);
   }
-  check_entries(context, {});
-  if (has_distant_column()) normalise(context);
+  prepare(context, {});
 }
 
-Indices Lines::cut(Index entries) const {
+void Lines::prepare(Context& context, Origin origin) {
+  const Order order = check_entries(context, origin);
+  const bool copy = order == Order::Repeats || has_distant_column();
+  // Copying rows into columns sorts them.
+  const bool sorted = order == Order::Sorted || (copy && by_row());
+  if (copy) normalise(context);
+  stretch_ = width();
+  if (sorted) find_stretches(context);
+}
+
+void Lines::find_stretches(Context& context) {
+  constexpr Index kCached = 2560, kFewestEntries = 24;
+  const Index parts = std::min(ceil_div(width(), kCached), stored() / (kFewestEntries * count()));
+  if (parts < 2) return;
+  stretch_ = ceil_div(width(), parts);
+  splits_.resize((stretches() - 1) * count());
+  std::visit(
+      [&](const auto* indices) {
+        context.parallel_ranges(count(), 1024, [&](Index first, Index size) {
+          for (Index line = first; line < first + size; ++line) {
+            const auto *begin = indices + starts_[line], *at = begin;
+            for (Index part = 1; part < stretches(); ++part) {
+              at = std::lower_bound(at, indices + starts_[line + 1], part * stretch_);
+              splits_[(part - 1) * count() + line] = static_cast<std::int32_t>(at - begin);
+            }
+          }
+        });
+      },
+      view_.indices);
+}
+
+Indices Lines::cut(Index entries, Index most_lines) const {
   Indices firsts{0};
   // Each line costs a little even if it is empty.
   for (Index line = 1; line < count(); ++line) {
-    if (starts_[line] - starts_[firsts.back()] + 8 * (line - firsts.back()) >= entries)
+    const Index lines = line - firsts.back();
+    if (starts_[line] - starts_[firsts.back()] + 8 * lines >= entries || lines == most_lines)
       firsts.push_back(line);
   }
   firsts.push_back(count());
   return firsts;
 }
 
-/// Throws at the first bad entry. False if any repeat.
-bool Lines::check_entries(Context& context, Origin origin) const {
+/// Throws at the first bad entry.
+Lines::Order Lines::check_entries(Context& context, Origin origin) const {
   const Indices firsts = cut(kEntriesPerTask);
   std::vector<char> sound(firsts.size() - 1, 1);
-  std::atomic<bool> distinct{true};
+  std::atomic<bool> distinct{true}, sorted{true};
   std::visit(
       [&](const auto* indices, const auto* values) {
         require(stored() == 0 || (indices != nullptr && values != nullptr), kMalformed,
@@ -121,6 +152,7 @@ bool Lines::check_entries(Context& context, Origin origin) const {
             for (Index e = begin + 1; e < end; ++e) falls += indices[e] <= indices[e - 1];
             sound[task] = static_cast<char>(faults == 0);
             if (faults > 0 || falls == 0) continue;
+            sorted = false;
             seen.resize(size);
             if (!all_distinct(indices + begin, indices + end, seen)) distinct = false;
           }
@@ -136,7 +168,8 @@ bool Lines::check_entries(Context& context, Origin origin) const {
       if (!std::isfinite(value)) reject_entry(value, origin.row + row, origin.col + col);
     });
   }
-  return distinct;
+  if (sorted) return Order::Sorted;
+  return distinct ? Order::Unsorted : Order::Repeats;
 }
 
 /// Only a column without zeros can be far from zero for its spread. In CSR, a few rows tell.

@@ -27,8 +27,9 @@ class Lines {
   Index cols() const { return view_.cols; }
   const Vector& offsets() const { return offsets_; }
 
-  /// Lines cut into runs of about `entries` each: the first line of each, then count().
-  Indices cut(Index entries) const;
+  /// Lines cut into runs of about `entries` each, and at most `most_lines` if that is set: the
+  /// first line of each, then count().
+  Indices cut(Index entries, Index most_lines = 0) const;
   Index stored() const { return starts_.back(); }
 
   /// Calls visit(row, column, value) on the entries of lines [first, last).
@@ -48,13 +49,25 @@ class Lines {
         view_.indices, view_.values);
   }
 
-  /// Calls visit(line, indices, values, count) on lines [first, last), in the kernels' types.
+  /// Sorted lines are cut into stretches of this many indices, so that the dense rows which a
+  /// stretch meets stay in the cache. Otherwise it is the whole width.
+  Index stretch() const { return stretch_; }
+  Index stretches() const { return ceil_div(width(), stretch_); }
+
+  /// Calls visit(line, indices, values, count) on one stretch of lines [first, last), in the
+  /// kernels' types.
   template <class Work, class Visit>
-  void for_each_line(Index first, Index last, const Visit& visit) const {
+  void for_each_line(Index first, Index last, Index part, const Visit& visit) const {
     std::vector<std::int32_t> narrow;
     std::vector<Work> converted;
+    const Index parts = stretches();
+    const auto start = [&](Index line, Index at) {
+      if (at == 0 || at == parts) return static_cast<Index>(starts_[at == 0 ? line : line + 1]);
+      return static_cast<Index>(starts_[line] + splits_[(at - 1) * count() + line]);
+    };
     for (Index line = first; line < last; ++line) {
-      const Index begin = starts_[line], size = starts_[line + 1] - begin;
+      if (parts > 1 && line + 2 < last) prefetch(start(line + 2, part), start(line + 2, part + 1));
+      const Index begin = start(line, part), size = start(line, part + 1) - begin;
       visit(line, as(view_.indices, begin, size, narrow), as(view_.values, begin, size, converted),
             size);
     }
@@ -74,13 +87,27 @@ class Lines {
     return buffer.data();
   }
 
-  bool check_entries(Context& context, Origin origin) const;
+  void prefetch(Index begin, Index end) const {
+    const auto fetch = [&](const auto* array) {
+      for (Index e = begin; e < std::min(end, begin + 256); e += 64 / sizeof *array)
+        __builtin_prefetch(array + e);
+    };
+    std::visit(fetch, view_.indices);
+    std::visit(fetch, view_.values);
+  }
+
+  enum class Order : std::uint8_t { Sorted, Unsorted, Repeats };
+  void prepare(Context& context, Origin origin);
+  Order check_entries(Context& context, Origin origin) const;
+  void find_stretches(Context& context);
   bool has_distant_column() const;
   void normalise(Context& context);
 
   SparseView view_;
   std::vector<std::int64_t> starts_;
   Vector offsets_;
+  Index stretch_ = 1;
+  std::vector<std::int32_t> splits_;  ///< Where each later stretch begins in each line.
   // The copy, if there is one.
   VectorOf<std::int32_t> indices_;
   VectorOf<float> floats_;

@@ -21,8 +21,8 @@ class RowSelection final : public Operator {
     for (Index i = 0; i < rows(); ++i) full.row(kept_[i]) = u.row(i);
     return x_.transposed_times(centre, full);
   }
-  Matrix measure(const Vector& centre, const MatrixRef& w) const override {
-    return take_rows(x_.measure(centre, w), kept_);
+  Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const override {
+    return take_rows(x_.measure(centre, w, precise), kept_);
   }
   Matrix moments(const Vector& centre) const override {
     Matrix ones = Matrix::Zero(x_.rows(), 1), out(cols(), 2);

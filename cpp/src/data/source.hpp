@@ -40,7 +40,7 @@ class Operator {
   /// C' u.
   virtual Matrix transposed_times(const Vector& centre, const MatrixRef& u) const = 0;
   /// C w, then one more column: the squared length of each row of C. w may be empty.
-  virtual Matrix measure(const Vector& centre, const MatrixRef& w) const = 0;
+  virtual Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const = 0;
   /// A row for each column of C: its sum, and the sum of its squares.
   virtual Matrix moments(const Vector& centre) const = 0;
   virtual Vector row(Index index) const = 0;

@@ -16,9 +16,11 @@ class SparseSource final : public Source {
       : Source(view.rows, view.cols),
         context_(context),
         x_(context, view, rest...),
-        runs_(x_.cut(std::clamp<Index>(x_.stored() / 256, 20000, 1000000))),
+        runs_(x_.cut(
+            std::max<Index>(x_.stored() / 256, std::min(10 * x_.width(), x_.stored() / 8) + 20000),
+            1024)),
         // Long enough that adding up their separate sums costs little.
-        slabs_(x_.cut(std::max({Index{100000}, 32 * x_.width(), x_.stored() / 256}))) {}
+        slabs_(x_.cut(std::max({Index{100000}, 40 * x_.width(), x_.stored() / 64}))) {}
 
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
     return multiply<double>(Side::Samples, centre, w);
@@ -37,12 +39,13 @@ class SparseSource final : public Source {
     return multiply<float>(side, centre, between);
   }
 
-  Matrix measure(const Vector& centre, const MatrixRef& w) const override {
+  Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const override {
     const Vector gaps = x_.offsets() - centre;
     const Matrix squares = tally(Side::Samples, 1, [&](Index, Index j, double value, double* sum) {
       *sum += value * (value + 2 * gaps[j]);
     });
-    Matrix out = multiply<double>(Side::Samples, centre, w, 1);
+    Matrix out = precise ? multiply<double>(Side::Samples, centre, w, 1)
+                         : multiply<float>(Side::Samples, centre, w, 1);
     out.rightCols(1) = (squares.array() + gaps.squaredNorm()).max(0.0);
     return out;
   }
@@ -131,22 +134,28 @@ class SparseSource final : public Source {
   bool along_lines(Side side) const { return (side == Side::Samples) == x_.by_row(); }
   Index size_of(Side side) const { return side == Side::Samples ? rows() : cols(); }
 
-  /// Sums of entries across lines. fill(first line, last, sums) adds a slab's to zeros, and
-  /// finish(sums) is then called in the slabs' order.
+  /// Sums of entries across lines, for each of `parts` stretches of `height` indices.
+  /// fill(first line, last, part, sums) adds a slab's to zeros, and finish(top, rows) is then
+  /// called in the slabs' order. Row i of `sums` is for index i, and only the part's rows are used.
   template <class Work, class Fill, class Finish>
-  void across_lines(Index width, const Fill& fill, const Finish& finish) const {
+  void across_lines(Index parts, Index height, Index width, const Fill& fill,
+                    const Finish& finish) const {
     std::vector<MatrixOf<Work>> scratch(context_.threads());
-    std::atomic<Index> turn{0};
-    context_.parallel_for(length(slabs_) - 1, [&](Index slab, int worker) {
-      constexpr Index kLinesPerCheck = 256;
-      scratch[worker].setZero(x_.width(), width);
+    std::vector<std::atomic<Index>> turns(parts);
+    context_.parallel_for((length(slabs_) - 1) * parts, [&](Index task, int worker) {
+      constexpr Index kLinesPerCheck = 1024;
+      const Index slab = task / parts, part = task % parts, top = part * height;
+      MatrixOf<Work>& sums = scratch[worker];
+      sums.resize(x_.width(), width);
+      auto used = sums.middleRows(top, std::min(height, x_.width() - top));
+      used.setZero();
       for (Index first = slabs_[slab]; first < slabs_[slab + 1]; first += kLinesPerCheck) {
         context_.check();
-        fill(first, std::min(first + kLinesPerCheck, slabs_[slab + 1]), scratch[worker]);
+        fill(first, std::min(first + kLinesPerCheck, slabs_[slab + 1]), part, sums);
       }
-      context_.await_turn(turn, slab);
-      finish(scratch[worker]);
-      ++turn;
+      context_.await_turn(turns[part], slab);
+      finish(top, used);
+      ++turns[part];
     });
   }
 
@@ -155,16 +164,17 @@ class SparseSource final : public Source {
   Matrix tally(Side side, Index width, const Add& add) const {
     Matrix out = allocate(size_of(side), width);
     out.setZero();
-    const auto fill = [&](Index first, Index last, Matrix& sums) {
+    const auto fill = [&](Index first, Index last, Index, Matrix& sums) {
       x_.for_each_entry(first, last, [&](Index i, Index j, double value) {
         add(i, j, value, sums.data() + (side == Side::Samples ? i : j) * width);
       });
     };
     if (along_lines(side)) {
       context_.parallel_for(length(runs_) - 1,
-                            [&](Index run, int) { fill(runs_[run], runs_[run + 1], out); });
+                            [&](Index run, int) { fill(runs_[run], runs_[run + 1], 0, out); });
     } else {
-      across_lines<double>(width, fill, [&](const Matrix& sums) { out += sums; });
+      across_lines<double>(1, x_.width(), width, fill,
+                           [&](Index, const auto& sums) { out += sums; });
     }
     return out;
   }
@@ -180,6 +190,7 @@ class SparseSource final : public Source {
     for (Index left = 0; left < b.cols(); left += kStrip) {
       const Index used = std::min(kStrip, b.cols() - left), width = round_up(used, kLine);
       strip.resize(b.rows(), width);
+      prefer_huge_pages(strip.data(), strip.size() * sizeof(Work));
       // What centring adds to a row of the product is this, times a gap on the features' side.
       Matrix bases = Matrix::Zero(ceil_div(b.rows(), kRowsPerTask), used);
       context_.parallel_ranges(b.rows(), kRowsPerTask, [&](Index first, Index size) {
@@ -195,13 +206,20 @@ class SparseSource final : public Source {
       const auto centring = [&](Index r) { return (side == Side::Samples ? 1 : gaps[r]) * base; };
       if (along_lines(side)) {
         context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
-          Eigen::Matrix<Work, 1, kStrip> sum;
-          x_.for_each_line<Work>(
-              runs_[run], runs_[run + 1],
-              [&](Index line, const auto* indices, const Work* values, Index count) {
-                kernel.gather_strip(indices, values, count, strip.data(), width, sum.data());
-                target.row(line) = sum.head(used).template cast<double>() + centring(line);
-              });
+          const Index first = runs_[run], last = runs_[run + 1];
+          MatrixOf<Work> sums = MatrixOf<Work>::Zero(last - first, width);
+          for (Index part = 0; part < x_.stretches(); ++part) {
+            x_.for_each_line<Work>(
+                first, last, part,
+                [&](Index line, const auto* indices, const Work* values, Index count) {
+                  kernel.gather_strip(indices, values, count, strip.data(), width,
+                                      &sums(line - first, 0));
+                });
+          }
+          for (Index line = first; line < last; ++line) {
+            target.row(line) =
+                sums.row(line - first).head(used).template cast<double>() + centring(line);
+          }
         });
         continue;
       }
@@ -209,16 +227,17 @@ class SparseSource final : public Source {
         for (Index r = first; r < first + size; ++r) target.row(r) = centring(r);
       });
       across_lines<Work>(
-          width,
-          [&](Index first, Index last, MatrixOf<Work>& sums) {
+          x_.stretches(), x_.stretch(), width,
+          [&](Index first, Index last, Index part, MatrixOf<Work>& sums) {
             x_.for_each_line<Work>(
-                first, last, [&](Index line, const auto* indices, const Work* values, Index count) {
+                first, last, part,
+                [&](Index line, const auto* indices, const Work* values, Index count) {
                   kernel.scatter_strip(indices, values, count, strip.row(line).data(), width,
                                        sums.data());
                 });
           },
-          [&](const MatrixOf<Work>& sums) {
-            target += sums.leftCols(used).template cast<double>();
+          [&](Index top, const auto& sums) {
+            target.middleRows(top, sums.rows()) += sums.leftCols(used).template cast<double>();
           });
     }
     return out;

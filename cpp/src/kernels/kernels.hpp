@@ -69,7 +69,7 @@ struct TypedKernels {
   void (*combine_rows)(Strided<T> source, const double* centre, Strided<double> u, double* out,
                        Index ld);
 
-  /// For contiguous rows of `width`, a multiple of 64 bytes up to a strip: out = the sum over e of
+  /// For contiguous rows of `width`, a multiple of 64 bytes up to a strip: out += the sum over e of
   /// values[e] * rows[indices[e]]; and rows[indices[e]] += values[e] * row.
   void (*gather_strip)(const std::int32_t* indices, const T* values, Index count, const T* rows,
                        Index width, T* out);

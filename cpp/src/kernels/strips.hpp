@@ -13,6 +13,8 @@ MCAP_INLINE void gather_vectors(const std::int32_t* indices, const T* values, In
   constexpr Index kStep = kLanes<T>;
   constexpr int kWays = Vectors <= 6 ? 2 : 1;  // Separate sums hide the latency of addition.
   Vec<T> sums[kWays][Vectors] = {};
+  MCAP_UNROLL
+  for (int v = 0; v < Vectors; ++v) sums[0][v] = load(out + v * kStep);
   const auto add = [&](int way, Index e) {
     const T* row = rows + Index{indices[e]} * Vectors * kStep;
     MCAP_UNROLL

@@ -12,7 +12,7 @@ Projected project(const Source& x, const MatrixRef& table, const Compressed& spa
   const Vector mean = table.rightCols(1);
   // The mean's own column gives the lengths: x = (x - mean) + mean.
   const Index dims = table.cols() - 1;
-  const Matrix measured = x.measure(mean, table);
+  const Matrix measured = x.measure(mean, table, true);
   const auto squares = measured.col(dims + 1).array();
   Projected out{measured.leftCols(dims), squares.sqrt(),
                 (squares + 2 * measured.col(dims).array() + mean.squaredNorm()).max(0.0).sqrt()};

@@ -51,8 +51,7 @@ std::vector<Embedding> wide_components(Context& context, const Operator& x,
                                        const PcaOptions& options) {
   const auto weighing =
       std::make_shared<const Weighing>(x, options.scalings, !forms_gram(x, Side::Samples));
-  Spectra spectra = top_spectra(context, x, Side::Samples, weighing->centre, *weighing,
-                                options.dims, options.exact);
+  Spectra spectra = top_spectra(context, x, Side::Samples, weighing->centre, *weighing, options);
   std::vector<Embedding> out;
   for (Index s = 0; s < weighing->count(); ++s) {
     const Eigenpairs& pairs = spectra.pairs[s];
@@ -75,8 +74,8 @@ std::vector<Embedding> wide_components(Context& context, const Operator& x,
 std::vector<Embedding> tall_components(Context& context, const Operator& x,
                                        const PcaOptions& options) {
   const Weighing weighing(x, options.scalings, true);
-  const Spectra spectra = top_spectra(context, x, Side::Features, weighing.centre, weighing,
-                                      options.dims, options.exact);
+  const Spectra spectra =
+      top_spectra(context, x, Side::Features, weighing.centre, weighing, options);
   // One pass finds every scaling's scores, each followed by the samples' means.
   Indices firsts{0};
   for (const Eigenpairs& pairs : spectra.pairs)
@@ -90,7 +89,7 @@ std::vector<Embedding> tall_components(Context& context, const Operator& x,
   }
   context.begin_stage("scores");
   const Timer timer(context.profile(), "loadings", flops(x, all.cols()));
-  const Matrix measured = x.measure(weighing.centre, all);
+  const Matrix measured = x.measure(weighing.centre, all, spectra.precise);
   std::vector<Embedding> out(weighing.count());
   context.parallel_for(weighing.count(), [&](Index s, int) {
     const Index dims = spectra.pairs[s].values.size();
@@ -145,7 +144,8 @@ std::vector<Embedding> principal_components(Context& context, const Source& x,
     embedding.radii = std::move(projected.radii);
     embedding.finish = embedding_of({}, {}, std::move(map)).finish;
   }
-  return rest.empty() ? all : rest;
+  if (rest.empty()) return all;
+  return rest;
 }
 
 }  // namespace mcap::detail

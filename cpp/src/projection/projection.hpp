@@ -52,6 +52,7 @@ struct PcaOptions {
   std::vector<Scaling> scalings{Scaling::None};
   bool exact = true;    ///< See top_spectra.
   bool resist = false;  ///< Rows so far out that they would round the others away shape no axis.
+  Index groups = 1;     ///< The most clusters, whose means may give as many equal eigenvalues.
 };
 
 /// An embedding for each scaling that leaves some variance.

@@ -18,7 +18,7 @@ constexpr Index kLargestGram = 4096;  // Past it, forming the Gram matrix no lon
 constexpr double kExactTolerance = 1e-8;
 constexpr double kLargeTolerance = 1e-3;
 constexpr Index kLargeSteps = 10;
-constexpr Index kRoughSteps = 6;
+constexpr Index kRoughSteps = 7;
 constexpr double kCheapFlops = 3e8;  // Below this, single precision saves nothing worth having.
 /// Single precision is too coarse if the last eigenvalue is under this share of the spectrum.
 constexpr double kSingleRange = 1e-5;
@@ -49,21 +49,23 @@ void drop_below(Eigenpairs& pairs, double noise) {
 class Solver {
  public:
   Solver(Context& context, const Operator& x, Side side, const Vector& centre,
-         const Weighing& weighing, Index count, bool exact)
+         const Weighing& weighing, const PcaOptions& options)
       : context_(context),
         x_(x),
         side_(side),
         centre_(centre),
         weighing_(weighing),
-        count_(count),
+        count_(options.dims),
+        groups_(options.groups),
         size_(samples() ? x.rows() : x.cols()),
-        exact_(exact || size_ <= kAlwaysExact) {}
+        exact_(options.exact || size_ <= kAlwaysExact) {}
 
   /// Throws TooCoarse if single precision was tried and will not do.
   Spectra solve(bool precise) const {
     Spectra out = forms_gram(x_, side_) ? from_gram(precise) : from_products(precise || exact_);
     if (samples() && out.radii.size() == 0)
-      out.radii = x_.measure(centre_, Matrix(x_.cols(), 0)).cwiseSqrt();
+      out.radii = x_.measure(centre_, Matrix(x_.cols(), 0), true).cwiseSqrt();
+    out.precise = precise || exact_;
     return out;
   }
 
@@ -72,7 +74,9 @@ class Solver {
   const Bands& bands() const { return samples() ? weighing_.bands : no_bands_; }
 
   LanczosOptions lanczos_options(bool cheap_steps) const {
-    if (!exact_) return {round_up(std::max<Index>(32, count_ * 4 / 7), 16), kRoughSteps, 0};
+    if (!exact_)
+      return {round_up(std::max(groups_ - 1, ceil_div(2 * count_, kRoughSteps)), 16), kRoughSteps,
+              0};
     // A step that is a pass over X is made wide, so that there are few.
     const Index block = cheap_steps ? 16 : round_up(count_ + 4, 8);
     return size_ <= kLargestGram ? LanczosOptions{block, ceil_div(size_, block), kExactTolerance}
@@ -165,7 +169,7 @@ class Solver {
     if (samples()) {
       Matrix directions(x_.cols(), scalings);
       for (Index s = 0; s < scalings; ++s) directions.col(s) = weighing_.levels[s] * roots[s];
-      const Matrix measured = x_.measure(centre_, directions);
+      const Matrix measured = x_.measure(centre_, directions, true);
       out.sample_means = measured.leftCols(scalings);
       out.radii = measured.col(scalings).cwiseSqrt();
     }
@@ -218,7 +222,7 @@ class Solver {
   Side side_;
   const Vector& centre_;
   const Weighing& weighing_;
-  Index count_, size_;
+  Index count_, groups_, size_;
   bool exact_;
   Bands no_bands_;
 };
@@ -230,12 +234,12 @@ bool forms_gram(const Operator& x, Side side) {
 }
 
 Spectra top_spectra(Context& context, const Operator& x, Side side, const Vector& centre,
-                    const Weighing& weighing, Index count, bool exact) {
-  const Solver solver(context, x, side, centre, weighing, count, exact);
+                    const Weighing& weighing, const PcaOptions& options) {
+  const Solver solver(context, x, side, centre, weighing, options);
   const double flops =
       static_cast<double>(x.rows() * x.cols()) * static_cast<double>(std::min(x.rows(), x.cols()));
   try {
-    return solver.solve(!x.single_precision() && (exact || flops < kCheapFlops));
+    return solver.solve(!x.single_precision() && (options.exact || flops < kCheapFlops));
   } catch (const TooCoarse&) {
     return solver.solve(true);
   }

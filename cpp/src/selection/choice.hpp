@@ -9,7 +9,7 @@ constexpr double kGainFloor = 0.01;  ///< Where nothing gains, stability still d
 constexpr double kLeastSay = 0.02;   ///< Of the greatest; a model with less is not heard.
 
 /// Whether the gain is more than its noise.
-bool shows_structure(const Cell& cell);
+bool shows_structure(const Cell& cell, const Recipe& recipe);
 
 /// Stability x capped gain, which compares models at one k.
 double merit(const Cell& cell, const Recipe& recipe);

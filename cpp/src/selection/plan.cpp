@@ -98,8 +98,17 @@ Plan::Plan(const FitOptions& options, const Recipe& recipe, Index rows, Index co
 void Plan::limit_k(Index most) { ks.erase(std::upper_bound(ks.begin(), ks.end(), most), ks.end()); }
 
 std::vector<int> Plan::grid(Covariance covariance, int k, Index rank) const {
-  if (default_qs && covariance != Covariance::Own)
-    return distinct(shared_grid(search_rows, k, max_q), rank);
+  if (default_qs && covariance != Covariance::Own) {
+    std::vector<int> grid = shared_grid(search_rows, k, max_q);
+    // Models at one q share the single component that they are compared with.
+    for (int& q : grid) {
+      const auto near = std::find_if(qs.begin(), qs.end(), [&](int own) {
+        return own >= k - 1 && 8 * std::abs(own - q) <= q;
+      });
+      if (near != qs.end() && ks.size() == 1) q = *near;
+    }
+    return distinct(grid, rank);
+  }
   std::vector<int> grid = distinct(qs, rank);
   if (default_qs && ks.size() > 1) {
     // k means span k - 1 dimensions.

@@ -106,7 +106,7 @@ class Race {
     if (order.empty() || order[0]->evidence.candidate.gain <= order[0]->gain_error) return false;
     search_.extend({order[0]}, all_);
     return std::any_of(order.begin(), order.end(), [&](const Cell* cell) {
-      return cell->evidence.n_subsamples == all_ && shows_structure(*cell);
+      return cell->evidence.n_subsamples == all_ && shows_structure(*cell, recipe_);
     });
   }
 
@@ -161,7 +161,8 @@ class Race {
       const Cells order = scored(cells);
       if (order.empty() || std::count(tried.begin(), tried.end(), order[0]) > 0) {
         // The warning of no structure must not rest on the winner alone.
-        if (order.empty() || shows_structure(*order[0]) || std::exchange(confirmed, true)) return;
+        if (order.empty() || shows_structure(*order[0], recipe_) || std::exchange(confirmed, true))
+          return;
         confirms_structure(cells);
         continue;
       }

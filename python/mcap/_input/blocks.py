@@ -86,8 +86,8 @@ class Blocks(ABC):
     def times(self, out: Array, centre: Array, w: Array) -> None:
         self.run(out, "times", lambda r, c: (r, (centre[c], w[c])))
 
-    def measure(self, out: Array, centre: Array, w: Array) -> None:
-        self.run(out, "measure", lambda r, c: (r, (centre[c], w[c])))
+    def measure(self, out: Array, centre: Array, w: Array, precise: int) -> None:
+        self.run(out, "measure", lambda r, c: (r, (centre[c], w[c], bool(precise))))
 
     def transposed_times(self, out: Array, centre: Array, u: Array) -> None:
         self.run(out, "transposed_times", lambda r, c: (c, (centre[c], u[r])))
