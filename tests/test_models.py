@@ -140,7 +140,7 @@ def test_the_highest_score_is_the_choice(n, d, k, method):
     table, choice = result.evidence, (result.k, result.q, result.scaling, result.covariance)
     (row,) = table[[row[:4] == choice for row in table.tolist()]]
     assert row["score"] == np.nanmax(table["score"])
-    assert row["n_subsamples"] == 10
+    assert row["n_subsamples"] >= 10
     assert f"{row['score']:.4f}  <- chosen" in result.summary()
     assert result.selection[["k", "q"]].tolist() == sorted(set(table[["k", "q"]].tolist()))
     assert row[["k", "q", "stability", "gain"]].tolist() in result.selection.tolist()

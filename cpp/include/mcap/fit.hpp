@@ -72,7 +72,7 @@ struct Evidence {
   Candidate candidate;
   Scaling scaling = Scaling::None;
   Covariance covariance = Covariance::Own;
-  int n_subsamples = 0;  ///< Fewer than the options give, if it fell behind early.
+  int n_subsamples = 0;  ///< Few if it fell behind early; many if few rows left a dispute.
   double agreement = 0;  ///< With the other good models at this k; 1 if there is one kind only.
   double score = 0;      ///< The highest is chosen.
 };

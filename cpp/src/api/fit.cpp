@@ -62,7 +62,8 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
 
   auto model = std::make_shared<Model>();
   model->dof = run.mixture.dof;
-  model->subsample_labels = subsample_labels(context, chosen, clustering->rows, result.labels);
+  model->subsample_labels =
+      subsample_labels(clustering->search(), chosen, clustering->rows, result.labels);
   result.sample_stability =
       sample_stability(model->subsample_labels, result.labels, options.n_subsamples);
   model->usual_radii = usual_radii(embedding.radii);

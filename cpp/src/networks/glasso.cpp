@@ -126,6 +126,7 @@ class GlassoPath final : public Path {
     rough.descend(context_, *s_, penalty, {std::max(4 * options.tol, 4e-4), kSweeps}, meter_);
     block.w = rough.w.cast<double>();
     block.columns = std::move(rough.columns);
+    block.last_movement = rough.last_movement / 2;
   }
 
   /// Blocks only merge as the penalty falls. Each starts at S + ratio (W - S), with W the last

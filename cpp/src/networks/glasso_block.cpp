@@ -205,8 +205,9 @@ bool GlassoBlock<T>::descend(Context& context, const Correlation& s, double pena
 
   // A column is solved only to a fraction of what W last moved by, and more exactly the nearer W
   // is to singular. Rougher columns cost many more sweeps; finer ones save none.
-  double slack = 0.015, caution = 1;
+  double caution = 1;
   for (int round = 0; round < options.max_iter; ++round) {
+    const double slack = 0.15 * std::clamp(last_movement, options.tol / 1000, 0.1);
     double change = 0, movement = 0;
     for (Index j = 0; j < size; ++j) {
       if (size > 1000 || j % 16 == 0) context.check();
@@ -223,8 +224,8 @@ bool GlassoBlock<T>::descend(Context& context, const Correlation& s, double pena
       solver.finish(j);
       meter.add(1 + length(columns[j].indices));
     }
+    last_movement = movement;
     if (change < options.tol) return true;
-    slack = 0.15 * std::clamp(movement, options.tol / 1000, 0.1);
   }
   return false;
 }

@@ -12,6 +12,7 @@ struct GlassoBlock {
   std::vector<std::int32_t> members;  ///< Ascending. Everything else is indexed by position here.
   MatrixOf<T> w;                      ///< Positive definite throughout. Its width is long-padded.
   std::vector<Regression> columns;
+  double last_movement = 0.1;  ///< Of W, in the last sweep.
 
   /// Sweeps until the precision changes by less than the tolerance. False if it runs out first.
   /// The problem solved has `share` times the correlations and the penalty.

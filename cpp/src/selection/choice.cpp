@@ -38,7 +38,7 @@ Labels partition_of(const Cell& cell) {
 bool shows_structure(const Cell& cell, const Recipe& recipe) {
   // From few rows the error is itself uncertain, and a race gives luck many tries.
   const double errors =
-      kStandardErrors + (recipe.races() ? 40 / static_cast<double>(cell.view->rows.rows()) : 0);
+      kStandardErrors + (recipe.races() ? 60 / static_cast<double>(cell.view->rows.rows()) : 0);
   const bool testable = !recipe.races() || cell.view->rows.rows() >= kSmallCluster * cell.k();
   return testable && cell.evidence.candidate.gain > std::max(kGainFloor, errors * cell.gain_error);
 }

@@ -25,10 +25,10 @@ Clustering::Clustering(Context& context, const FitOptions& options, Plan plan, c
           " distinct rows once projected, fewer than k = ", plan_.ks.front(), ". Lower k.");
   plan_.limit_k(distinct);
   plain_ = small_study(context, scores, plan_, options.method);
-  search(plain_ ? recipe.shapeless() : recipe);
+  run_search(plain_ ? recipe.shapeless() : recipe);
 }
 
-void Clustering::search(const Recipe& recipe) {
+void Clustering::run_search(const Recipe& recipe) {
   search_ = std::make_unique<Search>(context_, options_, plan_, recipe, embeddings_);
   ranking_ = race(*search_);
 }
@@ -75,7 +75,7 @@ bool Clustering::fit_best() {
 void Clustering::conclude() {
   if (fit_best()) return;
   regularised_ = true;
-  search(search_->recipe.lenient());
+  run_search(search_->recipe.lenient());
   require(fit_best(), "X does not support k = ", plan_.ks.front(),
           " clusters: every start lost one. Lower k.");
 }

@@ -25,6 +25,7 @@ class Clustering {
   Matrix rows;  ///< All rows, as the chosen model sees them.
   Run<double> run;
 
+  const Search& search() const { return *search_; }
   /// Every model tried, by k and q.
   std::vector<Evidence> evidence() const;
   /// The best model at each (k, q).
@@ -32,7 +33,7 @@ class Clustering {
   std::vector<std::string> warnings(const Labels& labels) const;
 
  private:
-  void search(const Recipe& recipe);
+  void run_search(const Recipe& recipe);
   bool follow_plain_partition();
   bool fit_best();
   Cells by_k_and_q() const;

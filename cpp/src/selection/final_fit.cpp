@@ -135,11 +135,12 @@ Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows
   return run;
 }
 
-MatrixOf<std::int32_t> subsample_labels(Context& context, const Cell& cell, const Matrix& rows,
+MatrixOf<std::int32_t> subsample_labels(const Search& search, const Cell& cell, const Matrix& rows,
                                         const Labels& labels) {
+  Context& context = search.context;
   const Index k = cell.k(), n = rows.rows();
   const Points<float> points(rows);
-  MatrixOf<std::int32_t> out(length(cell.fits), n);
+  MatrixOf<std::int32_t> out(std::min<Index>(length(cell.fits), search.options.n_subsamples), n);
   context.parallel_for(out.rows(), [&](Index b, int) {
     const Labels own =
         Density<float>(context, points, k, cell.q()).evaluate(cell.fits[b]).labels(n);

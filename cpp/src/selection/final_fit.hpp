@@ -18,8 +18,8 @@ Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows
 Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows,
                       const Labels& start);
 
-/// Each subsample fit's labels for all rows (one fit a row), renamed to match `labels`.
-MatrixOf<std::int32_t> subsample_labels(Context& context, const Cell& cell, const Matrix& rows,
+/// The first n_subsamples fits' labels for all rows (one fit a row), renamed to match `labels`.
+MatrixOf<std::int32_t> subsample_labels(const Search& search, const Cell& cell, const Matrix& rows,
                                         const Labels& labels);
 
 }  // namespace mcap::detail

@@ -10,8 +10,6 @@
 namespace mcap::detail {
 namespace {
 
-constexpr Index kHeatRows = 150, kFinalRows = 1500;  // Held-out rows that test a model.
-
 Cells alive(Cells cells) {
   cells.erase(
       std::remove_if(cells.begin(), cells.end(), [](const Cell* cell) { return !cell->alive(); }),
@@ -68,10 +66,8 @@ class Race {
   }
 
  private:
-  /// Evidence is as precise as the held-out rows are many, so small data gets more subsamples.
   int subsamples_to_test(Index rows) const {
-    const Index held_out = search_.plan.search_rows - search_.plan.subsample_rows;
-    return static_cast<int>(std::min<Index>(all_, std::max<Index>(3, ceil_div(rows, held_out))));
+    return std::min(all_, search_.subsamples_to_test(rows));
   }
 
   Index most_finalists() const {
@@ -106,7 +102,7 @@ class Race {
     if (order.empty() || order[0]->evidence.candidate.gain <= order[0]->gain_error) return false;
     search_.extend({order[0]}, all_);
     return std::any_of(order.begin(), order.end(), [&](const Cell* cell) {
-      return cell->evidence.n_subsamples == all_ && shows_structure(*cell, recipe_);
+      return cell->evidence.n_subsamples >= all_ && shows_structure(*cell, recipe_);
     });
   }
 
@@ -149,10 +145,22 @@ class Race {
     return kept;
   }
 
+  /// Whether a model with much say has found another partition than the first.
+  bool disputed(const Cells& finalists) const {
+    return std::any_of(finalists.begin(), finalists.end(), [&](const Cell* cell) {
+      return say(*cell, recipe_) > 0.2 * say(*finalists[0], recipe_) &&
+             likeness(*cell, *finalists[0]) < 0.8 && cell->evidence.candidate.gain > kGainFloor;
+    });
+  }
+
   void run_final(const Cells& cells) {
     if (recipe_.races() && cells[0]->k() > 1) {
-      const Cells finalists = contenders(cells);
+      Cells finalists = contenders(cells);
       search_.extend(finalists, subsamples_to_test(kFinalRows));
+      if (search_.most_subsamples() > all_) {
+        finalists = contenders(finalists);
+        if (disputed(finalists)) search_.extend(finalists, search_.most_subsamples());
+      }
       fit_whole(search_, finalists);
     }
     // The winner has every subsample, and must still lead with them.

@@ -39,12 +39,12 @@ Indices searched_rows(Context& context, const Matrix& scores, const Plan& plan,
   return order;
 }
 
-std::vector<Split> draw_splits(const Plan& plan, const FitOptions& options, bool balanced) {
+std::vector<Split> draw_splits(const Plan& plan, std::uint64_t seed, Index count, bool balanced) {
   const Index n = plan.search_rows, size = plan.subsample_rows,
               cycle = balanced ? n / (n - size) : 1;
   std::vector<Split> splits;
-  for (Index b = 0; b < options.n_subsamples; ++b) {
-    Indices order = Random(options.seed, Stream::Subsample, {b / cycle}).permutation(n);
+  for (Index b = 0; b < count; ++b) {
+    Indices order = Random(seed, Stream::Subsample, {b / cycle}).permutation(n);
     std::rotate(order.begin(), order.begin() + b % cycle * (n - size), order.end());
     splits.push_back({{order.begin(), order.begin() + size}, {order.begin() + size, order.end()}});
   }

@@ -14,6 +14,6 @@ struct Split {
 };
 
 /// `balanced` subsamples hold out each row in turn, so that a few of them already cover all rows.
-std::vector<Split> draw_splits(const Plan& plan, const FitOptions& options, bool balanced);
+std::vector<Split> draw_splits(const Plan& plan, std::uint64_t seed, Index count, bool balanced);
 
 }  // namespace mcap::detail

@@ -97,16 +97,26 @@ Search::Search(Context& context, const FitOptions& options, Plan plan, Recipe re
       plan(std::move(plan)),
       recipe(std::move(recipe)),
       views(std::min(embeddings.size(), this->recipe.scalings.size())),
-      splits_(draw_splits(this->plan, options, this->recipe.races())) {
+      splits_(draw_splits(this->plan, options.seed, most_subsamples(), this->recipe.races())) {
   const Indices rows = searched_rows(context, embeddings[0].scores, this->plan, options.seed);
   context.parallel_for(length(views), [&](Index v, int) {
     const Matrix scores = take_rows(embeddings[v].scores, rows);
     views[v].embedding = &embeddings[v];
     views[v].standardisation = Standardisation::of(context, scores);
     views[v].rows = views[v].standardisation.apply(scores);
-    views[v].train.resize(options.n_subsamples);
-    views[v].held_out.resize(options.n_subsamples);
+    views[v].train.resize(splits_.size());
+    views[v].held_out.resize(splits_.size());
   });
+}
+
+int Search::subsamples_to_test(Index rows) const {
+  return static_cast<int>(
+      std::max<Index>(3, ceil_div(rows, plan.search_rows - plan.subsample_rows)));
+}
+
+int Search::most_subsamples() const {
+  const int given = options.n_subsamples;
+  return recipe.races() ? std::clamp(subsamples_to_test(kFinalRows), given, 6 * given) : given;
 }
 
 Cell* Search::add(View& view, Covariance covariance, int k, int q) {

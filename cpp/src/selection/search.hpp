@@ -57,6 +57,8 @@ struct Problem {
 /// Best first; collapsed runs last.
 void rank_runs(std::vector<Run<float>>& runs);
 
+constexpr Index kHeatRows = 150, kFinalRows = 1500;  ///< Held-out rows that test a model.
+
 class Search {
  public:
   /// Refers to `embeddings`.
@@ -65,6 +67,12 @@ class Search {
   Search(const Search&) = delete;
   Search& operator=(const Search&) = delete;
   ~Search() = default;
+
+  /// Evidence is as precise as the held-out rows are many. This many subsamples, or three, hold out
+  /// `rows` between them.
+  int subsamples_to_test(Index rows) const;
+  /// The most that a model can get: n_subsamples, or more to settle a dispute on few rows.
+  int most_subsamples() const;
 
   Cell* add(View& view, Covariance covariance, int k, int q);
   /// Brings each cell's evidence up to that of the first `count` subsamples.

@@ -34,7 +34,7 @@ std::vector<std::string> Clustering::warnings(const Labels& labels) const {
   }
 
   const bool structure = std::any_of(ranking_.begin(), ranking_.end(), [&](const Cell* cell) {
-    return cell->k() == k && cell->evidence.n_subsamples == options_.n_subsamples &&
+    return cell->k() == k && cell->evidence.n_subsamples >= options_.n_subsamples &&
            shows_structure(*cell, search_->recipe);
   });
   const double stability = chosen->evidence.candidate.stability;
