@@ -15,47 +15,47 @@ import mcap
 from harness import Array, header, row
 from mcap import _core
 
-CYCLE = _core.Recipe(_core.Method.robust).starts
+
+def scalings(*names: str) -> dict[str, Any]:
+    return {"scalings": [_core.Scaling.__members__[name] for name in names]}
+
+
+def covariances(*names: str) -> dict[str, Any]:
+    return {"covariances": [_core.Covariance.__members__[name] for name in names]}
+
+
 VARIANTS: dict[str, dict[str, Any]] = {
-    "the default": {},
+    "The default": {},
+    "No scaling": scalings("none"),
+    "No `variable` scaling": scalings("none", "standard"),
+    "Own covariances only": covariances("own"),
+    "No own covariances": covariances("shared", "round"),
+    "No `round` covariance": covariances("shared", "own"),
+    "Merit in place of the vote": {"vote": False},
     "Gaussian components": {"dof": 0},
-    "no pooling": {"pooling": 0},
-    "no leaving out": {"leave_out": False},
-    **{
-        f"no {name} starts": {"starts": [start for start in CYCLE if start.name != name]}
-        for name in _core.Start.__members__
-    },
-    "no shared starts": {"share_starts": False},
-    "q by stability alone": {"gain_cap": 0},
-    "gain capped ten times higher": {"gain_cap": 15},
+    "No scaling, own covariances": scalings("none") | covariances("own"),
 }
 
 
-def accuracy(scores: Array, y: Array, seed: int, changes: dict[str, Any]) -> float:
+def labels(X: Array, k: int, seed: int, changes: dict[str, Any]) -> Array:
     options, recipe = _core.FitOptions(), _core.Recipe(_core.Method.robust)
-    options.k, options.seed = [int(y.max()) + 1], seed
+    options.k, options.seed = [k], seed
     for name, value in changes.items():
         setattr(recipe.em if hasattr(recipe.em, name) else recipe, name, value)
-    return mcap.adjusted_rand_index(y, _core.fit(scores, options, None, None, recipe)["labels"])
+    return np.asarray(_core.fit(X, options, None, None, recipe)["labels"])
 
 
-def main(suite: str, n_seeds: str = "5") -> None:
+def main(suite: str, n_seeds: str = "1") -> None:
     sys.dont_write_bytecode = True
-    families = defaultdict(list)
+    scores: dict[str, dict[str, list[float]]] = {name: defaultdict(list) for name in VARIANTS}
     for family, _, build in runpy.run_path(suite)["cases"]():
         X, y = build()
-        # The leading scores are their own principal components, so they can stand in for X.
-        families[family].append((_core.embed(X, _core.Projection.pca, min(50, len(X) - 1)), y))
-    header(f"Mean adjusted Rand index ± its deviation over {n_seeds} seeds", ["", *families])
-    for name, changes in VARIANTS.items():
-        cells = []
-        for cases in families.values():
-            means = [
-                np.mean([accuracy(scores, y, seed, changes) for scores, y in cases])
-                for seed in range(int(n_seeds))
-            ]
-            cells.append(f"{np.mean(means):.3f} ± {np.std(means, ddof=1):.3f}")
-        row(name, *cells)
+        for name, changes in VARIANTS.items():
+            fits = (labels(X, int(y.max()) + 1, seed, changes) for seed in range(int(n_seeds)))
+            scores[name][family] += [mcap.adjusted_rand_index(y, fit) for fit in fits]
+    header(f"Mean adjusted Rand index over {n_seeds} seed(s)", ["", *scores["The default"]])
+    for name, families in scores.items():
+        row(name, *(f"{np.mean(values):.3f}" for values in families.values()))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import mcap
 from harness import Array, header, row
 from mcap import datasets
 
-SEEDS = range(10)
+SEEDS = range(5)
 CLUSTERED: dict[str, Callable[[int, int, int], tuple[Array, Array]]] = {
     "means only": lambda n, k, seed: datasets.isotropic(n, 1000, k, d=0.4, seed=seed),
     "covariances only": lambda n, k, seed: datasets.factors(n, 1000, k, strength=0.3, seed=seed),
@@ -37,7 +37,7 @@ def warned(X: Array, k: int) -> bool:
 
 def choosing_k() -> None:
     header(
-        "Runs of 10 that find k among 1 to 8", ["signal", "samples a group", *map(str, range(1, 6))]
+        "Runs of 5 that find k among 1 to 8", ["signal", "samples a group", *map(str, range(1, 6))]
     )
     for (name, simulate), size in product(CLUSTERED.items(), (50, 100)):
         found = [
@@ -48,7 +48,7 @@ def choosing_k() -> None:
 
 
 def warnings() -> None:
-    header("Fits that warn of no structure; n = 100, 200, 500 and k = 2, 3, 4", ["data", "of 90"])
+    header("Fits that warn of no structure; n = 100, 200, 500 and k = 2, 3, 4", ["data", "of 45"])
     runs = list(product((100, 200, 500), (2, 3, 4), SEEDS))
     for kind in ("Gaussian", "Gaussian, factors", "t(3)", "t(3), factors", "t(3) entries"):
         row(f"one blob: {kind}", sum(warned(blob(n, kind, seed), k) for n, k, seed in runs))
@@ -72,9 +72,32 @@ def projections(problems: dict[str, list[tuple[Array, Array]]]) -> None:
         row(name, *cells, mean())
 
 
+def scanpy_default(X: Array) -> Array:
+    """Variable genes, scaling, 50 components, neighbours, and Leiden at its default resolution."""
+    import scanpy
+
+    adata = scanpy.AnnData(X[:, np.sort(np.argsort(-X.var(axis=0))[:2000])])
+    scanpy.pp.scale(adata, max_value=10)
+    scanpy.pp.pca(adata, n_comps=min(50, min(adata.shape) - 1))
+    scanpy.pp.neighbors(adata)
+    scanpy.tl.leiden(adata, flavor="igraph", n_iterations=2)
+    return np.asarray(adata.obs["leiden"].cat.codes)
+
+
+def real_ks(folder: Path) -> None:
+    columns = ["set", "labelled k", "chosen k", "ARI, chosen k", "ARI, labelled k", "ARI, scanpy"]
+    header("Choosing k among 1 to 15", columns)
+    scores = []
+    for path in sorted(folder.glob("*.npz")):
+        X, y = harness.load_labelled(path, 1000)
+        chosen = mcap.fit(X, range(1, 16))
+        runs = (chosen.labels, mcap.fit(X, y.max() + 1).labels, scanpy_default(X))
+        scores.append([mcap.adjusted_rand_index(y, labels) for labels in runs])
+        row(path.stem, y.max() + 1, chosen.k, *scores[-1])
+    row("mean", "", "", *np.mean(scores, axis=0).tolist())
+
+
 def main(folder: str | None = None) -> None:
-    paths = sorted(Path(folder).glob("*.npz")) if folder else []
-    real = {path.stem: harness.load_labelled(path, 1000) for path in paths}
     choosing_k()
     warnings()
     problems = {
@@ -82,10 +105,8 @@ def main(folder: str | None = None) -> None:
         "covariances only": [datasets.factors(strength=0.6, seed=seed) for seed in SEEDS],
     }
     projections(problems)
-    header("Choosing k among 1 to 15", ["set", "labelled k", "chosen k", "ARI"])
-    for name, (X, y) in real.items():
-        result = mcap.fit(X, range(1, 16))
-        row(name, y.max() + 1, result.k, f"{mcap.adjusted_rand_index(y, result.labels):.2f}")
+    if folder:
+        real_ks(Path(folder))
 
 
 if __name__ == "__main__":

@@ -97,21 +97,7 @@ def neighbourhoods() -> None:
         row("huge", out[0], out[0] / own.seconds, int(out[1][0]))
 
 
-def fit_and_networks(data: tuple[Array, Array]) -> list[object]:
-    nets = mcap.networks(data[0], mcap.fit(data[0], 2), estimator="neighborhood")
-    return [f"{net.penalty:.2f}, {len(net.edges()):,}" for net in nets]
-
-
-def papers_size() -> None:
-    columns = ["", "seconds", "extra MB", "cluster 0: penalty, edges", "cluster 1"]
-    header("Fit and cross-validated networks, n = 200, p = 10,280, k = 2", columns)
-    load = partial(mcap.datasets.factors, 200, 10_280, 2, strength=0.2)
-    m = measure(load, fit_and_networks, [CORES])
-    row("neighborhood", m.seconds, round(m.megabytes), *m.value)
-
-
 if __name__ == "__main__":
     harness.print_machine()
     glasso()
     neighbourhoods()
-    papers_size()

@@ -1,6 +1,6 @@
-"""Baseline (b): the default method in NumPy, to tell what compiling buys from what the method does.
+"""Baseline (b): one model of the default method in NumPy, to tell what compiling buys.
 
-It has mcap's grid, starts, budgets and tolerances, works in float32 as mcap's search does, and
+It is scaling="none", covariance="own", with mcap's grid, starts, budgets and tolerances, and
 advances all the runs at one q as a single batch. Arrays are (run, cluster, sample, dimension).
 """
 

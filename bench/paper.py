@@ -22,7 +22,7 @@ from mcap import datasets
 
 Problem = tuple[Array, Array]
 MCAP_VARIANTS: dict[str, dict[str, Any]] = {
-    "robust": {},
+    "robust": {"scaling": "none", "covariance": "own"},
     "paper": {"method": "paper"},
     "paper, q = k": {"method": "paper", "q": "k"},
     **{name: {"method": "paper", "projection": name} for name in ("gaussian", "achlioptas", "li")},

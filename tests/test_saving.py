@@ -43,6 +43,12 @@ def test_a_version_1_file_predicts_from_its_mixture_alone():
         assert_allclose(same.predict_proba(new), expected / expected.sum(1)[:, None], atol=1e-9)
 
 
+def test_a_version_2_file_keeps_the_choice():
+    result = mcap.load(FIXTURES / "v2_scaled.npz")
+    assert (result.scaling, result.covariance) == ("standard", "round")
+    assert result.evidence["q"][np.nanargmax(result.evidence["score"])] == result.q
+
+
 def test_a_version_2_file_keeps_what_new_rows_need():
     result = mcap.load(FIXTURES / "v2_pca.npz")
     assert "new_means" in result._parts

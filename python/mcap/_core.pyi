@@ -72,7 +72,6 @@ def graphical_lasso(
 def adjusted_rand_index(a: Array, b: Array, /) -> float: ...
 
 # For tests and benchmarks.
-Start: Any
 EmRules: Any
 Recipe: Any
 Profile: Any

@@ -76,7 +76,8 @@ def fit(
         The projection's dimension, or several to choose from. By default a grid from k to
         sqrt(10 n / k).
     n_subsamples, subsample_fraction : int, float
-        How many subsamples measure stability, and the share of the rows in each.
+        How many subsamples measure stability, and the share of the rows in each. Models that fall
+        behind get fewer, and those in a close race on few rows get more.
     seed : int
         One seed gives identical results on any number of threads.
     n_threads : int, optional
@@ -84,7 +85,7 @@ def fit(
     progress : bool or callable, optional
         True shows a tqdm bar. A callable gets events with fields stage, done and total.
     n_starts : int, optional
-        EM starts for each subsample and for the final fit. By default 6, or 12 for "paper".
+        EM starts for each subsample and for the final fit. By default it depends on the model.
     max_iter, tol : int, float
         The final EM stops after `max_iter` iterations, or once the log-likelihood per sample
         changes by less than `tol`.

@@ -44,7 +44,7 @@ struct FitOptions {
   int n_subsamples = 10;
   double subsample_fraction = 0.75;
   std::uint64_t seed = 0;
-  /// EM starts for each subsample and for the final fit. Unset: 6, or 12 for Method::Paper.
+  /// EM starts for each subsample and for the final fit. Unset: it depends on the model.
   std::optional<int> n_starts;
   int max_iter = 1000;    ///< EM iterations for each start.
   double tol = 1e-5;      ///< The final fit stops at this change in log-likelihood per sample.
