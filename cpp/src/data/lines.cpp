@@ -148,7 +148,8 @@ Lines::Order Lines::check_entries(Context& context, Origin origin) const {
             const Index begin = starts_[line], end = starts_[line + 1], size = width();
             Index faults = 0, falls = 0;
             for (Index e = begin; e < end; ++e)
-              faults += (indices[e] < 0) | (indices[e] >= size) | (values[e] * 0 != 0);
+              faults +=
+                  Index{indices[e] < 0} + Index{indices[e] >= size} + Index{values[e] * 0 != 0};
             for (Index e = begin + 1; e < end; ++e) falls += indices[e] <= indices[e - 1];
             sound[task] = static_cast<char>(faults == 0);
             if (faults > 0 || falls == 0) continue;

@@ -7,7 +7,7 @@ namespace mcap::detail::MCAP_LEVEL {
 
 // A factor's rows are padded to 32 bytes only.
 template <class T>
-constexpr Index kShortLanes = (MCAP_VECTOR_BYTES < 32 ? MCAP_VECTOR_BYTES : 32) / sizeof(T);
+constexpr Index kShortLanes = kLanes<T> / (sizeof(Vec<T>) > 32 ? 2 : 1);
 template <class T>
 using Short = typename Sized<T, kShortLanes<T>>::Vec;
 

@@ -5,7 +5,7 @@
 
 namespace mcap::detail::MCAP_LEVEL {
 
-constexpr int kPerLine = 64 / MCAP_VECTOR_BYTES;  ///< Vectors in a cache line.
+constexpr int kPerLine = 16 / kLanes<float>;  ///< Vectors in a cache line.
 
 template <class T, int Vectors>
 MCAP_INLINE void gather_vectors(const std::int32_t* indices, const T* values, Index count,

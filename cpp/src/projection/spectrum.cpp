@@ -163,8 +163,8 @@ class Solver {
 
   Spectra from_products(bool precise) const {
     const Index scalings = weighing_.count();
-    std::vector<Vector> roots;
-    for (Index s = 0; s < scalings; ++s) roots.push_back(weighing_.roots(s));
+    std::vector<Vector> roots(scalings);
+    for (Index s = 0; s < scalings; ++s) roots[s] = weighing_.roots(s);
     Spectra out;
     if (samples()) {
       Matrix directions(x_.cols(), scalings);

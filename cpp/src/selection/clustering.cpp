@@ -40,25 +40,25 @@ double Clustering::strength() const {
 }
 
 /// Takes the smallest q at which the mixture keeps the partition.
-bool Clustering::follow_plain_partition() {
+bool Clustering::follow(const Separation& plain) {
   for (Cell* cell : by_k_and_q()) {
-    if (cell->k() != plain_->k || cell->fits.empty()) continue;
+    if (cell->k() != plain.k || cell->fits.empty()) continue;
     rows = all_rows(*cell);
-    run = final_fit(*search_, *cell, rows, plain_->labels);
-    if (!run.alive() || run.memberships.labels(rows.rows()) != plain_->labels) continue;
+    run = final_fit(*search_, *cell, rows, plain.labels);
+    if (!run.alive() || run.memberships.labels(rows.rows()) != plain.labels) continue;
     // Distances chose it, and not the subsamples.
     for (Cell* other : ranking_) other->evidence.score = 0;
     cell->evidence.score = 1;
     chosen = cell;
     return true;
   }
-  plain_.reset();
   return false;
 }
 
 bool Clustering::fit_best() {
   context_.begin_stage("final fit");
-  if (plain_ && follow_plain_partition()) return true;
+  if (plain_ && follow(*plain_)) return true;
+  plain_.reset();
   for (Cell* cell : ranking_) {
     complete(*search_, {cell});
     rows = all_rows(*cell);

@@ -34,7 +34,7 @@ class Clustering {
 
  private:
   void run_search(const Recipe& recipe);
-  bool follow_plain_partition();
+  bool follow(const Separation& plain);
   bool fit_best();
   Cells by_k_and_q() const;
 
