@@ -24,7 +24,7 @@ double capped_gain(const Cell& cell, const Recipe& recipe) {
   if (recipe.gain_cap == 0 || cell.k() == 1) return 1;
   const double entropy =
       std::max(cell.entropy, recipe.races() ? kLeastEntropy * std::log(cell.k()) : 1e-6);
-  return std::clamp(cell.lead / (recipe.gain_cap * entropy), kGainFloor, 1.0);
+  return std::clamp(cell.evidence.candidate.gain / (recipe.gain_cap * entropy), kGainFloor, 1.0);
 }
 
 /// The fit to all searched rows if there is one, or else that to the first subsample.
@@ -47,9 +47,10 @@ double merit(const Cell& cell, const Recipe& recipe) {
   return stability_of(cell) * capped_gain(cell, recipe);
 }
 
-// A lead can come from regularisation alone, but the partitions that earn it so are unstable.
+// Stability is left out: it varies far more from seed to seed, and an unstable model's vote
+// scatters by itself.
 double say(const Cell& cell, const Recipe& recipe) {
-  return std::pow(capped_gain(cell, recipe), 4) * std::pow(std::max(stability_of(cell), 1e-3), 2);
+  return std::pow(capped_gain(cell, recipe), 4);
 }
 
 double strength(const Cell& cell) {
