@@ -16,7 +16,7 @@ import mcap
 from harness import Array, header, row
 from mcap import datasets
 
-SEEDS = range(5)
+SEEDS = range(2)
 CLUSTERED: dict[str, Callable[[int, int, int], tuple[Array, Array]]] = {
     "means only": lambda n, k, seed: datasets.isotropic(n, 1000, k, d=0.4, seed=seed),
     "covariances only": lambda n, k, seed: datasets.factors(n, 1000, k, strength=0.3, seed=seed),
@@ -37,7 +37,7 @@ def warned(X: Array, k: int) -> bool:
 
 def choosing_k() -> None:
     header(
-        "Runs of 5 that find k among 1 to 8", ["signal", "samples a group", *map(str, range(1, 6))]
+        "Runs of 2 that find k among 1 to 8", ["signal", "samples a group", *map(str, range(1, 6))]
     )
     for (name, simulate), size in product(CLUSTERED.items(), (50, 100)):
         found = [
@@ -48,7 +48,7 @@ def choosing_k() -> None:
 
 
 def warnings() -> None:
-    header("Fits that warn of no structure; n = 100, 200, 500 and k = 2, 3, 4", ["data", "of 45"])
+    header("Fits that warn of no structure; n = 100, 200, 500 and k = 2, 3, 4", ["data", "of 18"])
     runs = list(product((100, 200, 500), (2, 3, 4), SEEDS))
     for kind in ("Gaussian", "Gaussian, factors", "t(3)", "t(3), factors", "t(3) entries"):
         row(f"one blob: {kind}", sum(warned(blob(n, kind, seed), k) for n, k, seed in runs))
@@ -62,7 +62,10 @@ def projections(problems: dict[str, list[tuple[Array, Array]]]) -> None:
     for name, cases in problems.items():
 
         def mean(cases: list[tuple[Array, Array]] = cases, **options: Any) -> str:
-            fits = (mcap.fit(X, y.max() + 1, seed=i, **options) for i, (X, y) in enumerate(cases))
+            fits = (
+                mcap.fit(X, y.max() + 1, seed=i, covariance="own", **options)
+                for i, (X, y) in enumerate(cases)
+            )
             scores = [
                 mcap.adjusted_rand_index(y, f.labels) for (_, y), f in zip(cases, fits, strict=True)
             ]
@@ -101,8 +104,8 @@ def main(folder: str | None = None) -> None:
     choosing_k()
     warnings()
     problems = {
-        "means only": [datasets.isotropic(d=0.8, seed=seed) for seed in SEEDS],
-        "covariances only": [datasets.factors(strength=0.6, seed=seed) for seed in SEEDS],
+        "means only": [datasets.isotropic(d=0.8, seed=seed) for seed in range(10)],
+        "covariances only": [datasets.factors(strength=0.6, seed=seed) for seed in range(10)],
     }
     projections(problems)
     if folder:
