@@ -24,7 +24,7 @@ double capped_gain(const Cell& cell, const Recipe& recipe) {
   if (recipe.gain_cap == 0 || cell.k() == 1) return 1;
   const double entropy =
       std::max(cell.entropy, recipe.races() ? kLeastEntropy * std::log(cell.k()) : 1e-6);
-  return std::clamp(cell.evidence.candidate.gain / (recipe.gain_cap * entropy), kGainFloor, 1.0);
+  return std::clamp(cell.credit / (recipe.gain_cap * entropy), kGainFloor, 1.0);
 }
 
 /// The fit to all searched rows if there is one, or else that to the first subsample.
@@ -43,6 +43,15 @@ bool shows_structure(const Cell& cell, const Recipe& recipe) {
   return testable && cell.evidence.candidate.gain > std::max(kGainFloor, errors * cell.gain_error);
 }
 
+// Gains that are all within their noise would pick at random, most often a flexible model.
+bool credit_models(const Cells& cells, const Recipe& recipe) {
+  const bool evident = !recipe.races() || std::any_of(cells.begin(), cells.end(), [&](Cell* cell) {
+    return shows_structure(*cell, recipe);
+  });
+  for (Cell* cell : cells) cell->credit = evident ? cell->evidence.candidate.gain : cell->lead;
+  return evident;
+}
+
 double merit(const Cell& cell, const Recipe& recipe) {
   return stability_of(cell) * capped_gain(cell, recipe);
 }
@@ -58,17 +67,23 @@ double strength(const Cell& cell) {
 }
 
 // Among many models, one is stable by luck at some k, and finer cuts always gain a little more. So
-// a race asks for stability cubed, a capped gain, and four models rather than one.
-double worth_of_k(const Cells& cells, const Recipe& recipe) {
-  std::vector<double> values;
-  for (const Cell* cell : cells) {
-    const double gain =
-        std::max(std::min(cell->evidence.candidate.gain, 2.5 * cell->entropy), kGainFloor);
-    values.push_back(recipe.races() ? std::pow(stability_of(*cell), 3) * gain : strength(*cell));
+// in a race all models vote, by a high power of their stability and a capped gain.
+double worth_of_k(const Cells& cells, const Cells& everyone, const Recipe& recipe) {
+  double total = 0, weight = 0;
+  if (!recipe.races() || cells.empty()) {
+    for (const Cell* cell : cells) total = std::max(total, strength(*cell));
+    return total;
   }
-  std::sort(values.begin(), values.end(), std::greater<>());
-  values.resize(recipe.races() ? 4 : 1, 0);
-  return std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
+  const Labels own = partition_of(*cells[0]);
+  for (const Cell* voter : everyone) {
+    const double gain =
+        std::max(std::min(voter->evidence.candidate.gain, 2.5 * voter->entropy), kGainFloor);
+    const double votes = std::pow(std::max(stability_of(*voter), 1e-3), 10) * gain * gain;
+    total +=
+        votes * adjusted_rand(contingency(own, cells[0]->k(), partition_of(*voter), voter->k()));
+    weight += votes;
+  }
+  return std::max(0.0, total / weight);
 }
 
 double likeness(const Cell& a, const Cell& b) {
@@ -80,6 +95,7 @@ double likeness(const Cell& a, const Cell& b) {
 }
 
 void score_models(Context& context, const Cells& cells, const Recipe& recipe) {
+  credit_models(cells, recipe);
   Vector says(length(cells));
   std::vector<Labels> partitions;
   for (Index i = 0; i < length(cells); ++i) {

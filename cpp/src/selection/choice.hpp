@@ -11,7 +11,11 @@ constexpr double kLeastSay = 0.02;   ///< Of the greatest; a model with less is 
 /// Whether the gain is more than its noise.
 bool shows_structure(const Cell& cell, const Recipe& recipe);
 
-/// Stability x capped gain, which compares models at one k.
+/// Credits the models at one k with their gains, or in a race where none shows structure, with
+/// their leads. Returns whether it was the gains.
+bool credit_models(const Cells& cells, const Recipe& recipe);
+
+/// Stability x capped credit, which compares models at one k.
 double merit(const Cell& cell, const Recipe& recipe);
 
 /// A model's weight in the vote on which partition is best.
@@ -21,8 +25,9 @@ double say(const Cell& cell, const Recipe& recipe);
 /// this can be compared between dimensions, between values of k, and between projections.
 double strength(const Cell& cell);
 
-/// What chooses between values of k, given the live models at one of them.
-double worth_of_k(const Cells& cells, const Recipe& recipe);
+/// What chooses between values of k. `cells` are the live models at one k, best first, and
+/// `everyone` those at every k above 1.
+double worth_of_k(const Cells& cells, const Cells& everyone, const Recipe& recipe);
 
 /// How alike two models' fits to the same subsamples are.
 double likeness(const Cell& a, const Cell& b);

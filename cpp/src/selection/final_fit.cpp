@@ -38,16 +38,14 @@ void fit_whole(const Search& search, const Cells& cells) {
     std::unique_ptr<Starter> starter;
     Index fresh;
   };
-  // In a race a shared covariance gets many starts that ignore the seed, so that two seeds compare
-  // the same partitions. Own covariances are too hard to fit without the subsamples' help.
+  // In a race the starts ignore the seed, so that two seeds compare the same partitions.
   const bool race = search.recipe.races();
   std::vector<Entry> entries;
   for (Cell* cell : cells) {
     if (!cell->alive() || !cell->whole.empty()) continue;
     const Problem problem = search.problem(*cell);
-    const bool fixed = race && problem.recipe.em.shared && problem.k > 1;
     const Index fresh =
-        fixed ? search.options.n_starts.value_or(search.recipe.whole_starts) : problem.n_starts();
+        problem.k == 1 ? 1 : search.options.n_starts.value_or(problem.recipe.n_whole_starts());
     entries.push_back({cell, problem, {}, {}, fresh});
     cell->whole.resize(fresh + length(cell->fits));
   }
@@ -95,9 +93,8 @@ void fit_whole(const Search& search, const Cells& cells) {
     }
   };
   rank_all();
-  for_runs(
-      [&](const Entry& entry, Index i) { return i < (entry.problem.recipe.em.shared ? 3 : 5); },
-      false);
+  for_runs([&](const Entry& entry, Index i) { return i < entry.problem.recipe.whole_leaders; },
+           false);
   rank_all();
 }
 
@@ -111,15 +108,14 @@ Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows
   Em<double> em = final_em(problem, points);
   Run<double> run;
   for (const Run<float>& rough : cell.whole) {
-    const bool searched_all = rows.rows() == search.plan.search_rows;
-    Density<double> density(search.context, points, problem.k, problem.q);
-    if (!density.measure(searched_all ? rough.mixture : settled(problem, rows, rough.mixture)))
-      continue;
     run = Run<double>();
-    density.posterior(run.memberships, rough.mixture.dof);
-    if (searched_all) {
+    if (rows.rows() == search.plan.search_rows) {
       run.memberships = {rough.memberships.responsibilities.cast<double>(),
                          rough.memberships.weights.cast<double>()};
+    } else {
+      Density<double> density(search.context, points, problem.k, problem.q);
+      if (!density.measure(settled(problem, rows, rough.mixture))) continue;
+      density.posterior(run.memberships, rough.mixture.dof);
     }
     em.advance(run, search.options.tol, search.options.max_iter);
     if (run.alive()) break;

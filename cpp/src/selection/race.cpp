@@ -37,39 +37,34 @@ class Race {
       : search_(search),
         recipe_(search.recipe),
         all_(search.options.n_subsamples),
-        heat_(recipe_.races() ? subsamples_to_test(kHeatRows) : all_) {}
+        heat_(recipe_.races() ? std::min(all_, search.subsamples_to_test(kHeatRows)) : all_),
+        final_(std::min(all_, search.subsamples_to_test(kFinalRows))) {}
 
   Cells run() {
     Index entries = 0;
     for (const int k : search_.plan.ks) entries += length(at_[k] = enter(k));
     search_.context.begin_stage(
-        "search", entries * heat_ + most_finalists() * (subsamples_to_test(kFinalRows) - heat_) +
-                      all_ - heat_);
+        "search", entries * heat_ + most_finalists() * (final_ - heat_) + all_ - heat_);
     for (const auto& [k, cells] : at_) search_.extend(cells, heat_);
 
-    const std::map<int, double> worth = at_.size() > 1 ? weigh_ks() : std::map<int, double>{};
+    if (at_.size() == 1) return run_final(at_.begin()->second);
+
+    const std::map<int, double> worth = weigh_ks();
     const auto best = std::max_element(worth.begin(), worth.end(),
                                        [](auto a, auto b) { return a.second < b.second; });
-    const int chosen = worth.empty() ? at_.begin()->first : best->first;
     Cells everyone;
     for (const auto& [k, cells] : at_) {
-      if (k == chosen) run_final(cells);
+      const Cells order = k == best->first ? run_final(cells) : scored(cells);
       // Each k's scores are scaled to its worth, so that one number decides.
-      if (const Cells order = scored(cells); !worth.empty() && !order.empty()) {
-        const double top = score_of(*order[0]);
-        for (Cell* cell : order)
-          cell->evidence.score = worth.at(k) * (top > 0 ? score_of(*cell) / top : 1);
-      }
+      const double top = order.empty() ? 0 : score_of(*order[0]);
+      for (Cell* cell : order)
+        cell->evidence.score = worth.at(k) * (top > 0 ? score_of(*cell) / top : 1);
       everyone.insert(everyone.end(), cells.begin(), cells.end());
     }
     return ranked(everyone, score_of);
   }
 
  private:
-  int subsamples_to_test(Index rows) const {
-    return std::min(all_, search_.subsamples_to_test(rows));
-  }
-
   Index most_finalists() const {
     return std::max<Index>(8, std::min<Index>(24, 16000 / search_.plan.search_rows));
   }
@@ -110,8 +105,13 @@ class Race {
   std::map<int, double> weigh_ks() {
     std::map<int, double> worth;
     std::vector<int> order;
+    Cells voters;
     for (const auto& [k, cells] : at_) {
-      worth[k] = k > 1 ? worth_of_k(alive(cells), recipe_) : 0;
+      if (k > 1) voters.insert(voters.end(), cells.begin(), cells.end());
+    }
+    voters = alive(voters);
+    for (const auto& [k, cells] : at_) {
+      worth[k] = k > 1 ? worth_of_k(scored(cells), voters, recipe_) : 0;
       if (k > 1) order.push_back(k);
     }
     std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return worth[a] > worth[b]; });
@@ -153,35 +153,46 @@ class Race {
     });
   }
 
-  void run_final(const Cells& cells) {
+  /// The contenders, with as many subsamples as it takes to tell them apart.
+  Cells test_contenders(const Cells& cells) {
+    Cells finalists = contenders(cells);
+    search_.extend(finalists, final_);
+    if (search_.most_subsamples() > all_) {
+      credit_models(alive(cells), recipe_);
+      finalists = contenders(finalists);
+      if (disputed(finalists)) search_.extend(finalists, search_.most_subsamples());
+    }
+    return finalists;
+  }
+
+  /// The ranking, once its leader has every subsample and still leads.
+  Cells settle(const Cells& cells) {
+    Cells order = scored(cells);
+    for (Cells done; !order.empty() && std::count(done.begin(), done.end(), order[0]) == 0;) {
+      done.push_back(order[0]);
+      complete(search_, {order[0]});
+      order = scored(cells);
+    }
+    return order;
+  }
+
+  Cells run_final(const Cells& cells) {
     if (recipe_.races() && cells[0]->k() > 1) {
-      Cells finalists = contenders(cells);
-      search_.extend(finalists, subsamples_to_test(kFinalRows));
-      if (search_.most_subsamples() > all_) {
-        finalists = contenders(finalists);
-        if (disputed(finalists)) search_.extend(finalists, search_.most_subsamples());
-      }
+      if (!credit_models(alive(cells), recipe_)) confirms_structure(cells);
+      const bool evident = credit_models(alive(cells), recipe_);
+      Cells finalists = test_contenders(cells);
+      if (credit_models(alive(cells), recipe_) != evident) finalists = test_contenders(cells);
       fit_whole(search_, finalists);
     }
-    // The winner has every subsample, and must still lead with them.
-    bool confirmed = false;
-    for (Cells tried;;) {
-      const Cells order = scored(cells);
-      if (order.empty() || std::count(tried.begin(), tried.end(), order[0]) > 0) {
-        // The warning of no structure must not rest on the winner alone.
-        if (order.empty() || shows_structure(*order[0], recipe_) || std::exchange(confirmed, true))
-          return;
-        confirms_structure(cells);
-        continue;
-      }
-      tried.push_back(order[0]);
-      complete(search_, {order[0]});
-    }
+    Cells order = settle(cells);
+    if (order.empty() || shows_structure(*order[0], recipe_)) return order;
+    confirms_structure(cells);  // The warning of no structure must not rest on the winner alone.
+    return settle(cells);
   }
 
   Search& search_;
   const Recipe& recipe_;
-  int all_, heat_;
+  int all_, heat_, final_;
   std::map<int, Cells> at_;
 };
 

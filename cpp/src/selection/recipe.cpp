@@ -49,6 +49,7 @@ Recipe Recipe::with(Covariance covariance) const {
   recipe.em.roundness = covariance == Covariance::Shared ? shared_roundness : round_roundness;
   recipe.starts = {Start::Scores};
   recipe.n_starts = n_shared_starts;
+  recipe.whole_leaders = 3;
   recipe.share_starts = false;
   return recipe;
 }

@@ -21,6 +21,7 @@ struct Recipe {
   // The search runs every start briefly, and only the leaders to the end.
   int trial_iterations = 6;
   int leaders = 1;
+  int whole_leaders = 5;       ///< The same on all searched rows.
   int search_iterations = 30;  ///< Leave-one-out steps can cycle rather than converge.
   double search_tolerance = 1e-3;
 
@@ -41,6 +42,8 @@ struct Recipe {
   /// For fitting one covariance model.
   Recipe with(Covariance covariance) const;
   bool races() const { return scalings.size() * covariances.size() > 1; }
+  /// Own covariances get fewer, since they also start from the subsamples' fits.
+  int n_whole_starts() const { return races() && em.shared ? whole_starts : n_starts; }
 
   /// The last resort, when every run collapses: components may be tiny or flat.
   Recipe lenient() const;

@@ -9,6 +9,8 @@
 namespace mcap::detail {
 namespace {
 
+constexpr double kLeadRoundness = 0.02;  // Just enough to keep a covariance from few rows usable.
+
 Run<float> fit_afresh(const Problem& problem, const Points<float>& points, Index stream) {
   std::optional<Timer> timer(std::in_place, problem.context.profile(), "starts");
   const Starter starter = problem.starter(points);
@@ -44,6 +46,7 @@ void summarise(Context& context, Cell& cell) {
   }
   candidate.stability = stability(context, cell.partitions, cell.k(), cell.evidence.n_subsamples);
   std::tie(candidate.gain, cell.gain_error) = cell.gains.mean_and_error();
+  cell.lead = cell.leads.mean_and_error().first;
   if (cell.k() == 1) candidate.gain = cell.gain_error = 0;
 }
 
@@ -81,7 +84,7 @@ struct Search::Task {
   Index b;
   Run<float> run = Run<float>();
   Labels labels = {}, held_out_labels = {};
-  Vector gains = {};
+  Vector gains = {}, leads = {};
 
   const Points<float>& points() const { return cell->view->train[b]; }
   void keep(Run<float> better) {
@@ -121,7 +124,8 @@ int Search::most_subsamples() const {
 
 Cell* Search::add(View& view, Covariance covariance, int k, int q) {
   const Evidence evidence{{k, q, NAN, NAN}, view.embedding->scaling, covariance, 0, NAN, NAN};
-  return &cells.emplace_back(Cell{&view, evidence, GainTally(plan.search_rows)});
+  return &cells.emplace_back(
+      Cell{&view, evidence, GainTally(plan.search_rows), GainTally(plan.search_rows)});
 }
 
 Problem Search::problem(const Cell& cell) const {
@@ -134,16 +138,19 @@ Search::Baseline Search::baseline(const View& view, int q, Index b) const {
   const Timer timer(context.profile(), "scoring");
   Baseline out;
   if (!run.alive()) return out;
-  const Vector plain = held_out_fit(context, view.held_out[b], run.mixture).log_density;
+  const auto rounded = [&](double roundness) {
+    Mixture mixture = run.mixture;
+    if (roundness > 0) make_rounder(mixture.scale(0), view.standardisation.scale, roundness);
+    return held_out_fit(context, view.held_out[b], mixture).log_density;
+  };
+  const Vector plain = rounded(0);
   for (const Covariance covariance : recipe.covariances) {
     out[covariance] = plain;
-    const double roundness = recipe.with(covariance).em.roundness;
-    if (roundness == 0) continue;
-    // Or a mixture would earn credit merely for being regularised.
-    Mixture rounder = run.mixture;
-    make_rounder(rounder.scale(0), view.standardisation.scale, roundness);
-    const Vector density = held_out_fit(context, view.held_out[b], rounder).log_density;
+    if (covariance == Covariance::Own) continue;
+    // Or a mixture would show structure merely by being regularised.
+    const Vector density = rounded(recipe.with(covariance).em.roundness);
     if (density.sum() > plain.sum()) out[covariance] = density;
+    if (out.count(Covariance::Auto) == 0) out[Covariance::Auto] = rounded(kLeadRoundness);
   }
   return out;
 }
@@ -230,7 +237,11 @@ void Search::extend(const Cells& chosen, int count) {
     if (!task.run.alive()) return;
     HeldOut fit = held_out_fit(context, task.cell->view->held_out[task.b], task.run.mixture);
     task.held_out_labels = std::move(fit.labels);
-    if (!single.empty()) task.gains = fit.log_density - single.at(task.cell->evidence.covariance);
+    if (single.empty()) return;
+    const Covariance covariance = task.cell->evidence.covariance;
+    task.gains = fit.log_density - single.at(covariance);
+    task.leads =
+        fit.log_density - single.at(covariance == Covariance::Own ? covariance : Covariance::Auto);
   });
   for (Task& task : tasks) {
     Cell& cell = *task.cell;
@@ -242,7 +253,10 @@ void Search::extend(const Cells& chosen, int count) {
     for (Index r = 0; recipe.races() && r < length(split.held_out); ++r) {
       labels[split.held_out[r]] = task.held_out_labels[r];
     }
-    if (task.gains.size() > 0) cell.gains.add(split.held_out, task.gains);
+    if (task.gains.size() > 0) {
+      cell.gains.add(split.held_out, task.gains);
+      cell.leads.add(split.held_out, task.leads);
+    }
     cell.fits.push_back(std::move(task.run.mixture));
   }
   context.parallel_for(length(chosen), [&](Index i, int) { summarise(context, *chosen[i]); });
