@@ -57,9 +57,7 @@ def fit(X: Any, k: Any) -> None:
 
 
 def gram_stage(X: Array) -> None:
-    empty = np.zeros(0, np.int32), np.zeros((0, 0))
-    block: Any = _core.Block(X, 0, 0, None)
-    block.gram(True, X[0], empty, True)
+    _core.on_block(X, "gram", {"samples": True, "centre": X[0], "precise": True}, None)
 
 
 def networks(data: tuple[Array, Array], estimator: Any) -> list[tuple[float, Array]]:

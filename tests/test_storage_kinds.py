@@ -16,7 +16,7 @@ from scipy.sparse.linalg import svds
 
 import mcap
 from helpers import ari, assert_identical, assert_same_fit
-from mcap._input import disk
+from mcap._input import disk, stored
 
 
 def assert_agrees(given, X):
@@ -71,8 +71,7 @@ def test_a_sparse_matrix_that_could_never_be_dense():
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(disk, "BLOCK_BYTES", 30_000)
-    monkeypatch.setattr(disk, "LARGEST_BLOCK_BYTES", 60_000)
-    monkeypatch.setattr(disk, "WIDEST", 150)
+    monkeypatch.setattr(stored, "LONGEST", 150)
 
 
 def test_memory_map(counts, tmp_path):

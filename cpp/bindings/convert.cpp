@@ -65,14 +65,16 @@ Execution execution_of(const py::handle& n_threads, const py::handle& progress) 
   Execution execution;
   if (!n_threads.is_none()) execution.n_threads = n_threads.cast<int>();
   execution.cancelled = [] {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    const WithGil gil;
+    int status = 0;
+    or_sleep_at_exit([&] { status = PyErr_CheckSignals(); });
+    if (status != 0) throw py::error_already_set();
     return false;
   };
   if (!progress.is_none()) {
     execution.progress = [progress](const Progress& event) {
-      const py::gil_scoped_acquire gil;
-      progress(event.stage, event.done, event.total);
+      const WithGil gil;
+      call_python(progress, event.stage, event.done, event.total);
     };
   }
   return execution;

@@ -7,13 +7,13 @@
 #include <memory>
 #include <utility>
 
+#include "gil.hpp"
 #include "mcap/execution.hpp"
 #include "mcap/matrix.hpp"
 #include "support/arrays.hpp"
 
 namespace mcap::bindings {
 
-namespace py = pybind11;
 using detail::Index;
 
 template <class T>

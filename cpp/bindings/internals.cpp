@@ -2,7 +2,7 @@
 
 #include <pybind11/stl.h>
 
-#include "api/model.hpp"
+#include "api/fit.hpp"
 #include "sources.hpp"
 #include "support/machine.hpp"
 
@@ -35,10 +35,13 @@ py::dict run_em(const Array<double>& scores, const Array<double>& start, const E
 
 py::array embed(const py::handle& data, Projection kind, Index dims) {
   Context context({});
-  const auto x = Input(data).open(context);
-  return own_matrix(kind == Projection::Pca
-                        ? principal_components(context, *x, {dims}).at(0).scores
-                        : random_projection(context, *x, dims, kind, 0, 0).at(0).scores);
+  const Input input(data);
+  return own_matrix([&] {
+    const WithoutGil released;
+    const auto x = input.open(context);
+    return kind == Projection::Pca ? principal_components(context, *x, {dims}).at(0).scores
+                                   : random_projection(context, *x, dims, kind, 0, 0).at(0).scores;
+  }());
 }
 
 }  // namespace
@@ -62,6 +65,7 @@ void bind_internals(py::module_& module) {
       .def_readwrite("starts", &Recipe::starts)
       .def_readwrite("scalings", &Recipe::scalings)
       .def_readwrite("covariances", &Recipe::covariances)
+      .def_readwrite("leads", &Recipe::leads)
       .def_readwrite("vote", &Recipe::vote)
       .def_readwrite("share_starts", &Recipe::share_starts)
       .def_readwrite("gain_cap", &Recipe::gain_cap);

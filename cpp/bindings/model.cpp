@@ -1,15 +1,33 @@
 #include "model.hpp"
 
+#include <numeric>
+
 namespace mcap::bindings {
 namespace {
 
 /// The model's matrices, by their names in a saved file. Any may be empty.
 std::vector<std::pair<const char*, detail::Matrix*>> parts_of(detail::Model& model) {
   detail::NewRowModel& fresh = model.new_rows;
-  return {{"usual_radii", &model.usual_radii},     {"new_units", &fresh.units},
-          {"new_limits", &fresh.limits},           {"new_means", &fresh.means},
-          {"new_scales", &fresh.scales},           {"fingerprints", &fresh.fingerprints},
-          {"fingerprint_units", &fresh.tolerances}};
+  detail::InputModel& input = model.input;
+  return {{"usual_radii", &model.usual_radii},
+          {"new_units", &fresh.units},
+          {"new_limits", &fresh.limits},
+          {"new_means", &fresh.means},
+          {"new_scales", &fresh.scales},
+          {"fingerprints", &model.fingerprints.prints},
+          {"fingerprint_units", &model.fingerprints.tolerances},
+          {"fingerprint_facts", &model.fingerprints.facts},
+          {"novelty_constants", &model.novelty.constants},
+          {"novelty_means", &model.novelty.means},
+          {"novelty_scales", &model.novelty.scales},
+          {"feature_weights", &model.map.weights},
+          {"feature_variances", &model.map.variances},
+          {"batch_offsets", &input.offsets},
+          {"ignored", &input.ignored},
+          {"fill_table", &input.fill.table},
+          {"fill_weights", &input.fill.weights},
+          {"fill_variances", &input.fill.variances},
+          {"ridges", &input.ridges}};
 }
 
 }  // namespace
@@ -36,6 +54,13 @@ detail::Model import_model(const py::handle& result) {
   for (const auto& [name, matrix] : parts_of(model)) {
     if (parts.contains(name)) *matrix = matrix_of(parts[name].cast<Array<double>>());
   }
+  // Python numbers the fitted batches from 0.
+  const py::object names = result.attr("_batch_names");
+  model.input.batch_labels.resize(names.is_none() ? 0 : py::len(names));
+  std::iota(model.input.batch_labels.begin(), model.input.batch_labels.end(), 0);
+  // A file from before ridges were kept: its components are taken to stand clear of the noise.
+  if (model.input.ridges.size() == 0 && result.attr("projection").cast<std::string>() == "pca")
+    model.input.ridges.setConstant(1, result.attr("q").cast<Index>(), 0.01);
   return model;
 }
 

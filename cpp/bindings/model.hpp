@@ -1,7 +1,7 @@
 // A fit's Model to and from the private fields of a Python Result.
 #pragma once
 
-#include "api/model.hpp"
+#include "api/fit.hpp"
 #include "convert.hpp"
 
 namespace mcap::bindings {

@@ -2,6 +2,7 @@
 #include <pybind11/stl.h>
 
 #include "api/networks.hpp"
+#include "block.hpp"
 #include "internals.hpp"
 #include "model.hpp"
 #include "options.hpp"
@@ -19,7 +20,7 @@ template <class Work>
 auto on_source(const py::handle& data, const Execution& execution, const Work& work,
                bool many_passes = false, detail::Profile* profile = nullptr) {
   const Input input(data);
-  const py::gil_scoped_release release;
+  const WithoutGil released;
   Context context(execution, profile);
   return work(context, *input.open(context, many_passes));
 }
@@ -64,11 +65,14 @@ py::dict fit(const py::handle& data, const FitOptions& options, const py::handle
   out["selection"] = selection;
   out["sample_stability"] = own(std::move(result.sample_stability));
   out["warnings"] = result.warnings;
+  out["_novelty"] = own(std::move(result.novelty));
+  out["_outliers"] = own(std::move(result.outliers));
   export_model(model, out);
   return out;
 }
 
-py::dict predict(const py::handle& data, const py::handle& fitted, const py::handle& n_threads) {
+py::dict predict(const py::handle& data, const py::handle& fitted, const PredictOptions& options,
+                 const py::handle& n_threads) {
   FitResult result;
   result.weights = to_vector<double>(fitted.attr("weights"));
   result.means = to_vector<double>(fitted.attr("means"));
@@ -77,15 +81,17 @@ py::dict predict(const py::handle& data, const py::handle& fitted, const py::han
   result.q = fitted.attr("q").cast<int>();
   const detail::Model model = import_model(fitted);
   const auto table = fitted.attr("_table").cast<Array<double>>();
-  detail::Prediction prediction =
+  Prediction prediction =
       on_source(data, execution_of(n_threads, py::none()), [&](Context& context, const Source& x) {
-        return detail::predict(context, x, result, model, matrix_of(table));
+        return detail::predict(context, x, result, model, matrix_of(table), options);
       });
   py::dict out;
-  out["scores"] = own_matrix(std::move(prediction.scores));
-  out["labels"] = own(std::move(prediction.posterior.labels));
-  out["responsibilities"] = own_matrix(std::move(prediction.posterior.responsibilities));
-  out["log_likelihood"] = prediction.posterior.log_likelihood;
+  const Index n = length(prediction.labels);
+  out["scores"] = own(std::move(prediction.embedding), {n, result.q});
+  out["labels"] = own(std::move(prediction.labels));
+  out["responsibilities"] = own(std::move(prediction.responsibilities), {n, result.k});
+  out["novelty"] = own(std::move(prediction.novelty));
+  out["log_likelihood"] = prediction.log_likelihood;
   out["warnings"] = prediction.warnings;
   return out;
 }
@@ -109,6 +115,7 @@ py::list networks(const py::handle& data, const Array<double>& responsibilities,
     out["variance"] = own(std::move(network.variance));
     out["separation"] = own(std::move(network.separation));
     out["_kurtosis"] = own(std::move(network.kurtosis));
+    if (!network.observed.empty()) out["_observed"] = own(std::move(network.observed));
     out["correlation"] = own(std::move(network.correlation));
     out["precision"] = csr_parts(std::move(network.precision));
     out["penalty"] = network.penalty;
@@ -125,7 +132,7 @@ py::list graphical_lasso(const py::handle& s, const std::vector<double>& penalti
   const auto view = std::get<DenseView>(view_of(s));
   const Execution execution = execution_of(n_threads, py::none());
   std::vector<Precision> precisions = [&] {
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     return mcap::graphical_lasso(view, penalties, {tol, max_iter}, execution);
   }();
   py::list all;
@@ -148,10 +155,10 @@ PYBIND11_MODULE(_core, module) {
     }
   });
   bindings::bind_options(module);
-  bindings::bind_block(module);
   bindings::bind_internals(module);
   module.def("fit", bindings::fit, py::arg("data"), py::arg("options"), py::arg("n_threads"),
              py::arg("progress"), py::arg("recipe") = py::none(), py::arg("profile") = py::none());
+  module.def("on_block", bindings::on_block);
   module.def("predict", bindings::predict);
   module.def("networks", bindings::networks);
   module.def("graphical_lasso", bindings::graphical_lasso);

@@ -41,7 +41,15 @@ inline void bind_options(py::module_& module) {
       .def_readwrite("max_q", &FitOptions::max_q)
       .def_readwrite("max_search_rows", &FitOptions::max_search_rows)
       .def_readwrite("scaling", &FitOptions::scaling)
-      .def_readwrite("covariance", &FitOptions::covariance);
+      .def_readwrite("covariance", &FitOptions::covariance)
+      .def_readwrite("allow_missing", &FitOptions::allow_missing)
+      .def_readwrite("batch", &FitOptions::batch);
+  py::class_<PredictOptions>(module, "PredictOptions")
+      .def(py::init<>())
+      .def_readwrite("allow_missing", &PredictOptions::allow_missing)
+      .def_readwrite("batch", &PredictOptions::batch)
+      .def_readwrite("features", &PredictOptions::features)
+      .def_readwrite("novelty", &PredictOptions::novelty);
 
   py::enum_<Assignment>(module, "Assignment")
       .value("soft", Assignment::Soft)
@@ -64,7 +72,9 @@ inline void bind_options(py::module_& module) {
       .def_readwrite("n_folds", &NetworkOptions::n_folds)
       .def_readwrite("seed", &NetworkOptions::seed)
       .def_readwrite("solver", &NetworkOptions::solver)
-      .def_readwrite("keep_correlation", &NetworkOptions::keep_correlation);
+      .def_readwrite("keep_correlation", &NetworkOptions::keep_correlation)
+      .def_readwrite("allow_missing", &NetworkOptions::allow_missing)
+      .def_readwrite("batch", &NetworkOptions::batch);
 }
 
 }  // namespace mcap::bindings

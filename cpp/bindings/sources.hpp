@@ -18,7 +18,4 @@ class Input {
   Index rows_ = 0, cols_ = 0;
 };
 
-/// A Source's operations on one block in memory, for mcap._input.blocks to call.
-void bind_block(py::module_& module);
-
 }  // namespace mcap::bindings

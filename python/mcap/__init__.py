@@ -8,8 +8,9 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from mcap._annotate import annotate
 from mcap._checks import MCAPWarning
-from mcap._fit import annotate, fit
+from mcap._fit import fit
 from mcap._graphs import Network, Networks
 from mcap._networks import graphical_lasso, networks
 from mcap._ranks import adjusted_rand_index, rank_normalize

@@ -56,6 +56,12 @@ def real(name: str, value: Any) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def choice(name: str, value: Any, enum: Any) -> Any:
     """The member of one of the core's enums that a string names."""
     if not isinstance(value, str) or value not in enum.__members__:

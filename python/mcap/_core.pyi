@@ -29,6 +29,14 @@ class FitOptions:
     max_search_rows: int
     scaling: Any
     covariance: Any
+    allow_missing: bool
+    batch: list[int]
+
+class PredictOptions:
+    allow_missing: bool
+    batch: list[int]
+    features: list[int]
+    novelty: bool
 
 class SolverOptions:
     tol: float
@@ -44,10 +52,10 @@ class NetworkOptions:
     seed: int
     solver: SolverOptions
     keep_correlation: bool
+    allow_missing: bool
+    batch: list[int]
 
-class Block:
-    def __init__(self, data: Any, row: int, col: int, n_threads: int | None, /) -> None: ...
-
+def on_block(data: Any, name: str, operands: dict[str, Any], n_threads: int | None, /) -> Array: ...
 def fit(
     data: Any,
     options: FitOptions,
@@ -56,7 +64,9 @@ def fit(
     recipe: Any = None,
     profile: Any = None,
 ) -> dict[str, Any]: ...
-def predict(data: Any, result: Any, n_threads: int | None, /) -> dict[str, Any]: ...
+def predict(
+    data: Any, result: Any, options: PredictOptions, n_threads: int | None, /
+) -> dict[str, Any]: ...
 def networks(
     data: Any,
     weights: Array,

@@ -1,4 +1,4 @@
-"""`fit`, and its scanpy-style twin."""
+"""`fit`."""
 
 from collections.abc import Iterable
 from typing import Any, Literal
@@ -7,9 +7,9 @@ import numpy as np
 
 from mcap import _checks, _core
 from mcap._input.data import Data
+from mcap._input.labels import batch_codes, batch_names
 from mcap._input.names import repeats, select
-from mcap._input.tables import Table, is_anndata, open_table
-from mcap._optional import need
+from mcap._input.tables import Table, open_representation, open_table
 from mcap._progress import Progress, reporter
 from mcap._result import Result
 from mcap._storage import EVIDENCE, SELECTION
@@ -58,6 +58,9 @@ def fit(
     mask_var: Any = None,
     scaling: Literal["auto", "none", "standard", "variable"] = "auto",
     covariance: Literal["auto", "own", "shared", "round"] = "auto",
+    allow_missing: bool = False,
+    batch: Any = None,
+    use_rep: str | None = None,
 ) -> Result:
     """Cluster the rows of X.
 
@@ -100,11 +103,18 @@ def fit(
         For an AnnData, the features to use: a boolean column of .var, a mask, or names.
     scaling : {"auto", "none", "standard", "variable"}
         How features are weighed before PCA: as they are, about equally, or only the most variable
-        tenth. The last two also centre each sample. "auto" lets the evidence choose; it means
+        quarter. The last two also centre each sample. "auto" lets the evidence choose; it means
         "none" with a given q, a random projection or the paper's method.
     covariance : {"auto", "own", "shared", "round"}
         Whether each cluster has its own covariance, all share one, or all share a nearly spherical
         one. "auto" lets the evidence choose; it means "own" with the paper's method.
+    allow_missing : bool
+        Take NaN for a missing value. A feature that is wholly missing is ignored.
+    batch : (n,) labels or the name of an .obs column, optional
+        Known groups whose means are taken out before projecting. A contrast that is confounded
+        with them is removed too.
+    use_rep : str, optional
+        For an AnnData, an embedding in .obsm to cluster in place of X.
 
     Returns
     -------
@@ -139,12 +149,21 @@ def fit(
     options.n_projections = _checks.integer("n_projections", n_projections)
     for name, cap in (("max_q", max_q), ("max_search_rows", max_search_rows)):
         setattr(options, name, 0 if cap is None else _checks.integer(name, cap))
+    options.allow_missing = gaps = _checks.flag("allow_missing", allow_missing)
     threads = _checks.threads(n_threads)
+    use_rep = None if use_rep == "X" else use_rep
+    if use_rep is not None and (layer is not None or mask_var is not None):
+        raise ValueError("use_rep takes the place of X, so leave out layer and mask_var.")
 
-    table = open_table(X, layer)
+    if use_rep is None:
+        table = open_table(X, layer, gaps=gaps)
+    else:
+        table = open_representation(X, use_rep, gaps=gaps)
+    batches = batch_names(batch, table)
+    options.batch = codes = batch_codes(batches)
     columns = _masked_columns(table, mask_var)
     data = Data(table, columns, threads)
-    with data.explaining_errors(), reporter(progress) as report:
+    with data.explaining_errors(batches), reporter(progress) as report:
         out = _core.fit(data.matrix, options, threads, report)
     result = Result(
         selection=np.array(out.pop("selection"), dtype=SELECTION),
@@ -159,49 +178,13 @@ def fit(
         _numbered=table.numbered,
         _columns=columns if columns is not None and repeats(table.features) else None,
         _layer=layer,
+        _use_rep=use_rep,
+        _allow_missing=gaps,
+        _batch=None if batches is None else np.array(codes, np.int32),
+        _batch_names=None if batches is None else np.unique(batches),
+        _batch_key=batch if isinstance(batch, str) else None,
         _n_threads=threads,
         **out,
     )
     _checks.warn(result.warnings)
-    return result
-
-
-def annotate(
-    adata: Any, k: int | Iterable[int] = 2, *, key_added: str = "mcap", **options: Any
-) -> Result:
-    """Cluster an AnnData, and write the outcome into it as scanpy's tools do.
-
-    With the default key this sets ``obs["mcap"]`` (categorical), ``obs["mcap_stability"]``,
-    ``obsm["X_mcap"]``, ``obsm["mcap_responsibilities"]`` and ``uns["mcap"]``.
-
-    Parameters
-    ----------
-    adata : AnnData
-    k, **options
-        As for `fit`.
-    key_added : str
-        Replaces "mcap" in the keys above.
-
-    Returns
-    -------
-    Result
-    """
-    if not is_anndata(adata):
-        raise TypeError(f"annotate needs an AnnData, not {type(adata).__name__}. Use mcap.fit.")
-    result = fit(adata, k, **options)
-    categories = [str(j) for j in range(result.k)]
-    adata.obs[key_added] = need("pandas").Categorical.from_codes(result.labels, categories)
-    adata.obs[f"{key_added}_stability"] = result.sample_stability
-    adata.obsm[f"X_{key_added}"] = result.embedding.copy()
-    adata.obsm[f"{key_added}_responsibilities"] = result.responsibilities.copy()
-    given = {name: value for name, value in options.items() if isinstance(value, str | int | float)}
-    names = ("k", "q", "scaling", "covariance", "method", "projection", "seed")
-    chosen = {name: getattr(result, name) for name in names}
-    adata.uns[key_added] = {
-        "params": given | chosen,
-        "selection": {name: result.selection[name].copy() for name in SELECTION.names or ()},
-        "evidence": {name: result.evidence[name].copy() for name in EVIDENCE.names or ()},
-        "log_likelihood": result.log_likelihood,
-        "converged": result.converged,
-    }
     return result

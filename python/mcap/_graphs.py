@@ -29,7 +29,8 @@ class Network:
     size : float
         The summed weights of the cluster's samples.
     mean, variance : (f,)
-        In the units of X. The variance is divided by `size`.
+        In the units of X. The variance is divided by `size`, or by the part of it that is not
+        missing; where none is, both are NaN.
     separation : (f,)
         The mean less that of the other samples, over the root of the two variances' average.
     precision : scipy.sparse.csr_array or None
@@ -60,6 +61,11 @@ class Network:
     features: Array
     feature_names: Array | None
     _kurtosis: Array | float = 3.0
+    _observed: Array | None = None  # The part of `size` that has each feature, if X has gaps.
+
+    @property
+    def _sizes(self) -> Array | float:
+        return self.size if self._observed is None else self._observed
 
     def _partial_correlations(self) -> Any:
         """The upper triangle, sparse."""
@@ -104,9 +110,14 @@ def _variance_scores(own: Network, others: list[Network]) -> Array:
 
     A feature seen in one sample has an infinite ratio and a z of 1, so it scores 0.25.
     """
-    size = sum(other.size for other in others)
-    rest = sum(other.size * other.variance for other in others) / size
+    size = sum(other._sizes for other in others)
+
+    def pooled(values: list[Array]) -> Array:
+        pairs = zip(others, values, strict=True)
+        return np.asarray(sum(np.where(o._sizes > 0, o._sizes * x, 0) for o, x in pairs) / size)
+
     with np.errstate(divide="ignore", invalid="ignore"):
+        rest = pooled([other.variance for other in others])
         total = own.variance + rest
 
         def scatter(cluster: Network) -> Array:
@@ -115,11 +126,14 @@ def _variance_scores(own: Network, others: list[Network]) -> Array:
                 np.maximum(cluster._kurtosis - 1, 0.1) * (cluster.variance / total) ** 2
             )
 
-        inside, outside = scatter(own), sum(o.size * scatter(o) for o in others) / size
+        inside, outside, count = scatter(own), pooled(list(map(scatter, others))), own._sizes
         # Each side's own error fails where that side is silent by chance; the pooled one does not.
-        error = np.maximum(inside / own.size + outside / size, inside / size + outside / own.size)
+        error = np.maximum(inside / count + outside / size, inside / size + outside / count)
         cap = ((own.variance - rest) / total) ** 2 / error / 4
-        return np.where(own.variance == rest, 0, np.clip(np.log(own.variance / rest), -cap, cap))
+        unknown = (own.variance == rest) | (np.minimum(count, size) < 2) & (
+            own._observed is not None
+        )
+        return np.where(unknown, 0, np.clip(np.log(own.variance / rest), -cap, cap))
 
 
 class Networks(Sequence[Network]):

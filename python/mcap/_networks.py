@@ -8,12 +8,13 @@ import numpy as np
 
 from mcap import _checks, _core
 from mcap._graphs import Network, Networks
-from mcap._input.arrays import as_array, for_core
+from mcap._input.arrays import for_core
 from mcap._input.data import Data
-from mcap._input.labels import memberships
+from mcap._input.labels import batch_codes, batch_names, memberships
 from mcap._input.names import absent, align, same, select
 from mcap._input.tables import Table, open_table
-from mcap._optional import is_sparse, need
+from mcap._new_rows import match_features, open_as_fitted
+from mcap._optional import need
 from mcap._progress import Progress, reporter
 from mcap._result import Result
 from mcap._typing import Array
@@ -39,8 +40,10 @@ def _fitted_weights(result: Result, table: Table) -> tuple[Array, list[Any]]:
 def _chosen_columns(table: Table, fitted: Result | None, features: Any) -> Array | None:
     if features is not None:
         return select("features", features, table.shape[1], table.features)
-    columns = fitted._fitted_columns(table) if fitted else None
-    if fitted and columns is None and fitted.n_features != table.shape[1]:
+    if fitted is None or fitted._use_rep is not None:
+        return None
+    columns, _ = match_features(fitted, table)
+    if columns is None and fitted.n_features != table.shape[1]:
         raise ValueError(
             f"X has {table.shape[1]} features, but the fit had {fitted.n_features}. Pass the "
             "fitted matrix, or say which columns of this one to use with features=."
@@ -52,8 +55,7 @@ def _square(S: Any) -> Any:
     """The values of S, with its rows in the order of its columns."""
     try:
         table = open_table(S)
-        values = table.extract(None) if table.extract else table.matrix
-        values = as_array(values.toarray() if is_sparse(values) else values)
+        values = table.dense()
     except (TypeError, ValueError) as error:
         error.args = (re.sub(r"\bX\b", "S", str(error)).replace(", samples x features", ""),)
         raise
@@ -96,6 +98,8 @@ def networks(
     n_threads: int | None = None,
     progress: Progress = None,
     layer: str | None = None,
+    allow_missing: bool = False,
+    batch: Any = None,
 ) -> Networks:
     """Estimate each cluster's means, variances and network in the original features.
 
@@ -128,6 +132,11 @@ def networks(
         As for `fit`.
     layer : str, optional
         For an AnnData, the layer to use. By default the one that was fitted, or else X.
+    allow_missing : bool
+        Take NaN for a missing value, as is done anyway if the fit did. Means, variances and markers
+        use the entries that are there; an estimator needs `features` without gaps.
+    batch : labels, the name of an .obs column, or False, optional
+        Groups whose means are taken out first. By default the fit's; False leaves them in.
 
     Returns
     -------
@@ -157,7 +166,16 @@ def networks(
         raise ValueError("penalty is for 'glasso' and 'neighborhood'. Leave it out.")
 
     fitted = result if isinstance(result, Result) else None
-    table = fitted._open(X) if fitted and layer is None else open_table(X, layer)
+    gaps = _checks.flag("allow_missing", allow_missing) or bool(fitted and fitted._allow_missing)
+    options.allow_missing = gaps
+    if fitted and layer is None:
+        table = open_as_fitted(fitted, X, gaps)
+    else:
+        table = open_table(X, layer, gaps=gaps)
+    batches = None if batch is False else batch_names(batch, table)
+    options.batch = batch_codes(batches)
+    if batch is None and fitted and fitted._batch is not None:
+        options.batch = fitted._batch.tolist()
     weights, labels = _fitted_weights(fitted, table) if fitted else memberships(result, table)
     columns = _chosen_columns(table, fitted, features)
     # The core picks columns of a bare matrix itself, without a copy.
@@ -166,7 +184,7 @@ def networks(
     data = Data(table, None if bare else columns, threads)
     columns = np.arange(table.shape[1]) if columns is None else columns
 
-    with data.explaining_errors(), reporter(progress) as report:
+    with data.explaining_errors(batches), reporter(progress) as report:
         names = [repr(label) for label in labels]
         outs = _core.networks(data.matrix, weights, names, options, threads, report)
     clusters = []

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcap import _core
-from mcap._input.arrays import as_array, working_dtype
-from mcap._input.blocks import on_block
+from mcap._input.arrays import working_dtype
 from mcap._input.labels import paired
 from mcap._input.tables import open_table
 from mcap._optional import is_sparse
@@ -32,9 +31,7 @@ def rank_normalize(X: Any) -> Any:
         raise TypeError("rank_normalize takes a matrix or a table. Pass adata.to_df().")
     if is_sparse(X):
         raise TypeError("Normal scores are dense. Pass X.toarray() if that fits in memory.")
-    values = table.extract(None) if table.extract else table.matrix
-    scores = _normal_scores(as_array(values.toarray() if is_sparse(values) else values))
-    return table.rebuild(scores)
+    return table.rebuild(_normal_scores(table.dense()))
 
 
 def _normal_scores(array: Array) -> Array:
@@ -47,7 +44,14 @@ def _normal_scores(array: Array) -> Array:
     position, step = np.arange(n), max(1, 2**20 // n)
     for start in range(0, p, step):
         block = array[:, start : start + step]
-        on_block(block, (0, start), 1, "require_finite", ())
+        if not (finite := np.isfinite(block)).all():
+            row, column = np.unravel_index(finite.argmin(), block.shape)
+            what = "NaN" if np.isnan(block[row, column]) else "an infinity (inf)"
+            raise ValueError(
+                f"X has {what} at row {row}, "
+                f"column {start + column} (counting from 0), which has no rank. Drop or impute "
+                "such entries first."
+            )
         order = np.argsort(block.T, axis=1)
         ordered = np.take_along_axis(block.T, order, axis=1)
         breaks = np.pad(ordered[:, 1:] != ordered[:, :-1], ((0, 0), (1, 1)), constant_values=True)

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mcap import _checks, _core, _index, _storage
-from mcap._input.data import Data
-from mcap._input.names import absent, align, is_numbering, listing, same
-from mcap._input.tables import Table, is_anndata, open_table
+from mcap import _files, _index, _storage
+from mcap._new_rows import apply
 from mcap._optional import need
+from mcap._summary import summary
 from mcap._typing import Array
 
 
@@ -44,6 +43,8 @@ class Result:
     sample_stability : (n,)
         The share of subsample fits that give each sample its label. Trust it over
         `responsibilities`, which take the fitted mixture for the truth.
+    outliers : (n,) bool
+        The samples that are far from every cluster, such as a failed library or a row of totals.
     sample_names, feature_names : array or None
     warnings : tuple of str
     method, projection, seed
@@ -79,6 +80,13 @@ class Result:
     _numbered: bool = False  # The fitted columns had default numbers in place of names.
     _columns: Array | None = None  # Where a mask found them, if their names repeat.
     _layer: str | None = None
+    _use_rep: str | None = None
+    _allow_missing: bool = False
+    _batch: Array | None = None  # Each fitted row's place among
+    _batch_names: Array | None = None  # these,
+    _batch_key: str | None = None  # which may have come from this column of .obs.
+    _novelty: Array | None = None
+    _outliers: Array | None = None  # Their rows.
     _n_threads: int | None = None
 
     @property
@@ -96,7 +104,14 @@ class Result:
         """The number of features that were fitted."""
         return len(self._table)
 
-    def transform(self, X: Any) -> Array:
+    @property
+    def outliers(self) -> Array:
+        """Whether each fitted sample is far from every cluster."""
+        return np.isin(
+            np.arange(len(self.labels)), [] if self._outliers is None else self._outliers
+        )
+
+    def transform(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
         """Project new rows into the embedding.
 
         Parameters
@@ -104,6 +119,11 @@ class Result:
         X : matrix, samples x features
             Of any kind that `fit` takes. If both it and the fitted data have feature names,
             columns are matched by name. An AnnData is read from the layer that was fitted.
+        allow_missing : bool
+            Take NaN for a missing value, and likewise any fitted feature that a named X lacks.
+        batch : labels or the name of an .obs column, optional
+            Needed if the fit had batches, unless X has the fit's column. A batch that the fit did
+            not see has its mean taken from these rows.
 
         Returns
         -------
@@ -114,63 +134,36 @@ class Result:
         Warns
         -----
         MCAPWarning
-            If X is plainly on another scale than the fitted data.
+            If X is plainly on another scale than the fitted data, or too little of it is there.
         """
-        return np.asarray(self._apply(X)["scores"])
+        return np.asarray(apply(self, X, allow_missing, batch)["scores"])
 
-    def predict(self, X: Any) -> Array:
-        """The most probable cluster of each new row. X is as for `transform`."""
-        return np.asarray(self._apply(X)["labels"])
+    def predict(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
+        """The most probable cluster of each new row. The arguments are as for `transform`."""
+        return np.asarray(apply(self, X, allow_missing, batch)["labels"])
 
-    def predict_proba(self, X: Any) -> Array:
-        """The (samples, k) responsibilities of new rows. X is as for `transform`."""
-        return np.asarray(self._apply(X)["responsibilities"])
+    def predict_proba(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
+        """The (samples, k) responsibilities of new rows. The arguments are as for `transform`."""
+        return np.asarray(apply(self, X, allow_missing, batch)["responsibilities"])
 
-    def _open(self, X: Any) -> Table:
-        place = "its X" if self._layer is None else f"adata.layers[{self._layer!r}]"
-        cure = f"The fit read {place}: put values of the same kind there."
-        return open_table(X, self._layer if is_anndata(X) else None, cure)
+    def novelty(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
+        """How unlike every cluster each row is. The arguments are as for `transform`.
 
-    def _fitted_columns(self, table: Table) -> Array | None:
-        """Where the table has the fitted features; None if it is taken as it is."""
-        names, wanted = table.features, self.feature_names
-        if names is None:
-            return None
-        if wanted is None:
-            numbers = np.arange(self.n_features)
-            if self._numbered and not absent(numbers, names):
-                return align(numbers, names, "X", "feature", once=True)
-            if len(names) == self.n_features and not is_numbering(names):
-                _checks.warn(
-                    [
-                        "The fitted data had no feature names, so X's columns were taken by "
-                        "position. Check their order, or fit on the named table."
-                    ]
-                )
-            return None
-        known = self._columns
-        if known is not None and known.max() < len(names) and same(names[known], wanted):
-            return known
-        lacking = not same(wanted, names) and absent(wanted, names)
-        if lacking and table.numbered and len(names) != len(wanted):
-            return None  # The core's error about their number says more.
-        if lacking and table.samples is not None and not absent(wanted, table.samples):
-            raise ValueError("The fitted features are X's rows. Transpose it, with X.T.")
-        return align(wanted, names, "X", "feature", once=True, numbers=table.numbered)
-
-    def _apply(self, X: Any) -> dict[str, Any]:
-        table = self._open(X)
-        data = Data(table, self._fitted_columns(table), self._n_threads)
-        with data.explaining_errors():
-            out = _core.predict(data.matrix, self, self._n_threads)
-        _checks.warn(out["warnings"])
-        return out
+        Returns
+        -------
+        (samples,) array
+            The distance from the nearest cluster, over that which holds nine in ten fitted samples.
+            So at most about a tenth of new samples of the fitted kinds exceed 1, and few exceed 2.
+        """
+        return np.asarray(apply(self, X, allow_missing, batch, novelty=True)["novelty"])
 
     def to_frame(self) -> Any:
-        """A DataFrame with a row a sample: label, stability, responsibilities and embedding."""
+        """A row a sample: label, stability, responsibilities, embedding, novelty and outlier."""
         columns = {"label": self.labels, "stability": self.sample_stability}
         columns |= {f"responsibility_{j}": self.responsibilities[:, j] for j in range(self.k)}
         columns |= {f"embedding_{j}": self.embedding[:, j] for j in range(self.q)}
+        if self._novelty is not None:
+            columns |= {"novelty": self._novelty, "outlier": self.outliers}
         index = self.sample_names
         if isinstance(self._index, str):
             index = _index.from_json(self._index, index)
@@ -185,39 +178,7 @@ class Result:
 
     def summary(self) -> str:
         """A report to print: what was clustered, the clusters, the evidence and any warnings."""
-        lines = [f"Clustered {len(self.labels):,} samples (the rows of X) into k = {self.k}"]
-        lines[0] += f", using {self.n_features:,} features (the columns)."
-        for axis, names in (("samples", self.sample_names), ("features", self.feature_names)):
-            if names is not None:
-                lines.append(f"  {axis}: {listing(names)}")
-        lines += [
-            f"Method {self.method!r}, projection {self.projection!r}, scaling {self.scaling!r}, "
-            f"covariance {self.covariance!r}, q = {self.q}.",
-            f"Log-likelihood {self.log_likelihood:.1f}, "
-            + ("converged." if self.converged else "NOT converged."),
-            "",
-            "cluster  samples  weight  stability",
-        ]
-        for j, weight in enumerate(self.weights):
-            members = self.sample_stability[self.labels == j]
-            stability = members.mean() if len(members) else np.nan
-            lines.append(f"{j:7} {len(members):8} {weight:7.3f} {stability:10.3f}")
-        lines += [
-            "",
-            "  k    q  scaling   covariance  stability  held-out gain  agreement    score",
-        ]
-        table, chosen = self.evidence, self._chosen()
-        # The leading models at the chosen k, and the best at each other.
-        for k in np.unique(table["k"]):
-            rows = np.flatnonzero(table["k"] == k)
-            rows = rows[np.lexsort((-table["score"][rows], rows != chosen))]
-            for row in rows[: 8 if k == self.k else 1]:
-                _, q, scaling, covariance, _, stability, gain, agreement, score = table[row].item()
-                lines.append(
-                    f"{k:3} {q:4}  {scaling:9} {covariance:10} {stability:10.3f} {gain:14.3f} "
-                    f"{agreement:10.3f} {score:8.4f}" + "  <- chosen" * bool(row == chosen)
-                )
-        return "\n".join(lines + [f"\nWarning: {text}" for text in self.warnings])
+        return summary(self)
 
     def __repr__(self) -> str:
         sizes = np.bincount(self.labels, minlength=self.k).tolist()
@@ -230,9 +191,10 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to `path`, as one .npz without pickle. Read it with `mcap.load`.
 
-        The write is atomic: if it fails, a file already at `path` is left as it was.
+        The write is atomic: if it fails, a file already at `path` is left as it was. A file that
+        is write-protected is refused, and a pipe or a device is written to and not replaced.
         """
-        _storage.write(path, _storage.encode(vars(self)))
+        _files.write(path, _storage.encode(vars(self)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickles hold the versioned format too, so that they outlive changes to this class.
@@ -253,6 +215,6 @@ def load(path: str | os.PathLike[str]) -> Result:
         If the file is damaged, is not an mcap result, or comes from a newer release.
     """
     try:
-        return _restore(_storage.read(path))
+        return _restore(_files.read(path))
     except ValueError as error:
         raise ValueError(f"Cannot load {os.fspath(path)!r}: {error}") from error

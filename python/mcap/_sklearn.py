@@ -7,6 +7,7 @@ import numpy as np
 
 from mcap._fit import fit
 from mcap._input.tables import carries_names, is_out_of_core
+from mcap._new_rows import apply
 from mcap._optional import is_a, is_sparse, need
 from mcap._typing import Array
 
@@ -35,6 +36,10 @@ class MCAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Base
     method, projection, q, n_subsamples, subsample_fraction, n_starts, max_iter, tol, \
 n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         As for `mcap.fit`.
+    allow_missing : bool
+        As for `mcap.fit`, and also for new rows, which may then lack some named features.
+    batch : str or labels, optional
+        What `fit` uses if it is not given `batch`; most often the name of an .obs column.
 
     Attributes
     ----------
@@ -45,6 +50,7 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
 
     # For estimators that were pickled before these options existed.
     scaling, covariance = "none", "own"
+    allow_missing, batch = False, None
 
     def __init__(
         self,
@@ -65,6 +71,8 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         random_state: Any = 0,
         scaling: str = "auto",
         covariance: str = "auto",
+        allow_missing: bool = False,
+        batch: Any = None,
     ):
         self.n_clusters = n_clusters
         self.method = method
@@ -82,18 +90,23 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         self.random_state = random_state
         self.scaling = scaling
         self.covariance = covariance
+        self.allow_missing = allow_missing
+        self.batch = batch
 
     def _validate(self, X: Any, reset: bool) -> Any:
         # scikit-learn's conversion would load, unmask or unname these, or trust their indices.
         ours = carries_names(X) or is_out_of_core(X) or (is_sparse(X) and X.ndim == 2)
+        if self.allow_missing and not reset and carries_names(X):
+            return X  # Matched by name, where scikit-learn would insist on the same columns.
         if ours or is_a(X, "numpy.ma", "MaskedArray"):
             return validate_data(self, X, reset=reset, skip_check_array=True)
         X = np.asarray(X) if isinstance(X, np.matrix) else X
         return validate_data(self, X, reset=reset, ensure_all_finite=False)
 
-    def fit(self, X: Any, y: Any = None) -> "MCAP":
+    def fit(self, X: Any, y: Any = None, batch: Any = None) -> "MCAP":
         """Cluster the rows of X. `y` is ignored."""
         options = self.get_params()
+        options["batch"] = self.batch if batch is None else batch
         k, seed = options.pop("n_clusters"), options.pop("random_state")
         if isinstance(seed, np.random.RandomState):
             seed = seed.randint(2**31 - 1)
@@ -105,30 +118,40 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         self._n_features_out = result.q
         return self
 
-    def _apply(self, X: Any) -> dict[str, Any]:
+    def fit_transform(self, X: Any, y: Any = None, batch: Any = None) -> Array:
+        """Cluster the rows of X, and return their embedding."""
+        return np.array(self.fit(X, batch=batch).result_.embedding)
+
+    def _apply(self, X: Any, batch: Any, novelty: bool = False) -> dict[str, Any]:
         check_is_fitted(self)
-        return self.result_._apply(self._validate(X, reset=False))
+        X = self._validate(X, reset=False)
+        return apply(self.result_, X, self.allow_missing, batch, novelty)
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Any, batch: Any = None) -> Array:
         """Project rows into the embedding."""
-        return np.asarray(self._apply(X)["scores"])
+        return np.asarray(self._apply(X, batch)["scores"])
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Any, batch: Any = None) -> Array:
         """Each row's most probable cluster."""
-        return np.asarray(self._apply(X)["labels"])
+        return np.asarray(self._apply(X, batch)["labels"])
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Any, batch: Any = None) -> Array:
         """Each row's probability of belonging to each cluster."""
-        return np.asarray(self._apply(X)["responsibilities"])
+        return np.asarray(self._apply(X, batch)["responsibilities"])
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def novelty(self, X: Any, batch: Any = None) -> Array:
+        """How unlike every cluster each row is; see `Result.novelty`."""
+        return np.asarray(self._apply(X, batch, novelty=True)["novelty"])
+
+    def score(self, X: Any, y: Any = None, batch: Any = None) -> float:
         """The mean log-likelihood of the projected rows. Not comparable between values of q."""
-        out = self._apply(X)
+        out = self._apply(X, batch)
         return float(out["log_likelihood"] / len(out["labels"]))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.allow_missing is True
         tags.transformer_tags.preserves_dtype = ["float64"]
         # scikit-learn's sparse check takes whatever has predict_proba for a classifier.
         tags.classifier_tags = ClassifierTags(multi_class=False)

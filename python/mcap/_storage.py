@@ -1,7 +1,5 @@
 """The saved format, which docs/saving.md describes. Every released version must keep opening."""
 
-import os
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -42,7 +40,18 @@ REQUIRED = {
 SPARSE = {"sparse_starts": ("i", "s"), "sparse_indices": ("i", "e"), "sparse_values": ("f", "e")}
 OPTIONAL = {"sample_names": ("biufMU", "n"), "feature_names": ("biufMU", "p"), "layer": ("U", "")}
 CHOICE = {"scaling": ("U", ""), "covariance": ("U", ""), "evidence": ("V", "m")}
-ADDED = {"index": ("U", ""), "numbered": ("b", ""), "columns": ("i", "p")}
+ADDED = {
+    "index": ("U", ""),
+    "numbered": ("b", ""),
+    "columns": ("i", "p"),
+    "use_rep": ("U", ""),
+    "allow_missing": ("b", ""),
+    "batch": ("i", "n"),
+    "batch_names": ("U", "g"),
+    "batch_key": ("U", ""),
+    "novelty": ("f", "n"),
+    "outliers": ("i", "o"),
+}
 # The core's matrices (cpp/bindings/model.cpp).
 PARTS = {
     "usual_radii": ("f", "12"),
@@ -52,6 +61,18 @@ PARTS = {
     "new_scales": ("f", "Dd"),
     "fingerprints": ("f", "nf"),
     "fingerprint_units": ("f", "1f"),
+    "fingerprint_facts": ("f", "n2"),
+    "novelty_constants": ("f", "14"),
+    "novelty_means": ("f", "Kv"),
+    "novelty_scales": ("f", "Vv"),
+    "feature_weights": ("f", "p1"),
+    "feature_variances": ("f", "p1"),
+    "batch_offsets": ("f", "pg"),
+    "ignored": ("f", "p1"),
+    "fill_table": ("f", "pF"),
+    "fill_weights": ("f", "p1"),
+    "fill_variances": ("f", "p1"),
+    "ridges": ("f", "1r"),
 }
 FIELDS = REQUIRED | OPTIONAL | CHOICE | ADDED
 PRIVATE = {"dof", "subsample_labels", "table", "layer", *ADDED}  # Under an underscore in Result.
@@ -61,7 +82,7 @@ def _field(name: str) -> str:
     return f"_{name}" if name in PRIVATE else name
 
 
-def _damaged(reason: str) -> ValueError:
+def damaged(reason: str) -> ValueError:
     return ValueError(f"it is damaged ({reason}). Restore it from a backup, or fit again.")
 
 
@@ -82,7 +103,7 @@ def _check_header(arrays: dict[str, Array]) -> None:
         raise ValueError("it is not an mcap result, or is damaged. Pass a file from Result.save.")
     version = arrays["version"].tolist() if "version" in arrays else None
     if not isinstance(version, int) or version < 1:
-        raise _damaged("no format version")
+        raise damaged("no format version")
     if version > VERSION:
         raise ValueError(
             f"it has format version {version}, newer than the {VERSION} that this release reads. "
@@ -90,32 +111,33 @@ def _check_header(arrays: dict[str, Array]) -> None:
         )
     listed = arrays["contents"].ravel().astype(str).tolist() if "contents" in arrays else []
     if missing := {"contents", *REQUIRED, *listed} - arrays.keys():
-        raise _damaged(f"it lacks {', '.join(sorted(missing))}")
+        raise damaged(f"it lacks {', '.join(sorted(missing))}")
 
 
 def _check_members(arrays: dict[str, Array]) -> dict[str, int]:
-    sizes = {"1": 1, "2": 2}
+    sizes = {"1": 1, "2": 2, "4": 4}
     for name, (kinds, axes) in (FIELDS | SPARSE | PARTS).items():
         if (array := arrays.get(name)) is None:
             continue
         lengths = zip(axes, array.shape, strict=False)
         fits = all(sizes.setdefault(axis, length) == length for axis, length in lengths)
         if array.dtype.kind not in kinds or array.ndim != len(axes) or not fits:
-            raise _damaged(f"{name} has the wrong type or shape")
+            raise damaged(f"{name} has the wrong type or shape")
         if kinds == "f" and not np.isfinite(array).all():
-            raise _damaged(f"{name} is not finite")
+            raise damaged(f"{name} is not finite")
     if 0 in (sizes[axis] for axis in "nkqpb"):
-        raise _damaged("an array is empty")
+        raise damaged("an array is empty")
     for name in ("labels", "subsample_labels"):
         if not 0 <= arrays[name].min() <= arrays[name].max() < sizes["k"]:
-            raise _damaged(f"{name} are out of range")
+            raise damaged(f"{name} are out of range")
     for name, dtype in (("selection", SELECTION), ("evidence", EVIDENCE)):
         if name in arrays and arrays[name].dtype.names != dtype.names:
-            raise _damaged(f"{name} has the wrong fields")
+            raise damaged(f"{name} has the wrong fields")
     if arrays["weights"].min() <= 0 or arrays["dof"] < 0:
-        raise _damaged("the mixture is impossible")
-    if "columns" in arrays and arrays["columns"].min() < 0:
-        raise _damaged("columns are out of range")
+        raise damaged("the mixture is impossible")
+    for name, end in (("columns", np.inf), ("batch", sizes.get("g", 0)), ("outliers", sizes["n"])):
+        if name in arrays and not ((arrays[name] >= 0) & (arrays[name] < end)).all():
+            raise damaged(f"{name} are out of range")
     return sizes
 
 
@@ -135,8 +157,9 @@ def decode(arrays: dict[str, Array]) -> dict[str, Any]:
     _check_header(arrays)
     sizes = _check_members(arrays)
     sparse = SPARSE.keys() <= arrays.keys()
-    if sizes["t"] != (1 if sparse else sizes.get("d", sizes["q"] + 1)):
-        raise _damaged("the projection has the wrong shape")
+    widths = (sizes["q"] + 1, sizes.get("d", 0), sizes.get("v", 0))
+    if sizes["t"] != (1 if sparse else max(widths)):
+        raise damaged("the projection has the wrong shape")
     fields: dict[str, Any] = {
         _field(name): array if array.ndim else array.item()
         for name, array in arrays.items()
@@ -149,44 +172,3 @@ def decode(arrays: dict[str, Array]) -> dict[str, Any]:
     if sparse:
         fields["_sparse"] = (*(arrays[name] for name in SPARSE), sizes["q"])
     return fields
-
-
-def write(path: str | os.PathLike[str], arrays: dict[str, Any]) -> None:
-    target = os.path.realpath(path)
-    partial = os.path.join(os.path.dirname(target), f".mcap-{os.urandom(8).hex()}.tmp")
-    try:
-        with open(partial, "xb") as file:
-            with suppress(FileNotFoundError):
-                os.chmod(partial, os.stat(target).st_mode & 0o777)
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, target)
-    except OSError as error:
-        error.filename = os.fspath(path)
-        raise
-    finally:
-        with suppress(OSError):
-            os.remove(partial)
-
-
-def read(path: str | os.PathLike[str]) -> dict[str, Array]:
-    import zipfile  # Slow to import, and seldom needed.
-
-    with open(path, "rb") as file:
-        if file.read(2) != b"PK":
-            return {}
-        try:
-            with zipfile.ZipFile(file) as archive:
-                # Checksums first, so that a damaged header cannot ask for a huge array.
-                if member := archive.testzip():
-                    raise ValueError(f"bad checksum in {member}")
-                if "format.npy" not in archive.namelist():
-                    return {}
-            file.seek(0)
-            with np.load(file, allow_pickle=False) as saved:
-                return {name: np.asarray(saved[name]) for name in saved.files}
-        except MemoryError:
-            raise
-        except Exception as error:  # zipfile, zlib and NumPy each have errors of their own.
-            raise _damaged(str(error) or type(error).__name__) from error

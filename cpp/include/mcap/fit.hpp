@@ -25,7 +25,7 @@ enum class Scaling : std::uint8_t {
   Auto,      ///< The evidence chooses.
   None,      ///< As they are.
   Standard,  ///< About equally, whatever their variances.
-  Variable,  ///< Only the tenth with the most variance.
+  Variable,  ///< Only the quarter with the most variance, and those halfway to equally.
 };
 
 /// How much of their covariance the clusters share.
@@ -56,6 +56,9 @@ struct FitOptions {
   /// Auto means None for Method::Paper, a given q or a random projection.
   Scaling scaling = Scaling::Auto;
   Covariance covariance = Covariance::Auto;  ///< Auto means Own for Method::Paper.
+  bool allow_missing = false;                ///< NaN is a missing value, and not an error.
+  /// Empty, or any label for each row. Each batch's mean is taken out before projecting.
+  std::vector<std::int32_t> batch = {};
 };
 
 /// The evidence for the best model at one (k, q). Both figures are NaN if the subsample fits
@@ -101,9 +104,36 @@ struct FitResult {
   Scaling scaling = Scaling::None;  ///< What was chosen; never Auto.
   Covariance covariance = Covariance::Own;
   std::vector<Evidence> evidence = {};
+  std::vector<double> novelty = {};  ///< n: as in Prediction, for each row had it been left out.
+  std::vector<std::int64_t> outliers =
+      {};  ///< The rows that are far from every cluster, ascending.
 };
 
 FitResult fit(const MatrixView& x, const FitOptions& options = {}, const Execution& execution = {});
+
+struct PredictOptions {
+  bool allow_missing = false;  ///< NaN is a missing value, and so is a feature that x lacks.
+  /// Needed if the fit had batches. A label that it did not see is a new batch, whose mean is taken
+  /// from these rows.
+  std::vector<std::int32_t> batch;
+  /// Which fitted feature each column of x is. Empty: all of them, in order.
+  std::vector<std::int64_t> features;
+  bool novelty = true;  ///< Whether to measure it.
+};
+
+struct Prediction {
+  std::vector<std::int32_t> labels;      ///< rows.
+  std::vector<double> responsibilities;  ///< rows x k.
+  std::vector<double> embedding;         ///< rows x q.
+  /// rows: the distance from the nearest cluster, over that which holds 90% of the fitted rows.
+  std::vector<double> novelty;
+  double log_likelihood = 0;  ///< Of the embedding, summed over rows.
+  std::vector<std::string> warnings;
+};
+
+/// What the next three give and more, from one reading of x.
+Prediction predict_all(const FitResult& result, const MatrixView& x,
+                       const PredictOptions& options = {}, const Execution& execution = {});
 
 /// Rows of x in the embedding's coordinates: rows x q.
 std::vector<double> transform(const FitResult& result, const MatrixView& x,

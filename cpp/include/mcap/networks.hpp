@@ -42,6 +42,9 @@ struct NetworkOptions {
   std::uint64_t seed = 0;
   SolverOptions solver;
   bool keep_correlation = false;  ///< Fill Network::correlation.
+  // As in FitOptions. Given a FitResult, its own settings serve where these are not set.
+  bool allow_missing = false;  ///< The estimators still need features without gaps.
+  std::vector<std::int32_t> batch = {};
 };
 
 /// A symmetric matrix in CSR form, with both triangles and sorted indices.
@@ -70,6 +73,8 @@ struct Network {
   /// The fourth moment over the squared variance: 3 if Gaussian or constant, and about `size` for
   /// a feature seen in one sample. The variance's relative error is sqrt((kurtosis - 1) / size).
   std::vector<double> kurtosis = {};
+  /// If X has gaps: the part of `size` that has each feature. Where it is 0, the mean is NaN.
+  std::vector<double> observed = {};
 };
 
 /// `x` holds the rows that `result` was fitted on, with any features.

@@ -1,6 +1,6 @@
-// The fit from end to end: project, search, choose, fit, and prepare for new rows.
-#include "api/model.hpp"
-#include "prediction/scale_check.hpp"
+// The fit from end to end: prepare, project, search, choose, fit, and learn about new rows.
+#include "api/fit.hpp"
+
 #include "selection/clustering.hpp"
 #include "selection/final_fit.hpp"
 #include "support/errors.hpp"
@@ -11,8 +11,8 @@ namespace {
 
 /// The search in PCA's embeddings, or in the best of the random projections.
 std::unique_ptr<Clustering> best_search(Context& context, const Source& x,
-                                        const FitOptions& options, const Recipe& recipe) {
-  const Plan plan(options, recipe, x.rows(), x.cols());
+                                        const FitOptions& options, const Recipe& recipe,
+                                        const Plan& plan) {
   const bool pca = options.projection == Projection::Pca;
   const bool exact = options.method == Method::Paper || !plan.default_qs;
   std::unique_ptr<Clustering> best;
@@ -37,8 +37,12 @@ std::unique_ptr<Clustering> best_search(Context& context, const Source& x,
 }  // namespace
 
 FitResult fit(Context& context, const Source& x, const FitOptions& options, const Recipe& recipe) {
+  const Recipe chosen_recipe = recipe.restricted_to(options);
+  const Plan plan(options, chosen_recipe, x.rows(), x.cols());
+  auto model = std::make_shared<Model>();
+  const Prepared prepared(context, x, options, chosen_recipe.scalings, model->input);
   const std::unique_ptr<Clustering> clustering =
-      best_search(context, x, options, recipe.restricted_to(options));
+      best_search(context, prepared.source(), options, chosen_recipe, plan);
   clustering->conclude();
   const Cell& chosen = *clustering->chosen;
   const Embedding& embedding = *chosen.view->embedding;
@@ -59,19 +63,18 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
   result.evidence = clustering->evidence();
   result.selection = clustering->selection();
   result.warnings = clustering->warnings(result.labels);
+  const auto& too_little = prepared.coverage.warnings;
+  result.warnings.insert(result.warnings.end(), too_little.begin(), too_little.end());
 
-  auto model = std::make_shared<Model>();
+  model->batch = options.batch;
+  model->allow_missing = options.allow_missing;
   model->dof = run.mixture.dof;
   model->subsample_labels =
       subsample_labels(clustering->search(), chosen, clustering->rows, result.labels);
   result.sample_stability =
       sample_stability(model->subsample_labels, result.labels, options.n_subsamples);
-  model->usual_radii = usual_radii(embedding.radii);
-  if (options.projection == Projection::Pca) {
-    model->new_rows =
-        fit_new_row_model(context, embedding, x.cols(), run.mixture, answers.memberships);
-  }
-  model->map = embedding.finish(std::max<Index>(result.q, model->new_rows.scores_needed()));
+  learn_new_rows(context, embedding, x.cols(), options.projection == Projection::Pca, answers,
+                 *model, result);
   result.model = std::move(model);
   context.end_stage();
   return result;

@@ -5,6 +5,8 @@
 
 #include "networks/estimate.hpp"
 #include "networks/moments.hpp"
+#include "prediction/model.hpp"
+#include "preparation/means.hpp"
 #include "support/errors.hpp"
 #include "support/machine.hpp"
 
@@ -56,6 +58,15 @@ Matrix sample_weights(const MatrixRef& responsibilities, Assignment assignment) 
   return weights;
 }
 
+/// Filling would tie each feature to whatever filled it. Wholly missing ones are merely constant.
+void require_whole(const Source& x, const Indices& features) {
+  const Eigen::ArrayXd counts = take_rows(missing_counts(x), features);
+  const Index partial = (counts > 0 && counts < static_cast<double>(x.rows())).count();
+  require(partial == 0, partial, " of the ", features.size(),
+          " features have missing values, and filling them would make false edges. Choose features "
+          "without any with features=, or pass estimator=None for means, variances and markers.");
+}
+
 }  // namespace
 
 std::vector<Network> networks(Context& context, const Source& x, const MatrixRef& responsibilities,
@@ -83,7 +94,10 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   }
 
   context.begin_stage("means and variances");
-  std::vector<Network> out = cluster_moments(x, weights, features);
+  const Adjustment adjustment =
+      levelling(x, Batches(options.batch, x.rows()), options.allow_missing);
+  if (adjustment.fills() && (estimate || options.keep_correlation)) require_whole(x, features);
+  std::vector<Network> out = cluster_moments(x, adjustment, weights, features);
   // A single graphical lasso is mostly serial, so the clusters run side by side if they fit.
   const bool together = options.estimator == Estimator::Glasso &&
                         (options.penalty || k >= context.threads()) &&
@@ -92,7 +106,7 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   for (Index first = 0; first < k && (estimate || options.keep_correlation);) {
     std::vector<ClusterData> batch;
     for (Index c = first; c < (together ? k : first + 1); ++c) {
-      batch.emplace_back(context, x, weights.col(c), features, out[c]);
+      batch.emplace_back(context, x, adjustment, weights.col(c), features, out[c]);
     }
     context.parallel_for(length(batch), [&](Index i, int) {
       if (options.keep_correlation) out[first + i].correlation = flatten(batch[i].correlation());
@@ -129,7 +143,12 @@ std::vector<Network> networks(const MatrixView& x, const FitResult& result,
   const auto rows = std::visit([](const auto& view) { return view.rows; }, x);
   detail::require(rows == detail::length(result.labels), "X has ", rows, " rows, but the fit had ",
                   result.labels.size(), ". Pass the samples that were fitted, in the same order.");
-  return networks(x, result.responsibilities, options, execution);
+  NetworkOptions as_fitted = options;
+  if (result.model != nullptr) {
+    as_fitted.allow_missing = options.allow_missing || result.model->allow_missing;
+    if (options.batch.empty()) as_fitted.batch = result.model->batch;
+  }
+  return networks(x, result.responsibilities, as_fitted, execution);
 }
 
 std::vector<Precision> graphical_lasso(const DenseView& s, const std::vector<double>& penalties,

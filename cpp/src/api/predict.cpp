@@ -1,34 +1,14 @@
-#include <utility>
-
-#include "api/model.hpp"
-#include "prediction/scale_check.hpp"
+#include "prediction/model.hpp"
 #include "support/errors.hpp"
 
 namespace mcap {
-namespace detail {
-
-Prediction predict(Context& context, const Source& x, const FitResult& result, const Model& model,
-                   const MatrixRef& table) {
-  const Mixture mixture = mixture_of(result, model.dof);
-  const Projected rows = project(x, table, model.map.sparse);
-  require(rows.scores.cols() >= result.q,
-          "The result's q is more than its projection has: it has been altered. Fit again.");
-  Matrix scores = rows.scores.leftCols(result.q);
-  Posterior answers = posterior(context, mixture, scores);
-  if (!model.new_rows.empty()) {
-    relabel_new_rows(context, model.new_rows, mixture.weights, rows.scores, rows.radii, answers);
-  }
-  return {std::move(scores), std::move(answers),
-          check_scale(model.usual_radii, table.rightCols(1).norm(), rows)};
-}
-
 namespace {
 
-Prediction predict_view(const FitResult& result, const MatrixView& x, const Execution& execution) {
-  require(result.model != nullptr, "This result did not come from mcap::fit.");
-  Context context(execution);
-  Prediction out =
-      predict(context, *make_source(context, x), result, *result.model, result.model->map.table);
+Prediction with_warnings_sent(const FitResult& result, const MatrixView& x,
+                              const Execution& execution) {
+  PredictOptions options;
+  options.novelty = false;
+  Prediction out = predict_all(result, x, options, execution);
   for (const std::string& text : out.warnings) {
     if (execution.warning) execution.warning(text);
   }
@@ -36,21 +16,28 @@ Prediction predict_view(const FitResult& result, const MatrixView& x, const Exec
 }
 
 }  // namespace
-}  // namespace detail
+
+Prediction predict_all(const FitResult& result, const MatrixView& x, const PredictOptions& options,
+                       const Execution& execution) {
+  detail::require(result.model != nullptr, "This result did not come from mcap::fit.");
+  detail::Context context(execution);
+  return detail::predict(context, *detail::make_source(context, x), result, *result.model,
+                         result.model->map.table, options);
+}
 
 std::vector<double> transform(const FitResult& result, const MatrixView& x,
                               const Execution& execution) {
-  return detail::flatten(detail::predict_view(result, x, execution).scores);
+  return with_warnings_sent(result, x, execution).embedding;
 }
 
 std::vector<double> predict_proba(const FitResult& result, const MatrixView& x,
                                   const Execution& execution) {
-  return detail::flatten(detail::predict_view(result, x, execution).posterior.responsibilities);
+  return with_warnings_sent(result, x, execution).responsibilities;
 }
 
 std::vector<std::int32_t> predict(const FitResult& result, const MatrixView& x,
                                   const Execution& execution) {
-  return detail::predict_view(result, x, execution).posterior.labels;
+  return with_warnings_sent(result, x, execution).labels;
 }
 
 }  // namespace mcap

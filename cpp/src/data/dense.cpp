@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <type_traits>
 
-#include "data/source.hpp"
+#include "data/adjusted.hpp"
 #include "linalg/products.hpp"
 #include "support/errors.hpp"
 
@@ -125,6 +125,10 @@ class DenseSource final : public Source {
     Vector out(cols());
     for (Index j = 0; j < cols(); ++j) out[j] = at(index, j);
     return out;
+  }
+
+  std::unique_ptr<Source> adjusted(Adjustment adjustment) const override {
+    return adjust(context_, x_, origin_, std::move(adjustment));
   }
 
   /// Scans in memory order, and reports the same entry on any number of threads.

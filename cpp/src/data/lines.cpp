@@ -90,6 +90,20 @@ Lines::Lines(Context& context, const DenseView& view) : offsets_(Vector::Zero(vi
   prepare(context, {});
 }
 
+Lines::Lines(Context& /*context*/, const Lines& other, Vector values)
+    : view_(other.view_),
+      starts_(other.starts_),
+      offsets_(Vector::Zero(other.cols())),
+      stretch_(other.stretch_),
+      splits_(other.splits_),
+      doubles_(std::move(values)) {
+  if (doubles_.size() > 0) view_.values = doubles_.data();
+}
+
+void Lines::require_finite() const {
+  if (first_nan_) reject_entry(NAN, first_nan_->row, first_nan_->col);
+}
+
 void Lines::prepare(Context& context, Origin origin) {
   const Order order = check_entries(context, origin);
   const bool copy = order == Order::Repeats || has_distant_column();
@@ -133,10 +147,10 @@ Indices Lines::cut(Index entries, Index most_lines) const {
   return firsts;
 }
 
-/// Throws at the first bad entry.
-Lines::Order Lines::check_entries(Context& context, Origin origin) const {
+/// Throws at the first bad entry, and notes the first NaN.
+Lines::Order Lines::check_entries(Context& context, Origin origin) {
   const Indices firsts = cut(kEntriesPerTask);
-  std::vector<char> sound(firsts.size() - 1, 1);
+  std::vector<char> sound(firsts.size() - 1, 1), finite = sound;
   std::atomic<bool> distinct{true}, sorted{true};
   std::visit(
       [&](const auto* indices, const auto* values) {
@@ -146,10 +160,12 @@ Lines::Order Lines::check_entries(Context& context, Origin origin) const {
           std::vector<bool> seen;
           for (Index line = firsts[task]; line < firsts[task + 1] && sound[task] != 0; ++line) {
             const Index begin = starts_[line], end = starts_[line + 1], size = width();
-            Index faults = 0, falls = 0;
-            for (Index e = begin; e < end; ++e)
-              faults +=
-                  Index{indices[e] < 0} + Index{indices[e] >= size} + Index{values[e] * 0 != 0};
+            Index faults = 0, falls = 0, odd = 0;
+            for (Index e = begin; e < end; ++e) {
+              faults += Index{indices[e] < 0} + Index{indices[e] >= size};
+              odd += Index{values[e] * 0 != 0};
+            }
+            if (odd > 0) finite[task] = 0;
             for (Index e = begin + 1; e < end; ++e) falls += indices[e] <= indices[e - 1];
             sound[task] = static_cast<char>(faults == 0);
             if (faults > 0 || falls == 0) continue;
@@ -160,13 +176,14 @@ Lines::Order Lines::check_entries(Context& context, Origin origin) const {
         });
       },
       view_.indices, view_.values);
-  if (const auto bad = std::find(sound.begin(), sound.end(), 0) - sound.begin();
-      bad < length(sound)) {
-    for_each_entry(firsts[bad], firsts[bad + 1], [&](Index row, Index col, double value) {
+  for (Index task = 0; task < length(sound); ++task) {
+    if (sound[task] != 0 && finite[task] != 0) continue;
+    for_each_entry(firsts[task], firsts[task + 1], [&](Index row, Index col, double value) {
       const Index index = by_row() ? col : row;
-      require(index >= 0 && index < width(), kMalformed, "index ", index, " is outside 0 to ",
-              width() - 1, kCure);
-      if (!std::isfinite(value)) reject_entry(value, origin.row + row, origin.col + col);
+      if (index < 0 || index >= width())
+        require(false, kMalformed, "index ", index, " is outside 0 to ", width() - 1, kCure);
+      if (std::isinf(value)) reject_entry(value, origin.row + row, origin.col + col);
+      if (std::isnan(value) && !first_nan_) first_nan_ = {origin.row + row, origin.col + col};
     });
   }
   if (sorted) return Order::Sorted;
@@ -193,7 +210,7 @@ bool Lines::has_distant_column() const {
   return false;
 }
 
-/// Copies into columns without repeats. Full columns are stored less their first value.
+/// Copies into columns without repeats. Full columns are stored less their first number.
 void Lines::normalise(Context& context) {
   require_memory(12.0 * static_cast<double>(stored()), "Indexing this sparse matrix",
                  "Use fewer rows or features.");
@@ -230,7 +247,9 @@ void Lines::normalise(Context& context) {
       }
     }
     if (kept - starts[j] < rows()) continue;
-    offsets_[j] = values[starts[j]];
+    const double *first = &values[starts[j]], *last = first + rows();
+    first = std::find_if(first, last, [](double value) { return !std::isnan(value); });
+    offsets_[j] = first < last ? *first : 0;
     values.segment(starts[j], rows()).array() -= offsets_[j];
   }
   starts.back() = kept;

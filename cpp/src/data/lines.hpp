@@ -1,6 +1,7 @@
 // A sparse matrix as lines (its rows or its columns) of valid, distinct entries.
 #pragma once
 
+#include <optional>
 #include <type_traits>
 
 #include "data/source.hpp"
@@ -12,10 +13,12 @@ namespace mcap::detail {
 /// rounding, so the copy holds such columns less an offset.
 class Lines {
  public:
-  /// Checks every index and value.
+  /// Checks every index. Infinities are refused at once, and NaN by require_finite().
   Lines(Context& context, const SparseView& view, Origin origin);
   /// The entries of a dense matrix that are not zero.
   Lines(Context& context, const DenseView& view);
+  /// The same entries without offsets, and with `values` unless that is empty. Refers to `other`.
+  Lines(Context& context, const Lines& other, Vector values);
   Lines(const Lines&) = delete;
   Lines& operator=(const Lines&) = delete;
   ~Lines() = default;
@@ -26,6 +29,10 @@ class Lines {
   Index rows() const { return view_.rows; }
   Index cols() const { return view_.cols; }
   const Vector& offsets() const { return offsets_; }
+
+  void require_finite() const;
+  /// Where a line's entries begin among all.
+  Index start(Index line) const { return starts_[line]; }
 
   /// Lines cut into runs of about `entries` each, and at most `most_lines` if that is set: the
   /// first line of each, then count().
@@ -61,13 +68,13 @@ class Lines {
     std::vector<std::int32_t> narrow;
     std::vector<Work> converted;
     const Index parts = stretches();
-    const auto start = [&](Index line, Index at) {
+    const auto edge = [&](Index line, Index at) {
       if (at == 0 || at == parts) return static_cast<Index>(starts_[at == 0 ? line : line + 1]);
       return static_cast<Index>(starts_[line] + splits_[(at - 1) * count() + line]);
     };
     for (Index line = first; line < last; ++line) {
-      if (parts > 1 && line + 2 < last) prefetch(start(line + 2, part), start(line + 2, part + 1));
-      const Index begin = start(line, part), size = start(line, part + 1) - begin;
+      if (parts > 1 && line + 2 < last) prefetch(edge(line + 2, part), edge(line + 2, part + 1));
+      const Index begin = edge(line, part), size = edge(line, part + 1) - begin;
       visit(line, as(view_.indices, begin, size, narrow), as(view_.values, begin, size, converted),
             size);
     }
@@ -98,7 +105,7 @@ class Lines {
 
   enum class Order : std::uint8_t { Sorted, Unsorted, Repeats };
   void prepare(Context& context, Origin origin);
-  Order check_entries(Context& context, Origin origin) const;
+  Order check_entries(Context& context, Origin origin);
   void find_stretches(Context& context);
   bool has_distant_column() const;
   void normalise(Context& context);
@@ -106,6 +113,7 @@ class Lines {
   SparseView view_;
   std::vector<std::int64_t> starts_;
   Vector offsets_;
+  std::optional<Origin> first_nan_;
   Index stretch_ = 1;
   std::vector<std::int32_t> splits_;  ///< Where each later stretch begins in each line.
   // The copy, if there is one.

@@ -57,12 +57,22 @@ Matrix Operator::gram(Side /*side*/, const Vector& /*centre*/, const Bands& /*ba
   throw std::logic_error("this source has no Gram matrix");
 }
 
-Matrix Operator::gram_times(Side side, const Vector& centre, const Bands& bands, bool /*precise*/,
+Matrix Operator::side_times(Side side, const Vector& centre, const MatrixRef& b,
+                            bool /*precise*/) const {
+  return side == Side::Samples ? times(centre, b) : transposed_times(centre, b);
+}
+
+Matrix Operator::gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
                             const MatrixRef& b) const {
-  if (side == Side::Features) return transposed_times(centre, times(centre, b));
-  Matrix between = transposed_times(centre, b);
+  Matrix between =
+      side_times(side == Side::Samples ? Side::Features : Side::Samples, centre, b, precise);
   weigh_rows(bands, between);
-  return times(centre, between);
+  return side_times(side, centre, between, precise);
+}
+
+// NOLINTNEXTLINE(performance-unnecessary-value-param): those that override it keep it.
+std::unique_ptr<Source> Source::adjusted(Adjustment /*adjustment*/) const {
+  throw std::logic_error("this source is adjusted already");
 }
 
 void weigh_rows(const Bands& bands, Matrix& a) {
@@ -78,9 +88,14 @@ std::unique_ptr<Source> make_source(Context& context, const MatrixView& view, Or
 }
 
 void reject_entry(double value, Index row, Index col) {
-  throw std::invalid_argument(message("X has ", std::isnan(value) ? "NaN" : "an infinity (inf)",
-                                      " at row ", row, ", column ", col,
-                                      " (counting from 0). Drop or impute such entries first."));
+  const bool missing = std::isnan(value);
+  throw std::invalid_argument(message(
+      "X has ", missing ? "NaN" : "an infinity (inf)", " at row ", row, ", column ", col,
+      " (counting from 0). ",
+      missing
+          ? "If it stands for a missing value, pass allow_missing=True; or drop or impute such "
+            "entries first."
+          : "Drop or impute such entries first, or make them NaN and pass allow_missing=True."));
 }
 
 void require_finite_result(const Operator& x, const MatrixRef& result) {

@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "data/adjustment.hpp"
 #include "linalg/gram.hpp"
 #include "mcap/matrix.hpp"
 #include "support/arrays.hpp"
@@ -39,6 +40,10 @@ class Operator {
   virtual Matrix times(const Vector& centre, const MatrixRef& w) const = 0;
   /// C' u.
   virtual Matrix transposed_times(const Vector& centre, const MatrixRef& u) const = 0;
+  /// The first for the samples' side and the second for the features', in single precision if that
+  /// is allowed and faster.
+  virtual Matrix side_times(Side side, const Vector& centre, const MatrixRef& b,
+                            bool precise) const;
   /// C w, then one more column: the squared length of each row of C. w may be empty.
   virtual Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const = 0;
   /// A row for each column of C: its sum, and the sum of its squares.
@@ -62,6 +67,8 @@ class Source : public Operator {
   virtual Matrix spread(const MatrixRef& weights, const MatrixRef& means) const = 0;
   /// X[rows, cols] transposed, for ascending `rows`.
   virtual Matrix gather(const Indices& rows, const Indices& cols) const = 0;
+  /// X read another way. Refers to this source, which must not be an adjusted one itself.
+  virtual std::unique_ptr<Source> adjusted(Adjustment adjustment) const;
 };
 
 /// x with only the given rows. Refers to x.

@@ -1,254 +1,179 @@
-#include <algorithm>
+#include "data/sparse.hpp"
+
 #include <cmath>
 
-#include "data/lines.hpp"
-#include "linalg/products.hpp"
+#include "data/adjusted.hpp"
 #include "support/machine.hpp"
 
 namespace mcap::detail {
-namespace {
 
-/// Centres implicitly: C w = X w - 1 (centre' w).
-class SparseSource final : public Source {
- public:
-  template <class View, class... Rest>
-  SparseSource(Context& context, const View& view, const Rest&... rest)
-      : Source(view.rows, view.cols),
-        context_(context),
-        x_(context, view, rest...),
-        runs_(x_.cut(
-            std::max<Index>(x_.stored() / 256, std::min(10 * x_.width(), x_.stored() / 8) + 20000),
-            1024)),
-        // Long enough that adding up their separate sums costs little.
-        slabs_(x_.cut(std::max({Index{100000}, 40 * x_.width(), x_.stored() / 64}))) {}
-
-  Matrix times(const Vector& centre, const MatrixRef& w) const override {
-    return multiply<double>(Side::Samples, centre, w);
-  }
-
-  Matrix transposed_times(const Vector& centre, const MatrixRef& u) const override {
-    return multiply<double>(Side::Features, centre, u);
-  }
-
-  Matrix gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
-                    const MatrixRef& b) const override {
-    if (precise) return Source::gram_times(side, centre, bands, precise, b);
-    Matrix between =
-        multiply<float>(side == Side::Samples ? Side::Features : Side::Samples, centre, b);
-    weigh_rows(bands, between);
-    return multiply<float>(side, centre, between);
-  }
-
-  Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const override {
-    const Vector gaps = x_.offsets() - centre;
-    const Matrix squares = tally(Side::Samples, 1, [&](Index, Index j, double value, double* sum) {
-      *sum += value * (value + 2 * gaps[j]);
-    });
-    Matrix out = precise ? multiply<double>(Side::Samples, centre, w, 1)
-                         : multiply<float>(Side::Samples, centre, w, 1);
-    out.rightCols(1) = (squares.array() + gaps.squaredNorm()).max(0.0);
-    return out;
-  }
-
-  Matrix moments(const Vector& centre) const override {
-    const Vector gaps = x_.offsets() - centre;
-    const Matrix stored = tally(Side::Features, 3, [&](Index, Index j, double value, double* sums) {
-      const double gap = value + gaps[j];
-      sums[0] += gap;
-      sums[1] += gap * gap;
-      ++sums[2];
-    });
-    const Vector of_zeros = (static_cast<double>(rows()) - stored.col(2).array()) * gaps.array();
-    Matrix out(cols(), 2);
-    out << stored.col(0) + of_zeros, stored.col(1) + of_zeros.cwiseProduct(gaps);
-    return out;
-  }
-
-  Matrix times_sparse(const Vector& centre, const Compressed& w) const override {
-    const auto add = [&](Index, Index j, double value, double* sums) {
-      for (Index l = w.starts[j]; l < w.starts[j + 1]; ++l)
-        sums[w.indices[l]] += value * w.values[l];
-    };
-    Eigen::RowVectorXd base = Eigen::RowVectorXd::Zero(w.width);
-    for (Index j = 0; j < cols(); ++j) add(0, j, x_.offsets()[j] - centre[j], base.data());
-    Matrix out = tally(Side::Samples, w.width, add);
-    out.rowwise() += base;
-    return out;
-  }
-
-  Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override {
-    const Index k = weights.cols();
-    // For each cluster: squares, fourth powers, and the weight and number of the rows stored.
-    const Matrix stored =
-        tally(Side::Features, 4 * k, [&](Index i, Index j, double value, double* sums) {
-          for (Index c = 0; c < k; ++c, sums += 4) {
-            const double weight = weights(i, c), gap = value - (means(j, c) - x_.offsets()[j]);
-            if (weight == 0) continue;
-            sums[0] += weight * gap * gap;
-            sums[1] += weight * gap * gap * gap * gap;
-            sums[2] += weight;
-            ++sums[3];
-          }
-        });
-    Matrix out = allocate(cols(), 2 * k);
-    for (Index c = 0; c < k; ++c) {
-      const double total = weights.col(c).sum();
-      const auto members = static_cast<double>((weights.col(c).array() != 0).count());
-      for (Index j = 0; j < cols(); ++j) {
-        const double* sums = &stored(j, 4 * c);
-        const double mean = means(j, c) - x_.offsets()[j];
-        const double of_zeros =
-            sums[3] < members ? std::max(0.0, total - sums[2]) * mean * mean : 0;
-        out(j, c) = sums[0] + of_zeros;
-        out(j, k + c) = sums[1] + of_zeros * mean * mean;
-      }
-    }
-    return out;
-  }
-
-  Matrix gather(const Indices& rows, const Indices& cols) const override {
-    Indices row_at(this->rows(), -1), col_at(this->cols(), -1);
-    for (Index i = 0; i < length(rows); ++i) row_at[rows[i]] = i;
-    Matrix out = allocate(length(cols), length(rows));
-    for (Index f = 0; f < length(cols); ++f) {
-      col_at[cols[f]] = f;
-      out.row(f).setConstant(x_.offsets()[cols[f]]);
-    }
-    const Indices& line_at = x_.by_row() ? row_at : col_at;
-    context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
-      for (Index line = runs_[run]; line < runs_[run + 1]; ++line) {
-        if (line_at[line] < 0) continue;
-        x_.for_each_entry(line, line + 1, [&](Index i, Index j, double value) {
-          if (row_at[i] >= 0 && col_at[j] >= 0) out(col_at[j], row_at[i]) += value;
-        });
+template <class Work>
+Matrix SparseSource::multiply(Side side, const Vector& centre, const MatrixRef& b,
+                              Index spare) const {
+  constexpr Index kLine = 64 / sizeof(Work), kStrip = kStripBytes / sizeof(Work);
+  const TypedKernels<Work>& kernel = typed_kernels<Work>();
+  const Vector gaps = x_.offsets() - centre;
+  Matrix out = allocate(size_of(side), b.cols() + spare);
+  MatrixOf<Work> strip;
+  for (Index left = 0; left < b.cols(); left += kStrip) {
+    const Index used = std::min(kStrip, b.cols() - left), width = round_up(used, kLine);
+    strip.resize(b.rows(), width);
+    prefer_huge_pages(strip.data(), strip.size() * sizeof(Work));
+    // What centring adds to a row of the product is this, times a gap on the features' side.
+    Matrix bases = Matrix::Zero(ceil_div(b.rows(), kRowsPerTask), used);
+    context_.parallel_ranges(b.rows(), kRowsPerTask, [&](Index first, Index size) {
+      for (Index r = first; r < first + size; ++r) {
+        const auto row = b.row(r).segment(left, used);
+        strip.row(r).head(used) = row.template cast<Work>();
+        strip.row(r).tail(width - used).setZero();
+        bases.row(first / kRowsPerTask) += (side == Side::Samples ? gaps[r] : 1) * row;
       }
     });
-    return out;
-  }
-
-  Vector row(Index index) const override { return gather({index}, first_indices(cols())); }
-
-  void require_finite() const override {}  // Lines has checked.
-
- private:
-  bool along_lines(Side side) const { return (side == Side::Samples) == x_.by_row(); }
-  Index size_of(Side side) const { return side == Side::Samples ? rows() : cols(); }
-
-  /// Sums of entries across lines, for each of `parts` stretches of `height` indices.
-  /// fill(first line, last, part, sums) adds a slab's to zeros, and finish(top, rows) is then
-  /// called in the slabs' order. Row i of `sums` is for index i, and only the part's rows are used.
-  template <class Work, class Fill, class Finish>
-  void across_lines(Index parts, Index height, Index width, const Fill& fill,
-                    const Finish& finish) const {
-    std::vector<MatrixOf<Work>> scratch(context_.threads());
-    std::vector<std::atomic<Index>> turns(parts);
-    context_.parallel_for((length(slabs_) - 1) * parts, [&](Index task, int worker) {
-      constexpr Index kLinesPerCheck = 1024;
-      const Index slab = task / parts, part = task % parts, top = part * height;
-      MatrixOf<Work>& sums = scratch[worker];
-      sums.resize(x_.width(), width);
-      auto used = sums.middleRows(top, std::min(height, x_.width() - top));
-      used.setZero();
-      for (Index first = slabs_[slab]; first < slabs_[slab + 1]; first += kLinesPerCheck) {
-        context_.check();
-        fill(first, std::min(first + kLinesPerCheck, slabs_[slab + 1]), part, sums);
-      }
-      context_.await_turn(turns[part], slab);
-      finish(top, used);
-      ++turns[part];
-    });
-  }
-
-  /// A row for each sample or feature, to which add(row, column, value, sums) adds its entries.
-  template <class Add>
-  Matrix tally(Side side, Index width, const Add& add) const {
-    Matrix out = allocate(size_of(side), width);
-    out.setZero();
-    const auto fill = [&](Index first, Index last, Index, Matrix& sums) {
-      x_.for_each_entry(first, last, [&](Index i, Index j, double value) {
-        add(i, j, value, sums.data() + (side == Side::Samples ? i : j) * width);
-      });
-    };
+    const Eigen::RowVectorXd base = bases.colwise().sum();
+    auto target = out.middleCols(left, used);
+    const auto centring = [&](Index r) { return (side == Side::Samples ? 1 : gaps[r]) * base; };
     if (along_lines(side)) {
-      context_.parallel_for(length(runs_) - 1,
-                            [&](Index run, int) { fill(runs_[run], runs_[run + 1], 0, out); });
-    } else {
-      across_lines<double>(1, x_.width(), width, fill,
-                           [&](Index, const auto& sums) { out += sums; });
-    }
-    return out;
-  }
-
-  /// C b for the samples' side and C' b for the features', with `spare` columns after it.
-  template <class Work>
-  Matrix multiply(Side side, const Vector& centre, const MatrixRef& b, Index spare = 0) const {
-    constexpr Index kLine = 64 / sizeof(Work), kStrip = kStripBytes / sizeof(Work);
-    const TypedKernels<Work>& kernel = typed_kernels<Work>();
-    const Vector gaps = x_.offsets() - centre;
-    Matrix out = allocate(size_of(side), b.cols() + spare);
-    MatrixOf<Work> strip;
-    for (Index left = 0; left < b.cols(); left += kStrip) {
-      const Index used = std::min(kStrip, b.cols() - left), width = round_up(used, kLine);
-      strip.resize(b.rows(), width);
-      prefer_huge_pages(strip.data(), strip.size() * sizeof(Work));
-      // What centring adds to a row of the product is this, times a gap on the features' side.
-      Matrix bases = Matrix::Zero(ceil_div(b.rows(), kRowsPerTask), used);
-      context_.parallel_ranges(b.rows(), kRowsPerTask, [&](Index first, Index size) {
-        for (Index r = first; r < first + size; ++r) {
-          const auto row = b.row(r).segment(left, used);
-          strip.row(r).head(used) = row.template cast<Work>();
-          strip.row(r).tail(width - used).setZero();
-          bases.row(first / kRowsPerTask) += (side == Side::Samples ? gaps[r] : 1) * row;
+      context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
+        const Index first = runs_[run], last = runs_[run + 1];
+        MatrixOf<Work> sums = MatrixOf<Work>::Zero(last - first, width);
+        for (Index part = 0; part < x_.stretches(); ++part) {
+          x_.for_each_line<Work>(
+              first, last, part,
+              [&](Index line, const auto* indices, const Work* values, Index count) {
+                kernel.gather_strip(indices, values, count, strip.data(), width,
+                                    &sums(line - first, 0));
+              });
+        }
+        for (Index line = first; line < last; ++line) {
+          target.row(line) =
+              sums.row(line - first).head(used).template cast<double>() + centring(line);
         }
       });
-      const Eigen::RowVectorXd base = bases.colwise().sum();
-      auto target = out.middleCols(left, used);
-      const auto centring = [&](Index r) { return (side == Side::Samples ? 1 : gaps[r]) * base; };
-      if (along_lines(side)) {
-        context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
-          const Index first = runs_[run], last = runs_[run + 1];
-          MatrixOf<Work> sums = MatrixOf<Work>::Zero(last - first, width);
-          for (Index part = 0; part < x_.stretches(); ++part) {
-            x_.for_each_line<Work>(
-                first, last, part,
-                [&](Index line, const auto* indices, const Work* values, Index count) {
-                  kernel.gather_strip(indices, values, count, strip.data(), width,
-                                      &sums(line - first, 0));
-                });
-          }
-          for (Index line = first; line < last; ++line) {
-            target.row(line) =
-                sums.row(line - first).head(used).template cast<double>() + centring(line);
-          }
-        });
-        continue;
-      }
-      context_.parallel_ranges(out.rows(), kRowsPerTask, [&](Index first, Index size) {
-        for (Index r = first; r < first + size; ++r) target.row(r) = centring(r);
-      });
-      across_lines<Work>(
-          x_.stretches(), x_.stretch(), width,
-          [&](Index first, Index last, Index part, MatrixOf<Work>& sums) {
-            x_.for_each_line<Work>(
-                first, last, part,
-                [&](Index line, const auto* indices, const Work* values, Index count) {
-                  kernel.scatter_strip(indices, values, count, strip.row(line).data(), width,
-                                       sums.data());
-                });
-          },
-          [&](Index top, const auto& sums) {
-            target.middleRows(top, sums.rows()) += sums.leftCols(used).template cast<double>();
-          });
+      continue;
     }
-    return out;
+    context_.parallel_ranges(out.rows(), kRowsPerTask, [&](Index first, Index size) {
+      for (Index r = first; r < first + size; ++r) target.row(r) = centring(r);
+    });
+    across_lines<Work>(
+        x_.stretches(), x_.stretch(), width,
+        [&](Index first, Index last, Index part, MatrixOf<Work>& sums) {
+          x_.for_each_line<Work>(
+              first, last, part,
+              [&](Index line, const auto* indices, const Work* values, Index count) {
+                kernel.scatter_strip(indices, values, count, strip.row(line).data(), width,
+                                     sums.data());
+              });
+        },
+        [&](Index top, const auto& sums) {
+          target.middleRows(top, sums.rows()) += sums.leftCols(used).template cast<double>();
+        });
   }
+  return out;
+}
 
-  static constexpr Index kRowsPerTask = 1024;
+Matrix SparseSource::times(const Vector& centre, const MatrixRef& w) const {
+  return multiply<double>(Side::Samples, centre, w);
+}
 
-  Context& context_;
-  Lines x_;
-  Indices runs_, slabs_;
-};
+Matrix SparseSource::transposed_times(const Vector& centre, const MatrixRef& u) const {
+  return multiply<double>(Side::Features, centre, u);
+}
+
+Matrix SparseSource::side_times(Side side, const Vector& centre, const MatrixRef& b,
+                                bool precise) const {
+  return precise ? multiply<double>(side, centre, b) : multiply<float>(side, centre, b);
+}
+
+Matrix SparseSource::measure(const Vector& centre, const MatrixRef& w, bool precise) const {
+  const Vector gaps = x_.offsets() - centre;
+  const Matrix squares = tally(Side::Samples, 1, [&](Index, Index j, double value, double* sum) {
+    *sum += value * (value + 2 * gaps[j]);
+  });
+  Matrix out = precise ? multiply<double>(Side::Samples, centre, w, 1)
+                       : multiply<float>(Side::Samples, centre, w, 1);
+  out.rightCols(1) = (squares.array() + gaps.squaredNorm()).max(0.0);
+  return out;
+}
+
+Matrix SparseSource::moments(const Vector& centre) const {
+  const Vector gaps = x_.offsets() - centre;
+  const Matrix stored = tally(Side::Features, 3, [&](Index, Index j, double value, double* sums) {
+    const double gap = value + gaps[j];
+    sums[0] += gap;
+    sums[1] += gap * gap;
+    ++sums[2];
+  });
+  const Vector of_zeros = (static_cast<double>(rows()) - stored.col(2).array()) * gaps.array();
+  Matrix out(cols(), 2);
+  out << stored.col(0) + of_zeros, stored.col(1) + of_zeros.cwiseProduct(gaps);
+  return out;
+}
+
+Matrix SparseSource::times_sparse(const Vector& centre, const Compressed& w) const {
+  const auto add = [&](Index, Index j, double value, double* sums) {
+    for (Index l = w.starts[j]; l < w.starts[j + 1]; ++l) sums[w.indices[l]] += value * w.values[l];
+  };
+  Eigen::RowVectorXd base = Eigen::RowVectorXd::Zero(w.width);
+  for (Index j = 0; j < cols(); ++j) add(0, j, x_.offsets()[j] - centre[j], base.data());
+  Matrix out = tally(Side::Samples, w.width, add);
+  out.rowwise() += base;
+  return out;
+}
+
+Matrix SparseSource::spread(const MatrixRef& weights, const MatrixRef& means) const {
+  const Index k = weights.cols();
+  // For each cluster: squares, fourth powers, and the weight and number of the rows stored.
+  const Matrix stored =
+      tally(Side::Features, 4 * k, [&](Index i, Index j, double value, double* sums) {
+        for (Index c = 0; c < k; ++c, sums += 4) {
+          const double weight = weights(i, c), gap = value - (means(j, c) - x_.offsets()[j]);
+          if (weight == 0) continue;
+          sums[0] += weight * gap * gap;
+          sums[1] += weight * gap * gap * gap * gap;
+          sums[2] += weight;
+          ++sums[3];
+        }
+      });
+  Matrix out = allocate(cols(), 2 * k);
+  for (Index c = 0; c < k; ++c) {
+    const double total = weights.col(c).sum();
+    const auto members = static_cast<double>((weights.col(c).array() != 0).count());
+    for (Index j = 0; j < cols(); ++j) {
+      const double* sums = &stored(j, 4 * c);
+      const double mean = means(j, c) - x_.offsets()[j];
+      const double of_zeros = sums[3] < members ? std::max(0.0, total - sums[2]) * mean * mean : 0;
+      out(j, c) = sums[0] + of_zeros;
+      out(j, k + c) = sums[1] + of_zeros * mean * mean;
+    }
+  }
+  return out;
+}
+
+Matrix SparseSource::gather(const Indices& rows, const Indices& cols) const {
+  Indices row_at(this->rows(), -1), col_at(this->cols(), -1);
+  for (Index i = 0; i < length(rows); ++i) row_at[rows[i]] = i;
+  Matrix out = allocate(length(cols), length(rows));
+  for (Index f = 0; f < length(cols); ++f) {
+    col_at[cols[f]] = f;
+    out.row(f).setConstant(x_.offsets()[cols[f]]);
+  }
+  const Indices& line_at = x_.by_row() ? row_at : col_at;
+  context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
+    for (Index line = runs_[run]; line < runs_[run + 1]; ++line) {
+      if (line_at[line] < 0) continue;
+      x_.for_each_entry(line, line + 1, [&](Index i, Index j, double value) {
+        if (row_at[i] >= 0 && col_at[j] >= 0) out(col_at[j], row_at[i]) += value;
+      });
+    }
+  });
+  return out;
+}
+
+std::unique_ptr<Source> SparseSource::adjusted(Adjustment adjustment) const {
+  return adjust(context_, x_, std::move(adjustment));
+}
+
+namespace {
 
 /// Judged on an even sample of entries.
 bool mostly_zeros(const DenseView& view) {
@@ -270,7 +195,7 @@ bool mostly_zeros(const DenseView& view) {
 }  // namespace
 
 std::unique_ptr<Source> make_source(Context& context, const SparseView& view, Origin origin) {
-  return std::make_unique<SparseSource>(context, view, origin);
+  return std::make_unique<SparseSource>(context, view.rows, view.cols, view, origin);
 }
 
 std::unique_ptr<Source> make_fastest_source(Context& context, const MatrixView& view) {
@@ -285,7 +210,7 @@ std::unique_ptr<Source> make_fastest_source(Context& context, const MatrixView& 
       !mostly_zeros(*dense)) {
     return source;
   }
-  return std::make_unique<SparseSource>(context, *dense);
+  return std::make_unique<SparseSource>(context, dense->rows, dense->cols, *dense);
 }
 
 }  // namespace mcap::detail

@@ -11,31 +11,21 @@ constexpr Index kShortLanes = kLanes<T> / (sizeof(Vec<T>) > 32 ? 2 : 1);
 template <class T>
 using Short = typename Sized<T, kShortLanes<T>>::Vec;
 
-template <class T>
-MCAP_INLINE Short<T> load_short(const T* from) {
-  Short<T> value;
-  __builtin_memcpy(&value, from, sizeof value);
-  return value;
-}
-
-template <class T>
-MCAP_INLINE void store_short(T* to, Short<T> value) {
-  __builtin_memcpy(to, &value, sizeof value);
-}
-
 /// row[0, Vectors) -= the sum over earlier rows l of factor[l][i] * factor[l][column...].
 template <class T, int Vectors>
 MCAP_INLINE void eliminate(const T* factor, Index i, Index column, Index ld, T* row) {
   Short<T> sums[Vectors];
   MCAP_UNROLL
-  for (int v = 0; v < Vectors; ++v) sums[v] = load_short(row + column + v * kShortLanes<T>);
+  for (int v = 0; v < Vectors; ++v)
+    sums[v] = load<T, kShortLanes<T>>(row + column + v * kShortLanes<T>);
   for (Index l = 0; l < i; ++l, factor += ld) {
     MCAP_UNROLL
     for (int v = 0; v < Vectors; ++v)
-      sums[v] -= factor[i] * load_short(factor + column + v * kShortLanes<T>);
+      sums[v] -= factor[i] * load<T, kShortLanes<T>>(factor + column + v * kShortLanes<T>);
   }
   MCAP_UNROLL
-  for (int v = 0; v < Vectors; ++v) store_short(row + column + v * kShortLanes<T>, sums[v]);
+  for (int v = 0; v < Vectors; ++v)
+    store<T, kShortLanes<T>>(row + column + v * kShortLanes<T>, sums[v]);
 }
 
 template <class T>
@@ -47,7 +37,7 @@ bool cholesky(const double* a, Index dims, Index ld, T* factor, double* pivots) 
       Short<T> entries;
       MCAP_UNROLL
       for (Index l = 0; l < kStep; ++l) entries[l] = static_cast<T>(a[i * ld + j + l]);
-      store_short(factor + i * ld + j, entries);
+      store<T, kShortLanes<T>>(factor + i * ld + j, entries);
     }
   }
   for (Index i = 0; i < dims; ++i) {
@@ -61,7 +51,8 @@ bool cholesky(const double* a, Index dims, Index ld, T* factor, double* pivots) 
     if (!(row[i] > 1 / Simd<T>::kHuge)) return false;
     pivots[i] = row[i];
     const auto reciprocal = static_cast<T>(1 / __builtin_sqrt(row[i]));
-    for (j = first; j < width; j += kStep) store_short(row + j, load_short(row + j) * reciprocal);
+    for (j = first; j < width; j += kStep)
+      store<T, kShortLanes<T>>(row + j, load<T, kShortLanes<T>>(row + j) * reciprocal);
     row[i] = reciprocal;
   }
   return true;

@@ -53,16 +53,16 @@ struct Sized {
 MCAP_INLINE Index least(Index a, Index b) { return a < b ? a : b; }
 MCAP_INLINE Index padded(Index count, Index pad) { return (count + pad - 1) / pad * pad; }
 
-template <class T>
-MCAP_INLINE Vec<T> load(const T* from) {
-  Vec<T> value;
+template <class T, Index Lanes = kLanes<T>>
+MCAP_INLINE typename Sized<T, Lanes>::Vec load(const T* from) {
+  typename Sized<T, Lanes>::Vec value;
   __builtin_memcpy(&value, from, sizeof value);
   return value;
 }
 
-template <class T>
-MCAP_INLINE void store(T* to, Vec<T> value) {
-  using Unaligned __attribute__((aligned(alignof(T)))) = Vec<T>;
+template <class T, Index Lanes = kLanes<T>>
+MCAP_INLINE void store(T* to, typename Sized<T, Lanes>::Vec value) {
+  using Unaligned __attribute__((vector_size(Lanes * sizeof(T)), aligned(alignof(T)))) = T;
   *reinterpret_cast<Unaligned*>(to) = value;
 }
 

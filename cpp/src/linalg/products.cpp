@@ -118,6 +118,15 @@ Matrix product(Context& context, Strided<T> a, Shift shift, const MatrixRef& b) 
   return out;
 }
 
+Matrix inner_products(const MatrixRef& a, const Compressed& b) {
+  Matrix out = Matrix::Zero(b.width, a.cols());
+  for (Index j = 0; j < a.rows(); ++j) {
+    for (Index e = b.starts[j]; e < b.starts[j + 1]; ++e)
+      out.row(b.indices[e]) += b.values[e] * a.row(j);
+  }
+  return out.transpose();
+}
+
 template <class T>
 Matrix column_sums(Context& context, Strided<T> a, Shift shift) {
   constexpr Index kRows = 32;

@@ -41,6 +41,13 @@ inline Matrix product(Context& context, Strided<double> a, const MatrixRef& b) {
   return product(context, a, Shift{}, b);
 }
 
+/// a' b.
+inline Matrix inner_products(Context& context, const MatrixRef& a, const MatrixRef& b) {
+  return product(context, transposed(strided(a)), b);
+}
+
+Matrix inner_products(const MatrixRef& a, const Compressed& b);
+
 /// A row for each column of a - shift: its sum, and the sum of its squares.
 template <class T>
 Matrix column_sums(Context& context, Strided<T> a, Shift shift);

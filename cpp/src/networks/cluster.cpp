@@ -27,8 +27,8 @@ bool varies(const double* values, const Indices& members) {
 
 }  // namespace
 
-ClusterData::ClusterData(Context& context, const Source& x, const Vector& weights,
-                         const Indices& features, const Network& moments)
+ClusterData::ClusterData(Context& context, const Source& x, const Adjustment& adjustment,
+                         const Vector& weights, const Indices& features, const Network& moments)
     : context_(context) {
   Indices rows;
   for (Index i = 0; i < weights.size(); ++i) {
@@ -43,9 +43,15 @@ ClusterData::ClusterData(Context& context, const Source& x, const Vector& weight
   }
   context.parallel_ranges(values_.rows(), 64, [&](Index first, Index size) {
     for (Index f = first; f < first + size; ++f) {
-      const double variance = varies(values_.row(f).data(), members) ? moments.variance[f] : 0;
+      // Judged before the batches' means are taken out, which give a silent gene several values.
+      if (!(moments.variance[f] > 0) || !varies(values_.row(f).data(), members)) {
+        values_.row(f).setZero();
+        continue;
+      }
+      for (Index i = 0; i < length(rows); ++i)
+        values_(f, i) -= adjustment.offset(rows[i], features[f]);
       values_.row(f) =
-          (values_.row(f).array() - moments.mean[f]) * (variance > 0 ? 1 / std::sqrt(variance) : 0);
+          (values_.row(f).array() - moments.mean[f]) * (1 / std::sqrt(moments.variance[f]));
     }
   });
 }

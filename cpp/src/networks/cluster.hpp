@@ -11,9 +11,9 @@ constexpr double kLightestWeight = 1e-12;
 
 class ClusterData {
  public:
-  /// `moments` gives the means and variances of `features`.
-  ClusterData(Context& context, const Source& x, const Vector& weights, const Indices& features,
-              const Network& moments);
+  /// `moments` gives the means and variances of `features`, under the `adjustment`'s offsets.
+  ClusterData(Context& context, const Source& x, const Adjustment& adjustment,
+              const Vector& weights, const Indices& features, const Network& moments);
 
   /// U, the standardised covariance.
   Matrix correlation() const;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "preparation/means.hpp"
+
 namespace mcap::detail {
 namespace {
 
@@ -14,7 +16,7 @@ double separation(const double* means, const double* variances, const Vector& si
     size += sizes[o];
     gap += sizes[o] * (means[c] - means[o]);
   }
-  if (gap == 0) return 0;
+  if (gap == 0 || size == 0) return 0;
   gap /= size;
   for (Index o = 0; o < sizes.size(); ++o) {
     const double offset = means[o] - means[c] + gap;
@@ -23,17 +25,36 @@ double separation(const double* means, const double* variances, const Vector& si
   return gap / std::sqrt((variances[c] + spread) / 2);
 }
 
+/// The median of three rows, so that one wild sample cannot round away another cluster's mean.
+Vector typical_row(const Source& x) {
+  const Vector a = x.row(0), b = x.row(x.rows() / 2);
+  return x.row(x.rows() - 1).cwiseMax(a.cwiseMin(b)).cwiseMin(a.cwiseMax(b));
+}
+
+/// Takes the filled entries, which lie `squares` from their cluster's mean, out of both moments.
+void leave_out_gaps(const Matrix& seen, const Matrix& squares, Matrix& powers) {
+  Matrix filled = (1 - seen.array()) * squares.array();
+  for (const Index first : {Index{0}, seen.cols()}) {
+    auto moment = powers.middleCols(first, seen.cols()).array();
+    const Matrix left = moment - filled.array();
+    moment = (seen.array() > 0 && left.array() > 1e-12 * squares.array().pow(first > 0 ? 2 : 1))
+                 .select(left.array() / seen.array(), 0);
+    filled.array() *= squares.array();
+  }
+}
+
 }  // namespace
 
-std::vector<Network> cluster_moments(const Source& x, const Matrix& weights,
-                                     const Indices& features) {
+std::vector<Network> cluster_moments(const Source& raw, const Adjustment& adjustment,
+                                     const Matrix& weights, const Indices& features) {
+  const auto adjusted = adjustment.empty() ? nullptr : raw.adjusted(adjustment);
+  const Source& x = adjusted ? *adjusted : raw;
   const Vector sizes = weights.colwise().sum();
   const Matrix shares = weights * sizes.cwiseMax(1e-300).cwiseInverse().asDiagonal();
-  // The median of three rows, so that one wild sample cannot round away another cluster's mean.
-  const Vector a = x.row(0), b = x.row(x.rows() / 2);
-  const Vector anchor = x.row(x.rows() - 1).cwiseMax(a.cwiseMin(b)).cwiseMin(a.cwiseMax(b));
-  const Matrix means = weighted_means(x, shares, anchor);
-  const Matrix powers = x.spread(shares, means);
+  const Vector anchor = adjustment.fills() ? adjustment.mean : typical_row(x);
+  const auto [means, seen] = observed_means(raw, adjustment, shares, anchor);
+  Matrix powers = x.spread(shares, means);
+  if (seen.size() > 0) leave_out_gaps(seen, (means.colwise() - anchor).cwiseAbs2(), powers);
   Matrix variances = powers.leftCols(sizes.size());
   require_finite_result(x, variances);
 
@@ -50,14 +71,26 @@ std::vector<Network> cluster_moments(const Source& x, const Matrix& weights,
     network.variance.assign(features.size(), NAN);
     network.separation.assign(features.size(), 0);
     network.kurtosis.assign(features.size(), 3);
+    if (seen.size() > 0) network.observed.assign(features.size(), 0);
+    Vector present = sizes;
     for (Index f = 0; sizes[c] > 0 && f < length(features); ++f) {
       const Index j = features[f];
+      if (seen.size() > 0) {
+        present = sizes.cwiseProduct(seen.row(j).transpose());
+        network.observed[f] = present[c];
+        if (present[c] == 0) continue;
+      }
       network.mean[f] = means(j, c);
       network.variance[f] = variances(j, c);
       // Fourth powers leave the range of a double before squares do.
       const double kurtosis = powers(j, sizes.size() + c) / variances(j, c) / variances(j, c);
       if (std::isfinite(kurtosis) && kurtosis > 0.5) network.kurtosis[f] = kurtosis;
-      network.separation[f] = separation(means.row(j).data(), variances.row(j).data(), sizes, c);
+      // A gap between means that rest on an entry or two has no variance to be judged by.
+      if (seen.size() > 0 &&
+          (present[c] < std::min(3.0, sizes[c] - 0.5) ||
+           present.sum() - present[c] < std::min(3.0, sizes.sum() - sizes[c] - 0.5)))
+        continue;
+      network.separation[f] = separation(means.row(j).data(), variances.row(j).data(), present, c);
     }
   }
   return out;

@@ -7,7 +7,7 @@ namespace mcap::detail {
 
 /// A Network for each column of `weights`, with its size, moments and separation. Two
 /// passes over X, and nothing larger than features x clusters.
-std::vector<Network> cluster_moments(const Source& x, const Matrix& weights,
-                                     const Indices& features);
+std::vector<Network> cluster_moments(const Source& x, const Adjustment& adjustment,
+                                     const Matrix& weights, const Indices& features);
 
 }  // namespace mcap::detail

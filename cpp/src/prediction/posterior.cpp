@@ -32,16 +32,28 @@ void publish(const Mixture& mixture, const Standardisation& standardisation, Fit
   }
 }
 
+Mixture mixture_of(const Vector& weights, const MatrixRef& means, const MatrixRef& scales,
+                   double dof) {
+  const Index k = weights.size(), dims = means.cols();
+  require(k >= 1 && dims >= 1 && dims <= kMaxDimension && means.rows() == k &&
+              scales.rows() == k * dims && scales.cols() == dims,
+          kAltered);
+  Mixture mixture(k, dims, dof);
+  mixture.weights = weights;
+  mixture.means.leftCols(dims) = means;
+  mixture.scales.leftCols(dims) = scales;
+  return mixture;
+}
+
 Mixture mixture_of(const FitResult& result, double dof) {
   const Index k = result.k, q = result.q;
-  require(k >= 1 && q >= 1 && q <= kMaxDimension && length(result.weights) == k &&
-              length(result.means) == k * q && length(result.covariances) == k * q * q,
-          "The result's arrays do not match its k and q: it has been altered. Fit again.");
-  Mixture mixture(k, q, dof);
-  mixture.weights = Eigen::Map<const Vector>(result.weights.data(), k);
-  mixture.means.leftCols(q) = Eigen::Map<const Matrix>(result.means.data(), k, q);
-  mixture.scales.leftCols(q) =
-      Eigen::Map<const Matrix>(result.covariances.data(), k * q, q) / covariance_per_scale(dof);
+  require(k >= 1 && q >= 1 && length(result.weights) == k && length(result.means) == k * q &&
+              length(result.covariances) == k * q * q,
+          kAltered);
+  using Map = Eigen::Map<const Matrix>;
+  Mixture mixture =
+      mixture_of(Eigen::Map<const Vector>(result.weights.data(), k), Map(result.means.data(), k, q),
+                 Map(result.covariances.data(), k * q, q) / covariance_per_scale(dof), dof);
   mixture.shared = k > 1 && std::equal(result.covariances.begin() + q * q, result.covariances.end(),
                                        result.covariances.begin());
   return mixture;

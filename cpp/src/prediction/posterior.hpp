@@ -14,6 +14,10 @@ void publish(const Mixture& mixture, const Standardisation& standardisation, Fit
 /// labels come from this too, so they are what predict gives, also after saving.
 Mixture mixture_of(const FitResult& result, double dof);
 
+/// From unpadded parts, which are checked, since they may come from a file.
+Mixture mixture_of(const Vector& weights, const MatrixRef& means, const MatrixRef& scales,
+                   double dof);
+
 struct Posterior {
   Memberships<double> memberships;
   Matrix responsibilities;  ///< n x k.

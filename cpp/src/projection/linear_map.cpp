@@ -6,9 +6,12 @@
 
 namespace mcap::detail {
 
+void require_features(Index given, Index fitted) {
+  require(given == fitted, "X has ", given, " features, but the model was fitted on ", fitted,
+          ". Pass the same features, in the same order, with samples as rows.");
+}
+
 Projected project(const Source& x, const MatrixRef& table, const Compressed& sparse) {
-  require(x.cols() == table.rows(), "X has ", x.cols(), " features, but the model was fitted on ",
-          table.rows(), ". Pass the same features, in the same order, with samples as rows.");
   const Vector mean = table.rightCols(1);
   // The mean's own column gives the lengths: x = (x - mean) + mean.
   const Index dims = table.cols() - 1;
@@ -27,7 +30,7 @@ Projected project(const Source& x, const MatrixRef& table, const Compressed& spa
 
 LinearMap LinearMap::select(const Indices& kept) const {
   if (sparse.width == 0) {
-    LinearMap out{allocate(features(), length(kept) + 1), {}};
+    LinearMap out{allocate(features(), length(kept) + 1), {}, weights, variances};
     for (Index j = 0; j < features(); ++j) {
       for (Index l = 0; l < length(kept); ++l) out.table(j, l) = table(j, kept[l]);
       out.table(j, length(kept)) = table(j, dims());

@@ -44,6 +44,7 @@ LinearMap wide_map(Context& context, const Operator& x, const Weighing& weighing
       map.table.row(j).head(q) = weight * map.table.row(j).head(q) - std::sqrt(weight) * along;
     }
   });
+  weighing.describe(s, map);
   return map;
 }
 
@@ -99,6 +100,7 @@ std::vector<Embedding> tall_components(Context& context, const Operator& x,
     fix_signs(scores, loadings);
     LinearMap map{Matrix(x.cols(), dims + 1), {}};
     map.table << loadings, weighing.centre;
+    weighing.describe(s, map);
     out[s] = embedding_of(std::move(scores), measured.rightCols(1).cwiseSqrt(), std::move(map));
     out[s].scaling = options.scalings[s];
     out[s].total = weighing.traces[s] - measured.col(firsts[s] + dims).squaredNorm();

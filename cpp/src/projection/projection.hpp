@@ -12,7 +12,9 @@ namespace mcap::detail {
 struct LinearMap {
   /// p rows: a dense W, if any, then the mean as the last column. PCA finds both in one pass.
   Matrix table;
-  Compressed sparse;  ///< W, if it is sparse.
+  Compressed sparse;      ///< W, if it is sparse.
+  Matrix weights = {};    ///< p x 1: each feature's weight, if a scaling gave it one.
+  Matrix variances = {};  ///< p x 1, if they came free.
 
   Index features() const { return table.rows(); }
   Index dims() const { return table.cols() - 1 + sparse.width; }
@@ -25,6 +27,8 @@ struct Projected {
   Vector radii;    ///< Each row's distance from the mean, over all features.
   Vector lengths;  ///< And from zero.
 };
+
+void require_features(Index given, Index fitted);
 
 /// Applies a LinearMap's parts, wherever they are stored.
 Projected project(const Source& x, const MatrixRef& table, const Compressed& sparse);

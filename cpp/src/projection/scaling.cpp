@@ -13,10 +13,10 @@ constexpr double kBandRatio = 1.5, kWideBandRatio = 2.5;
 constexpr Index kFewestKept = 50;
 constexpr Index kFewestToCentre = 20;  // With fewer features, a sample's mean is signal.
 
-/// The least variance among the most variable tenth. Features that tie with it to rounding, as
+/// The least variance among the most variable quarter. Features that tie with it to rounding, as
 /// standardised ones do, are all kept.
 double variable_from(const Vector& variances, Index varying) {
-  const Index kept = std::min(varying, std::max(varying / 10, kFewestKept));
+  const Index kept = std::min(varying, std::max(varying / 4, kFewestKept));
   return (1 - 1e-4) * order_statistic(variances, variances.size() - kept);
 }
 
@@ -31,7 +31,6 @@ Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_nee
   if (plain && !mean_needed) return;
   // About a value that each feature takes, so that an offset loses nothing.
   const auto n = static_cast<double>(x.rows());
-  Vector variances;
   {
     const Matrix sums = x.moments(centre);
     require_finite_result(x, sums);
@@ -67,14 +66,26 @@ Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_nee
     double weighed = 0;
     for (Index b = scalings[s] == Scaling::Variable ? first_variable : 1; b < sizes.size(); ++b) {
       const double variance = totals[b] / std::max(sizes[b], 1.0);
-      bands.weights(b, s) =
-          scalings[s] == Scaling::Standard ? (typical + floor) / (variance + floor) : 1;
+      const double inverse = (typical + floor) / (variance + floor);
+      bands.weights(b, s) = scalings[s] == Scaling::Standard   ? inverse
+                            : scalings[s] == Scaling::Variable ? std::sqrt(inverse)
+                                                               : 1;
       traces[s] += n * bands.weights(b, s) * totals[b];
       weighed += sizes[b];
     }
-    if (scalings[s] != Scaling::None && weighed >= kFewestToCentre)
-      levels[s] = 1 / std::sqrt(weighed);
+    if (scalings[s] != Scaling::None) levels[s] = level_for(std::lround(weighed));
   }
+}
+
+double level_for(Index weighed) {
+  return weighed >= kFewestToCentre ? 1 / std::sqrt(static_cast<double>(weighed)) : 0;
+}
+
+void Weighing::describe(Index s, LinearMap& map) const {
+  if (variances.size() > 0) map.variances = variances;
+  if (scalings[s] == Scaling::None) return;
+  map.weights.resize(centre.size(), 1);
+  for (Index j = 0; j < centre.size(); ++j) map.weights(j) = bands.weight(j, s);
 }
 
 Vector Weighing::roots(Index s) const {

@@ -2,8 +2,7 @@
 // weight, which lets one Gram pass serve every scaling.
 #pragma once
 
-#include "data/source.hpp"
-#include "mcap/fit.hpp"
+#include "projection/projection.hpp"
 
 namespace mcap::detail {
 
@@ -16,14 +15,20 @@ struct Weighing {
   Index count() const { return length(scalings); }
   /// The diagonal of D.
   Vector roots(Index s) const;
+  /// Tells a map what scaling s knows of the features.
+  void describe(Index s, LinearMap& map) const;
   /// Applies P to each column.
   void centre_samples(Index s, Eigen::Ref<Matrix> columns) const;
 
   std::vector<Scaling> scalings;
   Bands bands;
-  Vector centre;  ///< The mean; or the first row, if no pass was made.
-  Vector levels;  ///< The entries of e that are not zero; 0 if samples are not centred.
-  Vector traces;  ///< The sum of squares of C D.
+  Vector centre;     ///< The mean; or the first row, if no pass was made.
+  Vector levels;     ///< The entries of e that are not zero; 0 if samples are not centred.
+  Vector traces;     ///< The sum of squares of C D.
+  Vector variances;  ///< Empty if no pass was made.
 };
+
+/// The entries of e, when this many features have weight.
+double level_for(Index weighed);
 
 }  // namespace mcap::detail

@@ -24,7 +24,8 @@ double capped_gain(const Cell& cell, const Recipe& recipe) {
   if (recipe.gain_cap == 0 || cell.k() == 1) return 1;
   const double entropy =
       std::max(cell.entropy, recipe.races() ? kLeastEntropy * std::log(cell.k()) : 1e-6);
-  return std::clamp(cell.credit / (recipe.gain_cap * entropy), kGainFloor, 1.0);
+  return std::max((1 - cell.echo) * std::min(cell.credit / (recipe.gain_cap * entropy), 1.0),
+                  kGainFloor);
 }
 
 /// The fit to all searched rows if there is one, or else that to the first subsample.
@@ -45,9 +46,9 @@ bool shows_structure(const Cell& cell, const Recipe& recipe) {
 
 // Gains that are all within their noise would pick at random, most often a flexible model.
 bool credit_models(const Cells& cells, const Recipe& recipe) {
-  const bool evident = !recipe.races() || std::any_of(cells.begin(), cells.end(), [&](Cell* cell) {
-    return shows_structure(*cell, recipe);
-  });
+  const bool evident = !recipe.races() || !recipe.leads ||
+                       std::any_of(cells.begin(), cells.end(),
+                                   [&](Cell* cell) { return shows_structure(*cell, recipe); });
   for (Cell* cell : cells) cell->credit = evident ? cell->evidence.candidate.gain : cell->lead;
   return evident;
 }
@@ -76,8 +77,9 @@ double worth_of_k(const Cells& cells, const Cells& everyone, const Recipe& recip
   }
   const Labels own = partition_of(*cells[0]);
   for (const Cell* voter : everyone) {
-    const double gain =
-        std::max(std::min(voter->evidence.candidate.gain, 2.5 * voter->entropy), kGainFloor);
+    const double gain = std::max(std::pow(1 - voter->echo, 2) *
+                                     std::min(voter->evidence.candidate.gain, 2.5 * voter->entropy),
+                                 kGainFloor);
     const double votes = std::pow(std::max(stability_of(*voter), 1e-3), 10) * gain * gain;
     total +=
         votes * adjusted_rand(contingency(own, cells[0]->k(), partition_of(*voter), voter->k()));

@@ -1,6 +1,7 @@
 #include "selection/scores.hpp"
 
 #include <cmath>
+#include <map>
 
 #include "selection/agreement.hpp"
 
@@ -15,6 +16,26 @@ double stability(Context& context, const std::vector<Labels>& partitions, Index 
     }
   }
   return 2 * total / static_cast<double>(attempts * (attempts - 1));
+}
+
+double echo(const Labels& labels, Index k, const Labels& batch) {
+  std::map<std::int32_t, Vector> counts;
+  Vector all = Vector::Zero(k);
+  for (Index i = 0; i < length(batch); ++i) {
+    if (labels[i] < 0) continue;
+    ++counts.try_emplace(batch[i], Vector::Zero(k)).first->second[labels[i]];
+    ++all[labels[i]];
+  }
+  const auto apart = [](const Vector& sizes) {
+    const double n = sizes.sum();
+    return (n * n - sizes.squaredNorm()) / std::max(n - 1, 1.0);
+  };
+  double within = 0, rows = 0;
+  for (const auto& [name, sizes] : counts) {
+    within += apart(sizes);
+    rows += sizes.sum() > 1 ? sizes.sum() : 0;
+  }
+  return rows * apart(all) > 0 ? std::max(0.0, 1 - within / rows / (apart(all) / all.sum())) : 0;
 }
 
 std::vector<double> sample_stability(const MatrixOf<std::int32_t>& votes, const Labels& labels,

@@ -11,6 +11,10 @@ namespace mcap::detail {
 /// (others are labelled -1). Fits that collapsed are not in `partitions`, and agree with nothing.
 double stability(Context& context, const std::vector<Labels>& partitions, Index k, Index attempts);
 
+/// How far a partition merely repeats the rows' batches: 1 if no two rows of a batch are apart, and
+/// 0 if they are as often as any two. Rows labelled -1 do not count.
+double echo(const Labels& labels, Index k, const Labels& batch);
+
 /// For each sample, the share of `attempts` fits (the rows of `votes`) that give it its label.
 std::vector<double> sample_stability(const MatrixOf<std::int32_t>& votes, const Labels& labels,
                                      Index attempts);

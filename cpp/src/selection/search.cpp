@@ -35,7 +35,7 @@ Run<float> fit_afresh(const Problem& problem, const Points<float>& points, Index
 /// One component is a t under either method: heavy tails would spoil a Gaussian's fit.
 Recipe single_component() { return Recipe::of(Method::Robust).lenient(); }
 
-void summarise(Context& context, Cell& cell) {
+void summarise(Context& context, const Labels& batch, Cell& cell) {
   Candidate& candidate = cell.evidence.candidate;
   candidate.stability = candidate.gain = NAN;
   if (cell.fits.size() < 2) return;
@@ -46,6 +46,7 @@ void summarise(Context& context, Cell& cell) {
   }
   candidate.stability = stability(context, cell.partitions, cell.k(), cell.evidence.n_subsamples);
   std::tie(candidate.gain, cell.gain_error) = cell.gains.mean_and_error();
+  cell.echo = echo(cell.partitions[0], cell.k(), batch);
   cell.lead = cell.leads.mean_and_error().first;
   if (cell.k() == 1) candidate.gain = cell.gain_error = 0;
 }
@@ -102,6 +103,8 @@ Search::Search(Context& context, const FitOptions& options, Plan plan, Recipe re
       views(std::min(embeddings.size(), this->recipe.scalings.size())),
       splits_(draw_splits(this->plan, options.seed, most_subsamples(), this->recipe.races())) {
   const Indices rows = searched_rows(context, embeddings[0].scores, this->plan, options.seed);
+  for (Index i = 0; i < length(rows) && !options.batch.empty(); ++i)
+    batch_.push_back(options.batch[rows[i]]);
   context.parallel_for(length(views), [&](Index v, int) {
     const Matrix scores = take_rows(embeddings[v].scores, rows);
     views[v].embedding = &embeddings[v];
@@ -259,7 +262,8 @@ void Search::extend(const Cells& chosen, int count) {
     }
     cell.fits.push_back(std::move(task.run.mixture));
   }
-  context.parallel_for(length(chosen), [&](Index i, int) { summarise(context, *chosen[i]); });
+  context.parallel_for(length(chosen),
+                       [&](Index i, int) { summarise(context, batch_, *chosen[i]); });
 }
 
 }  // namespace mcap::detail

@@ -26,7 +26,8 @@ struct Cell {
   /// The gain over a single component that is the same for both shared covariances, so that the one
   /// that predicts better gets the credit. For own covariances it is the gain.
   double lead = 0;
-  double credit = 0;      ///< The gain or the lead: see `credit_models`.
+  double echo = 0;    ///< Of the batches, in its first partition: their covariances may differ too.
+  double credit = 0;  ///< The gain or the lead: see `credit_models`.
   double gain_error = 0;  ///< The gain's standard error over samples.
   double entropy = 0;  ///< Of the cluster weights, averaged over the fits: log k if all are equal.
   /// From the subsamples that did not collapse. Held-out rows are labelled in a race, and else -1.
@@ -100,6 +101,7 @@ class Search {
   void share_starts(std::vector<Task>& tasks) const;
   Baseline baseline(const View& view, int q, Index b) const;
 
+  Labels batch_;  ///< Of the searched rows.
   std::vector<Split> splits_;
   std::map<std::tuple<const View*, int, Index>, Baseline> baselines_;
 };

@@ -28,9 +28,9 @@ Index length(const Container& container) {
 inline Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
 inline Index round_up(Index a, Index b) { return ceil_div(a, b) * b; }
 
-inline Indices first_indices(Index count) {
+inline Indices first_indices(Index count, Index from = 0) {
   Indices indices(count);
-  for (Index i = 0; i < count; ++i) indices[i] = i;
+  for (Index i = 0; i < count; ++i) indices[i] = from + i;
   return indices;
 }
 
@@ -71,5 +71,16 @@ struct Compressed {
   }
   void end_line() { starts.push_back(length(values)); }
 };
+
+inline Compressed take_rows(const Compressed& matrix, const Indices& lines) {
+  Compressed out;
+  out.width = matrix.width;
+  for (Index i = 0; matrix.width > 0 && i < length(lines); ++i) {
+    for (Index e = matrix.starts[lines[i]]; e < matrix.starts[lines[i] + 1]; ++e)
+      out.add(matrix.indices[e], matrix.values[e]);
+    out.end_line();
+  }
+  return out;
+}
 
 }  // namespace mcap::detail

@@ -8,6 +8,9 @@
 
 namespace mcap::detail {
 
+constexpr const char* kAltered =
+    "The result's arrays do not match its k, q and features: it has been altered. Fit again.";
+
 template <class... Parts>
 std::string message(const Parts&... parts) {
   std::ostringstream text;

@@ -42,14 +42,28 @@ double cpu_share(double quota, double period) {
   return std::isfinite(period) ? quota / period : kUnlimited;
 }
 
-void tighten(Quota& quota, const std::string& mount, const std::string& group) {
-  const std::string unified = mount + group;
-  const std::string cpu = mount + "/cpu" + group;
+/// Applies the limits of one group of the hierarchy that has these `controllers`.
+void tighten(Quota& quota, const std::string& mount, const std::string& controllers,
+             const std::string& group) {
+  const auto has = [&](const char* name) {
+    return ("," + controllers + ",").find(message(",", name, ",")) != std::string::npos;
+  };
+  const std::string own = mount + group;
+  if (controllers.empty()) {  // Version 2.
+    quota.cpus = std::min(quota.cpus,
+                          cpu_share(read_limit(own + "/cpu.max"), read_limit(own + "/cpu.max", 2)));
+    quota.bytes = std::min(quota.bytes, read_limit(own + "/memory.max"));
+    return;
+  }
+  // Controllers that are mounted together have a folder for all, and mostly a link for each.
+  const auto read = [&](const char* controller, const char* file) {
+    if (!has(controller)) return kUnlimited;
+    return std::min(read_limit(message(mount, "/", controller, group, "/", file)),
+                    read_limit(message(mount, "/", controllers, group, "/", file)));
+  };
   quota.cpus = std::min(
-      {quota.cpus, cpu_share(read_limit(unified + "/cpu.max"), read_limit(unified + "/cpu.max", 2)),
-       cpu_share(read_limit(cpu + "/cpu.cfs_quota_us"), read_limit(cpu + "/cpu.cfs_period_us"))});
-  quota.bytes = std::min({quota.bytes, read_limit(unified + "/memory.max"),
-                          read_limit(mount + "/memory" + group + "/memory.limit_in_bytes")});
+      quota.cpus, cpu_share(read("cpu", "cpu.cfs_quota_us"), read("cpu", "cpu.cfs_period_us")));
+  quota.bytes = std::min(quota.bytes, read("memory", "memory.limit_in_bytes"));
 }
 
 const Quota& process_quota() {
@@ -73,11 +87,18 @@ double physical_memory() {
 Quota read_quota(const std::string& root) {
   Quota quota{kUnlimited, kUnlimited};
   const std::string mount = root + "/sys/fs/cgroup";
-  tighten(quota, mount, "");
+  // In a container, the root of each hierarchy is the container's own group.
+  for (const char* controllers : {"", "cpu", "memory"}) tighten(quota, mount, controllers, "");
   std::ifstream groups(root + "/proc/self/cgroup");
   for (std::string line; std::getline(groups, line);) {
-    std::string group = line.substr(std::min(line.find('/'), line.size()));
-    for (; group.size() > 1; group.erase(group.rfind('/'))) tighten(quota, mount, group);
+    const std::size_t first = line.find(':'), second = line.find(':', first + 1);
+    if (second == std::string::npos) continue;
+    const std::string controllers = line.substr(first + 1, second - first - 1);
+    for (std::string group = line.substr(second + 1); !group.empty() && group[0] == '/';
+         group.erase(group.rfind('/'))) {
+      tighten(quota, mount, controllers, group);
+    }
+    tighten(quota, mount, controllers, "");
   }
   return quota;
 }

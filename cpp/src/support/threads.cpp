@@ -25,15 +25,32 @@ namespace {
 // that pool but not its threads, and would wait for them for ever. The pool may be another
 // library's, and the fork may have come before this one was loaded.
 std::atomic<bool> forked_since_loading{false};
-#ifndef _WIN32
-[[maybe_unused]] const int fork_hook =
-    pthread_atfork(nullptr, nullptr, [] { forked_since_loading = true; });
-#endif
 
 bool openmp_is_safe() {
   static const bool forked_before = is_forked_child();
   return !forked_before && !forked_since_loading;
 }
+
+// The other way round, a pool of ours would hang another library in the child. So it is ended
+// first.
+#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 9
+thread_local int host_with_pool = -1;
+
+void note_pool() {
+  if (host_with_pool < 0) host_with_pool = omp_get_initial_device();
+}
+void end_pool() {
+  if (host_with_pool >= 0 && openmp_is_safe()) omp_pause_resource(omp_pause_soft, host_with_pool);
+}
+#else
+void note_pool() {}
+[[maybe_unused]] void end_pool() {}
+#endif
+
+#ifndef _WIN32
+[[maybe_unused]] const int fork_hook =
+    pthread_atfork(end_pool, nullptr, [] { forked_since_loading = true; });
+#endif
 #endif
 
 }  // namespace
@@ -105,6 +122,7 @@ Threads::~Threads() = default;
 void Threads::run(const std::function<void(int)>& work) {
 #ifdef _OPENMP
   if (openmp_is_safe()) {
+    note_pool();
 #pragma omp parallel num_threads(count_)
     work(omp_get_thread_num());
     return;

@@ -2,8 +2,8 @@
 
 X goes one way:
 
-1. `tables` finds its names and shape, and reads no values.
+1. `tables` finds its names and shape, and reads no values (`annotated`, for an AnnData).
 2. `names` matches those against a fit's, a mask's or some labels' (`labels`).
 3. `data` takes the values of the chosen columns (`frames`, `arrays`) ...
-4. ... and hands them to the core whole, or as `blocks` (`disk`, `dask`).
+4. ... and hands them to the core whole, or as `blocks` (`dask`; or `disk`, over what is `stored`).
 """

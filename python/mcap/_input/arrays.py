@@ -48,8 +48,8 @@ def working_dtype(dtype: Any) -> np.dtype[Any]:
     return FLOATS[0 if np.dtype(dtype).newbyteorder("=") == FLOATS[0] else 1]
 
 
-def as_array(X: Any, origin: tuple[int, int] = (0, 0)) -> Array:
-    """A 2-D array of numbers, without a copy if X is one. `origin` is its place in a larger X."""
+def as_array(X: Any) -> Array:
+    """A 2-D array of numbers, without a copy if X is one."""
     try:
         array = np.asarray(X)
     except ValueError as error:
@@ -72,10 +72,10 @@ def as_array(X: Any, origin: tuple[int, int] = (0, 0)) -> Array:
     if isinstance(X, list | tuple) and any(is_a(row, "numpy.ma", "MaskedArray") for row in X):
         X = np.ma.stack(X)
     if is_a(X, "numpy.ma", "MaskedArray") and X.mask.any():
-        row, column = np.add(np.unravel_index(X.mask.argmax(), X.shape), origin)
+        row, column = np.unravel_index(X.mask.argmax(), X.shape)
         raise ValueError(
             f"X has a masked entry at row {row}, column {column} (counting from 0). "
-            "Drop or impute such entries first."
+            "Pass allow_missing=True, with NaN for the masked entries of an array in chunks."
         )
     return array
 
@@ -115,20 +115,24 @@ def _sparse_parts(X: Any) -> tuple[Any, ...]:
     )
 
 
-def for_core(X: Any, origin: tuple[int, int] = (0, 0)) -> Any:
+def for_core(X: Any) -> Any:
     """A float array, or the parts of a sparse matrix. Never changes X."""
     if is_sparse(X):
         return _sparse_parts(X)
-    array = as_array(X, origin)
+    array = as_array(X)
     return array if readable_in_place(array) else array.astype(working_dtype(array.dtype))
+
+
+def check_indices(indices: Array, size: int) -> None:
+    if len(indices) and not 0 <= indices.min() <= indices.max() < size:
+        raise ValueError(MALFORMED.format("an index is out of range"))
 
 
 def sparse_columns(X: Any, columns: Array) -> Any:
     """for_core(X[:, columns]), without letting SciPy index a matrix that is malformed."""
     _, indices, starts, n, p, by_row = _sparse_parts(X)
     ordered = starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= len(indices)
-    if not ordered or (
-        len(indices) and not 0 <= indices.min() <= indices.max() < (p if by_row else n)
-    ):
+    if not ordered:
         raise ValueError(MALFORMED.format("an index is out of range"))
+    check_indices(indices, p if by_row else n)
     return _sparse_parts((X if X.format == "csc" else X.tocsr())[:, columns])

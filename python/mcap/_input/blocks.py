@@ -5,120 +5,144 @@ X's blocks. This module says which part of the operands a block needs and where 
 subclasses say how blocks are reached. The mathematics stays in the core.
 """
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
 from mcap import _core
 from mcap._input.arrays import check_dtype, check_shape, for_core, working_dtype
+from mcap._optional import is_sparse
 from mcap._typing import Array
 
-Grid = tuple[list[slice], list[slice]]
-# For a block's rows and columns: where its answer goes in the output, and the arguments that it
-# gets. None if the block is not needed.
-Job = Callable[[slice, slice], tuple[Any, tuple[Any, ...]] | None]
-Bands = tuple[Array, Array]  # Each feature's band, and the bands' weights.
-ALL = slice(None)
+Members = slice | Array  # A block's rows or its columns, ascending.
+Grid = tuple[list[Members], list[Members]]
+Operands = dict[str, Any]
+
+# The axis of X that the rows of an operation's answer stand for. Others have one answer for all.
+ANSWER_AXIS = {"times": 0, "times_sparse": 0, "measure": 0}
+ANSWER_AXIS |= {"transposed_times": 1, "moments": 1, "spread": 1}
 
 
-def slices(edges: Sequence[int]) -> list[slice]:
+def slices(edges: Sequence[int]) -> list[Members]:
     return [slice(int(start), int(stop)) for start, stop in pairwise(edges)]
 
 
+def listed(members: Members) -> Array:
+    return np.arange(members.start, members.stop) if isinstance(members, slice) else members
+
+
+def count(members: Members) -> int:
+    return int(members.stop - members.start) if isinstance(members, slice) else len(members)
+
+
 def on_block(
-    block: Any, origin: tuple[int, int], threads: int | None, name: str, arguments: tuple[Any, ...]
+    block: Any, rows: Members, columns: Members, threads: int | None, name: str, *parts: Operands
 ) -> Array:
-    answer: Array = getattr(_core.Block(for_core(block, origin), *origin, threads), name)(
-        *arguments
-    )
-    return answer
+    """One operation on the block at these rows and columns of X."""
+    operands = {key: value for part in parts for key, value in part.items()}
+    block = block.to_scipy_sparse() if hasattr(block, "to_scipy_sparse") else block
+    if np.shape(block) != (shape := (count(rows), count(columns))):
+        raise ValueError(f"A chunk of X has shape {np.shape(block)}, but X declares {shape}.")
+    if name == "gram" and is_sparse(block):  # Among dense chunks.
+        block = block.toarray()
+    try:
+        return _core.on_block(for_core(block), name, operands, threads)
+    except ValueError as error:
+
+        def in_x(place: re.Match[str]) -> str:
+            return f"at row {listed(rows)[int(place[1])]}, column {listed(columns)[int(place[2])]}"
+
+        error.args = (re.sub(r"at row (\d+), column (\d+)", in_x, str(error)),)
+        raise
+
+
+def _part(operand: Any, members: Members) -> Any:
+    if not isinstance(operand, tuple):
+        return operand[members]
+    starts, indices, values, width = operand  # A sparse matrix with a line for each feature.
+    sizes = np.diff(starts)[members]
+    own = np.r_[0, np.cumsum(sizes)]
+    entries = np.repeat(starts[:-1][members] - own[:-1], sizes) + np.arange(own[-1])
+    return own, indices[entries], values[entries], width
+
+
+@dataclass
+class Band:
+    """A run of blocks that have the same rows, or the same columns."""
+
+    place: int  # In the grid.
+    members: Members
+    operands: Operands
+    target: Any  # Where their answers go, if this axis says.
+
+
+@dataclass
+class Job:
+    """An operation, and its operands: for each row, for each column, and for all blocks."""
+
+    name: str
+    by_axis: tuple[Operands, Operands]
+    whole: Operands
+    wanted: tuple[Array, Array] | None = None  # The rows and columns to gather.
+
+    def bands(self, axis: int, cuts: list[Members]) -> Iterator[Band]:
+        for place, members in enumerate(cuts):
+            target: Members = members
+            local = {}
+            if self.wanted is not None:
+                target = np.flatnonzero(np.isin(self.wanted[axis], listed(members)))
+                positions = np.searchsorted(listed(members), self.wanted[axis][target])
+                local = {("rows", "columns")[axis]: positions}
+            if count(target):
+                parts = {key: _part(value, members) for key, value in self.by_axis[axis].items()}
+                yield Band(place, members, parts | local, target)
+
+    def tasks(self, grid: Grid) -> Iterator[tuple[Band, Band, Any]]:
+        """Each block that is needed, and where its answer goes."""
+        for rows, columns in product(self.bands(0, grid[0]), self.bands(1, grid[1])):
+            if self.wanted is not None:
+                yield rows, columns, np.ix_(columns.target, rows.target)
+            elif self.name in ANSWER_AXIS:
+                yield rows, columns, (rows, columns)[ANSWER_AXIS[self.name]].target
+            else:
+                yield rows, columns, slice(None)
 
 
 class Blocks(ABC):
-    """The methods that take `out` are called by the core, and add their result to it."""
+    """The core calls `add`, `has_gram` and `spans`."""
 
     grid: Grid
 
-    def __init__(self, shape: tuple[int, ...], dtype: Any, sparse: bool, threads: int | None):
+    def __init__(self, shape: tuple[int, ...], dtype: Any, threads: int | None):
         check_shape(shape)
         check_dtype(dtype)
         self.shape = shape
-        self.sparse = sparse
         self.threads = threads
         self.single_precision = working_dtype(dtype) == np.float32
 
     @abstractmethod
-    def run(self, out: Array, name: str, job: Job, grid: Grid | None = None) -> None:
-        """Add the answer of each block of `grid` (by default, self.grid) to `out`."""
+    def run(self, out: Array, job: Job, grid: Grid) -> None:
+        """Add the answer of each block of `grid` to `out`."""
+
+    @abstractmethod
+    def gram_grid(self, samples: bool) -> Grid | None:
+        """Dense blocks that have all the samples, or all the features, if there are such."""
 
     def spans(self, samples: bool) -> bool:
         """Whether each block has all the samples, or all the features."""
         return len(self.grid[0 if samples else 1]) == 1
 
-    def gram_grid(self, samples: bool) -> Grid | None:
-        return self.grid if self.spans(samples) else None
-
     def has_gram(self, samples: bool) -> bool:
-        return not self.sparse and self.gram_grid(samples) is not None
+        return self.gram_grid(samples) is not None
 
-    def gram(self, out: Array, samples: bool, centre: Array, bands: Bands, precise: int) -> None:
-        def job(_: slice, c: slice) -> Any:
-            return ALL, (samples, centre[c], (bands[0][c], bands[1]), bool(precise))
-
-        self.run(out, "gram", job, self.gram_grid(samples))
-
-    def gram_times(
-        self, out: Array, samples: bool, centre: Array, bands: Bands, precise: int, b: Array
+    def add(
+        self, out: Array, name: str, by_row: Operands, by_column: Operands, whole: Operands
     ) -> None:
-        """Only if each block spans that side."""
-
-        def job(_: slice, c: slice) -> Any:
-            return ALL, (samples, centre[c], (bands[0][c], bands[1]), bool(precise), b)
-
-        self.run(out, "gram_times", job)
-
-    def moments(self, out: Array, centre: Array) -> None:
-        self.run(out, "moments", lambda _, c: (c, (centre[c],)))
-
-    def times(self, out: Array, centre: Array, w: Array) -> None:
-        self.run(out, "times", lambda r, c: (r, (centre[c], w[c])))
-
-    def measure(self, out: Array, centre: Array, w: Array, precise: int) -> None:
-        self.run(out, "measure", lambda r, c: (r, (centre[c], w[c], bool(precise))))
-
-    def transposed_times(self, out: Array, centre: Array, u: Array) -> None:
-        self.run(out, "transposed_times", lambda r, c: (c, (centre[c], u[r])))
-
-    def times_sparse(self, out: Array, centre: Array, w: tuple[Array, Array, Array, int]) -> None:
-        starts, indices, values, width = w
-
-        def job(r: slice, c: slice) -> Any:
-            own = starts[c.start : c.stop + 1]
-            entries = slice(own[0], own[-1])
-            return r, (centre[c], (own - own[0], indices[entries], values[entries], width))
-
-        self.run(out, "times_sparse", job)
-
-    def spread(self, out: Array, weights: Array, means: Array) -> None:
-        self.run(out, "spread", lambda r, c: (c, (weights[r], means[c])))
-
-    def gather(self, out: Array, rows: Array, columns: Array) -> None:
-        def job(r: slice, c: slice) -> Any:
-            i = np.flatnonzero((rows >= r.start) & (rows < r.stop))
-            j = np.flatnonzero((columns >= c.start) & (columns < c.stop))
-            local = (rows[i] - r.start, columns[j] - c.start)
-            return (np.ix_(j, i), local) if len(i) and len(j) else None
-
-        self.run(out, "gather", job)
-
-    def row(self, out: Array, index: int, grid: Grid | None = None) -> None:
-        def job(r: slice, c: slice) -> Any:
-            return (c, (index - r.start,)) if r.start <= index < r.stop else None
-
-        self.run(out, "row", job, grid)
-
-    def require_finite(self, out: Array) -> None:
-        self.run(out, "require_finite", lambda _r, _c: (ALL, ()))
+        wanted = (whole.pop("rows"), whole.pop("columns")) if name == "gather" else None
+        grid = self.gram_grid(whole["samples"]) if name == "gram" else None
+        self.run(out, Job(name, (by_row, by_column), whole, wanted), grid or self.grid)

@@ -11,6 +11,7 @@ from mcap._input import disk
 from mcap._input.arrays import as_array, for_core, readable_in_place, sparse_columns
 from mcap._input.dask import DaskBlocks
 from mcap._input.names import listing
+from mcap._input.stored import Subset
 from mcap._input.tables import Table, is_out_of_core
 from mcap._optional import is_a, is_sparse
 from mcap._typing import Array
@@ -19,15 +20,16 @@ from mcap._typing import Array
 def _matrix(X: Any, columns: Array | None, threads: int | None) -> Any:
     if is_a(X, "dask.array", "Array"):
         return DaskBlocks(X if columns is None else X[:, columns], threads)
-    if is_out_of_core(X):
-        return disk.DiskBlocks(X, columns, threads)
     if is_sparse(X):
         return for_core(X) if columns is None else sparse_columns(X, columns)
-    array = as_array(X)
-    in_place = columns is None and readable_in_place(array)
-    if not in_place and array.size * 8 > disk.LARGEST_BLOCK_BYTES:
-        return disk.DiskBlocks(array, columns, threads)  # Converted a block at a time.
-    return for_core(array if columns is None else array[:, columns])
+    if not (isinstance(X, Subset) or is_out_of_core(X)):
+        X = as_array(X)
+        if columns is None and readable_in_place(X):
+            return X
+        if X.size * 8 <= 4 * disk.BLOCK_BYTES:  # Anything larger is converted a block at a time.
+            return for_core(X if columns is None else X[:, columns])
+    subset = X if isinstance(X, Subset) else Subset(X)
+    return disk.DiskBlocks(subset.with_columns(columns), threads)
 
 
 class Data:
@@ -45,14 +47,15 @@ class Data:
         matrix, named = self.values, self.table.features is not None
         if is_a(matrix, "dask.array", "Array") or not (named or is_sparse(matrix)):
             return False
-        if is_out_of_core(matrix):
-            matrix = matrix[:100, :2000]
+        if isinstance(self.matrix, disk.DiskBlocks):
+            matrix = self.matrix.corner()
         if is_sparse(matrix):
             stored = (matrix if matrix.format in ("csr", "csc", "coo") else matrix.tocoo()).data
             values = stored[:: 1 + len(stored) // 50_000]
         else:
             values = matrix[:: 1 + len(matrix) // 50, :: 1 + matrix.shape[1] // 2000]
         values = np.asarray(values, dtype=float)
+        values = values[~np.isnan(values)]
         large = 5 if named else 50  # A bare matrix is not surely expression data.
         return bool(
             values.max(initial=0) > large and np.array_equal(values, np.floor(np.abs(values)))
@@ -75,12 +78,13 @@ class Data:
                     cure = f"a mask such as ~np.isnan(values).all(axis={axis})"
                 return (
                     f"X has an empty {line}: {line} {position}{name} is all NaN, as a separator at "
-                    f"the end of each line or a blank line in a file leaves. Drop it with {cure}."
+                    f"the end of each line or a blank line in a file leaves. Drop it with {cure}"
+                    + (", or pass allow_missing=True." if axis == 0 else ".")
                 )
         return None
 
     @contextmanager
-    def explaining_errors(self) -> Iterator[None]:
+    def explaining_errors(self, batches: Array | None = None) -> Iterator[None]:
         """Add names, or the likely cause, to an error that gives an entry's position."""
         try:
             yield
@@ -96,4 +100,10 @@ class Data:
                     if names is not None:
                         text += f" The {axis} is {listing(names[[position]])}."
                 error.args = (self._empty_line(row, column) or text,)
+            elif (line := re.match(r"Row (\d+) of X", str(error))) is not None:
+                text = str(error)
+                for unit, names in (("The sample", self.table.samples), ("Its batch", batches)):
+                    if names is not None and (names is not batches or "batch" in str(error)):
+                        text += f" {unit} is {listing(names[[int(line[1])]])}."
+                error.args = (text,)
             raise

@@ -88,11 +88,11 @@ def _reject_unstored(frame: Any) -> None:
             raise ValueError(
                 f"Column {name!r} is sparse with fill_value={column.dtype.fill_value!r}, so the "
                 "entries that it does not store are missing (NaN). If they are zeros, pass "
-                "X.fillna(0); otherwise drop or impute them."
+                "X.fillna(0); otherwise pass allow_missing=True."
             )
 
 
-def from_pandas(frame: Any, columns: Array | None) -> Any:
+def from_pandas(frame: Any, columns: Array | None, gaps: bool = False) -> Any:
     """An array, or a sparse matrix if every column is sparse. No copy of a plain float frame."""
     pandas = need("pandas")
     frame = frame if columns is None else frame.iloc[:, columns]
@@ -100,8 +100,10 @@ def from_pandas(frame: Any, columns: Array | None) -> Any:
     if sparse:
         if any(dtype.kind not in "biuf" for dtype in sparse):
             raise _reject(frame, [d.kind in "biuf" for d in frame.dtypes].index(False))
-        _reject_unstored(frame)
-        zeros = all(is_missing(dtype.fill_value) or dtype.fill_value == 0 for dtype in sparse)
+        if not gaps:
+            _reject_unstored(frame)
+        fills = [dtype.fill_value for dtype in sparse]
+        zeros = all(not gaps if is_missing(fill) else fill == 0 for fill in fills)
         if zeros and len(sparse) == frame.shape[1]:
             return _sparse_columns(frame)
         dense = [c.sparse.to_dense() if hasattr(c, "sparse") else c for _, c in frame.items()]

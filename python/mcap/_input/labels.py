@@ -21,7 +21,7 @@ def _natural(label: Any) -> tuple[float, str]:
     return number if number == number else np.inf, str(label)
 
 
-def encode(values: Array, categories: Any = None) -> tuple[Array, list[Any]]:
+def encode(values: Array, categories: Any = None, noun: str = "label") -> tuple[Array, list[Any]]:
     """A code for each of the values, and the distinct labels in order."""
     if values.ndim != 1:
         raise ValueError(f"Labels must be 1-D; got shape {values.shape}.")
@@ -29,7 +29,7 @@ def encode(values: Array, categories: Any = None) -> tuple[Array, list[Any]]:
     seen = dict.fromkeys(items)
     if any(map(is_missing, seen)):
         raise ValueError(
-            f"{sum(map(is_missing, items)):,} label(s) are missing (NaN or None). Give those "
+            f"{sum(map(is_missing, items)):,} {noun}(s) are missing (NaN or None). Give those "
             "samples a label of their own, or drop them."
         )
     labels = [c for c in categories if c in seen] if categories is not None else []
@@ -45,6 +45,43 @@ def paired(a: Any, b: Any) -> tuple[Array, Array]:
         order = align(names, other_names, "The second labeling", "sample", once=True)
         second = second if order is None else second[order]
     return encode(first)[0], encode(second)[0]
+
+
+def batch_names(given: Any, table: Table) -> Array | None:
+    """Each row's batch, as text that is equal for equal labels whatever their type."""
+    if given is None:
+        return None
+    if isinstance(given, str):
+        given = table.annotation("obs", given, "batch")
+    values, names = named_values(given)
+    values = values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values
+    if values.ndim != 1:
+        raise TypeError(
+            "batch must be one label for each sample, or the name of an .obs column. To use "
+            "several columns, join them into one."
+        )
+    if (order := align(table.samples, names, "batch", "sample")) is not None:
+        values = values[order]
+    if len(values) != table.shape[0]:
+        raise ValueError(
+            f"batch has {len(values):,} labels, but X has {table.shape[0]:,} rows. Give one for "
+            "each sample."
+        )
+    values = values.astype("M8[us]") if values.dtype.kind == "M" else values
+    codes, labels = encode(values, noun="batch label")
+    whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in labels)
+    return np.array([str(label) for label in whole])[codes]
+
+
+def batch_codes(batches: Array | None, known: Array | None = None) -> list[int]:
+    """Numbers for the core: a `known` batch's place among them, and higher ones for the rest."""
+    if batches is None:
+        return []
+    order = dict.fromkeys(
+        [*([] if known is None else known.tolist()), *np.unique(batches).tolist()]
+    )
+    numbers = {name: number for number, name in enumerate(order)}
+    return [numbers[name] for name in batches.tolist()]
 
 
 def _is_label_column(values: Array, in_table: bool) -> bool:

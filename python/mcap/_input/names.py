@@ -207,3 +207,23 @@ def select(argument: str, selector: Any, count: int, names: Array | None) -> Arr
     if len(positions) == 0:
         raise ValueError(f"{argument} selects no features. Select at least one.")
     return positions
+
+
+def fitted_columns(
+    wanted: Array, names: Array, *, numbered: bool, samples: Array | None, allow_absent: bool
+) -> tuple[Array | None, Array | None]:
+    """Where X has the `wanted` features, or None to take it as it is; and which, if not all."""
+    lacking = [] if same(wanted, names) else absent(wanted, names)
+    if lacking and numbered and len(names) != len(wanted):
+        return None, None  # The core's error about their number says more.
+    if lacking and samples is not None and not absent(wanted, samples):
+        raise ValueError("The fitted features are X's rows. Transpose it, with X.T.")
+    if lacking and allow_absent and not numbered and len(lacking) < len(wanted):
+        present = np.flatnonzero(~np.isin(_keys(wanted), lacking))
+        return _look_up(wanted[present], names, "X", "feature", True), present
+    try:
+        return align(wanted, names, "X", "feature", once=True, numbers=numbered), None
+    except ValueError as error:
+        if 0 < len(lacking) < len(wanted):
+            error.args = (f"{error} To predict without them, pass allow_missing=True.",)
+        raise

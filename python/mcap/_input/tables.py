@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcap._checks import warn
-from mcap._input import frames
-from mcap._input.arrays import as_array, check_shape
+from mcap._input import annotated, frames
+from mcap._input.annotated import is_anndata
+from mcap._input.arrays import as_array, check_shape, working_dtype
 from mcap._input.names import listing, names_of
+from mcap._input.stored import Subset
 from mcap._optional import is_a, is_sparse, need
 from mcap._typing import Array
 
@@ -33,9 +35,16 @@ class Table:
             return None
         return self.features if columns is None else self.features[columns]
 
+    def dense(self) -> Array:
+        """All its values, in memory."""
+        values = self.extract(None) if self.extract else self.matrix
+        return as_array(values.toarray() if is_sparse(values) else values)
+
     def annotation(self, axis: str, name: str, argument: str) -> Any:
         """A column of .obs or .var."""
         frame = getattr(self.annotated, axis, None)
+        if frame is None:  # A .raw has its AnnData's samples.
+            frame = getattr(getattr(self.annotated, "_adata", None), axis, None)
         if frame is None:
             raise TypeError(
                 f"{argument}={name!r} would name a column of .{axis}, but X has none. Pass the "
@@ -47,10 +56,6 @@ class Table:
                 f"{listing(frame.columns) or 'none'}."
             )
         return frame[name]
-
-
-def is_anndata(X: Any) -> bool:
-    return is_a(X, "anndata", "AnnData")
 
 
 def is_out_of_core(X: Any) -> bool:
@@ -69,21 +74,13 @@ def carries_names(X: Any) -> bool:
     return _is_other_frame(X) or any(is_a(X, *kind) for kind in known)
 
 
-def _matrix_of(X: Any) -> Any:
-    if is_sparse(X) or is_out_of_core(X):
+def _matrix_of(X: Any, gaps: bool = False) -> Any:
+    if gaps and is_a(X, "numpy.ma", "MaskedArray") and X.dtype.kind in "biuf":
+        X = X.astype(working_dtype(X.dtype)).filled(np.nan)
+    if isinstance(X, Subset) or is_sparse(X) or is_out_of_core(X):
         check_shape(tuple(X.shape), X)
         return X
     return as_array(X)
-
-
-def _layer_of(adata: Any, layer: str | None, cure: str) -> Any:
-    if layer is None and adata.X is not None:
-        return adata.X
-    layers = [name for name in getattr(adata, "layers", ()) if name is not None]
-    if layer not in layers:
-        lacks = "no X" if layer is None else f"no layer {layer!r}"
-        raise ValueError(f"The AnnData has {lacks}. Its layers are {layers}. {cure}")
-    return adata.layers[layer]
 
 
 def _indexed(shape: tuple[int, ...], index: Any, columns: Any, **rest: Any) -> Table:
@@ -93,9 +90,9 @@ def _indexed(shape: tuple[int, ...], index: Any, columns: Any, **rest: Any) -> T
     return Table(shape, index=index, samples=samples, features=features, numbered=numbered, **rest)
 
 
-def _from_pandas(frame: Any) -> Table:
+def _from_pandas(frame: Any, gaps: bool = False) -> Table:
     frames.check_layout(frame)
-    extract = partial(frames.from_pandas, frame)
+    extract = partial(frames.from_pandas, frame, gaps=gaps)
     rebuild = partial(need("pandas").DataFrame, index=frame.index, columns=frame.columns)
     return _indexed(frame.shape, frame.index, frame.columns, extract=extract, rebuild=rebuild)
 
@@ -125,10 +122,23 @@ def _from_other_frame(X: Any) -> Table:
     )
 
 
-def open_table(X: Any, layer: str | None = None, cure: str = "Set layer= to one of them.") -> Table:
-    """`cure` is the advice if an AnnData lacks the layer."""
+def open_representation(adata: Any, name: str, *, gaps: bool = False) -> Table:
+    """An embedding in an AnnData's .obsm."""
+    table = open_table(annotated.representation(adata, name), gaps=gaps)
+    index = adata.obs_names.copy()
+    return replace(table, index=index, samples=names_of(index), annotated=adata)
+
+
+def open_table(
+    X: Any,
+    layer: str | None = None,
+    cure: str = "Set layer= to one of them.",
+    *,
+    gaps: bool = False,
+) -> Table:
+    """`cure` is the advice if an AnnData lacks the layer. With `gaps`, what X leaves out is NaN."""
     if is_anndata(X) or is_a(X, "anndata", "Raw"):
-        matrix = _matrix_of(_layer_of(X, layer, cure))
+        matrix = _matrix_of(annotated.matrix_of(X, layer, cure), gaps)
         return _indexed(X.shape, X.obs_names, X.var_names, matrix=matrix, annotated=X)
     if layer is not None:
         raise TypeError("layer is for an AnnData. Leave it out.")
@@ -145,8 +155,8 @@ def open_table(X: Any, layer: str | None = None, cure: str = "Set layer= to one 
     if isinstance(X, list | tuple) and X and all(is_a(row, "pandas", "Series") for row in X):
         X = need("pandas").DataFrame(list(X))
     if is_a(X, "pandas", "DataFrame"):
-        return _from_pandas(X)
+        return _from_pandas(X, gaps)
     if _is_other_frame(X):
         return _from_other_frame(X)
-    matrix = _matrix_of(X)
+    matrix = _matrix_of(X, gaps)
     return Table(tuple(matrix.shape), matrix)

@@ -1,0 +1,32 @@
+// A way to read X as another matrix, which is never formed: gaps filled, batches' means taken out.
+#pragma once
+
+#include "support/arrays.hpp"
+
+namespace mcap::detail {
+
+/// With expected(i, j) = mean[j] + scores.row(i) . basis.row(j), entry x at (i, j) reads as
+///
+///     expected + scales[i] (x - offsets(j, batch[i]) - expected),
+///
+/// and NaN as `expected`. Any part may be empty, but the others need `mean`, `offsets` aside.
+struct Adjustment {
+  Vector mean;     ///< p. If empty, NaN stays NaN.
+  Matrix scores;   ///< n x r.
+  Matrix basis;    ///< p x r.
+  Vector scales;   ///< n.
+  Labels batch;    ///< n.
+  Matrix offsets;  ///< p x batches.
+  /// p. Features marked 1 read as their mean, and have zeros in `basis` and `offsets`.
+  Labels ignored;
+  bool indicator = false;  ///< In place of all that: NaN reads as 1, and anything else as 0.
+
+  bool fills() const { return mean.size() > 0; }
+  bool empty() const { return !fills() && batch.empty() && !indicator; }
+  Index rank() const { return scores.cols(); }
+  double scale(Index i) const { return scales.size() > 0 ? scales[i] : 1; }
+  double offset(Index i, Index j) const { return batch.empty() ? 0 : offsets(j, batch[i]); }
+  bool ignores(Index j) const { return !ignored.empty() && ignored[j] != 0; }
+};
+
+}  // namespace mcap::detail

@@ -1,0 +1,72 @@
+#include "data/background.hpp"
+
+#include "linalg/products.hpp"
+
+namespace mcap::detail {
+
+Background::Background(Context& context, const Adjustment& adjustment, Index rows,
+                       const Vector& unstored, const Vector& centre)
+    : context_(context), a_(adjustment) {
+  const Index rank = a_.rank(), scaled = a_.scales.size() > 0 ? rank + 1 : 0;
+  left_.resize(rows, scaled + 1);
+  right_.resize(centre.size(), scaled + 1);
+  right_.col(0) = a_.indicator ? Vector(-centre) : Vector(unstored - centre);
+  for (Index j = 0; j < length(a_.ignored); ++j) {
+    if (a_.ignores(j)) right_(j, 0) = a_.mean[j] - centre[j];
+  }
+  left_.col(0).setOnes();
+  if (scaled == 0) return;
+  left_.col(0) = a_.scales;
+  left_.col(1) = 1 - a_.scales.array();
+  right_.col(1) = a_.mean - centre;
+  if (rank == 0) return;
+  left_.rightCols(rank) = left_.col(1).asDiagonal() * a_.scores;
+  right_.rightCols(rank) = a_.basis;
+}
+
+Matrix Background::batch_sums(const MatrixRef& u) const {
+  Matrix sums = Matrix::Zero(a_.offsets.cols(), u.cols());
+  for (Index i = 0; i < u.rows(); ++i) sums.row(a_.batch[i]) += a_.scale(i) * u.row(i);
+  return sums;
+}
+
+void Background::add_times(const std::function<Matrix(const Matrix&)>& times,
+                           Eigen::Ref<Matrix> out) const {
+  if (out.cols() == 0) return;
+  out += product(context_, strided(left_), times(right_));
+  if (a_.batch.empty()) return;
+  const Matrix shifts = times(a_.offsets);
+  for (Index i = 0; i < out.rows(); ++i) out.row(i) -= a_.scale(i) * shifts.row(a_.batch[i]);
+}
+
+void Background::add_transposed_times(const MatrixRef& u, Matrix& out) const {
+  out += product(context_, strided(right_), inner_products(context_, left_, u));
+  if (!a_.batch.empty()) out -= product(context_, strided(a_.offsets), batch_sums(u));
+}
+
+Vector Background::row_squares() const {
+  Vector out = product(context_, strided(left_), inner_products(context_, right_, right_))
+                   .cwiseProduct(left_)
+                   .rowwise()
+                   .sum();
+  if (a_.batch.empty()) return out;
+  const Matrix cross = inner_products(context_, a_.offsets, right_);
+  const Vector squares = a_.offsets.colwise().squaredNorm();
+  for (Index i = 0; i < out.size(); ++i) {
+    const Index b = a_.batch[i];
+    out[i] += a_.scale(i) * (a_.scale(i) * squares[b] - 2 * left_.row(i).dot(cross.row(b)));
+  }
+  return out;
+}
+
+Vector Background::column_squares() const {
+  Matrix along = product(context_, strided(right_), inner_products(context_, left_, left_));
+  if (a_.batch.empty()) return along.cwiseProduct(right_).rowwise().sum();
+  const Matrix sums = batch_sums(left_);  // Its first column has the squared scales.
+  along -= 2 * product(context_, strided(a_.offsets), sums);
+  Vector out = along.cwiseProduct(right_).rowwise().sum();
+  for (Index j = 0; j < out.size(); ++j) out[j] += a_.offsets.row(j).cwiseAbs2().dot(sums.col(0));
+  return out;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,83 @@
+#include "prediction/fingerprints.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+constexpr Index kFingerprintDims = 8;
+/// In standard deviations of a score, for a row that is half missing.
+constexpr double kBlur = 0.1;
+
+/// Of a score's standard deviation: far above rounding, and far below the distance between rows.
+double tolerance(Index rows, Index dims) {
+  return std::clamp(20 / static_cast<double>(rows), 1e-3, 0.005 * static_cast<double>(dims));
+}
+
+double missing_odds(const Vector& shares, Index i) {
+  return shares.size() > 0 ? std::min(1 / shares[i] - 1, 4.0) : 0;
+}
+
+Matrix prints_of(const Fingerprints& known, const Matrix& scores) {
+  return scores.leftCols(known.tolerances.size()) *
+         known.tolerances.row(0).cwiseInverse().asDiagonal();
+}
+
+}  // namespace
+
+Fingerprints take_fingerprints(const Embedding& embedding, const Vector& eigenvalues,
+                               const Vector& novelty) {
+  const Index n = embedding.scores.rows(), dims = std::min(eigenvalues.size(), kFingerprintDims);
+  Fingerprints out;
+  out.tolerances = tolerance(n, dims) *
+                   (eigenvalues.head(dims) / static_cast<double>(n)).cwiseSqrt().transpose();
+  const Vector keys = embedding.scores.col(0);
+  Indices order = first_indices(n);
+  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return keys[a] < keys[b]; });
+  out.prints = take_rows(prints_of(out, embedding.scores), order);
+  out.facts.resize(n, 2);
+  out.facts << take_rows(embedding.radii, order), take_rows(novelty, order);
+  return out;
+}
+
+Indices recognise(Context& context, const Fingerprints& known, const Matrix& scores,
+                  const Vector& shares) {
+  const Index dims = known.tolerances.size(), n = known.prints.rows();
+  require(dims > 0 && dims <= scores.cols() && known.prints.cols() == dims, kAltered);
+  const Matrix prints = prints_of(known, scores);
+  const Vector keys = known.prints.col(0);
+  const double blur = static_cast<double>(dims) * std::pow(kBlur / tolerance(n, dims), 2);
+  Indices matches(prints.rows(), -1);
+  context.parallel_ranges(prints.rows(), 64, [&](Index first, Index size) {
+    for (Index i = first; i < first + size; ++i) {
+      double best = 1 + blur * missing_odds(shares, i);
+      // Outward from the row's own place, as far as a nearer print could lie.
+      const Index place = std::lower_bound(keys.begin(), keys.end(), prints(i, 0)) - keys.begin();
+      for (const Index step : {1, -1}) {
+        for (Index j = step > 0 ? place : place - 1; j >= 0 && j < n; j += step) {
+          if ((keys[j] - prints(i, 0)) * (keys[j] - prints(i, 0)) >= best) break;
+          const double distance = (known.prints.row(j) - prints.row(i)).squaredNorm();
+          if (distance < best) best = distance, matches[i] = j;
+          if (best < 1e-6) break;  // Rounding: no other can be nearer.
+        }
+      }
+    }
+  });
+  return matches;
+}
+
+void recall_novelty(const Fingerprints& known, const Indices& matches, const Vector& radii,
+                    const Vector& shares, Vector& novelty) {
+  require(known.facts.rows() == known.prints.rows() && known.facts.cols() == 2, kAltered);
+  for (Index i = 0; i < length(matches); ++i) {
+    if (matches[i] < 0) continue;
+    const double radius = known.facts(matches[i], 0);
+    if (std::abs(radii[i] - radius) <= (0.01 + 0.05 * std::sqrt(missing_odds(shares, i))) * radius)
+      novelty[i] = known.facts(matches[i], 1);
+  }
+}
+
+}  // namespace mcap::detail

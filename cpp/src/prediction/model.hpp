@@ -1,0 +1,34 @@
+// All that a result keeps for new rows, and the answers that it gives them.
+#pragma once
+
+#include "prediction/fingerprints.hpp"
+#include "prediction/new_rows.hpp"
+#include "prediction/novelty.hpp"
+#include "preparation/prepared.hpp"
+
+namespace mcap::detail {
+
+struct Model {
+  InputModel input;
+  LinearMap map;  ///< To the embedding's dimensions, and any more that new rows need.
+  double dof = 0;
+  MatrixOf<std::int32_t> subsample_labels;
+  Fingerprints fingerprints;
+  NewRowModel new_rows;
+  NoveltyModel novelty;
+  Matrix usual_radii;
+  // What `networks` needs, to read the fitted rows as the fit did.
+  Labels batch;
+  bool allow_missing = false;
+};
+
+/// Fills in the model from `map` to `usual_radii`, and the result's novelty and outliers. The
+/// result has its mixture, which gave the `answers`.
+void learn_new_rows(Context& context, const Embedding& embedding, Index features, bool principal,
+                    const Posterior& answers, Model& model, FitResult& result);
+
+/// `table` stands for the model's own, which may be large and held elsewhere.
+Prediction predict(Context& context, const Source& x, const FitResult& result, const Model& model,
+                   const MatrixRef& table, const PredictOptions& options);
+
+}  // namespace mcap::detail

@@ -1,0 +1,161 @@
+#include "prediction/novelty.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/products.hpp"
+#include "prediction/posterior.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+enum Constant : std::uint8_t { kNoise, kExplained, kFloor, kUsual, kConstants };
+
+constexpr double kResidualNoise = 0.02;  // Of the distance off the projection.
+constexpr double kPooling = 0.2, kTails = 4;
+constexpr double kOutlying = 3;
+constexpr Index kFewMembers = 5, kFewestToFlag = 8;
+
+Matrix novelty_coordinates(const Matrix& constants, const MatrixRef& scores, const Vector& radii) {
+  const Eigen::ArrayXd off =
+      radii.array().square() - constants(kExplained) * scores.rowwise().squaredNorm().array();
+  Matrix out(scores.rows(), scores.cols() + 1);
+  out << scores / constants(kNoise),
+      ((off.max(0.0) + constants(kFloor)).log() / (2 * kResidualNoise)).matrix();
+  constexpr double kFar = 1e12;
+  return out.cwiseMax(-kFar).cwiseMin(kFar);
+}
+
+/// Squared, with a row for each component.
+Matrix distances_to(Context& context, const MatrixRef& means, const MatrixRef& scales,
+                    const Matrix& rows) {
+  const Mixture mixture = mixture_of(Vector::Ones(means.rows()), means, scales, 0);
+  const Points<double> points(rows);
+  Density<double> density(context, points, mixture.k(), mixture.dims);
+  require(density.measure(mixture), kAltered);
+  return density.distances.leftCols(rows.rows());
+}
+
+/// The value that nine in ten stay within, and that a wild one cannot set.
+double usual(const Vector& values) {
+  const Index n = values.size();
+  return order_statistic(values, n - 1 - std::max(n / 10, wild_allowance(n)));
+}
+
+/// One cluster's rows, with t weights that keep its outliers from shaping it.
+struct Group {
+  Indices members;
+  Matrix rows = {};
+  Vector weights = {};
+  double mass = 0;  ///< Its members, and the samples' worth that it borrows from all clusters.
+};
+
+void estimate(Context& context, std::vector<Group>& groups, NoveltyModel& model) {
+  const Index dims = model.means.cols();
+  const double borrowed = kPooling * static_cast<double>(dims);
+  Matrix pooled = Matrix::Zero(dims, dims);
+  Index n = 0;
+  context.parallel_for(length(groups), [&](Index c, int) {
+    const Group& group = groups[c];
+    model.means.row(c) = inner_products(context, group.weights, group.rows) / group.weights.sum();
+    const Matrix gaps =
+        group.weights.cwiseSqrt().asDiagonal() * (group.rows.rowwise() - model.means.row(c));
+    model.scales.middleRows(c * dims, dims) = inner_products(context, gaps, gaps);
+  });
+  for (Index c = 0; c < length(groups); ++c) {
+    pooled += model.scales.middleRows(c * dims, dims);
+    n += length(groups[c].members);
+  }
+  for (Index c = 0; c < length(groups); ++c) {
+    groups[c].mass = static_cast<double>(groups[c].members.size()) + borrowed;
+    auto scale = model.scales.middleRows(c * dims, dims);
+    scale = (scale + borrowed / static_cast<double>(n) * pooled) / groups[c].mass;
+    scale.diagonal().array() += 1 + 1e-12 * scale.trace();  // A unit is a new row's noise.
+  }
+}
+
+/// Weights to start from, which a wild row cannot win.
+Vector first_weights(const Matrix& rows) {
+  Eigen::RowVectorXd middle(rows.cols());
+  const Indices some = first_indices(std::min<Index>(rows.rows(), 101));
+  for (Index l = 0; l < rows.cols(); ++l) middle[l] = median(take_rows(rows.col(l), some));
+  const Vector squares = (rows.rowwise() - middle).rowwise().squaredNorm();
+  const double limit =
+      25 * (order_statistic(squares, (squares.size() - 1) / 2) + static_cast<double>(rows.cols()));
+  return limit / squares.array().max(limit);
+}
+
+}  // namespace
+
+FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& labels, Index k) {
+  const Index n = length(labels), dims = std::min(unseen.dims() + 1, kMaxDimension);
+  FittedNovelty out;
+  NoveltyModel& model = out.model;
+  model.constants.resize(1, kConstants);
+  model.constants << unseen.noise, unseen.explained,
+      0.05 * std::pow(std::max(median(unseen.radii), unseen.noise), 2), 1;
+  const Matrix rows =
+      novelty_coordinates(model.constants, unseen.scores.leftCols(dims - 1), unseen.radii);
+
+  std::vector<Group> groups(k);
+  for (Index i = 0; i < n; ++i) groups[labels[i]].members.push_back(i);
+  Indices sizes;
+  for (const Group& group : groups) sizes.push_back(length(group.members));
+  // A sample that is a cluster by itself is like no other.
+  groups.erase(std::remove_if(groups.begin(), groups.end(),
+                              [](const Group& group) { return group.members.size() < 2; }),
+               groups.end());
+  if (groups.empty()) groups = {{first_indices(n)}};
+  context.parallel_for(length(groups), [&](Index c, int) {
+    groups[c].rows = take_rows(rows, groups[c].members);
+    groups[c].weights = first_weights(groups[c].rows);
+  });
+  model.means.resize(length(groups), dims);
+  model.scales.resize(length(groups) * dims, dims);
+  estimate(context, groups, model);
+  context.parallel_for(length(groups), [&](Index c, int) {
+    const Matrix own = distances_to(context, model.means.row(c),
+                                    model.scales.middleRows(c * dims, dims), groups[c].rows);
+    groups[c].weights = (kTails + static_cast<double>(dims)) / (kTails + own.transpose().array());
+  });
+  estimate(context, groups, model);
+
+  Matrix distances = distances_to(context, model.means, model.scales, rows);
+  for (Index c = 0; c < length(groups); ++c) {
+    const Group& group = groups[c];
+    const double total = group.weights.sum();
+    for (Index m = 0; m < length(group.members); ++m) {
+      // Without the row's own pull on the mean and, by Sherman and Morrison, on the scale matrix.
+      double& distance = distances(c, group.members[m]);
+      const double rest = 1 - std::min(group.weights[m] / total, 0.5);
+      distance /= rest * rest * std::max(1 - group.weights[m] / group.mass * distance / rest, 0.02);
+    }
+  }
+  const Vector nearest = distances.colwise().minCoeff().cwiseSqrt();
+  model.constants(kUsual) = std::max(usual(nearest), 1.0);
+  out.novelty = nearest / model.constants(kUsual);
+
+  // A few wild rows can make a cluster of their own, in which they look ordinary.
+  const double far = kOutlying * std::max(usual(unseen.radii), unseen.noise);
+  for (Index i = 0; i < n && n >= kFewestToFlag; ++i) {
+    if (out.novelty[i] > kOutlying || (sizes[labels[i]] < kFewMembers && unseen.radii[i] > far))
+      out.outliers.push_back(i);
+  }
+  return out;
+}
+
+Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows) {
+  require(!model.empty(),
+          "This result was saved by a release that did not measure novelty. Fit again.");
+  const Index dims = model.means.cols() - 1;
+  require(model.constants.size() == kConstants && dims >= 1 && dims <= rows.scores.cols(),
+          kAltered);
+  const Matrix points =
+      novelty_coordinates(model.constants, rows.scores.leftCols(dims), rows.radii);
+  return distances_to(context, model.means, model.scales, points).colwise().minCoeff().cwiseSqrt() /
+         model.constants(kUsual);
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,29 @@
+// How unlike every cluster a row is: its Mahalanobis distance from the nearest, in the projection
+// and off it, over the distance that holds nine in ten of the fitted rows.
+#pragma once
+
+#include "prediction/unseen.hpp"
+
+namespace mcap::detail {
+
+/// Its d coordinates are d - 1 scores, and the log of the distance off them.
+struct NoveltyModel {
+  Matrix constants;  ///< 1 x 4: see the source.
+  Matrix means;      ///< A row for each cluster of two samples or more.
+  Matrix scales;     ///< Their d x d scale matrices, stacked.
+
+  bool empty() const { return constants.size() == 0; }
+};
+
+struct FittedNovelty {
+  NoveltyModel model;
+  Vector novelty;  ///< Of each fitted row, as if it had been left out.
+  std::vector<std::int64_t> outliers;
+};
+
+FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& labels, Index k);
+
+/// For rows that were not fitted.
+Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows);
+
+}  // namespace mcap::detail

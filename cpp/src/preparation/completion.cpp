@@ -1,0 +1,126 @@
+#include "preparation/completion.hpp"
+
+#include <Eigen/Cholesky>
+#include <cmath>
+
+#include "linalg/products.hpp"
+#include "preparation/means.hpp"
+#include "projection/scaling.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+constexpr int kMostSteps = 6;
+constexpr double kTolerance = 1e-4;  // On the squared gradient, of its first size.
+constexpr double kTooLittle = 0.25;  // Of the components' weight.
+
+enum Measure : std::uint8_t { kCount, kVariance, kLeverage, kMeasures };
+
+/// For each row and Measure, the share of the whole that its entries have.
+Matrix observed_shares(const Source& x, const Completion& completion, const Indices& present,
+                       const Labels& ignored) {
+  Matrix weights(completion.mean.size(), Index{kMeasures});
+  for (Index j = 0; j < weights.rows(); ++j) {
+    const double leverage = completion.basis.row(j).dot(completion.dual.row(j));
+    weights.row(j) << 1, completion.variances[j], completion.ridges.size() > 0 ? leverage : 1;
+    if (!ignored.empty() && ignored[j] != 0) weights.row(j).setZero();
+  }
+  const Eigen::RowVectorXd totals = weights.colwise().sum().cwiseMax(1e-300);
+  weights = take_rows(weights, present);
+  Matrix out = -gaps_of(x)->times(Vector::Zero(x.cols()), weights);
+  out.rowwise() += weights.colwise().sum();
+  return out * totals.cwiseInverse().asDiagonal();
+}
+
+/// Each row's ridge regression on the basis, over its own entries, by conjugate gradients. A step
+/// is one pass over X, and a row's steps do not depend on the other rows.
+Matrix regress(Context& context, const Source& x, const Matrix& dual, const Vector& ridges,
+               Adjustment adjustment) {
+  Eigen::MatrixXd normal = inner_products(context, adjustment.basis, dual);
+  normal.diagonal() += ridges;
+  const Matrix inverse =
+      normal.ldlt().solve(Eigen::MatrixXd::Identity(normal.rows(), normal.cols()));
+  // Filled from its own scores, a row departs from them only where it has entries.
+  const auto gradient = [&](const Matrix& scores) {
+    adjustment.scores = scores;
+    const auto filled = x.adjusted(adjustment);
+    const Matrix sums = filled->times(adjustment.mean, dual);
+    require_finite_result(*filled, sums);
+    return Matrix(sums - product(context, strided(scores), Matrix(normal)));
+  };
+  const auto dots = [](const Matrix& a, const Matrix& b) {
+    return Eigen::ArrayXd(a.cwiseProduct(b).rowwise().sum());
+  };
+  Matrix scores = Matrix::Zero(x.rows(), dual.cols());
+  const Matrix first = gradient(scores);
+  Matrix residual = first, direction = product(context, strided(residual), inverse);
+  Eigen::ArrayXd size = dots(residual, direction);
+  const Eigen::ArrayXd enough = kTolerance * size;
+  for (int step = 0; step < kMostSteps && (size > enough).any(); ++step) {
+    const Matrix image = first - gradient(direction);
+    const Eigen::ArrayXd curvature = dots(direction, image);
+    const Vector lengths = (size > enough && curvature > 0).select(size / curvature, 0);
+    scores += lengths.asDiagonal() * direction;
+    residual -= lengths.asDiagonal() * image;
+    const Matrix next = product(context, strided(residual), inverse);
+    const Eigen::ArrayXd left = dots(residual, next);
+    const Vector kept = (size > enough).select(left / size, 0);
+    direction = next + kept.asDiagonal() * direction;
+    size = left;
+  }
+  return scores;
+}
+
+}  // namespace
+
+Completion::Completion(const LinearMap& map, const MatrixRef& table, const Matrix& given)
+    : mean(table.rightCols(1)) {
+  const Index p = table.rows(), rank = given.size();
+  require(rank < table.cols() && (map.weights.size() == 0 || map.weights.size() == p) &&
+              (map.variances.size() == 0 || map.variances.size() == p),
+          kAltered);
+  // A scaling takes out each sample's own level, which is then one more component.
+  const double level = level_for((map.weights.array() > 0).count());
+  ridges = Vector::Constant(rank + (level > 0 ? 1 : 0), 1e-3);
+  ridges.head(rank) = given.reshaped();
+  dual = allocate(p, ridges.size());
+  dual.leftCols(rank) = table.leftCols(rank);
+  if (level > 0) dual.col(rank) = level * map.weights.cwiseSqrt();
+  basis = dual;
+  for (Index j = 0; j < map.weights.size(); ++j)
+    basis.row(j) *= map.weights(j) > 0 ? 1 / map.weights(j) : 0;
+  variances = map.variances.size() > 0 ? Vector(map.variances)
+              : rank > 0               ? Vector(basis.rowwise().squaredNorm())
+                                       : Vector::Ones(p);
+}
+
+Coverage complete(Context& context, const Source& x, const Completion& completion,
+                  const Indices& present, const Labels& ignored, Adjustment& adjustment) {
+  const Matrix shares = observed_shares(x, completion, present, ignored);
+  Index row = 0;
+  const double fewest = shares.col(kCount).minCoeff(&row);
+  require(fewest > 0, "Row ", row,
+          " of X (counting from 0) is wholly missing: it has none of the features that count. Drop "
+          "it.");
+  // One loud feature that is missing says nothing about the size of the others.
+  Coverage out{shares.col(kVariance).cwiseMax(0.7 * shares.col(kCount)).cwiseMin(1), {}};
+  if (const Index poor = (shares.col(kLeverage).array() < kTooLittle).count(); poor > 0) {
+    const double least = shares.col(kLeverage).minCoeff(&row);
+    out.warnings.push_back(
+        message("Too little is left of ", poor, " of the ", x.rows(),
+                " samples to trust their labels: their entries carry under ", 100 * kTooLittle,
+                "% of the projection's weight, and only ", std::round(100 * std::max(least, 0.0)),
+                "% in row ", row,
+                ". Check the features' names, or fit on the features that all samples have."));
+  }
+  if (completion.ridges.size() > 0) {
+    adjustment.basis = take_rows(completion.basis, present);
+    adjustment.scores =
+        regress(context, x, take_rows(completion.dual, present), completion.ridges, adjustment);
+  }
+  adjustment.scales = out.shares.cwiseSqrt().cwiseInverse();
+  return out;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,100 @@
+#include "preparation/means.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "linalg/products.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+
+std::unique_ptr<Source> gaps_of(const Source& x) {
+  Adjustment adjustment;
+  adjustment.indicator = true;
+  return x.adjusted(std::move(adjustment));
+}
+
+Vector missing_counts(const Source& x) {
+  return gaps_of(x)->transposed_times(Vector::Zero(x.cols()), Matrix::Ones(x.rows(), 1));
+}
+
+ObservedMeans observed_means(const Source& x, Adjustment adjustment, const MatrixRef& weights,
+                             const Vector& centre) {
+  if (adjustment.empty()) return {weighted_means(x, weights, centre), {}};
+  if (!adjustment.fills())
+    return {weighted_means(*x.adjusted(std::move(adjustment)), weights, centre), {}};
+  adjustment.mean = centre;  // So that NaN adds nothing to the sums.
+  const auto filled = x.adjusted(std::move(adjustment));
+  const Matrix sums = filled->transposed_times(centre, weights);
+  require_finite_result(*filled, sums);
+  Matrix seen = 1 - gaps_of(x)->transposed_times(Vector::Zero(x.cols()), weights).array();
+  seen = (seen.array() > 1e-9).select(seen, 0);
+  Matrix means = (seen.array() > 0).select(sums.cwiseQuotient(seen), 0);
+  means.colwise() += centre;
+  return {std::move(means), std::move(seen)};
+}
+
+Batches::Batches(const Labels& given, Index rows) : labels(given) {
+  require(given.empty() || length(given) == rows, "batch has ", given.size(), " labels, but X has ",
+          rows, " rows. Give one for each sample.");
+  std::sort(labels.begin(), labels.end());
+  labels.erase(std::unique(labels.begin(), labels.end()), labels.end());
+  sizes.resize(labels.size());
+  for (const std::int32_t label : given) {
+    const auto place = std::lower_bound(labels.begin(), labels.end(), label) - labels.begin();
+    of_row.push_back(static_cast<std::int32_t>(place));
+    ++sizes[place];
+  }
+}
+
+Matrix Batches::offsets(const Source& x, const Adjustment& filling, const Indices& wanted,
+                        const Vector& centre) const {
+  Indices place(labels.size(), -1);
+  for (Index b = 0; b < length(wanted); ++b) place[wanted[b]] = b;
+  for (Index i = 0; i < x.rows(); ++i) {
+    if (place[of_row[i]] < 0 || sizes[of_row[i]] > 1) continue;
+    require(false, "Row ", i,
+            " of X (counting from 0) is alone in its batch, so taking out the batch's mean would "
+            "leave nothing of it. Give it the label of a like batch, or drop it.");
+  }
+  constexpr Index kAtOnce = 48;
+  Matrix out = allocate(x.cols(), length(wanted));
+  for (Index first = 0; first < out.cols(); first += kAtOnce) {
+    Matrix weights = Matrix::Zero(x.rows(), std::min(kAtOnce, out.cols() - first));
+    for (Index i = 0; i < x.rows(); ++i) {
+      const Index b = place[of_row[i]] - first;
+      if (b >= 0 && b < weights.cols()) weights(i, b) = 1 / static_cast<double>(sizes[of_row[i]]);
+    }
+    out.middleCols(first, weights.cols()) =
+        observed_means(x, filling, weights, centre).means.colwise() - centre;
+  }
+  return out;
+}
+
+Adjustment levelling(const Source& x, const Batches& batches, bool allow_missing) {
+  const auto n = static_cast<double>(x.rows());
+  const Vector counts = allow_missing ? missing_counts(x) : Vector::Zero(1);
+  Adjustment out;
+  if (counts.maxCoeff() > 0) {
+    require(counts.minCoeff() < n, "X is all NaN. Check that the right values were loaded.");
+    if (counts.maxCoeff() == n) {
+      for (const double count : counts) out.ignored.push_back(count == n ? 1 : 0);
+    }
+    // The second round, about the first one's answer, makes a constant feature's mean exact.
+    out.mean.setZero(x.cols());
+    const Matrix evenly = Matrix::Constant(x.rows(), 1, 1);
+    for (int round = 0; round < 2; ++round) {
+      const auto filled = x.adjusted(out);
+      const Vector sums = filled->transposed_times(out.mean, evenly);
+      require_finite_result(*filled, sums);
+      out.mean.array() += sums.array() / (n - counts.array()).max(1.0);
+    }
+  }
+  if (length(batches.labels) < 2) return out;
+  out.offsets = batches.offsets(x, out, first_indices(length(batches.labels)),
+                                out.fills() ? out.mean : column_means(x));
+  out.batch = batches.of_row;
+  return out;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,41 @@
+// Means over the entries that are there, and the Adjustment that they give.
+#pragma once
+
+#include "data/source.hpp"
+
+namespace mcap::detail {
+
+/// X with 1 for each NaN, and 0 elsewhere.
+std::unique_ptr<Source> gaps_of(const Source& x);
+
+/// How many entries each feature lacks.
+Vector missing_counts(const Source& x);
+
+struct ObservedMeans {
+  Matrix means;  ///< Features x groups; the centre, where a group has no entry.
+  Matrix seen;   ///< The share of the group's weight that is not missing. Empty if all is there.
+};
+
+/// As weighted_means, of X under `adjustment`. If that fills, NaN is left out.
+ObservedMeans observed_means(const Source& x, Adjustment adjustment, const MatrixRef& weights,
+                             const Vector& centre);
+
+/// Rows' batches, numbered in the order of their labels.
+struct Batches {
+  /// No labels mean no batches.
+  Batches(const Labels& labels, Index rows);
+
+  /// Each of the `wanted` batches' mean less `centre`. Throws if one has a single row.
+  Matrix offsets(const Source& x, const Adjustment& filling, const Indices& wanted,
+                 const Vector& centre) const;
+
+  Labels labels;  ///< Distinct and ascending.
+  Labels of_row;
+  Indices sizes;
+};
+
+/// Fills NaN, if that is allowed and there is any, with its feature's mean, and moves each batch's
+/// mean to the mean of all. Empty if there is nothing to do.
+Adjustment levelling(const Source& x, const Batches& batches, bool allow_missing);
+
+}  // namespace mcap::detail

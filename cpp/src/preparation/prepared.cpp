@@ -1,0 +1,196 @@
+#include "preparation/prepared.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/products.hpp"
+#include "preparation/means.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+constexpr Index kSmallBatch = 10;
+
+/// The components of X filled with means. Those that hardly stand out from the next get a ridge
+/// that all but removes them: they have fitted each row's own noise.
+void learn_filling(Context& context, const Source& filled, const FitOptions& options,
+                   const std::vector<Scaling>& scalings, InputModel& model) {
+  const Index k = *std::max_element(options.k.begin(), options.k.end());
+  const Index rank =
+      std::min({std::clamp<Index>(2 * k, 24, 64), filled.rows() / 3, filled.cols() - 1});
+  const bool plain = scalings == std::vector{Scaling::None};
+  const std::vector<Embedding> found = principal_components(
+      context, filled, {rank + 1, {plain ? Scaling::None : Scaling::Standard}, false, true, k});
+  if (found.empty()) return;
+  const Eigen::ArrayXd values =
+      take_rows(found[0].scores, tame_rows(found[0].scores)).colwise().squaredNorm();
+  const Index kept = std::min(rank, values.size());
+  const double noise = kept < values.size() ? values[kept] : 1e-3 * values[kept - 1];
+  model.fill = found[0].finish(kept);
+  model.ridges = (noise / (values.head(kept) - noise).max(1e-3 * noise)).matrix().transpose();
+}
+
+/// Which fitted feature each of X's columns is, and the fitted features that are left.
+std::pair<Indices, Indices> split_features(const PredictOptions& options, Index cols,
+                                           Index fitted) {
+  if (options.features.empty()) {
+    require_features(cols, fitted);
+    return {first_indices(cols), {}};
+  }
+  require(length(options.features) == cols, "features has ", options.features.size(),
+          " entries, but X has ", cols, " columns. Give one for each.");
+  std::vector<bool> seen(fitted);
+  for (const Index j : options.features) {
+    require_between<Index>("Each of features", j, 0, fitted - 1);
+    if (seen[j]) require(false, "features lists ", j, " twice. List each once.");
+    seen[j] = true;
+  }
+  Indices absent;
+  for (Index j = 0; j < fitted; ++j) {
+    if (!seen[j]) absent.push_back(j);
+  }
+  require(absent.empty() || options.allow_missing, "X lacks ", absent.size(),
+          " of the fitted features. Add them, or set allow_missing.");
+  return {{options.features.begin(), options.features.end()}, absent};
+}
+
+/// A fitted batch keeps its offset. Another's mean is moved to the fitted mean.
+void place_batches(const Source& x, const Batches& batches, const InputModel& model,
+                   const Indices& present, const Vector& mean, Adjustment& adjustment,
+                   std::vector<std::string>& warnings) {
+  const Labels& known = model.batch_labels;
+  require(!batches.labels.empty() || known.size() < 2,
+          "The fit took out batches' means, so it needs these rows' batches too. Pass batch=, with "
+          "a label of their own if they are a new batch.");
+  if (batches.labels.empty()) return;
+  Matrix offsets = Matrix::Zero(x.cols(), length(batches.labels));
+  Indices fresh;
+  for (Index b = 0; b < offsets.cols(); ++b) {
+    const Index place = std::find(known.begin(), known.end(), batches.labels[b]) - known.begin();
+    if (place == length(known)) {
+      fresh.push_back(b);
+    } else if (known.size() > 1) {
+      offsets.col(b) = take_rows(model.offsets.col(place), present);
+    }
+  }
+  const Matrix found = batches.offsets(x, adjustment, fresh, mean);
+  Index smallest = kSmallBatch;
+  for (Index b = 0; b < length(fresh); ++b) {
+    offsets.col(fresh[b]) = found.col(b);
+    smallest = std::min(smallest, batches.sizes[fresh[b]]);
+  }
+  if (smallest < kSmallBatch) {
+    warnings.push_back(message(
+        "A batch that the fit did not see has only ", smallest,
+        " samples. Its mean was taken out, and holds much of what tells their clusters. Pass the "
+        "whole batch at once."));
+  }
+  adjustment.batch = batches.of_row;
+  adjustment.offsets = std::move(offsets);
+}
+
+}  // namespace
+
+Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
+                   const std::vector<Scaling>& scalings, InputModel& model)
+    : x_(x) {
+  const Batches batches(options.batch, x.rows());
+  model.batch_labels = batches.labels;
+  if (!options.allow_missing && options.batch.empty()) return;
+  context.begin_stage("preparation");
+  Adjustment adjustment = levelling(x, batches, options.allow_missing);
+  model.offsets = adjustment.offsets;
+  if (adjustment.fills()) {
+    const Labels& ignored = adjustment.ignored;
+    model.ignored =
+        Eigen::Map<const VectorOf<std::int32_t>>(ignored.data(), length(ignored)).cast<double>();
+    const Indices all = first_indices(x.cols());
+    complete(context, x, Completion({}, adjustment.mean, {}), all, ignored, adjustment);
+
+    learn_filling(context, *x.adjusted(adjustment), options, scalings, model);
+    if (model.fill.features() > 0) {
+      context.begin_stage("missing values");
+      model.fill.table.rightCols(1) = adjustment.mean;
+      adjustment.scales.resize(0);
+      coverage = complete(context, x, Completion(model.fill, model.fill.table, model.ridges), all,
+                          ignored, adjustment);
+    }
+  }
+  if (!adjustment.empty()) adjusted_ = x.adjusted(std::move(adjustment));
+}
+
+Prepared::Prepared(Context& context, const Source& x, const PredictOptions& options,
+                   const InputModel& model, const LinearMap& map, const MatrixRef& table)
+    : x_(x) {
+  const Index p = table.rows();
+  const bool own_fill = model.fill.features() > 0;
+  const Index batches = length(model.batch_labels);
+  require((!own_fill || (model.fill.features() == p && model.fill.table.cols() > 0)) &&
+              (model.ignored.size() == 0 || model.ignored.size() == p) &&
+              (batches < 2 || (model.offsets.rows() == p && model.offsets.cols() == batches)),
+          kAltered);
+  Indices present;
+  std::tie(present, absent_) = split_features(options, x.cols(), p);
+  if (!options.features.empty()) present_ = present;
+  const bool gaps = options.allow_missing && (!absent_.empty() || missing_counts(x).maxCoeff() > 0);
+  if (!gaps && batches < 2 && options.batch.empty() && model.ignored.size() == 0) return;
+  if (!options.allow_missing && model.ignored.size() > 0) x.require_finite();
+
+  const MatrixRef filling = own_fill ? MatrixRef(model.fill.table) : table;
+  const Vector mean = take_rows(filling.rightCols(1), present);
+  Labels ignored(model.ignored.size());
+  for (Index j = 0; j < length(ignored); ++j) ignored[j] = model.ignored(j) != 0 ? 1 : 0;
+  Adjustment adjustment;
+  if (gaps || !ignored.empty()) adjustment.mean = mean;
+  for (Index j = 0; j < x.cols() && !ignored.empty(); ++j)
+    adjustment.ignored.push_back(ignored[present[j]]);
+  std::vector<std::string> warnings;
+  place_batches(x, Batches(options.batch, x.rows()), model, present, mean, adjustment, warnings);
+  if (gaps) {
+    const Completion completion(own_fill ? model.fill : map, filling, model.ridges);
+    coverage = complete(context, x, completion, present, ignored, adjustment);
+    scores_ = adjustment.scores;
+    absent_basis_ = take_rows(completion.basis, absent_);
+    // The two means differ a little, as one more component whose score is always 1.
+    scores_.conservativeResize(x.rows(), absent_basis_.cols() + 1);
+    absent_basis_.conservativeResize(Eigen::NoChange, scores_.cols());
+    scores_.rightCols(1).setOnes();
+    absent_basis_.rightCols(1) = take_rows(completion.mean - table.rightCols(1), absent_);
+  }
+  coverage.warnings.insert(coverage.warnings.end(), warnings.begin(), warnings.end());
+  adjusted_ = x.adjusted(std::move(adjustment));
+}
+
+Projected Prepared::project(Context& context, const MatrixRef& table,
+                            const Compressed& sparse) const {
+  if (present_.empty()) return detail::project(source(), table, sparse);
+  Projected out =
+      detail::project(source(), take_rows(table, present_), take_rows(sparse, present_));
+  if (absent_.empty()) return out;
+  const Matrix rest = take_rows(table, absent_);
+  const auto times = [&](const Matrix& small) { return product(context, strided(scores_), small); };
+  const Matrix along = times(inner_products(context, absent_basis_, rest));
+  out.scores += sparse.width > 0 ? times(inner_products(absent_basis_, take_rows(sparse, absent_)))
+                                 : Matrix(along.leftCols(out.scores.cols()));
+  const Eigen::ArrayXd squares = times(inner_products(context, absent_basis_, absent_basis_))
+                                     .cwiseProduct(scores_)
+                                     .rowwise()
+                                     .sum();
+  out.radii = (out.radii.array().square() + squares).max(0.0).sqrt();
+  out.lengths = (out.lengths.array().square() + squares + 2 * along.col(along.cols() - 1).array() +
+                 rest.rightCols(1).squaredNorm())
+                    .max(0.0)
+                    .sqrt();
+  return out;
+}
+
+Matrix ridges_for(const Vector& eigenvalues, Index rows, Index features) {
+  // Noise alone gives eigenvalues of about (n + p) times its variance.
+  const double noise = 0.5 * eigenvalues.minCoeff() * static_cast<double>(rows) /
+                       static_cast<double>(rows + features);
+  return (noise / eigenvalues.array().max(1e-300)).max(1e-9).matrix().transpose();
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,44 @@
+// X as a fit or a prediction reads it: without its batches' means, and with its gaps filled.
+#pragma once
+
+#include "mcap/fit.hpp"
+#include "preparation/completion.hpp"
+
+namespace mcap::detail {
+
+/// What a fit keeps, to prepare new rows as it did its own.
+struct InputModel {
+  Labels batch_labels;  ///< Distinct and ascending.
+  Matrix offsets;       ///< p x batches; empty if there are fewer than two.
+  Matrix ignored;       ///< p x 1, or empty: 1 for a feature that was wholly missing.
+  LinearMap fill;       ///< The components that filled the fitted rows, if those had gaps.
+  Matrix ridges;        ///< One row: for `fill`, or else for the fit's own map.
+};
+
+class Prepared {
+ public:
+  /// For a fit, which may use the given scalings. Fills in `model`, but for the ridges of a fit
+  /// without gaps.
+  Prepared(Context& context, const Source& x, const FitOptions& options,
+           const std::vector<Scaling>& scalings, InputModel& model);
+  /// For new rows. `table` stands for the map's own.
+  Prepared(Context& context, const Source& x, const PredictOptions& options,
+           const InputModel& model, const LinearMap& map, const MatrixRef& table);
+
+  const Source& source() const { return adjusted_ ? *adjusted_ : x_; }
+  /// As `project`, with the features that X lacks filled in too.
+  Projected project(Context& context, const MatrixRef& table, const Compressed& sparse) const;
+
+  Coverage coverage;  ///< No shares, if nothing was filled.
+
+ private:
+  const Source& x_;
+  std::unique_ptr<Source> adjusted_;
+  Indices present_, absent_;  // Among the fitted features; `present_` is empty if X is just those.
+  Matrix scores_, absent_basis_;
+};
+
+/// For filling new rows from a fit's own components, which have these sums of squares.
+Matrix ridges_for(const Vector& eigenvalues, Index rows, Index features);
+
+}  // namespace mcap::detail

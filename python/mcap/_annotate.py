@@ -1,0 +1,73 @@
+"""`fit`'s scanpy-style twin."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from mcap import _checks
+from mcap._fit import fit
+from mcap._input.annotated import is_anndata
+from mcap._optional import need
+from mcap._result import Result
+from mcap._storage import EVIDENCE, SELECTION
+
+
+def _check_writable(adata: Any, key_added: Any) -> None:
+    if not is_anndata(adata):
+        raise TypeError(f"annotate needs an AnnData, not {type(adata).__name__}. Use mcap.fit.")
+    if not isinstance(key_added, str) or not key_added:
+        raise TypeError(f"key_added must be a name, such as 'mcap'; got {key_added!r}.")
+    if adata.is_view and adata.isbacked:
+        raise ValueError(
+            "A view of a backed AnnData cannot be written to. Call mcap.fit(view), which reads it "
+            "in blocks, and assign result.to_frame()['label'] to a column of the whole one's .obs; "
+            "or annotate view.to_memory()."
+        )
+
+
+def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) -> None:
+    categories = [str(j) for j in range(result.k)]
+    adata.obs[key_added] = need("pandas").Categorical.from_codes(result.labels, categories)
+    adata.obs[f"{key_added}_stability"] = result.sample_stability
+    adata.obs[f"{key_added}_outlier"] = result.outliers
+    adata.obsm[f"X_{key_added}"] = result.embedding.copy()
+    adata.obsm[f"{key_added}_responsibilities"] = result.responsibilities.copy()
+    given = {name: value for name, value in options.items() if isinstance(value, str | int | float)}
+    names = ("k", "q", "scaling", "covariance", "method", "projection", "seed")
+    chosen = {name: getattr(result, name) for name in names}
+    adata.uns[key_added] = {
+        "params": given | chosen,
+        "selection": {name: result.selection[name].copy() for name in SELECTION.names or ()},
+        "evidence": {name: result.evidence[name].copy() for name in EVIDENCE.names or ()},
+        "log_likelihood": result.log_likelihood,
+        "converged": result.converged,
+    }
+
+
+def annotate(
+    adata: Any, k: int | Iterable[int] = 2, *, key_added: str = "mcap", **options: Any
+) -> Result:
+    """Cluster an AnnData, and write the outcome into it as scanpy's tools do.
+
+    With the default key this sets ``obs["mcap"]`` (categorical), ``obs["mcap_stability"]``,
+    ``obs["mcap_outlier"]``, ``obsm["X_mcap"]``, ``obsm["mcap_responsibilities"]`` and
+    ``uns["mcap"]``.
+
+    Parameters
+    ----------
+    adata : AnnData
+    k, **options
+        As for `fit`, such as batch="donor" or use_rep="X_harmony".
+    key_added : str
+        Replaces "mcap" in the keys above.
+
+    Returns
+    -------
+    Result
+    """
+    _check_writable(adata, key_added)
+    result = fit(adata, k, **options)
+    try:
+        _write(adata, result, key_added, options)
+    except Exception as error:  # Whatever anndata raises, the finished fit is not to be lost.
+        _checks.warn([f"The fit is returned, but could not be written into the AnnData: {error}"])
+    return result

@@ -1,0 +1,116 @@
+"""A matrix in a file, cut into cells that can each be read within a budget of bytes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcap._input.arrays import MALFORMED, check_indices, working_dtype
+from mcap._optional import is_a, need
+from mcap._typing import Array
+
+LONGEST = 1 << 18  # Bounds a block's answer, which has a row for each of its rows or columns.
+HDF5_BUFFER_BYTES = 64 << 10  # What HDF5 fetches of a contiguous data set, however little is asked.
+
+Span = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Subset:
+    """matrix[rows][:, columns], unread. None is all of an axis."""
+
+    matrix: Any
+    rows: Array | None = None
+    columns: Array | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        axes = zip((self.rows, self.columns), self.matrix.shape, strict=True)
+        return tuple(size if chosen is None else len(chosen) for chosen, size in axes)
+
+    def with_columns(self, columns: Array | None) -> "Subset":
+        if columns is None:
+            return self
+        return Subset(
+            self.matrix, self.rows, columns if self.columns is None else self.columns[columns]
+        )
+
+
+class DenseStore:
+    """Anything that slices: h5py, Zarr, memory maps, and arrays that need converting."""
+
+    def __init__(self, array: Any):
+        self.array = array
+        self.entry_bytes = max(working_dtype(array.dtype).itemsize, np.dtype(array.dtype).itemsize)
+        hdf5 = is_a(array, "h5py", "Dataset")
+        contiguous = (1, HDF5_BUFFER_BYTES // array.dtype.itemsize if hdf5 else 1)
+        # Reading less than one of these saves nothing.
+        self.grain = tuple(getattr(array, "chunks", None) or contiguous)
+        self.divisible = hdf5 and array.compression is None
+
+    def edges(self, spans: list[Span], budget: int, long: int) -> list[Array]:
+        """Whole chunks; and slabs across the short axis if they fit, which sum to a Gram matrix."""
+        entries = max(1, budget // self.entry_bytes)
+        firsts = [
+            start - start % grain for (start, _), grain in zip(spans, self.grain, strict=True)
+        ]
+        extents = [stop - first for (_, stop), first in zip(spans, firsts, strict=True)]
+        steps = [min(grain, extent) for grain, extent in zip(self.grain, extents, strict=True)]
+        if self.divisible and steps[0] * steps[1] > entries:
+            steps[1] = min(steps[1], entries)
+            steps[0] = entries // steps[1]
+        for axis in (1 - long, long):
+            if extents[axis] * steps[1 - axis] <= entries and extents[axis] <= LONGEST:
+                steps[axis] = extents[axis]
+            room = min(entries // (steps[0] * steps[1]), LONGEST // steps[axis])
+            steps[axis] = min(extents[axis], steps[axis] * max(1, room))
+        return [
+            np.r_[np.arange(first, stop, step), stop]
+            for first, (_, stop), step in zip(firsts, spans, steps, strict=True)
+        ]
+
+    def read(self, rows: slice, columns: slice) -> Any:
+        return np.asanyarray(self.array[rows, columns])
+
+
+class SparseStore:
+    """CSR or CSC as anndata writes it. Its own slicing may read a whole matrix, so is not used."""
+
+    def __init__(self, dataset: Any):
+        group = dataset.group
+        self.shape = tuple(dataset.shape)
+        self.axis = 0 if getattr(dataset, "format", None) == "csr" else 1  # That of its lines.
+        self.values, self.indices = group["data"], group["indices"]
+        self.starts = np.asarray(group["indptr"][:], dtype=np.int64)
+        self.entry_bytes = working_dtype(self.values.dtype).itemsize + self.indices.dtype.itemsize
+        stored = min(self.values.shape[0], self.indices.shape[0])
+        lines = len(self.starts) == self.shape[self.axis] + 1
+        if not lines or (np.diff(np.r_[0, self.starts, stored]) < 0).any():
+            raise ValueError(MALFORMED.format("its index pointer does not match its entries"))
+
+    def edges(self, spans: list[Span], budget: int, long: int) -> list[Array]:
+        """Runs of whole lines, by the entries that they hold."""
+        start, stop = spans[self.axis]
+        cuts = [start]
+        while (first := cuts[-1]) < stop:
+            full = self.starts[first] + budget // self.entry_bytes
+            last = int(np.searchsorted(self.starts, full, "right")) - 1
+            cuts.append(min(max(last, first + 1), first + LONGEST, stop))
+        edges = [np.array(cuts), np.array([0, self.shape[1 - self.axis]])]
+        return edges[::-1] if self.axis else edges
+
+    def read(self, rows: slice, columns: slice) -> Any:
+        """Whole lines, whatever is asked of the other axis."""
+        lines, width = (rows, columns)[self.axis], self.shape[1 - self.axis]
+        starts = self.starts[lines.start : lines.stop + 1]
+        entries = slice(int(starts[0]), int(starts[-1]))
+        values, indices = self.values[entries], self.indices[entries]
+        check_indices(indices, width)
+        values = values.astype(working_dtype(values.dtype), copy=False)
+        starts = (starts - starts[0]).astype(np.promote_types(indices.dtype, np.int32))
+        block = need("scipy.sparse").csr_array((values, indices, starts), (len(starts) - 1, width))
+        return block.T if self.axis else block
+
+
+def store_of(matrix: Any) -> DenseStore | SparseStore:
+    return SparseStore(matrix) if hasattr(matrix, "group") else DenseStore(matrix)

@@ -1,0 +1,70 @@
+"""The text of `Result.summary`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcap._input.names import listing
+
+if TYPE_CHECKING:
+    from mcap._result import Result
+
+
+def _clusters(result: "Result") -> list[str]:
+    lines = [f"Clustered {len(result.labels):,} samples (the rows of X) into k = {result.k}"]
+    lines[0] += f", using {result.n_features:,} features (the columns)."
+    for axis, names in (("samples", result.sample_names), ("features", result.feature_names)):
+        if names is not None:
+            lines.append(f"  {axis}: {listing(names)}")
+    if result._batch_names is not None:
+        lines.append(f"  batches, whose means were taken out: {listing(result._batch_names)}")
+    lines += [
+        f"Method {result.method!r}, projection {result.projection!r}, scaling {result.scaling!r}, "
+        f"covariance {result.covariance!r}, q = {result.q}.",
+        f"Log-likelihood {result.log_likelihood:.1f}, "
+        + ("converged." if result.converged else "NOT converged."),
+        "",
+        "cluster  samples  weight  stability",
+    ]
+    for j, weight in enumerate(result.weights):
+        members = result.sample_stability[result.labels == j]
+        stability = members.mean() if len(members) else np.nan
+        lines.append(f"{j:7} {len(members):8} {weight:7.3f} {stability:10.3f}")
+    return lines
+
+
+def _outliers(result: "Result") -> list[str]:
+    if result._novelty is None or result._outliers is None or len(result._outliers) == 0:
+        return []
+    rows = result._outliers[np.argsort(-result._novelty[result._outliers], kind="stable")]
+    which = "rows " + listing(rows)
+    if result.sample_names is not None:
+        which = listing(result.sample_names[rows])
+    return [
+        f"{len(rows):,} outlier(s), far from every cluster: {which}.",
+        "Look for a failed sample or a row of totals. to_frame() marks them.",
+    ]
+
+
+def _evidence(result: "Result") -> list[str]:
+    lines = [
+        "  k    q  scaling   covariance  stability  held-out gain  agreement    score",
+    ]
+    table, chosen = result.evidence, result._chosen()
+    # The leading models at the chosen k, and the best at each other.
+    for k in np.unique(table["k"]):
+        rows = np.flatnonzero(table["k"] == k)
+        rows = rows[np.lexsort((-table["score"][rows], rows != chosen))]
+        for row in rows[: 8 if k == result.k else 1]:
+            _, q, scaling, covariance, _, stability, gain, agreement, score = table[row].item()
+            lines.append(
+                f"{k:3} {q:4}  {scaling:9} {covariance:10} {stability:10.3f} {gain:14.3f} "
+                f"{agreement:10.3f} {score:8.4f}" + "  <- chosen" * bool(row == chosen)
+            )
+    return lines
+
+
+def summary(result: "Result") -> str:
+    parts = [_clusters(result), _outliers(result), _evidence(result)]
+    parts += [[f"Warning: {text}"] for text in result.warnings]
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
