@@ -10,7 +10,8 @@ PACKAGE := pyproject.toml CMakeLists.txt \
 CPP = $(shell find cpp tests examples -name '*.cpp' -o -name '*.hpp')
 CONFIGURE = cmake -G Ninja -DMCAP_TESTS=ON -DEigen3_ROOT="$$(python cpp/cmake/eigen_prefix.py)"
 
-.PHONY: demo test test-python test-cpp test-sanitized test-serial lint bench-setup clean
+.PHONY: demo test test-python test-cpp test-sanitized test-serial test-versions \
+  test-oldest test-newest lint bench bench-setup clean
 
 demo: .venv/installed
 	python examples/demo.py
@@ -43,6 +44,12 @@ test-serial: .venv/group-cpp
 	build/serial/embed
 	ctest --test-dir build/serial/mcap --output-on-failure
 
+# The Python tests on the oldest versions that pyproject.toml declares, and on the newest.
+test-versions: test-oldest test-newest
+
+test-oldest test-newest: test-%: .venv/created
+	python .ci/versions.py $*
+
 lint: .venv/group-lint
 	ruff check .
 	ruff format --check .
@@ -55,6 +62,10 @@ lint: .venv/group-lint
 	  clang-tidy --quiet -p build/tidy \
 	  --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-deprecated-declarations
 	clang-tidy --quiet examples/embed/main.cpp -- -std=c++17 -Icpp/include
+
+# Lists the benchmarks; or runs some, as in: make bench RUN="speed --quick"
+bench: bench-setup
+	python bench/run.py $(RUN)
 
 bench-setup: .venv/installed .venv/group-bench
 

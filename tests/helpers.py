@@ -7,7 +7,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score as ari
 
-__all__ = ["ari", "assert_identical", "assert_same_fit", "run_python", "svd_scores"]
+__all__ = ["ari", "assert_identical", "assert_same_fit", "run_python", "svd_scores", "with_gaps"]
 
 ARRAYS = ["labels", "responsibilities", "embedding", "weights", "means", "covariances"]
 
@@ -43,3 +43,10 @@ def run_python(code, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def with_gaps(X, share=None):
+    """A copy with NaN at random: by default, in 0 to 60% of each row."""
+    rng = np.random.default_rng(0)
+    share = rng.uniform(0, 0.6, (len(X), 1)) if share is None else share
+    return np.where(rng.random(X.shape) < share, np.nan, X)

@@ -24,7 +24,7 @@ def frame(groups):
 
 
 @pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
-@parametrize_with_checks([mcap.MCAP()])
+@parametrize_with_checks([mcap.MCAP(), mcap.MCAP(allow_missing=True)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

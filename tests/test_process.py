@@ -51,6 +51,7 @@ def cpu_has(flag):
     return platform.machine() == "x86_64" and cpu.exists() and f" {flag}" in cpu.read_text()
 
 
+@pytest.mark.core_only
 @pytest.mark.parametrize("level", ["baseline", "avx2", "avx512"])
 def test_every_instruction_set_passes_the_numerical_tests(level):
     if level != "baseline" and not cpu_has(level):
@@ -175,6 +176,58 @@ def test_a_fork_before_import_with_another_librarys_openmp():
     assert printed == "2"
 
 
+@linux
+def test_another_librarys_openmp_works_in_a_child_after_a_fit():
+    printed = run_python("""
+        import ctypes, os, signal, mcap
+        mcap.fit(mcap.datasets.isotropic()[0], 2, n_threads=2)
+        if os.fork():
+            os._exit(int(os.wait()[1] != 0))
+        signal.alarm(60)
+        gomp = ctypes.CDLL("libgomp.so.1")
+        gomp.GOMP_parallel(ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None), None, 2, 0)
+        print("done")
+    """)
+    assert printed == "done"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "mcap.fit(X, 5, n_subsamples=300, n_starts=500, n_threads=2)",
+        "mcap.fit(X, 5, n_starts=500, n_threads=2, progress=lambda _: time.sleep(0.1))",
+        "mcap.fit(Blocks(), 2, n_threads=2)",
+        "mcap.fit(X[:30], 2, n_threads=1)",
+        "mcap.networks(X, y, penalty=0.01, tol=1e-13)",
+    ],
+)
+def test_python_exits_cleanly_while_a_daemon_thread_works(call):
+    printed = run_python(f"""
+        import json, threading, time, mcap, scipy.sparse
+        X, y = mcap.datasets.isotropic(600, 200)
+
+        class Blocks:
+            shape, dtype, chunks = X.shape, X.dtype, (10, 10)
+            def __getitem__(self, key, X=X, sleep=time.sleep):
+                sleep(0.6)
+                return X[key]
+
+        class SlowToGo:  # Makes the shutdown outlast a poll for signals.
+            def __del__(self, sleep=time.sleep):
+                sleep(0.5)
+
+        def work():
+            while True:
+                {call}
+
+        json.slow = SlowToGo()
+        threading.Thread(target=work, daemon=True).start()
+        time.sleep(0.4)
+        print("leaving")
+    """)
+    assert printed == "leaving"
+
+
 def test_python_threads_and_joblib(groups, fitted):
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(lambda _: mcap.fit(groups[0], 3), range(8)))
@@ -205,11 +258,23 @@ def test_the_default_thread_count_respects_the_limits():
             {"cpu/a/b/cpu.cfs_quota_us": "50000", "cpu/a/b/cpu.cfs_period_us": "100000"},
             (0.5, np.inf),
         ),
+        (
+            {"cpu,cpuacct/a/cpu.cfs_quota_us": "3", "cpu,cpuacct/a/cpu.cfs_period_us": "1"},
+            (3, np.inf),
+        ),
+        # Each line's group counts in that line's hierarchy alone.
+        ({"cpu/c/cpu.cfs_quota_us": "1", "cpu/c/cpu.cfs_period_us": "1"}, (np.inf, np.inf)),
+        ({"job/memory.max": "5", "memory/a/memory.limit_in_bytes": "6"}, (np.inf, np.inf)),
+        (
+            {"memory/job/memory.limit_in_bytes": "64", "memory/c/memory.limit_in_bytes": "2"},
+            (np.inf, 64),
+        ),
     ],
 )
 def test_container_quotas_are_read(files, expected, tmp_path):
     files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (files | {"proc/self/cgroup": "0::/a/b\n"}).items():
+    groups = "9:memory:/job/1\n4:cpu,cpuacct:/a/b\n2:cpuset:/c\n1:name=systemd:/c/d\n0::/a/b\n"
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert _core.read_quota(str(tmp_path)) == expected

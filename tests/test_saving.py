@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mcap
-from helpers import assert_identical
+from helpers import assert_identical, run_python
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -84,6 +84,46 @@ def test_a_failed_save_leaves_the_old_file(fitted, tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"No space.*result\.npz"):
         fitted.save(path)
     assert (os.listdir(tmp_path), path.read_bytes()) == (["result.npz"], b"old")
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs POSIX")
+def test_save_replaces_only_what_an_ordinary_write_could():
+    printed = run_python("""
+        import io, os, stat, tempfile, threading, mcap, numpy as np
+        result = mcap.fit(mcap.datasets.isotropic(40, 50, d=2)[0], 2)
+        with tempfile.TemporaryDirectory() as folder:
+            os.chdir(folder)
+            result.save("first")  # Finishes the imports while they can be read.
+            os.chmod(folder, 0o777)
+            root = os.geteuid() == 0  # Who may write anything.
+            os.seteuid(65534 if root else os.geteuid())
+            with open("kept", "w") as file:
+                file.write("precious")
+            os.chmod("kept", 0o444)
+            os.symlink("kept", "link")
+            os.mkdir("folder")
+            for name in ("kept", "link", "folder", "new/"):
+                try:
+                    result.save(name)
+                except OSError as error:
+                    print(type(error).__name__)
+            os.mkfifo("pipe")
+            threading.Thread(target=result.save, args=["pipe"]).start()
+            sent = np.load(io.BytesIO(open("pipe", "rb").read()))
+            print(open("kept").read(), sent["format"], stat.S_ISFIFO(os.stat("pipe").st_mode))
+            os.seteuid(0 if root else os.geteuid())
+            owner = os.stat("kept").st_uid
+            os.chmod("kept", 0o640)
+            result.save("link")
+            now = os.stat("kept")
+            print(now.st_uid == owner, oct(now.st_mode), *sorted(os.listdir()))
+    """)
+    assert printed.splitlines() == [
+        *["PermissionError"] * 2,
+        *["IsADirectoryError"] * 2,
+        "precious mcap.Result True",
+        "True 0o100640 first folder kept link pipe",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -91,9 +91,11 @@ def test_hdf5(counts, chunks, gram_passes, tmp_path, small_blocks, monkeypatch):
 
 def test_zarr(counts, tmp_path, small_blocks, monkeypatch):
     monkeypatch.setattr(zarr.Array, "__array__", lambda *_, **__: pytest.fail("read whole"))
-    assert_agrees(
-        zarr.create_array(tmp_path / "x", data=np.float32(counts), chunks=(45, 30)), counts
+    array = zarr.open_array(
+        str(tmp_path), mode="w", shape=counts.shape, dtype="f4", chunks=(45, 30)
     )
+    array[:] = counts
+    assert_agrees(array, counts)
 
 
 def test_disk_reads_are_few_bounded_and_aligned(counts, small_blocks):
@@ -181,7 +183,7 @@ def test_large_sparse_products_match_scipy(shape, form):
     }[form]
     result = mcap.fit(given, 3, scaling="none", covariance="shared")
     centred = X - X.mean(0, dtype=float)
-    exact = svds(centred, 2, rng=np.random.default_rng(0), return_singular_vectors=False)[::-1]
+    exact = svds(centred, 2, v0=np.sin(np.arange(1300)), return_singular_vectors=False)[::-1]
     assert_allclose(np.linalg.norm(result.embedding[:, :2], axis=0), exact, rtol=1e-5)
     assert_allclose(result.embedding, centred @ result._table[:, : result.q], atol=1e-3)
     assert ari(y, result.labels) == 1

@@ -65,7 +65,6 @@ void bind_internals(py::module_& module) {
       .def_readwrite("starts", &Recipe::starts)
       .def_readwrite("scalings", &Recipe::scalings)
       .def_readwrite("covariances", &Recipe::covariances)
-      .def_readwrite("leads", &Recipe::leads)
       .def_readwrite("vote", &Recipe::vote)
       .def_readwrite("share_starts", &Recipe::share_starts)
       .def_readwrite("gain_cap", &Recipe::gain_cap);

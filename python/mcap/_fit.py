@@ -103,7 +103,7 @@ def fit(
         For an AnnData, the features to use: a boolean column of .var, a mask, or names.
     scaling : {"auto", "none", "standard", "variable"}
         How features are weighed before PCA: as they are, about equally, or only the most variable
-        quarter. The last two also centre each sample. "auto" lets the evidence choose; it means
+        tenth. The last two also centre each sample. "auto" lets the evidence choose; it means
         "none" with a given q, a random projection or the paper's method.
     covariance : {"auto", "own", "shared", "round"}
         Whether each cluster has its own covariance, all share one, or all share a nearly spherical

@@ -243,6 +243,46 @@ void wide_sparse_and_mostly_zero_data_take_the_blocked_paths() {
   CHECK(largest_gap(mcap::transform(result, x), result.embedding) < 1e-3);
 }
 
+void gaps_batches_and_strangers_in_every_layout() {
+  for (const auto& [n, p] : {std::pair{61, 301}, std::pair{301, 37}}) {
+    Data data(n, p, 3);
+    mcap::FitOptions options;
+    options.k = {3};
+    options.covariance = mcap::Covariance::Shared;
+    options.allow_missing = true;
+    for (int i = 0; i < n; ++i) {
+      options.batch.push_back(i % 2 == 0 ? -7 : 40);
+      for (std::int64_t e = data.starts[i]; e < data.starts[i + 1]; ++e) {
+        const int j = data.indices[e];
+        data.values[e] =
+            (i * 7 + j * j) % 11 == 0 || j == 5 ? NAN : data.values[e] + i % 2 * (j % 5) * 50;
+        data.rows[i * p + j] = data.values[e];
+      }
+    }
+    REJECTS(mcap::fit(data.sparse()), "allow_missing");
+    const mcap::FitResult result = mcap::fit(data.dense(), options, on_threads(3));
+    CHECK(mcap::adjusted_rand_index(result.labels, data.groups) == 1);
+    CHECK(mcap::fit(data.sparse(), options).labels == result.labels);
+
+    mcap::PredictOptions again;
+    again.allow_missing = true;
+    REJECTS(mcap::predict_all(result, data.dense(), again), "batch");
+    again.batch = options.batch;
+    const mcap::Prediction same = mcap::predict_all(result, data.sparse(), again);
+    CHECK(largest_gap(same.embedding, result.embedding) < 1e-6);
+    CHECK(largest_gap(same.novelty, result.novelty) < 1e-6);
+    for (int j = 0; j < p / 2; ++j) again.features.push_back(j);
+    const mcap::DenseView half{data.rows.data(), n, p / 2, p, 1};
+    CHECK(mcap::predict_all(result, half, again).labels == result.labels);
+
+    REJECTS(mcap::networks(data.dense(), result), "missing values");
+    mcap::NetworkOptions means;
+    means.estimator = mcap::Estimator::None;
+    CHECK(largest_gap(mcap::networks(data.dense(), result, means)[0].variance,
+                      mcap::networks(data.sparse(), result, means)[0].variance) < 1e-6);
+  }
+}
+
 void a_call_can_be_cancelled_inside_a_parallel_stage() {
   const Data data(200, 100, 2);
   mcap::FitOptions endless;
@@ -270,6 +310,7 @@ int main() try {
   new_rows_are_labelled_and_another_scale_is_reported();
   every_scaling_and_covariance_finds_the_groups();
   wide_sparse_and_mostly_zero_data_take_the_blocked_paths();
+  gaps_batches_and_strangers_in_every_layout();
   bad_input_throws();
   a_call_can_be_cancelled_inside_a_parallel_stage();
   std::cout << passed << " passed, " << failed << " failed\n";

@@ -25,7 +25,7 @@ enum class Scaling : std::uint8_t {
   Auto,      ///< The evidence chooses.
   None,      ///< As they are.
   Standard,  ///< About equally, whatever their variances.
-  Variable,  ///< Only the quarter with the most variance, and those halfway to equally.
+  Variable,  ///< Only the tenth with the most variance.
 };
 
 /// How much of their covariance the clusters share.

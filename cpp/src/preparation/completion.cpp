@@ -11,8 +11,8 @@
 namespace mcap::detail {
 namespace {
 
-constexpr int kMostSteps = 6;
-constexpr double kTolerance = 1e-4;  // On the squared gradient, of its first size.
+constexpr int kMostSteps = 8;
+constexpr double kTolerance = 1e-6;  // On the squared gradient, of its first size.
 constexpr double kTooLittle = 0.25;  // Of the components' weight.
 
 enum Measure : std::uint8_t { kCount, kVariance, kLeverage, kMeasures };
@@ -22,7 +22,8 @@ Matrix observed_shares(const Source& x, const Completion& completion, const Indi
                        const Labels& ignored) {
   Matrix weights(completion.mean.size(), Index{kMeasures});
   for (Index j = 0; j < weights.rows(); ++j) {
-    const double leverage = completion.basis.row(j).dot(completion.dual.row(j));
+    const double leverage =
+        completion.basis.row(j).cwiseProduct(completion.dual.row(j)).dot(completion.signals);
     weights.row(j) << 1, completion.variances[j], completion.ridges.size() > 0 ? leverage : 1;
     if (!ignored.empty() && ignored[j] != 0) weights.row(j).setZero();
   }
@@ -84,6 +85,8 @@ Completion::Completion(const LinearMap& map, const MatrixRef& table, const Matri
   const double level = level_for((map.weights.array() > 0).count());
   ridges = Vector::Constant(rank + (level > 0 ? 1 : 0), 1e-3);
   ridges.head(rank) = given.reshaped();
+  signals.setZero(ridges.size());
+  if (rank > 0) signals.head(rank) = 1 / ridges.head(rank).array() - 0.9 / given.maxCoeff();
   dual = allocate(p, ridges.size());
   dual.leftCols(rank) = table.leftCols(rank);
   if (level > 0) dual.col(rank) = level * map.weights.cwiseSqrt();

@@ -18,6 +18,7 @@ struct Completion {
   Matrix basis;  ///< p x r: a row is about mean + basis scores.
   Matrix dual;   ///< p x r: a whole row's scores are dual' (row - mean).
   Vector ridges;
+  Vector signals;    ///< How far each component stands above the last.
   Vector variances;  ///< Each feature's, or a stand-in in proportion to them.
 };
 

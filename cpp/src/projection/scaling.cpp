@@ -13,10 +13,10 @@ constexpr double kBandRatio = 1.5, kWideBandRatio = 2.5;
 constexpr Index kFewestKept = 50;
 constexpr Index kFewestToCentre = 20;  // With fewer features, a sample's mean is signal.
 
-/// The least variance among the most variable quarter. Features that tie with it to rounding, as
+/// The least variance among the most variable tenth. Features that tie with it to rounding, as
 /// standardised ones do, are all kept.
 double variable_from(const Vector& variances, Index varying) {
-  const Index kept = std::min(varying, std::max(varying / 4, kFewestKept));
+  const Index kept = std::min(varying, std::max(varying / 10, kFewestKept));
   return (1 - 1e-4) * order_statistic(variances, variances.size() - kept);
 }
 
@@ -66,10 +66,8 @@ Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_nee
     double weighed = 0;
     for (Index b = scalings[s] == Scaling::Variable ? first_variable : 1; b < sizes.size(); ++b) {
       const double variance = totals[b] / std::max(sizes[b], 1.0);
-      const double inverse = (typical + floor) / (variance + floor);
-      bands.weights(b, s) = scalings[s] == Scaling::Standard   ? inverse
-                            : scalings[s] == Scaling::Variable ? std::sqrt(inverse)
-                                                               : 1;
+      bands.weights(b, s) =
+          scalings[s] == Scaling::Standard ? (typical + floor) / (variance + floor) : 1;
       traces[s] += n * bands.weights(b, s) * totals[b];
       weighed += sizes[b];
     }

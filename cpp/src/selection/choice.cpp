@@ -24,8 +24,9 @@ double capped_gain(const Cell& cell, const Recipe& recipe) {
   if (recipe.gain_cap == 0 || cell.k() == 1) return 1;
   const double entropy =
       std::max(cell.entropy, recipe.races() ? kLeastEntropy * std::log(cell.k()) : 1e-6);
-  return std::max((1 - cell.echo) * std::min(cell.credit / (recipe.gain_cap * entropy), 1.0),
-                  kGainFloor);
+  return std::max(
+      (1 - cell.echo) * std::min(cell.evidence.candidate.gain / (recipe.gain_cap * entropy), 1.0),
+      kGainFloor);
 }
 
 /// The fit to all searched rows if there is one, or else that to the first subsample.
@@ -42,15 +43,6 @@ bool shows_structure(const Cell& cell, const Recipe& recipe) {
       kStandardErrors + (recipe.races() ? 60 / static_cast<double>(cell.view->rows.rows()) : 0);
   const bool testable = !recipe.races() || cell.view->rows.rows() >= kSmallCluster * cell.k();
   return testable && cell.evidence.candidate.gain > std::max(kGainFloor, errors * cell.gain_error);
-}
-
-// Gains that are all within their noise would pick at random, most often a flexible model.
-bool credit_models(const Cells& cells, const Recipe& recipe) {
-  const bool evident = !recipe.races() || !recipe.leads ||
-                       std::any_of(cells.begin(), cells.end(),
-                                   [&](Cell* cell) { return shows_structure(*cell, recipe); });
-  for (Cell* cell : cells) cell->credit = evident ? cell->evidence.candidate.gain : cell->lead;
-  return evident;
 }
 
 double merit(const Cell& cell, const Recipe& recipe) {
@@ -97,7 +89,6 @@ double likeness(const Cell& a, const Cell& b) {
 }
 
 void score_models(Context& context, const Cells& cells, const Recipe& recipe) {
-  credit_models(cells, recipe);
   Vector says(length(cells));
   std::vector<Labels> partitions;
   for (Index i = 0; i < length(cells); ++i) {

@@ -11,11 +11,7 @@ constexpr double kLeastSay = 0.02;   ///< Of the greatest; a model with less is 
 /// Whether the gain is more than its noise.
 bool shows_structure(const Cell& cell, const Recipe& recipe);
 
-/// Credits the models at one k with their gains, or in a race where none shows structure, with
-/// their leads. Returns whether it was the gains.
-bool credit_models(const Cells& cells, const Recipe& recipe);
-
-/// Stability x capped credit, which compares models at one k.
+/// Stability x capped gain, which compares models at one k.
 double merit(const Cell& cell, const Recipe& recipe);
 
 /// A model's weight in the vote on which partition is best.

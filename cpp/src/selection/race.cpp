@@ -158,7 +158,6 @@ class Race {
     Cells finalists = contenders(cells);
     search_.extend(finalists, final_);
     if (search_.most_subsamples() > all_) {
-      credit_models(alive(cells), recipe_);
       finalists = contenders(finalists);
       if (disputed(finalists)) search_.extend(finalists, search_.most_subsamples());
     }
@@ -177,13 +176,7 @@ class Race {
   }
 
   Cells run_final(const Cells& cells) {
-    if (recipe_.races() && cells[0]->k() > 1) {
-      if (!credit_models(alive(cells), recipe_)) confirms_structure(cells);
-      const bool evident = credit_models(alive(cells), recipe_);
-      Cells finalists = test_contenders(cells);
-      if (credit_models(alive(cells), recipe_) != evident) finalists = test_contenders(cells);
-      fit_whole(search_, finalists);
-    }
+    if (recipe_.races() && cells[0]->k() > 1) fit_whole(search_, test_contenders(cells));
     Cells order = settle(cells);
     if (order.empty() || shows_structure(*order[0], recipe_)) return order;
     confirms_structure(cells);  // The warning of no structure must not rest on the winner alone.

@@ -34,7 +34,6 @@ struct Recipe {
   std::vector<Covariance> covariances{Covariance::Own};
   int whole_starts = 10;  ///< For a shared covariance, on all searched rows.
   bool vote = true;       ///< Whether agreement with the other models decides, or merit alone.
-  bool leads = true;      ///< Whether the better predictor is preferred where none shows structure.
 
   static Recipe of(Method method);
 

@@ -9,8 +9,6 @@
 namespace mcap::detail {
 namespace {
 
-constexpr double kLeadRoundness = 0.02;  // Just enough to keep a covariance from few rows usable.
-
 Run<float> fit_afresh(const Problem& problem, const Points<float>& points, Index stream) {
   std::optional<Timer> timer(std::in_place, problem.context.profile(), "starts");
   const Starter starter = problem.starter(points);
@@ -47,7 +45,6 @@ void summarise(Context& context, const Labels& batch, Cell& cell) {
   candidate.stability = stability(context, cell.partitions, cell.k(), cell.evidence.n_subsamples);
   std::tie(candidate.gain, cell.gain_error) = cell.gains.mean_and_error();
   cell.echo = echo(cell.partitions[0], cell.k(), batch);
-  cell.lead = cell.leads.mean_and_error().first;
   if (cell.k() == 1) candidate.gain = cell.gain_error = 0;
 }
 
@@ -85,7 +82,7 @@ struct Search::Task {
   Index b;
   Run<float> run = Run<float>();
   Labels labels = {}, held_out_labels = {};
-  Vector gains = {}, leads = {};
+  Vector gains = {};
 
   const Points<float>& points() const { return cell->view->train[b]; }
   void keep(Run<float> better) {
@@ -127,8 +124,7 @@ int Search::most_subsamples() const {
 
 Cell* Search::add(View& view, Covariance covariance, int k, int q) {
   const Evidence evidence{{k, q, NAN, NAN}, view.embedding->scaling, covariance, 0, NAN, NAN};
-  return &cells.emplace_back(
-      Cell{&view, evidence, GainTally(plan.search_rows), GainTally(plan.search_rows)});
+  return &cells.emplace_back(Cell{&view, evidence, GainTally(plan.search_rows)});
 }
 
 Problem Search::problem(const Cell& cell) const {
@@ -141,19 +137,16 @@ Search::Baseline Search::baseline(const View& view, int q, Index b) const {
   const Timer timer(context.profile(), "scoring");
   Baseline out;
   if (!run.alive()) return out;
-  const auto rounded = [&](double roundness) {
-    Mixture mixture = run.mixture;
-    if (roundness > 0) make_rounder(mixture.scale(0), view.standardisation.scale, roundness);
-    return held_out_fit(context, view.held_out[b], mixture).log_density;
-  };
-  const Vector plain = rounded(0);
+  const Vector plain = held_out_fit(context, view.held_out[b], run.mixture).log_density;
   for (const Covariance covariance : recipe.covariances) {
     out[covariance] = plain;
-    if (covariance == Covariance::Own) continue;
-    // Or a mixture would show structure merely by being regularised.
-    const Vector density = rounded(recipe.with(covariance).em.roundness);
+    const double roundness = recipe.with(covariance).em.roundness;
+    if (roundness == 0) continue;
+    // Or a mixture would earn credit merely for being regularised.
+    Mixture rounder = run.mixture;
+    make_rounder(rounder.scale(0), view.standardisation.scale, roundness);
+    const Vector density = held_out_fit(context, view.held_out[b], rounder).log_density;
     if (density.sum() > plain.sum()) out[covariance] = density;
-    if (out.count(Covariance::Auto) == 0) out[Covariance::Auto] = rounded(kLeadRoundness);
   }
   return out;
 }
@@ -240,11 +233,7 @@ void Search::extend(const Cells& chosen, int count) {
     if (!task.run.alive()) return;
     HeldOut fit = held_out_fit(context, task.cell->view->held_out[task.b], task.run.mixture);
     task.held_out_labels = std::move(fit.labels);
-    if (single.empty()) return;
-    const Covariance covariance = task.cell->evidence.covariance;
-    task.gains = fit.log_density - single.at(covariance);
-    task.leads =
-        fit.log_density - single.at(covariance == Covariance::Own ? covariance : Covariance::Auto);
+    if (!single.empty()) task.gains = fit.log_density - single.at(task.cell->evidence.covariance);
   });
   for (Task& task : tasks) {
     Cell& cell = *task.cell;
@@ -256,10 +245,7 @@ void Search::extend(const Cells& chosen, int count) {
     for (Index r = 0; recipe.races() && r < length(split.held_out); ++r) {
       labels[split.held_out[r]] = task.held_out_labels[r];
     }
-    if (task.gains.size() > 0) {
-      cell.gains.add(split.held_out, task.gains);
-      cell.leads.add(split.held_out, task.leads);
-    }
+    if (task.gains.size() > 0) cell.gains.add(split.held_out, task.gains);
     cell.fits.push_back(std::move(task.run.mixture));
   }
   context.parallel_for(length(chosen),

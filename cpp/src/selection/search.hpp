@@ -22,12 +22,8 @@ struct View {
 struct Cell {
   View* view;
   Evidence evidence;
-  GainTally gains, leads;
-  /// The gain over a single component that is the same for both shared covariances, so that the one
-  /// that predicts better gets the credit. For own covariances it is the gain.
-  double lead = 0;
-  double echo = 0;    ///< Of the batches, in its first partition: their covariances may differ too.
-  double credit = 0;  ///< The gain or the lead: see `credit_models`.
+  GainTally gains;
+  double echo = 0;  ///< Of the batches, in its first partition: their covariances may differ too.
   double gain_error = 0;  ///< The gain's standard error over samples.
   double entropy = 0;  ///< Of the cluster weights, averaged over the fits: log k if all are equal.
   /// From the subsamples that did not collapse. Held-out rows are labelled in a race, and else -1.
@@ -93,8 +89,7 @@ class Search {
 
  private:
   struct Task;
-  /// A single component's held-out log densities, to compare each Covariance with; under Auto, for
-  /// leads.
+  /// A single component's held-out log densities, under each Covariance.
   using Baseline = std::map<Covariance, Vector>;
 
   void prepare(std::vector<Task>& tasks);
