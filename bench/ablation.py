@@ -1,18 +1,13 @@
-"""The default method with one ingredient changed at a time.
+"""The default method with one ingredient changed at a time."""
 
-Usage: ablation.py SUITE.py [N_SEEDS]
-SUITE.py defines cases(), which yields (family, name, build); build() returns X and its labels.
-"""
-
-import runpy
-import sys
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 import mcap
-from harness import Array, header, row
+from accuracy import SEEDS, Case
+from harness import Array, each, header, row
+from inputs import Inputs
 from mcap import _core
 
 
@@ -45,18 +40,15 @@ def labels(X: Array, k: int, seed: int, changes: dict[str, Any]) -> Array:
     return np.asarray(_core.fit(X, options, None, None, recipe)["labels"])
 
 
-def main(suite: str, n_seeds: str = "1") -> None:
-    sys.dont_write_bytecode = True
-    scores: dict[str, dict[str, list[float]]] = {name: defaultdict(list) for name in VARIANTS}
-    for family, _, build in runpy.run_path(suite)["cases"]():
-        X, y = build()
-        for name, changes in VARIANTS.items():
-            fits = (labels(X, int(y.max()) + 1, seed, changes) for seed in range(int(n_seeds)))
-            scores[name][family] += [mcap.adjusted_rand_index(y, fit) for fit in fits]
-    header(f"Mean adjusted Rand index over {n_seeds} seed(s)", ["", *scores["The default"]])
-    for name, families in scores.items():
-        row(name, *(f"{np.mean(values):.3f}" for values in families.values()))
+def _scores(case: Case) -> list[float]:
+    X, y = case[2]()
+    fits = (labels(X, int(y.max()) + 1, SEEDS[0], changes) for changes in VARIANTS.values())
+    return [mcap.adjusted_rand_index(y, fit) for fit in fits]
 
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+def run(inputs: Inputs) -> None:
+    cases = inputs.problems()
+    families = np.array([case[0] for case in cases])
+    header("Mean adjusted Rand index, with one seed", ["", *dict.fromkeys(families)])
+    for name, scores in zip(VARIANTS, np.transpose(each(_scores, cases)), strict=True):
+        row(name, *(f"{scores[families == own].mean():.3f}" for own in dict.fromkeys(families)))

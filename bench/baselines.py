@@ -1,11 +1,11 @@
-"""What mcap is timed against. Each takes X and k, and returns labels."""
+"""What mcap is compared with. Each takes X and k, and returns labels."""
 
 from itertools import combinations
 
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
-from sklearn.cluster import KMeans
+from sklearn.cluster import AgglomerativeClustering, KMeans, SpectralClustering
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
@@ -30,7 +30,7 @@ def stability(partitions: Array) -> float:
 
 
 def sklearn_mcap(X: Array, k: int) -> Array:
-    """(a) The paper's algorithm, as a competent user would write it."""
+    """The paper's algorithm, as a competent user would write it."""
     n, rng = len(X), np.random.default_rng(0)
     grid = sorted({k, *np.linspace(np.sqrt(n / 2 / k), np.sqrt(10 * n / k), 4).astype(int)})
     scores = gram_scores(X, grid[-1])
@@ -47,16 +47,36 @@ def sklearn_mcap(X: Array, k: int) -> Array:
 
 
 def pca_mixture(X: Array, k: int) -> Array:
-    """(c)"""
     scores = PCA(10, random_state=0).fit_transform(X)
     return np.asarray(GaussianMixture(k, n_init=10, random_state=0).fit_predict(scores))
 
 
 def k_means(X: Array, k: int) -> Array:
-    """(c)"""
     return np.asarray(KMeans(k, n_init=10, random_state=0).fit_predict(X))
 
 
 def gram_only(X: Array, k: int) -> None:
-    """(d) The floor for an exact PCA of wide data."""
+    """The floor for an exact PCA of wide data."""
     X @ X.T
+
+
+def ward(X: Array, k: int) -> Array:
+    return np.asarray(AgglomerativeClustering(k).fit_predict(X))
+
+
+def spectral(X: Array, k: int) -> Array:
+    """On the graph of ten nearest neighbours."""
+    model = SpectralClustering(k, affinity="nearest_neighbors", random_state=0)
+    return np.asarray(model.fit_predict(X))
+
+
+def scanpy_default(X: Array) -> Array:
+    """Variable genes, scaling, 50 components, neighbours, and Leiden at its default resolution."""
+    import scanpy
+
+    adata = scanpy.AnnData(X[:, np.sort(np.argsort(-X.var(axis=0))[:2000])])
+    scanpy.pp.scale(adata, max_value=10)
+    scanpy.pp.pca(adata, n_comps=min(50, min(adata.shape) - 1))
+    scanpy.pp.neighbors(adata)
+    scanpy.tl.leiden(adata, flavor="igraph", n_iterations=2)
+    return np.asarray(adata.obs["leiden"].cat.codes)

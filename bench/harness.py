@@ -11,21 +11,27 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from mcap import _core
 
 Array = NDArray[Any]
-RESULTS = Path(__file__).parent / "results"
+RESULTS = Path(os.environ.get("MCAP_BENCH_RESULTS", Path(__file__).parent / "results"))
 CORES = _core.default_threads()
 THREAD_COUNTS = sorted({1, max(1, CORES // 2), CORES})
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#888888"]
 
+QUICK = bool(os.environ.get("MCAP_BENCH_QUICK"))  # Tiny sizes, which only show that all runs.
+
+T = TypeVar("T")
 warnings.simplefilter("ignore")
+
+
+def sized(full: T, quick: T) -> T:
+    return quick if QUICK else full
 
 
 class Measurement(NamedTuple):
@@ -45,7 +51,7 @@ def megabytes(field: str) -> float:
 
 
 def print_machine(*packages: str) -> None:
-    names = ("mcap-cluster", "numpy", "scipy", "scikit-learn", *packages)
+    names = ("numpy", "scipy", "scikit-learn", *packages)
     print(
         f"{_proc('cpuinfo', 'model name')}, {CORES} cores, {_core.simd_level()} kernels;", end=" "
     )
@@ -75,7 +81,7 @@ def _peak_memory(private: bool) -> Iterator[list[float]]:
 def best_time(call: Callable[[], object], budget: float = 3, most: int = 30) -> float:
     """The fastest of as many calls as fit in `budget` seconds."""
     times: list[float] = []
-    while not times or (sum(times) < budget and len(times) < most):
+    while not times or (not QUICK and sum(times) < budget and len(times) < most):
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)
@@ -89,7 +95,7 @@ def _measure_here(
     with threadpool_limits(threads):
         with _peak_memory(private) as rise:
             seconds = best_time(lambda: value.append(run(data)), most=1)
-        if seconds < 15:
+        if seconds < 15 and not QUICK:
             seconds = min(seconds, best_time(lambda: run(data)))
     return Measurement(seconds, rise[0], threads, value[0])
 
@@ -101,11 +107,30 @@ def measure(
     private: bool = False,
 ) -> Measurement:
     """run(load()) at whichever thread count is fastest. Memory is that of the first call."""
+    if QUICK:
+        return _measure_here(load, run, CORES, private)
     trials = []
     for count in threads:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             trials.append(pool.submit(_measure_here, load, run, count, private).result())
     return min(trials, key=lambda trial: trial.seconds)
+
+
+_TASK: list[Callable[[int], Any]] = []
+
+
+def _run_task(index: int) -> Any:
+    with threadpool_limits(1):
+        return _TASK[0](index)
+
+
+def each(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """For work that is not timed: a process a core, each on one thread."""
+    _TASK[:] = [lambda index: work(items[index])]  # Forked, so that it need not be pickled.
+    if QUICK:
+        return list(map(_run_task, range(len(items))))
+    with ProcessPoolExecutor(CORES, multiprocessing.get_context("fork")) as pool:
+        return list(pool.map(_run_task, range(len(items))))
 
 
 def row(*cells: object) -> None:
@@ -125,16 +150,6 @@ def header(title: str, columns: Sequence[str]) -> None:
 
 
 def save_figure(figure: Any, name: str) -> None:
-    RESULTS.mkdir(exist_ok=True)
+    RESULTS.mkdir(parents=True, exist_ok=True)
     figure.savefig(RESULTS / f"{name}.png", dpi=110)
     print(f"\nWrote {os.path.relpath(RESULTS / name)}.png")
-
-
-def load_labelled(path: Path, most_rows: int | None = None) -> tuple[Array, Array]:
-    """X and y from an .npz file, with labels renumbered from 0."""
-    with np.load(path) as file:
-        X, y = file["X"], file["y"]
-    if most_rows is not None:
-        rows = np.random.default_rng(0).permutation(len(y))[:most_rows]
-        X, y = X[rows], y[rows]
-    return X, np.unique(y, return_inverse=True)[1]

@@ -1,15 +1,18 @@
 """The paper's experiment on recovering two graphs: K = 2, p = 500, about 100 edges each."""
 
+from functools import partial
+
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.metrics import average_precision_score
 
 import harness
 import mcap
-from harness import COLOURS, Array, header, row
+from harness import COLOURS, Array, each, header, row, sized
+from inputs import Inputs
 
-P, REALISATIONS = 500, 10
-SIZES, SHIFTS = (100, 200, 400, 600), (0.0, 0.15, 0.3)
+P, REALISATIONS = sized((500, 10), (30, 2))
+SIZES, SHIFTS = sized((200, 400, 600), (60,)), (0.0, 0.15, 0.3)
 SCHEMES = ("soft", "hard", "true labels", "no clustering")
 UPPER = np.triu_indices(P, 1)
 
@@ -39,7 +42,7 @@ def score(net: mcap.Network, graph: Array) -> tuple[float, float]:
 
 def realisation(n: int, d: float, seed: int) -> Array:
     X, y, graphs = simulate(n, d, np.random.default_rng(seed))
-    result = mcap.fit(X, 2, scaling="none", covariance="own")
+    result = mcap.fit(X, 2)
     order = 1 if (result.labels == y).mean() >= 0.5 else -1
     estimates = [
         mcap.networks(X, result, assignment="soft")[::order],
@@ -50,8 +53,7 @@ def realisation(n: int, d: float, seed: int) -> Array:
     return np.array([np.mean(list(map(score, nets, graphs)), axis=0) for nets in estimates])
 
 
-def main() -> None:
-    harness.print_machine()
+def run(_: Inputs) -> None:
     figure, axes = plt.subplots(
         2, 3, figsize=(10, 5.5), sharex=True, sharey=True, layout="constrained"
     )
@@ -59,7 +61,7 @@ def main() -> None:
         "True edges in the top 100 / area under the precision-recall curve", ["d", "n", *SCHEMES]
     )
     for column, d in enumerate(SHIFTS):
-        scores = np.array([[realisation(n, d, s) for s in range(REALISATIONS)] for n in SIZES])
+        scores = np.array([each(partial(realisation, n, d), range(REALISATIONS)) for n in SIZES])
         means, errors = scores.mean(1), scores.std(1, ddof=1) / np.sqrt(REALISATIONS)
         for n, cells in zip(SIZES, means, strict=True):
             row(d, n, *(f"{top:.2f} / {area:.2f}" for top, area in cells))
@@ -79,7 +81,3 @@ def main() -> None:
     axes[1, 0].set_ylabel("area under precision-recall")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     harness.save_figure(figure, "network_recovery")
-
-
-if __name__ == "__main__":
-    main()

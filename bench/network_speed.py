@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from sklearn.covariance import graphical_lasso
 
-import harness
 import mcap
-from harness import CORES, Array, best_time, header, measure, row
+from harness import CORES, Array, best_time, header, measure, row, sized
+from inputs import Inputs
 
 PENALTIES = np.geomspace(0.5, 0.05, 10)
 
 
 def sample(p: int) -> Array:
-    return mcap.datasets.factors(200, p, 1, strength=0.2)[0]
+    return mcap.datasets.factors(200, sized(p, 20), 1, strength=0.2)[0]
 
 
 def violation(S: Array, precisions: list[Array]) -> float:
@@ -74,9 +74,11 @@ def glasso() -> None:
     row("mcap", own.seconds, 1, violation(S, own.value))
     row("scikit-learn", peer.seconds, peer.seconds / own.seconds, violation(S, peer.value))
     if out := huge(S, "glasso", "unlist(lapply(fit$icov, as.matrix))"):
-        row("huge", out[0], out[0] / own.seconds, violation(S, list(out[1].reshape(10, 500, 500))))
+        row("huge", out[0], out[0] / own.seconds, violation(S, list(out[1].reshape(10, *S.shape))))
         # huge penalises the diagonal, which is the same as adding the penalty to S's.
-        same = best_time(lambda: [mcap.graphical_lasso(S + a * np.eye(500), a) for a in PENALTIES])
+        same = best_time(
+            lambda: [mcap.graphical_lasso(S + a * np.eye(len(S)), a) for a in PENALTIES]
+        )
         row("mcap on huge's problem, a penalty at a time", same, same / own.seconds, "")
 
 
@@ -97,7 +99,6 @@ def neighbourhoods() -> None:
         row("huge", out[0], out[0] / own.seconds, int(out[1][0]))
 
 
-if __name__ == "__main__":
-    harness.print_machine()
+def run(_: Inputs) -> None:
     glasso()
     neighbourhoods()

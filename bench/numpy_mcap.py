@@ -1,4 +1,4 @@
-"""Baseline (b): one model of the default method in NumPy, to tell what compiling buys.
+"""One model of the default method in NumPy, to tell what compiling buys.
 
 It is scaling="none", covariance="own", with mcap's grid, starts, budgets and tolerances, and
 advances all the runs at one q as a single batch. Arrays are (run, cluster, sample, dimension).

@@ -1,9 +1,5 @@
-"""The paper's experiments: sweeps over n, p, d, K and q. Prints tables and draws figures.
+"""The paper's experiments: sweeps over n, p, d, K and q. Prints tables and draws figures."""
 
-Usage: paper.py [FOLDER] [--realisations N]      FOLDER holds labelled .npz files.
-"""
-
-import argparse
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -17,12 +13,12 @@ from sklearn.cluster import KMeans, SpectralClustering
 
 import harness
 import mcap
-from harness import COLOURS, Array, header, row
+from harness import COLOURS, Array, each, header, row, sized
+from inputs import Inputs, Problem, load_labelled
 from mcap import datasets
 
-Problem = tuple[Array, Array]
 MCAP_VARIANTS: dict[str, dict[str, Any]] = {
-    "robust": {"scaling": "none", "covariance": "own"},
+    "robust": {},
     "paper": {"method": "paper"},
     "paper, q = k": {"method": "paper", "q": "k"},
     **{name: {"method": "paper", "projection": name} for name in ("gaussian", "achlioptas", "li")},
@@ -57,14 +53,21 @@ def accuracies(X: Array, y: Array, seed: int) -> list[float]:
     return [mcap.adjusted_rand_index(y, labels) for labels in labelings]
 
 
+def realisation(build: Callable[..., Problem], seed: int) -> list[float]:
+    return accuracies(*build(seed=seed), seed)
+
+
 def draw(name: str, sweeps: list[Sweep], realisations: int, columns: int = 4) -> None:
     rows = -(-len(sweeps) // columns)
     figure = plt.figure(figsize=(3 * columns, 2.6 * rows + 0.4), layout="constrained")
     for index, (title, axis, values, build) in enumerate(sweeps):
+        values = sized(values, values[:1])
         header(title, [axis, *METHODS])
         scores = np.zeros((len(values), realisations, len(METHODS)))
         for value, out in zip(values, scores, strict=True):
-            out[:] = [accuracies(*build(seed=s, **{axis: value}), s) for s in range(realisations)]
+            out[:] = each(
+                partial(realisation, partial(build, **{axis: value})), range(realisations)
+            )
             row(value, *(f"{mean:.2f}" for mean in out.mean(0)))
         ax = figure.add_subplot(rows, columns, index + 1)
         means, errors = scores.mean(1).T, scores.std(1).T / np.sqrt(realisations)
@@ -106,7 +109,7 @@ def simulations() -> list[Sweep]:
 @cache
 def normal_scores(path: Path, centred: bool) -> list[Array]:
     """A set's groups, largest first: ranked to normality together, or each by itself."""
-    X, y = harness.load_labelled(path)
+    X, y = load_labelled(path)
     X = X[:, (X != 0).mean(0) > 0.05]
     groups = [y == label for label in np.argsort(-np.bincount(y), kind="stable")]
     if not centred:
@@ -163,7 +166,7 @@ def real_sweeps(path: Path) -> list[Sweep]:
 def chosen_against_oracle(
     name: str, problems: dict[str, Callable[..., Problem]], realisations: int
 ) -> None:
-    qs = [2, 3, 5, 7, 10, 15, 20, 25, 31, 40, 50]
+    qs = sized([2, 3, 5, 7, 10, 15, 20, 25, 31, 40, 50], [2, 5])
     figure, axes = plt.subplots(1, 2, figsize=(9, 3.2), sharey=True, layout="constrained")
     header(
         f"Chosen q against the oracle's: {name}",
@@ -184,28 +187,12 @@ def chosen_against_oracle(
         ax.set(title=f"{method} (star: q chosen)", xlabel="fixed q")
     axes[0].set_ylabel("adjusted Rand index")
     axes[1].legend(frameon=False)
-    harness.save_figure(figure, f"q_{name}")
+    harness.save_figure(figure, "chosen_q")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--realisations", type=int, default=10)
-    arguments = parser.parse_args()
-    count, shifts = arguments.realisations, (0, 0.1, 0.2)
-    harness.print_machine()
-    factors = partial(datasets.factors, strength=0.08)
-    chosen_against_oracle("factors", {f"d = {d}": partial(factors, d=d) for d in shifts}, count)
-    for path in sorted(arguments.folder.glob("*.npz")) if arguments.folder else []:
-        if sweeps := real_sweeps(path):
-            draw(path.stem, sweeps, count)
-            problems: dict[str, Any] = {
-                f"d = {d}": partial(resample, path, True, d=d) for d in shifts
-            }
-            chosen_against_oracle(path.stem, problems, count)
-            plt.close("all")
-    draw("simulations", simulations(), count)
-
-
-if __name__ == "__main__":
-    main()
+def run(inputs: Inputs) -> None:
+    count, shifts, path = sized(10, 1), (0, 0.1, 0.2), inputs.real("sc_zeisel")
+    draw("real_sweeps", real_sweeps(path), count)
+    problems: dict[str, Any] = {f"d = {d}": partial(resample, path, True, d=d) for d in shifts}
+    chosen_against_oracle(path.stem, problems, count)
+    draw("simulations", simulations()[: sized(None, 3)], count)

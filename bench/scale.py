@@ -1,10 +1,5 @@
-"""Sparse counts beside scanpy, time against n, a 4 GB file, and what the search's caps cost.
+"""Sparse counts beside scanpy, a 4 GB file, and what the search's caps cost."""
 
-Usage: scale.py [FILE.npz ...]      The files are labelled sets with more than 2,000 rows.
-"""
-
-import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,26 +8,10 @@ import h5py
 import numpy as np
 import scanpy
 import zarr
-from scipy import sparse
 
-import harness
 import mcap
-from harness import CORES, Array, best_time, header, measure, row
-
-GENES, TYPES = 18_000, 10
-
-
-def counts(n: int) -> Any:
-    """Log counts of ten cell types, at about 300 genes a cell. Row i has type i % 10."""
-    rng = np.random.default_rng(0)
-    rates = rng.lognormal(0, 1.5, GENES) * np.where(rng.random((TYPES, GENES)) < 0.03, 5, 1)
-    genes = np.empty((n, 340), np.int32)
-    for kind, rate in enumerate(rates):
-        genes[kind::TYPES] = rng.choice(GENES, genes[kind::TYPES].shape, p=rate / rate.sum())
-    parts = np.ones(genes.size, np.float32), genes.ravel(), np.arange(n + 1) * genes.shape[1]
-    X = sparse.csr_matrix(parts, shape=(n, GENES))
-    X.sum_duplicates()
-    return X.log1p()
+from harness import CORES, Array, best_time, header, measure, row, sized
+from inputs import TYPES, Inputs, counts, load_labelled
 
 
 def ours(X: Any, k: int = TYPES) -> Array:
@@ -54,24 +33,25 @@ def warmed_up(n: int) -> Any:
     return X
 
 
-def sparse_counts() -> None:
-    header("Sparse counts, k = 10", ["", "n", "entries a row", "seconds", "extra MB", "ARI"])
-    sizes = (1000, 3000, 10_000, 30_000, 50_000, 100_000)
-    for n in sizes:
-        runs = [("mcap", n, measure(partial(counts, n), ours, [CORES]))]
-        if n == 50_000:
-            runs.append(("scanpy", n, measure(partial(warmed_up, n), leiden, [CORES])))
-        for name, _, m in runs:
-            accuracy = mcap.adjusted_rand_index(np.arange(n) % TYPES, m.value)
-            row(name, f"{n:,}", counts(1000).nnz // 1000, m.seconds, round(m.megabytes), accuracy)
+def beside_scanpy(_: Inputs) -> None:
+    n = sized(50_000, 300)
+    header(f"{n:,} sparse cells, k = {TYPES}", ["", "seconds", "extra MB", "ARI"])
+    for name, load, call in (("mcap", counts, ours), ("scanpy", warmed_up, leiden)):
+        m = measure(partial(load, n), call, [CORES])
+        row(
+            name,
+            m.seconds,
+            round(m.megabytes),
+            mcap.adjusted_rand_index(np.arange(n) % TYPES, m.value),
+        )
 
 
 def open_hdf5(path: Path) -> Any:
     return h5py.File(path)["X"]
 
 
-def on_disk(folder: Path) -> None:
-    shape, step = (200, 5_000_000), 50_000
+def on_disk(inputs: Inputs) -> None:
+    folder, shape, step = inputs.scratch, (200, sized(5_000_000, 2000)), sized(50_000, 500)
     rng, labels = np.random.default_rng(0), np.arange(200) % 2
     scores = np.float32(rng.normal(size=(200, 16)) * (np.arange(16) % 2 == labels[:, None]))
     mapped = np.lib.format.open_memmap(folder / "X.npy", "w+", np.float32, shape)
@@ -96,8 +76,8 @@ def on_disk(folder: Path) -> None:
         row(name, m.seconds, round(m.megabytes), mcap.adjusted_rand_index(labels, m.value))
 
 
-def caps(path: Path) -> None:
-    X, y = harness.load_labelled(path)
+def caps_on(path: Path) -> None:
+    X, y = load_labelled(path)
     cells: list[object] = []
     for lifted in ({}, {"max_q": None, "max_search_rows": None}):
         scores: list[float] = []
@@ -111,13 +91,8 @@ def caps(path: Path) -> None:
     row(path.stem, f"{len(X):,}", *cells)
 
 
-if __name__ == "__main__":
-    harness.print_machine("scanpy", "h5py", "zarr")
-    sparse_counts()
-    with tempfile.TemporaryDirectory() as scratch:
-        on_disk(Path(scratch))
-    header(
-        "The caps, over 5 seeds", ["set", "n", "ARI, capped", "seconds", "ARI, lifted", "seconds"]
-    )
-    for argument in sys.argv[1:]:
-        caps(Path(argument))
+def caps(inputs: Inputs) -> None:
+    columns = ["set", "n", "ARI, capped", "seconds", "ARI, lifted", "seconds"]
+    header("The caps, over 5 seeds", columns)
+    for name in ("sc_pbmc_facs", "sc_worm_neuron", "sc_pbmc4k_2000"):
+        caps_on(inputs.real(name))

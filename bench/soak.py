@@ -3,6 +3,7 @@ Ctrl-C acts. Exits with a traceback on any crash, hang or unexpected error."""
 
 import faulthandler
 import os
+import pickle
 import signal
 import tempfile
 import threading
@@ -16,7 +17,8 @@ import numpy as np
 from scipy import sparse
 
 import mcap
-from harness import Array, megabytes
+from harness import Array, megabytes, sized
+from inputs import Inputs
 
 
 def random_matrix(rng: np.random.Generator) -> Array:
@@ -41,6 +43,12 @@ def random_matrix(rng: np.random.Generator) -> Array:
 def random_fit(seed: int) -> str:
     rng = np.random.default_rng(seed)
     X: Any = random_matrix(rng)
+    extras: dict[str, Any] = {}
+    if rng.random() < 0.25:
+        X[rng.random(X.shape) < rng.random() ** 2] = np.nan
+        extras["allow_missing"] = True
+    if rng.random() < 0.25:
+        extras["batch"] = np.arange(len(X)) % rng.integers(1, 4)
     X = sparse.csr_array(X) if rng.random() < 0.25 else X
     choices: dict[str, list[Any]] = {
         "k": [1, 2, 2, 3, 5, 9, range(1, 5)],
@@ -50,17 +58,20 @@ def random_fit(seed: int) -> str:
         "n_subsamples": [2, 10],
         "subsample_fraction": [0.3, 0.75, 0.75, 0.99],
     }
-    estimator: Any = rng.choice(["glasso", "neighborhood"])
+    estimator: Any = None if "allow_missing" in extras else rng.choice(["glasso", "neighborhood"])
     try:
-        result = mcap.fit(X, **{name: c[rng.integers(len(c))] for name, c in choices.items()})
+        result = mcap.fit(
+            X, **{name: c[rng.integers(len(c))] for name, c in choices.items()}, **extras
+        )
         nets = mcap.networks(X, result, estimator=estimator)
     except ValueError as error:
         return " ".join(str(error).split()[:3]).translate(str.maketrans("", "", "0123456789"))
     assert np.allclose(result.responsibilities.sum(1), 1), seed
     assert np.isfinite([result.log_likelihood, *result.covariances.flat]).all(), seed
     for net in nets:
-        assert np.isfinite(net.precision.data).all(), seed
-    same = np.array_equal(result.predict(X), result.labels)
+        assert estimator is None or np.isfinite(net.precision.data).all(), seed
+    assert np.isfinite(pickle.loads(pickle.dumps(result)).novelty(X, **extras)).all(), seed
+    same = np.array_equal(result.predict(X, **extras), result.labels)
     return "fitted" if same else "fitted, but predict differs"
 
 
@@ -83,13 +94,13 @@ def tally(title: str, count: int, trial: Callable[[int], str]) -> None:
         faulthandler.dump_traceback_later(60, exit=True)
         outcomes[trial(seed)] += 1
     faulthandler.cancel_dump_traceback_later()
-    print(title, outcomes.most_common(), flush=True)
+    print(f"{count:,}", title, outcomes.most_common(), flush=True)
 
 
 def slowest_interrupt(call: Callable[[], object], span: float) -> float:
     """Interrupts at eight moments over the call's first `span` seconds."""
     delays = [0.0]
-    for moment in np.linspace(0.02, span, 8):
+    for moment in np.linspace(0.02, span, 8)[sized(0, 7) :]:
         timer = threading.Timer(moment, os.kill, (os.getpid(), signal.SIGINT))
         due = time.perf_counter() + moment
         try:
@@ -101,10 +112,10 @@ def slowest_interrupt(call: Callable[[], object], span: float) -> float:
     return max(delays)
 
 
-def main() -> None:
+def run(_: Inputs) -> None:
     faulthandler.enable()
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    tally("10,000 random inputs:", 10_000, random_fit)
+    tally("random inputs:", sized(10_000, 60), random_fit)
 
     X, y = mcap.datasets.isotropic(60, 200, d=1)
     result = mcap.fit(X, 2, projection="achlioptas")
@@ -112,19 +123,22 @@ def main() -> None:
         result.save(path := Path(folder, "result.npz"))
         original = path.read_bytes()
         tally(
-            "1,000 damaged files:",
-            1000,
+            "damaged files:",
+            sized(1000, 20),
             lambda s: damaged_file(s, original, path, X, result.labels),
         )
 
     resident = []
-    for seed in range(1000):
+    for seed in range(sized(1000, 10)):
         mcap.fit(X, 2, seed=seed).predict(X)
         resident.append(megabytes("VmRSS"))
-    print(f"Resident MB after fits 100 and 1,000: {resident[99]:.1f}, {resident[-1]:.1f}")
+    print(f"Resident MB after a tenth of the fits: {resident[len(resident) // 10]:.1f}")
+    print(f"After all {len(resident):,}: {resident[-1]:.1f}")
 
-    big, y = mcap.datasets.factors(3000, 12_000, 8)
-    thin = sparse.random_array((100_000, 18_000), density=0.01, rng=0, format="csr")
+    big, y = mcap.datasets.factors(*sized((3000, 12_000), (80, 20)), 8)
+    thin = sparse.random_array(
+        sized((100_000, 18_000), (100, 900)), density=0.01, rng=0, format="csr"
+    )
     calls: dict[str, Callable[[], object]] = {
         "dense fit": lambda: mcap.fit(big, 8),
         "sparse fit": lambda: mcap.fit(thin, 8),
@@ -133,7 +147,3 @@ def main() -> None:
     }
     for name, call in calls.items():
         print(f"Slowest response to Ctrl-C, {name}: {slowest_interrupt(call, 5):.2f} s", flush=True)
-
-
-if __name__ == "__main__":
-    main()

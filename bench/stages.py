@@ -1,31 +1,26 @@
-"""Where a default fit spends its time, and each stage's GFLOP/s beside what this machine reaches.
+"""Where a default fit spends its time, and each stage's GFLOP/s beside this machine's best."""
 
-Usage: stages.py [FILE.npz ...]
-"""
-
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
-import harness
-from harness import CORES, Array, best_time, header, row
+from harness import CORES, Array, best_time, header, row, sized
+from inputs import Inputs, load_labelled, simulated
 from mcap import _core
-from speed import simulated
 
 # The last three run inside parallel tasks, so their times are summed over threads.
 STAGES = ["gram", "eigenvectors", "loadings", "starts", "em", "scoring"]
 
 
 def print_peaks() -> None:
+    size = sized(3000, 100)
     for dtype in (np.float64, np.float32):
-        A = np.ones((3000, 3000), dtype)
+        A = np.ones((size, size), dtype)
         seconds = best_time(lambda A=A: A @ A)  # type: ignore[misc]
         print(
-            f"NumPy's matrix product, {dtype.__name__}: {2 * 3000**3 / seconds / 1e9:.0f} GFLOP/s"
+            f"NumPy's matrix product, {dtype.__name__}: {2 * size**3 / seconds / 1e9:.0f} GFLOP/s"
         )
-    X = np.ones((200, 10**6))
+    X = np.ones((200, sized(10**6, 100)))
     print(f"One pass over memory: {X.nbytes / best_time(lambda: X @ X[0]) / 1e9:.0f} GB/s")
     time.sleep(0.5)  # BLAS threads spin for a while.
 
@@ -50,14 +45,12 @@ def profile(X: Array, k: int) -> None:
     row(f"{len(X):,} x {X.shape[1]:,}, {X.dtype}", total, *cells, f"{rest / total:.0%}")
 
 
-if __name__ == "__main__":
-    harness.print_machine()
+def run(inputs: Inputs) -> None:
     print_peaks()
     header("Share of the time (GFLOP/s)", ["shape", "seconds", *STAGES, "other"])
     profile(simulated(200, 10_000, 2)[0], 2)
     profile(simulated(600, 20_531, 4)[0], 4)
     for precision in (np.float64, np.float32):
         profile(simulated(200, 10**6, 2, precision)[0], 2)
-    for path in sys.argv[1:]:
-        data, labels = harness.load_labelled(Path(path))
-        profile(data, labels.max() + 1)
+    if inputs.data is not None:
+        profile(load_labelled(inputs.real("sc_pbmc_facs"))[0], 10)

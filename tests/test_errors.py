@@ -64,7 +64,7 @@ def test_a_masked_entry_is_located(groups, wrap):
         (np.eye(2), ValueError, "2 sample"),
         ([[1, 2], [3]], ValueError, "differ in length"),
         (np.eye(9) * 1j, TypeError, "complex"),
-        (sparse.eye_array(9) * 1j, TypeError, "complex"),
+        (sparse.csr_array(sparse.eye(9)) * 1j, TypeError, "complex"),
         (np.eye(9).astype(str), TypeError, "text"),
         (np.eye(9).astype(str).astype(object), TypeError, "text"),
         (np.zeros((9, 9), "M8[s]"), TypeError, "datetime"),
@@ -144,8 +144,10 @@ def test_a_malformed_sparse_matrix(counts, form, damage):
     damage(X)
     with pytest.raises(ValueError, match="malformed"):
         mcap.fit(X, 2)
-    adata = anndata.AnnData(sparse.csr_array(counts))
-    adata._X = X
+    if form == "coo":
+        return
+    adata = anndata.AnnData(sparse.csr_matrix(counts).asformat(form))
+    damage(adata.X)
     with pytest.raises(ValueError, match="malformed"):
         mcap.fit(adata, 2, mask_var=[0, 1, 2])
 

@@ -150,7 +150,6 @@ def test_every_form_of_array_gives_the_same_fit(groups, form, in_blocks, monkeyp
     X = (groups[0] > 0) * 1.0
     expected = mcap.fit(X, 3, q=3)
     if in_blocks:
-        monkeypatch.setattr(disk, "LARGEST_BLOCK_BYTES", 200_000)
         monkeypatch.setattr(disk, "BLOCK_BYTES", 100_000)
     given = FORMS[form](X)
     result = mcap.fit(given, 3, q=3)
@@ -162,6 +161,7 @@ def test_every_form_of_array_gives_the_same_fit(groups, form, in_blocks, monkeyp
     assert_array_equal(np.asarray(given, float), X)
 
 
+@pytest.mark.core_only
 def test_more_than_two_billion_elements():
     # Overlapping windows on a short array: 24 x 90 million entries, some 400 MB of memory.
     n, p = 24, 90_000_000

@@ -1,11 +1,19 @@
+import anndata
+import dask.array as da
+import h5py
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.path import Path
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.model_selection import cross_val_score
+from sklearn.neighbors import KNeighborsClassifier
 
 import mcap
+from helpers import with_gaps
+from mcap import _views
 
 
 @pytest.fixture(autouse=True)
@@ -60,5 +68,98 @@ def test_names_are_drawn_as_plain_text():
     net = mcap.networks(frame, result, penalty=0.1)[0]
     drawn = mcap.plot.network(net, top=1)
     assert {text.get_text() for text in drawn.texts} == set(net.edges()[0][["name_i", "name_j"]])
-    for ax in (drawn, mcap.plot.embedding(result), mcap.plot.consensus(result)):
+    for ax in (
+        drawn,
+        mcap.plot.embedding(result),
+        mcap.plot.consensus(result),
+        mcap.plot.markers(frame, result),
+    ):
         ax.figure.canvas.draw()  # Raises if a name is parsed as mathematics.
+
+
+def separability(ax):
+    points = [np.asarray(cluster.get_offsets()) for cluster in ax.collections]
+    labels = np.repeat(np.arange(len(points)), list(map(len, points)))
+    drawn = ax.transData.transform(np.vstack(points))
+    return cross_val_score(KNeighborsClassifier(), drawn, labels).mean()
+
+
+def behind_shared_factors():
+    X, _ = mcap.datasets.factors(200, 1000, 1, strength=0.5, n_factors=4)
+    X[::2, :300] += 0.8
+    return X
+
+
+@pytest.mark.parametrize(
+    ("X", "k"),
+    [
+        (mcap.datasets.factors()[0], 2),
+        (mcap.datasets.factors(400, k=4, strength=0.25)[0], 4),
+        (behind_shared_factors(), 2),
+    ],
+    ids=["covariances", "four covariances", "means"],
+)
+def test_the_default_view_shows_what_the_first_components_hide(X, k):
+    result = mcap.fit(X, k)
+    assert separability(mcap.plot.embedding(result)) > 0.93
+    assert separability(mcap.plot.embedding(result, dims=(0, 1))) < 0.85
+
+
+def test_for_a_shared_covariance_the_plane_holds_fishers_direction():
+    result = mcap.fit(behind_shared_factors(), 2, covariance="shared")
+    fisher = np.linalg.solve(result.covariances[0], result.means[0] - result.means[1])
+    plane = _views.best_plane(result).directions
+    assert_allclose(plane @ np.linalg.lstsq(plane, fisher, rcond=None)[0], fisher, atol=1e-3)
+
+
+def test_named_components_are_drawn_as_they_are(fitted):
+    ax = mcap.plot.embedding(fitted, dims=(2, 0))
+    assert_array_equal(
+        ax.collections[0].get_offsets(), fitted.embedding[fitted.labels == 0][:, [2, 0]]
+    )
+    assert ax.get_xlabel() == "principal component 3"
+
+
+@pytest.mark.parametrize("kind", ["dense", "csr", "hdf5", "dask", "anndata", "gaps and batches"])
+def test_markers_draws_each_clusters_own_features(kind, tmp_path, monkeypatch):
+    y = np.arange(90) % 3
+    X = np.random.default_rng(0).normal(size=(90, 400))
+    for group in range(3):
+        X[y == group, 100 * group : 100 * group + 4] += 9
+    options = {}
+    if kind == "gaps and batches":
+        options = {"allow_missing": True, "batch": np.arange(90) % 2}
+        X = with_gaps(X, 0.05)
+    given = {
+        "csr": sparse.csr_array,
+        "hdf5": lambda X: h5py.File(tmp_path / "x", "w").create_dataset("x", data=X),
+        "dask": lambda X: da.from_array(X, (40, 150)),
+        "anndata": anndata.AnnData,
+        "gaps and batches": lambda X: X + 20 * options["batch"][:, None],
+    }.get(kind, np.asarray)(X)
+    monkeypatch.setattr(h5py.Dataset, "__array__", lambda *_, **__: pytest.fail("read whole"))
+    result = mcap.fit(given, 3, **options)
+    ax = mcap.plot.markers(given, result, top=4)
+    columns = np.array([int(label.get_text()) for label in ax.get_yticklabels()])
+    assert_array_equal(columns // 100, np.repeat([y[result.labels == c][0] for c in range(3)], 4))
+    assert (columns % 100 < 4).all()
+    values = X[np.lexsort((-result.sample_stability, result.labels))][:, columns]
+    expected = (values - np.nanmean(values, 0)) / np.nanstd(values, 0)
+    drawn = ax.images[0].get_array().filled(np.nan).T
+    assert_allclose(drawn, expected, atol=0.2 if options else 1e-9)
+
+
+def test_markers_reads_only_the_features_that_it_is_given(groups, fitted):
+    X, read = groups[0], set()
+
+    class Recorder:
+        shape, dtype, chunks = X.shape, X.dtype, (120, 1)
+
+        def __getitem__(self, key):
+            read.update(range(700)[key[1]])
+            return X[key]
+
+    ax = mcap.plot.markers(Recorder(), fitted, features=[600, 3, 40], max_samples=50)
+    assert (ax.images[0].get_array().shape, read) == ((3, 50), {3, 40, 600})
+    with pytest.raises(ValueError, match="X has 60 rows"):
+        mcap.plot.markers(X[:60], fitted, features=[1])

@@ -27,7 +27,7 @@ def test_scores_match_the_svd(shape, dtype, tolerance, order):
 
 @pytest.mark.parametrize("shape", [(60, 500), (500, 60), (300, 310)])
 def test_matrix_free_scores_match_the_svd(shape):
-    X = sparse.random_array(shape, density=0.2, rng=0, format="csr")
+    X = sparse.csr_array(sparse.random(*shape, density=0.2, random_state=0))
     assert_allclose(pca(X, 8), svd_scores(X.toarray(), 8), atol=1e-5)
 
 
@@ -74,7 +74,7 @@ def test_transform_applies_the_loadings_of_the_svd(shape):
 def drawn_matrix(projection, p=2500, q=30):
     X = np.random.default_rng(0).normal(size=(70, p))
     result = mcap.fit(X, 1, q=q, projection=projection)
-    W = result.transform(sparse.eye_array(p)) - result.transform(np.zeros((1, p)))
+    W = result.transform(sparse.eye(p)) - result.transform(np.zeros((1, p)))
     assert_allclose(result.embedding, (X - X.mean(0)) @ W, atol=1e-8)
     return W
 

@@ -93,7 +93,8 @@ def test_save_replaces_only_what_an_ordinary_write_could():
         result = mcap.fit(mcap.datasets.isotropic(40, 50, d=2)[0], 2)
         with tempfile.TemporaryDirectory() as folder:
             os.chdir(folder)
-            result.save("first")  # Finishes the imports while they can be read.
+            result.save("first")
+            mcap.load("first")  # Finishes the imports while they can be read.
             os.chmod(folder, 0o777)
             root = os.geteuid() == 0  # Who may write anything.
             os.seteuid(65534 if root else os.geteuid())

@@ -27,12 +27,17 @@ def _csr(values: Array, indices: Array, starts: Array) -> Any:
     return need("scipy.sparse").csr_array((values, indices, starts), shape=(size, size))
 
 
-def _fitted_weights(result: Result, table: Table) -> tuple[Array, list[Any]]:
+def fitted_weights(result: Result, table: Table) -> tuple[Array, list[Any]]:
     theirs, ours = result.sample_names, table.samples
     if theirs is not None and ours is not None and not same(theirs, ours):
         raise ValueError(
             "X's sample names differ from the fit's. Pass the same rows in order, or pass "
             "result.to_frame() in place of the result, which is matched by name."
+        )
+    if table.shape[0] != len(result.labels):
+        raise ValueError(
+            f"X has {table.shape[0]} rows, but the clustering has {len(result.labels)}. Pass the "
+            "samples that were fitted, in the same order."
         )
     return result.responsibilities, list(range(result.k))
 
@@ -176,7 +181,7 @@ def networks(
     options.batch = batch_codes(batches)
     if batch is None and fitted and fitted._batch is not None:
         options.batch = fitted._batch.tolist()
-    weights, labels = _fitted_weights(fitted, table) if fitted else memberships(result, table)
+    weights, labels = fitted_weights(fitted, table) if fitted else memberships(result, table)
     columns = _chosen_columns(table, fitted, features)
     # The core picks columns of a bare matrix itself, without a copy.
     bare = table.features is None and table.extract is None

@@ -1,25 +1,30 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the axes. They need matplotlib."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from mcap import _checks
+from mcap import _checks, _views
 from mcap._graphs import Network
+from mcap._marker_table import marker_table
 from mcap._optional import need
 from mcap._result import Result
 from mcap._typing import Array
 
-__all__ = ["consensus", "embedding", "network", "selection"]
+__all__ = ["consensus", "embedding", "markers", "network", "selection"]
 
-# Okabe and Ito's palette. Shapes repeat at another period, so that no two clusters look alike.
+# Okabe and Ito's palette, and then more. Shapes have another period, so no two clusters look alike.
 _COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
+_COLOURS += ["#7B3FB5", "#8C564B", "#A6C400", "#999999", "#E7298A", "#00585C", "#F2B8A0", "#1B1F8A"]
+_COLOURS += ["#7FE0C0"]
 _SHAPES = "os^Dv"
 _PLAIN = {"parse_math": False, "usetex": False}  # A name is text, never markup.
 
 
-def _axes(ax: Any) -> Any:
-    return ax if ax is not None else need("matplotlib.pyplot").subplots(layout="constrained")[1]
+def _axes(ax: Any, size: tuple[float, float] | None = None) -> Any:
+    if ax is not None:
+        return ax
+    return need("matplotlib.pyplot").subplots(figsize=size, layout="constrained")[1]
 
 
 def _style(j: int) -> dict[str, str]:
@@ -83,38 +88,87 @@ def selection(result: Result, *, value: str | None = None, ax: Any = None) -> An
     return ax
 
 
-def embedding(result: Result, *, dims: tuple[int, int] = (0, 1), ax: Any = None) -> Any:
-    """The samples in two of the embedding's dimensions, with an ellipse for each cluster.
-
-    An ellipse holds 90% of its component's probability. Up to 30 samples are shown by name.
-    If q is 1, the samples are drawn against their cluster instead.
-    """
-    ax = _axes(ax)
-    flat = result.q == 1
-    axes = [0] if flat else [_checks.integer("dims", dim, low=0) for dim in dims]
-    if not flat and (len(set(axes)) != 2 or max(axes) >= result.q):
+def _view(result: Result, dims: tuple[int, int] | None) -> _views.View:
+    if result.q == 1:
+        name = _views.components(result, [0, 0]).labels[0]
+        return _views.View(np.c_[result.embedding, result.labels], (name, "cluster"))
+    if dims is None:
+        return _views.clearest(result)
+    axes = [_checks.integer("dims", dim, low=0) for dim in dims]
+    if len(axes) != 2 or axes[0] == axes[1] or max(axes) >= result.q:
         raise ValueError(f"dims must be two different dimensions below q = {result.q}.")
-    points = np.c_[result.embedding, result.labels] if flat else result.embedding[:, axes]
+    return _views.components(result, axes)
+
+
+def embedding(result: Result, *, dims: tuple[int, int] | None = None, ax: Any = None) -> Any:
+    """The samples, in the view in which the fitted mixture tells its clusters apart best.
+
+    That is the plane of the embedding in which they overlap least, with an ellipse that holds 90%
+    of each component; or, where covariances differ in more directions than a plane shows, the
+    samples' distances from the clusters. Any cut of the data looks its best in such a view, so it
+    is no evidence that the clusters are real.
+
+    Up to 30 samples are shown by name. If q is 1, they are drawn against their cluster.
+
+    Parameters
+    ----------
+    dims : (int, int), optional
+        Two of the embedding's dimensions, from 0, to draw instead.
+    """
+    view = _view(result, dims)
+    ax = _axes(ax)
     dof = result._dof
     squared_radius = (dof - 2) * (10 ** (2 / dof) - 1) if dof else 2 * np.log(10)
     angles = np.linspace(0, 2 * np.pi, 100)
     circle = np.sqrt(squared_radius) * np.c_[np.cos(angles), np.sin(angles)]
-    size = np.clip(5000 / len(points), 3, 25)
+    size = np.clip(5000 / len(view.points), 3, 25)
     for j in range(result.k):
-        members = points[result.labels == j]
+        members = view.points[result.labels == j]
         label = f"{j} (n = {len(members)})"
         ax.scatter(*members.T, s=size, alpha=0.75, linewidths=0, label=label, **_style(j))
-        if not flat:
-            root = np.linalg.cholesky(result.covariances[j][np.ix_(axes, axes)])
-            outline = result.means[j, axes] + circle @ root.T
+        if (plane := view.directions) is not None:
+            root = np.linalg.cholesky(plane.T @ result.covariances[j] @ plane)
+            outline = result.means[j] @ plane + circle @ root.T
             ax.plot(*outline.T, color=_style(j)["color"], linewidth=1)
-    if result.sample_names is not None and len(points) <= 30:
-        for name, point in zip(result.sample_names, points, strict=True):
+        if result.k > 7 and len(members) and len(view.points) > 30:
+            box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.7}
+            ax.text(*np.median(members, 0), j, ha="center", va="center", size="small", bbox=box)
+    if result.sample_names is not None and len(view.points) <= 30:
+        for name, point in zip(result.sample_names, view.points, strict=True):
             ax.text(*point, f" {name}", fontsize="xx-small", **_PLAIN)
-    axis = "principal component" if result.projection == "pca" else "random direction"
-    ax.set(xlabel=f"{axis} {axes[0] + 1}", ylabel="cluster" if flat else f"{axis} {axes[1] + 1}")
-    _legend(ax, title="cluster", markerscale=np.sqrt(36 / size))
+    ax.set(xlabel=view.labels[0], ylabel=view.labels[1])
+    if view.logarithmic:
+        ax.set(xscale="log", yscale="log")
+        ticker = need("matplotlib.ticker")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
+    _legend(
+        ax,
+        title="cluster",
+        markerscale=np.sqrt(36 / size),
+        fontsize="small",
+        ncols=1 + result.k // 19,
+    )
     return ax
+
+
+def _by_cluster(result: Result, max_samples: int) -> Array:
+    """Samples by cluster and then by stability; evenly spaced ones, if there are too many."""
+    order = np.lexsort((-result.sample_stability, result.labels))
+    shown = min(len(order), _checks.integer("max_samples", max_samples))
+    return order[np.linspace(0, len(order) - 1, shown).round().astype(int)]
+
+
+def _mark_clusters(axis: Any, labels: Array) -> Array:
+    """Names each run of labels that has room for it. Returns where the later runs begin."""
+    clusters, first, sizes = np.unique(labels, return_index=True, return_counts=True)
+    middles, kept = first + sizes / 2 - 0.5, [0]
+    for j in range(1, len(middles)):
+        kept += [j] * bool(middles[j] - middles[kept[-1]] > 0.04 * len(labels))
+    axis.set_ticks(middles[kept], labels=clusters[kept])
+    return first[1:] - 0.5
 
 
 def consensus(result: Result, *, max_samples: int = 1000, ax: Any = None) -> Any:
@@ -125,21 +179,75 @@ def consensus(result: Result, *, max_samples: int = 1000, ax: Any = None) -> Any
     max_samples : int
         If there are more, an evenly spaced selection is drawn.
     """
-    order = np.lexsort((-result.sample_stability, result.labels))
-    shown = min(len(order), _checks.integer("max_samples", max_samples))
-    order = order[np.linspace(0, len(order) - 1, shown).round().astype(int)]
+    order = _by_cluster(result, max_samples)
     votes = result._subsample_labels[:, order]
     together = sum(np.equal.outer(row, row) / len(votes) for row in votes)
     ax = _axes(ax)
     image = ax.imshow(together, vmin=0, vmax=1, cmap="cividis", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label="share of subsample fits together", shrink=0.8)
-    clusters, first, sizes = np.unique(result.labels[order], return_index=True, return_counts=True)
-    ax.set_xticks(first + sizes / 2 - 0.5, labels=clusters)
-    if result.sample_names is not None and shown <= 30:
+    _mark_clusters(ax.xaxis, result.labels[order])
+    if result.sample_names is not None and len(order) <= 30:
         names = result.sample_names[order].astype(str)
-        ax.set_yticks(range(shown), labels=names, fontsize="xx-small", **_PLAIN)
+        ax.set_yticks(range(len(order)), labels=names, fontsize="xx-small", **_PLAIN)
     else:
-        ax.set_yticks(first + sizes / 2 - 0.5, labels=clusters)
+        _mark_clusters(ax.yaxis, result.labels[order])
+    ax.set(xlabel="samples, by cluster")
+    return ax
+
+
+def markers(
+    X: Any,
+    result: Result,
+    *,
+    top: int = 5,
+    by: Literal["mean", "variance"] = "mean",
+    features: Any = None,
+    max_samples: int = 1000,
+    ax: Any = None,
+) -> Any:
+    """A heat map of each cluster's top features, by sample.
+
+    Each feature is standardised, less the fit's batches' means. Missing values are grey. Ranking
+    the features streams over X; only those that are drawn are held.
+
+    Parameters
+    ----------
+    X : matrix, samples x features
+        The samples that were fitted, in any form that `fit` takes.
+    top : int
+        Features for each cluster: its best by `Networks.markers`, raised ones first.
+    by : {"mean", "variance"}
+    features : sequence, optional
+        Positions, names or a mask, to draw instead. No other feature is then looked at.
+    max_samples : int
+        If there are more, an evenly spaced selection is drawn.
+    """
+    if not isinstance(result, Result):
+        raise TypeError("The second argument must come from mcap.fit: plot.markers(X, result).")
+    if by not in ("mean", "variance"):
+        raise ValueError(f"by must be 'mean' or 'variance'; got {by!r}.")
+    colours = need("matplotlib").colormaps["RdBu_r"].with_extremes(bad="#888888")
+    order = _by_cluster(result, max_samples)
+    table = marker_table(X, result, order, _checks.integer("top", top), by, features)
+    ax = _axes(ax, (7, float(np.clip(1.2 + 0.12 * len(table.names), 4, 30))))
+    image = ax.imshow(
+        table.values, vmin=-2.5, vmax=2.5, cmap=colours, aspect="auto", interpolation="nearest"
+    )
+    ax.figure.colorbar(
+        image, ax=ax, label="standard deviations from the mean", aspect=35, shrink=0.7
+    )
+    small = "small" if len(table.names) <= 20 else "x-small"
+    ax.set_yticks(range(len(table.names)), labels=table.names.astype(str), fontsize=small, **_PLAIN)
+    for edge in _mark_clusters(ax.xaxis, result.labels[order]):
+        ax.axvline(edge, color="black", linewidth=0.6)
+    for edge in np.flatnonzero(np.diff(table.owners)):
+        ax.axhline(edge + 0.5, color="black", linewidth=0.6)
+    if result.sample_names is not None and len(order) <= 30:
+        names = result.sample_names[order].astype(str)
+        above = ax.secondary_xaxis("top")
+        above.set_xticks(
+            range(len(order)), labels=names, fontsize="xx-small", rotation=90, **_PLAIN
+        )
     ax.set(xlabel="samples, by cluster")
     return ax
 

@@ -14,7 +14,7 @@ namespace {
 enum Constant : std::uint8_t { kNoise, kExplained, kFloor, kUsual, kConstants };
 
 constexpr double kResidualNoise = 0.02;  // Of the distance off the projection.
-constexpr double kPooling = 0.2, kTails = 4;
+constexpr double kPooling = 0.2, kTails = 4, kStress = 0.1;
 constexpr double kOutlying = 3;
 constexpr Index kFewMembers = 5, kFewestToFlag = 8;
 
@@ -38,10 +38,21 @@ Matrix distances_to(Context& context, const MatrixRef& means, const MatrixRef& s
   return density.distances.leftCols(rows.rows());
 }
 
-/// The value that nine in ten stay within, and that a wild one cannot set.
+/// What is new to a fit lies mostly off its projection, so an excess there counts for more than one
+/// coordinate among many.
+void stress_residuals(const NoveltyModel& model, const Matrix& rows, Matrix& distances) {
+  const Index dims = rows.cols(), last = dims - 1;
+  const Eigen::ArrayXd off = rows.col(last);
+  for (Index c = 0; c < distances.rows(); ++c) {
+    const double weight = kStress * static_cast<double>(dims) / model.scales(c * dims + last, last);
+    distances.row(c).array() += weight * (off - model.means(c, last)).max(0.0).square().transpose();
+  }
+}
+
+/// The value that nine in ten stay within.
 double usual(const Vector& values) {
   const Index n = values.size();
-  return order_statistic(values, n - 1 - std::max(n / 10, wild_allowance(n)));
+  return order_statistic(values, std::max<Index>(0, n - 1 - ceil_div(n, 10)));
 }
 
 /// One cluster's rows, with t weights that keep its outliers from shaping it.
@@ -87,6 +98,24 @@ Vector first_weights(const Matrix& rows) {
   return limit / squares.array().max(limit);
 }
 
+/// A few wild rows can stretch a small cluster, or make one, in which they then look ordinary. So
+/// their distance from the mean counts too, unless their whole cluster is as far out.
+std::vector<std::int64_t> outliers(const Unseen& unseen, const std::vector<Group>& groups,
+                                   const Vector& novelty) {
+  const double common = std::max(usual(unseen.radii), unseen.noise);
+  Vector limits = Vector::Constant(novelty.size(), common);
+  for (const Group& group : groups) {
+    if (length(group.members) < kFewMembers) continue;
+    const double own = std::max(common, median(take_rows(unseen.radii, group.members)));
+    for (const Index i : group.members) limits[i] = own;
+  }
+  std::vector<std::int64_t> out;
+  for (Index i = 0; i < novelty.size(); ++i) {
+    if (novelty[i] > kOutlying || unseen.radii[i] > kOutlying * limits[i]) out.push_back(i);
+  }
+  return out;
+}
+
 }  // namespace
 
 FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& labels, Index k) {
@@ -101,8 +130,6 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
 
   std::vector<Group> groups(k);
   for (Index i = 0; i < n; ++i) groups[labels[i]].members.push_back(i);
-  Indices sizes;
-  for (const Group& group : groups) sizes.push_back(length(group.members));
   // A sample that is a cluster by itself is like no other.
   groups.erase(std::remove_if(groups.begin(), groups.end(),
                               [](const Group& group) { return group.members.size() < 2; }),
@@ -133,16 +160,12 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
       distance /= rest * rest * std::max(1 - group.weights[m] / group.mass * distance / rest, 0.02);
     }
   }
+  stress_residuals(model, rows, distances);
   const Vector nearest = distances.colwise().minCoeff().cwiseSqrt();
   model.constants(kUsual) = std::max(usual(nearest), 1.0);
   out.novelty = nearest / model.constants(kUsual);
 
-  // A few wild rows can make a cluster of their own, in which they look ordinary.
-  const double far = kOutlying * std::max(usual(unseen.radii), unseen.noise);
-  for (Index i = 0; i < n && n >= kFewestToFlag; ++i) {
-    if (out.novelty[i] > kOutlying || (sizes[labels[i]] < kFewMembers && unseen.radii[i] > far))
-      out.outliers.push_back(i);
-  }
+  if (n >= kFewestToFlag) out.outliers = outliers(unseen, groups, out.novelty);
   return out;
 }
 
@@ -154,8 +177,9 @@ Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& 
           kAltered);
   const Matrix points =
       novelty_coordinates(model.constants, rows.scores.leftCols(dims), rows.radii);
-  return distances_to(context, model.means, model.scales, points).colwise().minCoeff().cwiseSqrt() /
-         model.constants(kUsual);
+  Matrix distances = distances_to(context, model.means, model.scales, points);
+  stress_residuals(model, points, distances);
+  return distances.colwise().minCoeff().cwiseSqrt() / model.constants(kUsual);
 }
 
 }  // namespace mcap::detail

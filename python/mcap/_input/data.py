@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from mcap import _core
 from mcap._input import disk
 from mcap._input.arrays import as_array, for_core, readable_in_place, sparse_columns
+from mcap._input.blocks import Blocks
 from mcap._input.dask import DaskBlocks
 from mcap._input.names import listing
 from mcap._input.stored import Subset
@@ -41,6 +43,15 @@ class Data:
         self.shape = (table.shape[0], table.shape[1] if columns is None else len(columns))
         self.values = table.extract(columns) if table.extract else table.matrix
         self.matrix = _matrix(self.values, None if table.extract else columns, threads)
+
+    def gather(self, rows: Array) -> Array:
+        """The values of these distinct rows, as features x samples."""
+        wanted = {"rows": np.sort(rows), "columns": np.arange(self.shape[1])}
+        if isinstance(self.matrix, Blocks):
+            self.matrix.add(out := np.zeros((self.shape[1], len(rows))), "gather", {}, {}, wanted)
+        else:
+            out = _core.on_block(self.matrix, "gather", wanted, 1)
+        return out[:, np.argsort(np.argsort(rows))]
 
     def looks_like_counts(self) -> bool:
         """Whole numbers, some of them large. Judged on a few entries, and never on a cluster."""
@@ -76,10 +87,11 @@ class Data:
                     cure = f"X.dropna(axis={1 - axis}, how='all')"
                 else:
                     cure = f"a mask such as ~np.isnan(values).all(axis={axis})"
+                ignoring = "allow_missing=True would ignore it. " * (line == "column")
                 return (
                     f"X has an empty {line}: {line} {position}{name} is all NaN, as a separator at "
-                    f"the end of each line or a blank line in a file leaves. Drop it with {cure}"
-                    + (", or pass allow_missing=True." if axis == 0 else ".")
+                    f"the end of each line or a blank line in a file leaves. {ignoring}"
+                    f"Drop it with {cure}."
                 )
         return None
 

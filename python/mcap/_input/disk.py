@@ -10,6 +10,7 @@ from mcap._input.stored import DenseStore, SparseStore, Subset, store_of
 from mcap._typing import Array
 
 BLOCK_BYTES = 64 << 20
+FEW_READS = 200  # So many scattered columns are read by themselves, and not with those between.
 MOST_GRAM_PASSES = 16  # Past this, the iterative solver reads less.
 
 
@@ -90,7 +91,10 @@ class DiskBlocks(Blocks):
         if isinstance(self.store, SparseStore):
             return self._read_sparse(self.store, own_rows, own_columns)
         downs = list(_by_cell(own_rows, self.edges[0]))
-        acrosses = list(_by_cell(own_columns, self.edges[1]))
+        edges, grains = self.edges[1], np.unique(own_columns // self.store.grain[1])
+        if len(grains) <= FEW_READS and 4 * len(grains) < grains[-1] - grains[0]:
+            edges = np.union1d(edges, grains * self.store.grain[1])
+        acrosses = list(_by_cell(own_columns, edges))
         block = None
         for which_rows, row_run, at_rows in downs:
             for which_columns, column_run, at_columns in acrosses:

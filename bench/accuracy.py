@@ -1,0 +1,82 @@
+"""Scores on labelled problems, each given its true k."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+import baselines
+import mcap
+from harness import each, header, row, sized
+from inputs import Inputs, Problem
+from mcap import adjusted_rand_index as ari
+
+SEEDS = (7, 8, 9)  # Not used in tuning.
+PEERS = {
+    "k-means": baselines.k_means,
+    "Ward": baselines.ward,
+    "spectral": baselines.spectral,
+    "PCA(10) + mixture": baselines.pca_mixture,
+}
+KINDS = {"array": "microarrays", "sc": "single cells"}
+Case = tuple[str, str, Callable[[], Problem]]
+
+
+def report(title: str, columns: list[str], cases: list[Case], scores: list[list[float]]) -> None:
+    """The means for each family, and for the real sets' kinds and halves."""
+    groups: dict[str, list[list[float]]] = defaultdict(list)
+    for (family, name, _), values in zip(cases, scores, strict=True):
+        if not values:
+            continue
+        groups[family].append(values)
+        if family == "real":
+            groups[f"real: {KINDS.get(name.partition('_')[0], 'others')}"].append(values)
+            groups[f"real: {('confirming', 'tuning')[len(groups['real']) % 2]} half"].append(values)
+    header(title, ["", "problems", *columns])
+    for name, rows in sorted(groups.items()):
+        row(name, len(rows), *(f"{mean:.3f}" for mean in np.mean(rows, axis=0)))
+
+
+def _scores(case: Case) -> list[float]:
+    X, y = case[2]()
+    k = int(y.max()) + 1
+    fits = [mcap.fit(X, k, seed=seed).labels for seed in SEEDS]
+    plain = [mcap.fit(X, k, seed=seed, scaling="none", covariance="own").labels for seed in SEEDS]
+    # These peers see only distances, so coordinates that keep them all serve as well as X.
+    points = baselines.gram_scores(X, min(X.shape) - 1) if X.shape[1] > len(X) else X
+    return [
+        *(float(np.mean([ari(y, labels) for labels in runs])) for runs in (fits, plain)),
+        *(ari(y, peer(np.nan_to_num(points), k)) for peer in PEERS.values()),
+        float(np.mean([ari(a, b) for a, b in combinations(fits, 2)])),
+    ]
+
+
+def against_peers(inputs: Inputs) -> None:
+    cases = inputs.problems()
+    scores = each(_scores, cases)
+    columns = ["mcap", "no scaling, own covariances", *PEERS, "two seeds agree"]
+    report("Mean adjusted Rand index", columns, cases, scores)
+    header("Where another does better by 0.1", ["problem", *columns[:-1]])
+    for (family, name, _), values in zip(cases, scores, strict=True):
+        if max(values[1:-1]) > values[0] + 0.1:
+            row(f"{family} {name}", *(f"{value:.2f}" for value in values[:-1]))
+
+
+def _fitted_and_new(case: Case) -> list[float]:
+    X, y = case[2]()
+    if len(y) < 90:
+        return []
+    scores: list[Any] = []
+    for fold in range(sized(4, 1)):
+        new = np.arange(len(y)) % 4 == fold
+        result = mcap.fit(X[~new], int(y.max()) + 1)
+        scores.append([ari(y[~new], result.labels), ari(y[new], result.predict(X[new]))])
+    return list(np.mean(scores, axis=0))
+
+
+def new_rows(inputs: Inputs) -> None:
+    cases = inputs.problems()
+    scores = each(_fitted_and_new, cases)
+    report("One row in four left out, in each way", ["fitted rows", "new rows"], cases, scores)
