@@ -41,7 +41,7 @@ def main(which: str) -> None:
     python = folder / "bin" / "python"
     if not python.exists():
         subprocess.run([found[minor], "-m", "venv", folder], check=True)
-    install = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    install = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     wanted = floors() if which == "oldest" else ["--upgrade", "--upgrade-strategy=eager"]
     commands: list[list[str | Path]] = [
         [*install, "--upgrade", "pip>=25.1"],

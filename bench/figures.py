@@ -36,8 +36,10 @@ def guide() -> None:
     adata = scanpy.datasets.pbmc68k_reduced()
     result = mcap.fit(adata, range(2, 9))
     common = (adata.raw.X > 0).toarray().mean(axis=0) > 0.3
-    figure = plt.figure(figsize=(12, 12.5), layout="constrained")
-    axes = figure.subplot_mosaic("ab;cc;de", height_ratios=[1, 1.25, 1])
+    figure = plt.figure(figsize=(11, 12), layout="constrained")
+    top, middle, bottom = figure.subfigures(3, height_ratios=[1, 1.25, 1])
+    panels = [*top.subfigures(1, 2), middle, *bottom.subfigures(1, 2)]
+    axes = {name: panel.subplots() for name, panel in zip("abcde", panels, strict=True)}
     mcap.plot.embedding(result, ax=axes["a"])
     mcap.plot.selection(result, ax=axes["b"])
     mcap.plot.markers(adata, result, ax=axes["c"])

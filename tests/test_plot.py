@@ -163,3 +163,11 @@ def test_markers_reads_only_the_features_that_it_is_given(groups, fitted):
     assert (ax.images[0].get_array().shape, read) == ((3, 50), {3, 40, 600})
     with pytest.raises(ValueError, match="X has 60 rows"):
         mcap.plot.markers(X[:60], fitted, features=[1])
+
+
+def test_a_small_cluster_is_drawn_among_many_samples():
+    X = np.random.default_rng(0).normal(size=(1500, 30))
+    X[:6, 0] += 50
+    ax = mcap.plot.markers(X, mcap.fit(X, 2), features=[0], max_samples=200)
+    drawn = ax.images[0].get_array()[0]
+    assert (len(drawn), (drawn > 2).sum()) == (200, 6)

@@ -38,7 +38,7 @@ def test_large_solver_finds_the_signal_whatever_the_storage(shape):
     X = rng.poisson(rates).astype(np.float32)
     scores = pca(sparse.csr_array(X), 6)
     assert_allclose(pca(X, 6), scores, atol=1e-6)
-    exact = svds(X - X.mean(0, dtype=float), 6, rng=0, return_singular_vectors=False)[::-1]
+    exact = svds(X - X.mean(0, dtype=float), 6, random_state=0, return_singular_vectors=False)[::-1]
     assert_allclose(np.linalg.norm(scores, axis=0)[:3], exact[:3], rtol=1e-8)
     assert_allclose(np.linalg.norm(scores, axis=0), exact, rtol=0.01)
 

@@ -24,6 +24,8 @@ def fixture_frame():
 @pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.iterdir()))
 def test_released_files_still_open(name):
     path, frame = FIXTURES / name, fixture_frame()
+    if path.suffix == ".pickle" and np.lib.NumpyVersion(np.__version__) < "1.26.1":
+        pytest.skip("this NumPy cannot read NumPy 2's pickles")
     result = mcap.load(path) if path.suffix == ".npz" else pickle.loads(path.read_bytes())
     assert mcap.adjusted_rand_index(result.labels, np.arange(24) % 2) == 1
     assert_allclose(result.transform(frame.iloc[:, ::-1]), result.embedding, atol=1e-9)

@@ -121,10 +121,10 @@ def embedding(result: Result, *, dims: tuple[int, int] | None = None, ax: Any = 
     squared_radius = (dof - 2) * (10 ** (2 / dof) - 1) if dof else 2 * np.log(10)
     angles = np.linspace(0, 2 * np.pi, 100)
     circle = np.sqrt(squared_radius) * np.c_[np.cos(angles), np.sin(angles)]
-    size = np.clip(5000 / len(view.points), 3, 25)
     for j in range(result.k):
         members = view.points[result.labels == j]
         label = f"{j} (n = {len(members)})"
+        size = np.clip(5000 / min(len(view.points), 10 * len(members) + 1), 3, 25)
         ax.scatter(*members.T, s=size, alpha=0.75, linewidths=0, label=label, **_style(j))
         if (plane := view.directions) is not None:
             root = np.linalg.cholesky(plane.T @ result.covariances[j] @ plane)
@@ -144,21 +144,26 @@ def embedding(result: Result, *, dims: tuple[int, int] | None = None, ax: Any = 
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter("{x:g}")
         ax.minorticks_off()
-    _legend(
-        ax,
-        title="cluster",
-        markerscale=np.sqrt(36 / size),
-        fontsize="small",
-        ncols=1 + result.k // 19,
-    )
+    _legend(ax, title="cluster", fontsize="small", ncols=1 + result.k // 19)
+    for handle in ax.get_legend().legend_handles:
+        handle.set_sizes([36])
     return ax
 
 
 def _by_cluster(result: Result, max_samples: int) -> Array:
-    """Samples by cluster and then by stability; evenly spaced ones, if there are too many."""
+    """Samples by cluster and then by stability. If there are too many, evenly spaced ones; but a
+    small cluster gets more than its share, or it would vanish."""
     order = np.lexsort((-result.sample_stability, result.labels))
-    shown = min(len(order), _checks.integer("max_samples", max_samples))
-    return order[np.linspace(0, len(order) - 1, shown).round().astype(int)]
+    if len(order) <= _checks.integer("max_samples", max_samples):
+        return order
+    sizes = np.bincount(result.labels)
+    least = np.minimum(sizes, min(max_samples // 40, max_samples // len(sizes)))
+    spare = np.cumsum(np.r_[0, sizes - least])
+    shown = least + np.diff(spare * (max_samples - least.sum()) // spare[-1])
+    runs = zip(np.split(order, np.cumsum(sizes)[:-1]), shown, strict=True)
+    return np.concatenate(
+        [run[np.linspace(0, len(run) - 1, count).astype(int)] for run, count in runs]
+    )
 
 
 def _mark_clusters(axis: Any, labels: Array) -> Array:
@@ -166,9 +171,9 @@ def _mark_clusters(axis: Any, labels: Array) -> Array:
     clusters, first, sizes = np.unique(labels, return_index=True, return_counts=True)
     middles, kept = first + sizes / 2 - 0.5, [0]
     for j in range(1, len(middles)):
-        kept += [j] * bool(middles[j] - middles[kept[-1]] > 0.04 * len(labels))
+        kept += [j] * bool(middles[j] - middles[kept[-1]] > 0.03 * len(labels))
     axis.set_ticks(middles[kept], labels=clusters[kept])
-    return first[1:] - 0.5
+    return np.asarray(first[1:] - 0.5)
 
 
 def consensus(result: Result, *, max_samples: int = 1000, ax: Any = None) -> Any:
@@ -177,7 +182,7 @@ def consensus(result: Result, *, max_samples: int = 1000, ax: Any = None) -> Any
     Parameters
     ----------
     max_samples : int
-        If there are more, an evenly spaced selection is drawn.
+        If there are more, an evenly spaced selection is drawn, with extra for small clusters.
     """
     order = _by_cluster(result, max_samples)
     votes = result._subsample_labels[:, order]
@@ -220,7 +225,7 @@ def markers(
     features : sequence, optional
         Positions, names or a mask, to draw instead. No other feature is then looked at.
     max_samples : int
-        If there are more, an evenly spaced selection is drawn.
+        If there are more, an evenly spaced selection is drawn, with extra for small clusters.
     """
     if not isinstance(result, Result):
         raise TypeError("The second argument must come from mcap.fit: plot.markers(X, result).")
@@ -240,8 +245,10 @@ def markers(
     ax.set_yticks(range(len(table.names)), labels=table.names.astype(str), fontsize=small, **_PLAIN)
     for edge in _mark_clusters(ax.xaxis, result.labels[order]):
         ax.axvline(edge, color="black", linewidth=0.6)
-    for edge in np.flatnonzero(np.diff(table.owners)):
-        ax.axhline(edge + 0.5, color="black", linewidth=0.6)
+    if table.owners:
+        beside = ax.secondary_yaxis("right", ylabel="marks cluster")
+        for edge in _mark_clusters(beside.yaxis, np.array(table.owners)):
+            ax.axhline(edge, color="black", linewidth=0.6)
     if result.sample_names is not None and len(order) <= 30:
         names = result.sample_names[order].astype(str)
         above = ax.secondary_xaxis("top")

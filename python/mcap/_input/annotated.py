@@ -37,7 +37,7 @@ def _own_matrix(adata: Any, layer: str | None, cure: str) -> Any:
 def matrix_of(adata: Any, layer: str | None, cure: str) -> Any:
     """Of an AnnData or its .raw. A view's own .X would read all its rows, so it gets a Subset."""
     raw = not is_anndata(adata)
-    view = getattr(adata, "_adata", None) if raw else adata
+    view: Any = getattr(adata, "_adata", None) if raw else adata
     parent = getattr(view, "_adata_ref", None)
     if parent is None or (raw and not parent.isbacked):
         return _own_matrix(adata, layer, cure)
