@@ -1,5 +1,7 @@
 """The pictures in the README and the guide."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import scanpy
 
@@ -37,8 +39,8 @@ def guide() -> None:
     result = mcap.fit(adata, range(2, 9))
     common = (adata.raw.X > 0).toarray().mean(axis=0) > 0.3
     figure = plt.figure(figsize=(11, 12), layout="constrained")
-    top, middle, bottom = figure.subfigures(3, height_ratios=[1, 1.25, 1])
-    panels = [*top.subfigures(1, 2), middle, *bottom.subfigures(1, 2)]
+    rows: Any = figure.subfigures(3, height_ratios=[1, 1.25, 1])
+    panels = [*rows[0].subfigures(1, 2), rows[1], *rows[2].subfigures(1, 2)]
     axes = {name: panel.subplots() for name, panel in zip("abcde", panels, strict=True)}
     mcap.plot.embedding(result, ax=axes["a"])
     mcap.plot.selection(result, ax=axes["b"])

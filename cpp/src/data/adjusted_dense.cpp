@@ -96,7 +96,7 @@ class AdjustedDense final : public Source {
   }
 
  private:
-  static constexpr Index kTile = Index{1} << 20U, kLongestSide = 1024;
+  static constexpr Index kTile = Index{1024} * 1024, kLongestSide = 1024;
 
   struct Tile {
     Index top, left, height, width;

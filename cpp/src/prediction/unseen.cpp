@@ -47,7 +47,7 @@ Unseen::Unseen(const Embedding& embedding, Index features, Index q, bool princip
   scores = fitted.leftCols(dims);
   Vector all = Vector::Zero(fitted.cols());
   for (const Index i : tame) all += fitted.row(i).cwiseAbs2().transpose();
-  eigenvalues = all.head(dims).cwiseMax(1e-30 * scores.col(0).squaredNorm());
+  eigenvalues = all.head(dims).cwiseMax(1e-30 * scores.col(0).squaredNorm() + 1e-280);
   noise = 0.05 * std::sqrt(eigenvalues.minCoeff() / static_cast<double>(n));
   if (!principal) return;
   explained = embedding.scaling == Scaling::None
