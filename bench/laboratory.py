@@ -39,7 +39,8 @@ def tabulate(
         "sets with every column": ~np.isnan(table).any(1),
     }
     for name, rows in groups.items():
-        row(f"mean of {rows.sum()} {name}", *(f"{x:.3f}" for x in table[rows].mean(0)))
+        means = ("" if np.isnan(x) else f"{x:.3f}" for x in table[rows].mean(0))
+        row(f"mean: {name} ({rows.sum()})", *means)
     return table
 
 

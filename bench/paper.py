@@ -18,7 +18,7 @@ from inputs import Inputs, Problem, load_labelled
 from mcap import datasets
 
 MCAP_VARIANTS: dict[str, dict[str, Any]] = {
-    "robust": {},
+    "robust": {"scaling": "none", "covariance": "own"},
     "paper": {"method": "paper"},
     "paper, q = k": {"method": "paper", "q": "k"},
     **{name: {"method": "paper", "projection": name} for name in ("gaussian", "achlioptas", "li")},

@@ -186,3 +186,17 @@ def test_a_chunk_of_another_shape_is_refused():
     X = da.from_delayed(dask.delayed(np.ones((5, 9))), (5, 4), float)
     with pytest.raises(ValueError, match=r"shape \(5, 9\), but X declares \(5, 4\)"):
         mcap.fit(X)
+
+
+@pytest.mark.parametrize("budget", [BUDGET, 10**8])
+def test_a_view_of_an_array_in_memory(budget, monkeypatch):
+    monkeypatch.setattr(disk, "BLOCK_BYTES", budget)
+    X, rows, columns = uneven((300, 400)), selector("shuffled", 300), selector("mask", 400)
+    adata = anndata.AnnData(X)
+    for view in (
+        adata[rows],
+        adata[:, columns],
+        adata[rows, columns],
+        adata[10:][rows[rows < 290]],
+    ):
+        assert_same_fit(mcap.fit(view, 1, q=2), mcap.fit(np.array(view.X), 1, q=2), 2e-3)

@@ -21,7 +21,9 @@ def fixture_frame():
     return pd.DataFrame(X, [f"cell {n}" for n in range(24)], [f"gène {n}" for n in range(30)])
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.iterdir()))
+@pytest.mark.parametrize(
+    "name", sorted(path.name for path in FIXTURES.iterdir() if path.stem != "v2_prepared")
+)
 def test_released_files_still_open(name):
     path, frame = FIXTURES / name, fixture_frame()
     if path.suffix == ".pickle" and np.lib.NumpyVersion(np.__version__) < "1.26.1":
@@ -57,6 +59,23 @@ def test_a_version_2_file_keeps_what_new_rows_need():
     assert_array_equal(result.predict(fixture_frame() + np.eye(24, 30)), result.labels)
     with pytest.warns(mcap.MCAPWarning, match="another scale"):
         result.predict(fixture_frame() * 10)
+
+
+def prepared_frame():
+    frame, batch = fixture_frame(), np.arange(24) // 2 % 2
+    i, j = np.ogrid[:24, :30]
+    return (frame + 50.0 * batch[:, None] * np.sin(j)).mask(
+        ((i + j * j) % 7 == 0) | (j == 3)
+    ), batch
+
+
+def test_a_version_2_file_keeps_gaps_batches_and_novelty():
+    result, (frame, batch) = mcap.load(FIXTURES / "v2_prepared.npz"), prepared_frame()
+    options = {"allow_missing": True, "batch": batch}
+    assert mcap.adjusted_rand_index(result.labels, np.arange(24) % 2) == 1
+    assert_allclose(result.transform(frame, **options), result.embedding, atol=1e-6)
+    assert_allclose(result.novelty(frame, **options), result.to_frame()["novelty"])
+    assert result.novelty(frame + 30 * np.eye(24, 30, 4), **options).min() > 1
 
 
 @pytest.mark.filterwarnings("ignore:No cluster")

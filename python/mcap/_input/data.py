@@ -9,7 +9,7 @@ import numpy as np
 
 from mcap import _core
 from mcap._input import disk
-from mcap._input.arrays import as_array, for_core, readable_in_place, sparse_columns
+from mcap._input.arrays import as_array, for_core, readable_in_place, sparse_columns, working_dtype
 from mcap._input.blocks import Blocks
 from mcap._input.dask import DaskBlocks
 from mcap._input.names import listing
@@ -28,10 +28,11 @@ def _matrix(X: Any, columns: Array | None, threads: int | None) -> Any:
         X = as_array(X)
         if columns is None and readable_in_place(X):
             return X
-        if X.size * 8 <= 4 * disk.BLOCK_BYTES:  # Anything larger is converted a block at a time.
-            return for_core(X if columns is None else X[:, columns])
-    subset = X if isinstance(X, Subset) else Subset(X)
-    return disk.DiskBlocks(subset.with_columns(columns), threads)
+    subset = (X if isinstance(X, Subset) else Subset(X)).with_columns(columns)
+    size = np.prod(subset.shape) * working_dtype(subset.matrix.dtype).itemsize
+    if isinstance(subset.matrix, np.ndarray) and size <= 4 * disk.BLOCK_BYTES:
+        return for_core(subset.copy())  # Anything larger is converted a block at a time.
+    return disk.DiskBlocks(subset, threads)
 
 
 class Data:
@@ -60,6 +61,8 @@ class Data:
             return False
         if isinstance(self.matrix, disk.DiskBlocks):
             matrix = self.matrix.corner()
+        elif isinstance(matrix, Subset):
+            matrix = self.matrix
         if is_sparse(matrix):
             stored = (matrix if matrix.format in ("csr", "csc", "coo") else matrix.tocoo()).data
             values = stored[:: 1 + len(stored) // 50_000]

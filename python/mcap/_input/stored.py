@@ -28,6 +28,13 @@ class Subset:
         axes = zip((self.rows, self.columns), self.matrix.shape, strict=True)
         return tuple(size if chosen is None else len(chosen) for chosen, size in axes)
 
+    def copy(self) -> Array:
+        """Of a matrix in memory."""
+        if self.rows is not None and self.columns is not None:
+            return np.asanyarray(self.matrix[np.ix_(self.rows, self.columns)])
+        rows, columns = (slice(None) if own is None else own for own in (self.rows, self.columns))
+        return np.asanyarray(self.matrix[rows, columns])
+
     def with_columns(self, columns: Array | None) -> "Subset":
         if columns is None:
             return self
