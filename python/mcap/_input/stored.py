@@ -28,7 +28,7 @@ class Subset:
         axes = zip((self.rows, self.columns), self.matrix.shape, strict=True)
         return tuple(size if chosen is None else len(chosen) for chosen, size in axes)
 
-    def copy(self) -> Array:
+    def copy(self) -> Any:
         """Of a matrix in memory."""
         if self.rows is not None and self.columns is not None:
             return np.asanyarray(self.matrix[np.ix_(self.rows, self.columns)])
