@@ -22,7 +22,7 @@ from inputs import GENES, TYPES, Inputs, counts
 from mcap._input.dask import DaskBlocks
 
 CELLS, DRAWS = sized((500_000, 750), (600, 200))
-PATIENCE = 1200  # Seconds.
+PATIENCE = 420  # Seconds.
 
 
 def write(path: Path) -> float:
