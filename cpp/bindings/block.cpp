@@ -46,7 +46,7 @@ py::array on_block(const py::handle& data, const std::string& name, const py::di
                         given.vector("scales"),
                         given.list<std::int32_t>("batch"),
                         given.matrix("offsets"),
-                        given.list<std::int32_t>("ignored"),
+                        given.vector("ignored"),
                         given.flag("indicator")};
   const Vector centre = given.vector("centre");
   const Side side = given.flag("samples") ? Side::Samples : Side::Features;

@@ -2,6 +2,7 @@
 #include <pybind11/stl.h>
 
 #include "api/networks.hpp"
+#include "api/predict.hpp"
 #include "block.hpp"
 #include "internals.hpp"
 #include "model.hpp"

@@ -17,7 +17,7 @@ struct Operands {
     if (a.indicator) whole["indicator"] = true;
     if (a.fills()) by_column["mean"] = own(a.mean);
     if (a.scales.size() > 0) by_row["scales"] = own(a.scales);
-    if (!a.ignored.empty()) by_column["ignored"] = own(a.ignored);
+    if (a.ignored.size() > 0) by_column["ignored"] = own(a.ignored);
     if (a.rank() > 0) {
       by_row["scores"] = own_matrix(a.scores);
       by_column["basis"] = own_matrix(a.basis);
@@ -99,7 +99,7 @@ class BlockedSource final : public Source {
       given.whole["columns"] = own(cols);
     });
   }
-  Vector row(Index index) const override { return gather({index}, first_indices(cols())); }
+
   void require_finite() const override {
     call("require_finite", 1, 1, {}, [](Operands&) {});
   }

@@ -19,9 +19,10 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   const ClusterSchedule schedule(context, options, weights, features);
 
   context.begin_stage("means and variances");
-  const Adjustment adjustment =
-      levelling(x, Batches(options.batch, x.rows()), options.allow_missing);
-  if (adjustment.fills() && schedule.needed()) require_whole(x, features);
+  const Batches batches(options.batch, x.rows());
+  const Vector gaps = missing_counts(x, options.allow_missing);
+  if (schedule.needed()) require_whole(gaps, x.rows(), features);
+  const Adjustment adjustment = levelling(x, batches, gaps);
   std::vector<Network> out = cluster_moments(x, adjustment, weights, features);
   schedule.run(x, adjustment, names, out);
   context.end_stage();

@@ -1,7 +1,23 @@
-#include "prediction/model.hpp"
+// New rows from end to end: prepare, project, answer, and check the scale.
+#include "api/predict.hpp"
+
+#include "prediction/scale_check.hpp"
 #include "support/errors.hpp"
 
 namespace mcap {
+
+Prediction detail::predict(Context& context, const Source& x, const FitResult& result,
+                           const Model& model, const MatrixRef& table,
+                           const PredictOptions& options) {
+  const Prepared prepared(context, x, options, model.input, model.map, table);
+  const Projected rows = prepared.project(context, table, model.map.sparse);
+  Prediction out = answer(context, result, model, rows, prepared.coverage.shares, options.novelty);
+  out.warnings = prepared.coverage.warnings;
+  for (const std::string& text : check_scale(model.usual_radii, table.rightCols(1).norm(), rows))
+    out.warnings.push_back(text);
+  return out;
+}
+
 namespace {
 
 Prediction with_warnings_sent(const FitResult& result, const MatrixView& x,

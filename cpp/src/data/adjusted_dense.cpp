@@ -125,7 +125,7 @@ class AdjustedDense final : public Source {
       const double gap = scale * (values[j] - expected[j]);
       values[j] = expected[j] + (std::isnan(gap) ? 0 : gap);
     }
-    for (Index j = 0; j < width && !a_.ignored.empty(); ++j)
+    for (Index j = 0; j < width && a_.ignored.size() > 0; ++j)
       values[j] = a_.ignored[left + j] != 0 ? expected[j] : values[j];
   }
 

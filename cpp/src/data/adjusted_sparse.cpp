@@ -136,8 +136,6 @@ class AdjustedSparse final : public Source {
     return out;
   }
 
-  Vector row(Index index) const override { return gather({index}, first_indices(cols())); }
-
   void require_finite() const override {
     if (!a_.indicator && !a_.fills()) raw_.require_finite();
   }

@@ -18,7 +18,7 @@ struct Adjustment {
   Labels batch;    ///< n.
   Matrix offsets;  ///< p x batches.
   /// p. Features marked 1 read as their mean, and have zeros in `basis` and `offsets`.
-  Labels ignored;
+  Vector ignored;
   bool indicator = false;  ///< In place of all that: NaN reads as 1, and anything else as 0.
 
   bool fills() const { return mean.size() > 0; }
@@ -26,7 +26,7 @@ struct Adjustment {
   Index rank() const { return scores.cols(); }
   double scale(Index i) const { return scales.size() > 0 ? scales[i] : 1; }
   double offset(Index i, Index j) const { return batch.empty() ? 0 : offsets(j, batch[i]); }
-  bool ignores(Index j) const { return !ignored.empty() && ignored[j] != 0; }
+  bool ignores(Index j) const { return ignored.size() > 0 && ignored[j] != 0; }
 };
 
 }  // namespace mcap::detail

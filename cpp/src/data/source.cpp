@@ -87,6 +87,20 @@ std::unique_ptr<Source> make_source(Context& context, const MatrixView& view, Or
   return std::visit([&](const auto& typed) { return make_source(context, typed, origin); }, view);
 }
 
+Indices unlisted_features(const Indices& features, Index cols) {
+  std::vector<bool> seen(cols);
+  for (const Index j : features) {
+    require_between<Index>("Each of features", j, 0, cols - 1);
+    if (seen[j]) require(false, "features lists ", j, " twice. List each once.");
+    seen[j] = true;
+  }
+  Indices rest;
+  for (Index j = 0; j < cols; ++j) {
+    if (!seen[j]) rest.push_back(j);
+  }
+  return rest;
+}
+
 void reject_entry(double value, Index row, Index col) {
   const bool missing = std::isnan(value);
   throw std::invalid_argument(message(

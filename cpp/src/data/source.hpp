@@ -67,6 +67,7 @@ class Source : public Operator {
   virtual Matrix spread(const MatrixRef& weights, const MatrixRef& means) const = 0;
   /// X[rows, cols] transposed, for ascending `rows`.
   virtual Matrix gather(const Indices& rows, const Indices& cols) const = 0;
+  Vector row(Index index) const override { return gather({index}, first_indices(cols())); }
   /// X read another way. Refers to this source, which must not be an adjusted one itself.
   virtual std::unique_ptr<Source> adjusted(Adjustment adjustment) const;
 };
@@ -88,6 +89,10 @@ std::unique_ptr<Source> make_source(Context& context, const MatrixView& view, Or
 
 /// For many passes: a large dense matrix that is mostly zeros is read from a sparse copy.
 std::unique_ptr<Source> make_fastest_source(Context& context, const MatrixView& view);
+
+/// The columns, of `cols`, that a caller's `features` leave out. Throws unless those are distinct
+/// and in range.
+Indices unlisted_features(const Indices& features, Index cols);
 
 [[noreturn]] void reject_entry(double value, Index row, Index col);
 

@@ -31,7 +31,7 @@ class SparseSource final : public Source {
   Matrix times_sparse(const Vector& centre, const Compressed& w) const override;
   Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override;
   Matrix gather(const Indices& rows, const Indices& cols) const override;
-  Vector row(Index index) const override { return gather({index}, first_indices(cols())); }
+
   void require_finite() const override { x_.require_finite(); }
   std::unique_ptr<Source> adjusted(Adjustment adjustment) const override;
   Matrix side_times(Side side, const Vector& centre, const MatrixRef& b,

@@ -1,10 +1,8 @@
 #include "networks/inputs.hpp"
 
-#include <algorithm>
 #include <cmath>
 
 #include "networks/cluster.hpp"
-#include "preparation/means.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -28,13 +26,7 @@ void check(const NetworkOptions& options) {
 Indices chosen_features(const NetworkOptions& options, Index cols) {
   if (options.features.empty()) return first_indices(cols);
   const Indices features(options.features.begin(), options.features.end());
-  Indices sorted = features;
-  std::sort(sorted.begin(), sorted.end());
-  for (const Index end : {sorted.front(), sorted.back()}) {
-    require_between<Index>("Each of features", end, 0, cols - 1);
-  }
-  const auto twice = std::adjacent_find(sorted.begin(), sorted.end());
-  if (twice != sorted.end()) require(false, "features lists ", *twice, " twice. List each once.");
+  unlisted_features(features, cols);
   return features;
 }
 
@@ -57,9 +49,10 @@ Matrix sample_weights(const MatrixRef& responsibilities, Index rows, Assignment 
 }
 
 // Filling would tie each feature to whatever filled it. Wholly missing ones are merely constant.
-void require_whole(const Source& x, const Indices& features) {
-  const Eigen::ArrayXd counts = take_rows(missing_counts(x), features);
-  const Index partial = (counts > 0 && counts < static_cast<double>(x.rows())).count();
+void require_whole(const Vector& gaps, Index rows, const Indices& features) {
+  if (gaps.size() == 0) return;
+  const Eigen::ArrayXd counts = take_rows(gaps, features);
+  const Index partial = (counts > 0 && counts < static_cast<double>(rows)).count();
   require(partial == 0, partial, " of the ", features.size(),
           " features have missing values, and filling them would make false edges. Choose features "
           "without any with features=, or pass estimator=None for means, variances and markers.");

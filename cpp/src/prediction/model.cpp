@@ -27,32 +27,26 @@ void learn_new_rows(Context& context, const Embedding& embedding, Index features
   model.map = embedding.finish(dims);
 }
 
-Prediction predict(Context& context, const Source& x, const FitResult& result, const Model& model,
-                   const MatrixRef& table, const PredictOptions& options) {
+Prediction answer(Context& context, const FitResult& result, const Model& model,
+                  const Projected& rows, const Vector& shares, bool with_novelty) {
   const Mixture mixture = mixture_of(result, model.dof);
-  const Prepared prepared(context, x, options, model.input, model.map, table);
-  const Projected rows = prepared.project(context, table, model.map.sparse);
   require(rows.scores.cols() >= result.q, kAltered);
   const Matrix scores = rows.scores.leftCols(result.q);
   Posterior answers = posterior(context, mixture, scores);
 
-  Prediction out;
-  const Vector& shares = prepared.coverage.shares;
-  Vector novelty = options.novelty ? novelty_of(context, model.novelty, rows) : Vector();
-  if (options.novelty || !model.new_rows.empty()) {
+  Vector novelty = with_novelty ? novelty_of(context, model.novelty, rows) : Vector();
+  if (with_novelty || !model.new_rows.empty()) {
     const Indices matches = recognise(context, model.fingerprints, rows.scores, shares);
     if (!model.new_rows.empty())
       relabel_new_rows(context, model.new_rows, mixture.weights, rows, matches, answers);
-    if (options.novelty) recall_novelty(model.fingerprints, matches, rows.radii, shares, novelty);
+    if (with_novelty) recall_novelty(model.fingerprints, matches, rows.radii, shares, novelty);
   }
+  Prediction out;
   out.embedding = flatten(scores);
   out.responsibilities = flatten(answers.responsibilities);
   out.labels = std::move(answers.labels);
   out.novelty = flatten(novelty);
   out.log_likelihood = answers.log_likelihood;
-  out.warnings = prepared.coverage.warnings;
-  for (std::string& text : check_scale(model.usual_radii, table.rightCols(1).norm(), rows))
-    out.warnings.push_back(std::move(text));
   return out;
 }
 

@@ -27,8 +27,8 @@ struct Model {
 void learn_new_rows(Context& context, const Embedding& embedding, Index features, bool principal,
                     const Posterior& answers, Model& model, FitResult& result);
 
-/// `table` stands for the model's own, which may be large and held elsewhere.
-Prediction predict(Context& context, const Source& x, const FitResult& result, const Model& model,
-                   const MatrixRef& table, const PredictOptions& options);
+/// All but the warnings. `shares` are those of the rows' Coverage.
+Prediction answer(Context& context, const FitResult& result, const Model& model,
+                  const Projected& rows, const Vector& shares, bool with_novelty);
 
 }  // namespace mcap::detail

@@ -19,13 +19,13 @@ enum Measure : std::uint8_t { kCount, kVariance, kLeverage, kMeasures };
 
 /// For each row and Measure, the share of the whole that its entries have.
 Matrix observed_shares(const Source& x, const Completion& completion, const Indices& present,
-                       const Labels& ignored) {
+                       const Matrix& ignored) {
   Matrix weights(completion.mean.size(), Index{kMeasures});
   for (Index j = 0; j < weights.rows(); ++j) {
     const double leverage =
         completion.basis.row(j).cwiseProduct(completion.dual.row(j)).dot(completion.signals);
     weights.row(j) << 1, completion.variances[j], completion.ridges.size() > 0 ? leverage : 1;
-    if (!ignored.empty() && ignored[j] != 0) weights.row(j).setZero();
+    if (ignored.size() > 0 && ignored(j) != 0) weights.row(j).setZero();
   }
   const Eigen::RowVectorXd totals = weights.colwise().sum().cwiseMax(1e-300);
   weights = take_rows(weights, present);
@@ -99,7 +99,7 @@ Completion::Completion(const LinearMap& map, const MatrixRef& table, const Matri
 }
 
 Coverage complete(Context& context, const Source& x, const Completion& completion,
-                  const Indices& present, const Labels& ignored, Adjustment& adjustment) {
+                  const Indices& present, const Matrix& ignored, Adjustment& adjustment) {
   const Matrix shares = observed_shares(x, completion, present, ignored);
   Index row = 0;
   const double fewest = shares.col(kCount).minCoeff(&row);

@@ -30,6 +30,6 @@ struct Coverage {
 /// Sets the scores and scales of `adjustment`, whose mean, batches and ignored features are set. X
 /// has the `present` ones among the completion's features. Throws if a row has no entry.
 Coverage complete(Context& context, const Source& x, const Completion& completion,
-                  const Indices& present, const Labels& ignored, Adjustment& adjustment);
+                  const Indices& present, const Matrix& ignored, Adjustment& adjustment);
 
 }  // namespace mcap::detail

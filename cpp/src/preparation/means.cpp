@@ -14,8 +14,11 @@ std::unique_ptr<Source> gaps_of(const Source& x) {
   return x.adjusted(std::move(adjustment));
 }
 
-Vector missing_counts(const Source& x) {
-  return gaps_of(x)->transposed_times(Vector::Zero(x.cols()), Matrix::Ones(x.rows(), 1));
+Vector missing_counts(const Source& x, bool allowed) {
+  if (!allowed) return {};
+  Vector counts = gaps_of(x)->transposed_times(Vector::Zero(x.cols()), Matrix::Ones(x.rows(), 1));
+  if (counts.maxCoeff() == 0) counts.resize(0);
+  return counts;
 }
 
 ObservedMeans observed_means(const Source& x, Adjustment adjustment, const MatrixRef& weights,
@@ -71,15 +74,12 @@ Matrix Batches::offsets(const Source& x, const Adjustment& filling, const Indice
   return out;
 }
 
-Adjustment levelling(const Source& x, const Batches& batches, bool allow_missing) {
+Adjustment levelling(const Source& x, const Batches& batches, const Vector& gaps) {
   const auto n = static_cast<double>(x.rows());
-  const Vector counts = allow_missing ? missing_counts(x) : Vector::Zero(1);
   Adjustment out;
-  if (counts.maxCoeff() > 0) {
-    require(counts.minCoeff() < n, "X is all NaN. Check that the right values were loaded.");
-    if (counts.maxCoeff() == n) {
-      for (const double count : counts) out.ignored.push_back(count == n ? 1 : 0);
-    }
+  if (gaps.size() > 0) {
+    require(gaps.minCoeff() < n, "X is all NaN. Check that the right values were loaded.");
+    if (gaps.maxCoeff() == n) out.ignored = (gaps.array() == n).cast<double>();
     // The second round, about the first one's answer, makes a constant feature's mean exact.
     out.mean.setZero(x.cols());
     const Matrix evenly = Matrix::Constant(x.rows(), 1, 1);
@@ -87,12 +87,18 @@ Adjustment levelling(const Source& x, const Batches& batches, bool allow_missing
       const auto filled = x.adjusted(out);
       const Vector sums = filled->transposed_times(out.mean, evenly);
       require_finite_result(*filled, sums);
-      out.mean.array() += sums.array() / (n - counts.array()).max(1.0);
+      out.mean.array() += sums.array() / (n - gaps.array()).max(1.0);
     }
   }
-  if (length(batches.labels) < 2) return out;
-  out.offsets = batches.offsets(x, out, first_indices(length(batches.labels)),
-                                out.fills() ? out.mean : column_means(x));
+  const Index count = length(batches.labels);
+  if (count < 2) return out;
+  out.offsets = batches.offsets(x, out, first_indices(count), out.fills() ? out.mean : x.row(0));
+  if (!out.fills()) {
+    // The batches' means give the mean of all, which saves a pass.
+    const Vector shares =
+        Eigen::Map<const VectorOf<Index>>(batches.sizes.data(), count).cast<double>() / n;
+    for (auto row : out.offsets.rowwise()) row.array() -= row.dot(shares);
+  }
   out.batch = batches.of_row;
   return out;
 }

@@ -8,8 +8,9 @@ namespace mcap::detail {
 /// X with 1 for each NaN, and 0 elsewhere.
 std::unique_ptr<Source> gaps_of(const Source& x);
 
-/// How many entries each feature lacks.
-Vector missing_counts(const Source& x);
+/// How many entries each feature lacks. Empty if X is whole; and, without reading it, if gaps are
+/// not `allowed`.
+Vector missing_counts(const Source& x, bool allowed);
 
 struct ObservedMeans {
   Matrix means;  ///< Features x groups; the centre, where a group has no entry.
@@ -34,8 +35,8 @@ struct Batches {
   Indices sizes;
 };
 
-/// Fills NaN, if that is allowed and there is any, with its feature's mean, and moves each batch's
-/// mean to the mean of all. Empty if there is nothing to do.
-Adjustment levelling(const Source& x, const Batches& batches, bool allow_missing);
+/// Fills NaN with its feature's mean, if the missing_counts in `gaps` show any, and moves each
+/// batch's mean to the mean of all. Empty if there is nothing to do.
+Adjustment levelling(const Source& x, const Batches& batches, const Vector& gaps);
 
 }  // namespace mcap::detail

@@ -36,24 +36,28 @@ void learn_filling(Context& context, const Source& filled, const FitOptions& opt
 std::pair<Indices, Indices> split_features(const PredictOptions& options, Index cols,
                                            Index fitted) {
   if (options.features.empty()) {
-    require_features(cols, fitted);
+    require(cols == fitted, "X has ", cols, " features, but the model was fitted on ", fitted,
+            ". Pass the same features, in the same order, with samples as rows.");
     return {first_indices(cols), {}};
   }
   require(length(options.features) == cols, "features has ", options.features.size(),
           " entries, but X has ", cols, " columns. Give one for each.");
-  std::vector<bool> seen(fitted);
-  for (const Index j : options.features) {
-    require_between<Index>("Each of features", j, 0, fitted - 1);
-    if (seen[j]) require(false, "features lists ", j, " twice. List each once.");
-    seen[j] = true;
-  }
-  Indices absent;
-  for (Index j = 0; j < fitted; ++j) {
-    if (!seen[j]) absent.push_back(j);
-  }
+  const Indices present(options.features.begin(), options.features.end());
+  const Indices absent = unlisted_features(present, fitted);
   require(absent.empty() || options.allow_missing, "X lacks ", absent.size(),
           " of the fitted features. Add them, or set allow_missing.");
-  return {{options.features.begin(), options.features.end()}, absent};
+  return {present, absent};
+}
+
+/// It may come from a file.
+void check_shapes(const InputModel& model, Index features) {
+  const Index filled = model.fill.features(), batches = length(model.batch_labels);
+  require(
+      (filled == 0 || (filled == features && model.fill.table.cols() > 0)) &&
+          (model.ignored.size() == 0 ||
+           (model.ignored.rows() == features && model.ignored.cols() == 1)) &&
+          (batches < 2 || (model.offsets.rows() == features && model.offsets.cols() == batches)),
+      kAltered);
 }
 
 /// A fitted batch keeps its offset. Another's mean is moved to the fitted mean.
@@ -100,22 +104,19 @@ Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
   model.batch_labels = batches.labels;
   if (!options.allow_missing && options.batch.empty()) return;
   context.begin_stage("preparation");
-  Adjustment adjustment = levelling(x, batches, options.allow_missing);
+  Adjustment adjustment = levelling(x, batches, missing_counts(x, options.allow_missing));
   model.offsets = adjustment.offsets;
+  model.ignored = adjustment.ignored;
   if (adjustment.fills()) {
-    const Labels& ignored = adjustment.ignored;
-    model.ignored =
-        Eigen::Map<const VectorOf<std::int32_t>>(ignored.data(), length(ignored)).cast<double>();
     const Indices all = first_indices(x.cols());
-    complete(context, x, Completion({}, adjustment.mean, {}), all, ignored, adjustment);
-
+    complete(context, x, Completion({}, adjustment.mean, {}), all, model.ignored, adjustment);
     learn_filling(context, *x.adjusted(adjustment), options, scalings, model);
     if (model.fill.features() > 0) {
       context.begin_stage("missing values");
       model.fill.table.rightCols(1) = adjustment.mean;
       adjustment.scales.resize(0);
       coverage = complete(context, x, Completion(model.fill, model.fill.table, model.ridges), all,
-                          ignored, adjustment);
+                          model.ignored, adjustment);
     }
   }
   if (!adjustment.empty()) adjusted_ = x.adjusted(std::move(adjustment));
@@ -124,43 +125,39 @@ Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
 Prepared::Prepared(Context& context, const Source& x, const PredictOptions& options,
                    const InputModel& model, const LinearMap& map, const MatrixRef& table)
     : x_(x) {
-  const Index p = table.rows();
-  const bool own_fill = model.fill.features() > 0;
-  const Index batches = length(model.batch_labels);
-  require((!own_fill || (model.fill.features() == p && model.fill.table.cols() > 0)) &&
-              (model.ignored.size() == 0 || model.ignored.size() == p) &&
-              (batches < 2 || (model.offsets.rows() == p && model.offsets.cols() == batches)),
-          kAltered);
+  check_shapes(model, table.rows());
   Indices present;
-  std::tie(present, absent_) = split_features(options, x.cols(), p);
+  std::tie(present, absent_) = split_features(options, x.cols(), table.rows());
   if (!options.features.empty()) present_ = present;
-  const bool gaps = options.allow_missing && (!absent_.empty() || missing_counts(x).maxCoeff() > 0);
-  if (!gaps && batches < 2 && options.batch.empty() && model.ignored.size() == 0) return;
-  if (!options.allow_missing && model.ignored.size() > 0) x.require_finite();
+  const bool gaps = !absent_.empty() || missing_counts(x, options.allow_missing).size() > 0;
+  const bool ignores = model.ignored.size() > 0, own_fill = model.fill.features() > 0;
+  if (!gaps && !ignores && model.batch_labels.size() < 2 && options.batch.empty()) return;
+  if (ignores && !options.allow_missing) x.require_finite();
 
   const MatrixRef filling = own_fill ? MatrixRef(model.fill.table) : table;
   const Vector mean = take_rows(filling.rightCols(1), present);
-  Labels ignored(model.ignored.size());
-  for (Index j = 0; j < length(ignored); ++j) ignored[j] = model.ignored(j) != 0 ? 1 : 0;
   Adjustment adjustment;
-  if (gaps || !ignored.empty()) adjustment.mean = mean;
-  for (Index j = 0; j < x.cols() && !ignored.empty(); ++j)
-    adjustment.ignored.push_back(ignored[present[j]]);
+  if (gaps || ignores) adjustment.mean = mean;
+  if (ignores) adjustment.ignored = take_rows(model.ignored, present);
   std::vector<std::string> warnings;
   place_batches(x, Batches(options.batch, x.rows()), model, present, mean, adjustment, warnings);
   if (gaps) {
     const Completion completion(own_fill ? model.fill : map, filling, model.ridges);
-    coverage = complete(context, x, completion, present, ignored, adjustment);
-    scores_ = adjustment.scores;
-    absent_basis_ = take_rows(completion.basis, absent_);
-    // The two means differ a little, as one more component whose score is always 1.
-    scores_.conservativeResize(x.rows(), absent_basis_.cols() + 1);
-    absent_basis_.conservativeResize(Eigen::NoChange, scores_.cols());
-    scores_.rightCols(1).setOnes();
-    absent_basis_.rightCols(1) = take_rows(completion.mean - table.rightCols(1), absent_);
+    coverage = complete(context, x, completion, present, model.ignored, adjustment);
+    fill_absent(completion, adjustment.scores, table.rightCols(1));
   }
   coverage.warnings.insert(coverage.warnings.end(), warnings.begin(), warnings.end());
   adjusted_ = x.adjusted(std::move(adjustment));
+}
+
+void Prepared::fill_absent(const Completion& completion, const Matrix& scores, const Vector& mean) {
+  scores_ = scores;
+  absent_basis_ = take_rows(completion.basis, absent_);
+  // The two means differ a little, as one more component whose score is always 1.
+  scores_.conservativeResize(x_.rows(), absent_basis_.cols() + 1);
+  absent_basis_.conservativeResize(Eigen::NoChange, scores_.cols());
+  scores_.rightCols(1).setOnes();
+  absent_basis_.rightCols(1) = take_rows(completion.mean - mean, absent_);
 }
 
 Projected Prepared::project(Context& context, const MatrixRef& table,

@@ -32,6 +32,9 @@ class Prepared {
   Coverage coverage;  ///< No shares, if nothing was filled.
 
  private:
+  /// Makes the absent features, less the map's `mean`, the product scores_ absent_basis_'.
+  void fill_absent(const Completion& completion, const Matrix& scores, const Vector& mean);
+
   const Source& x_;
   std::unique_ptr<Source> adjusted_;
   Indices present_, absent_;  // Among the fitted features; `present_` is empty if X is just those.

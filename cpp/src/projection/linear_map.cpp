@@ -2,14 +2,8 @@
 
 #include "linalg/products.hpp"
 #include "projection/projection.hpp"
-#include "support/errors.hpp"
 
 namespace mcap::detail {
-
-void require_features(Index given, Index fitted) {
-  require(given == fitted, "X has ", given, " features, but the model was fitted on ", fitted,
-          ". Pass the same features, in the same order, with samples as rows.");
-}
 
 Projected project(const Source& x, const MatrixRef& table, const Compressed& sparse) {
   const Vector mean = table.rightCols(1);

@@ -28,8 +28,6 @@ struct Projected {
   Vector lengths;  ///< And from zero.
 };
 
-void require_features(Index given, Index fitted);
-
 /// Applies a LinearMap's parts, wherever they are stored.
 Projected project(const Source& x, const MatrixRef& table, const Compressed& sparse);
 
