@@ -7,37 +7,25 @@ subclasses say how blocks are reached. The mathematics stays in the core.
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from mcap import _core
 from mcap._input.arrays import check_dtype, check_shape, for_core, working_dtype
+from mcap._input.members import Members, count, listed
 from mcap._optional import is_sparse
 from mcap._typing import Array
 
-Members = slice | Array  # A block's rows or its columns, ascending.
-Grid = tuple[list[Members], list[Members]]
+Grid = tuple[list[Members], list[Members]]  # The blocks' rows and their columns, each ascending.
 Operands = dict[str, Any]
 
 # The axis of X that the rows of an operation's answer stand for. Others have one answer for all.
 ANSWER_AXIS = {"times": 0, "times_sparse": 0, "measure": 0}
 ANSWER_AXIS |= {"transposed_times": 1, "moments": 1, "spread": 1}
-
-
-def slices(edges: Sequence[int]) -> list[Members]:
-    return [slice(int(start), int(stop)) for start, stop in pairwise(edges)]
-
-
-def listed(members: Members) -> Array:
-    return np.arange(members.start, members.stop) if isinstance(members, slice) else members
-
-
-def count(members: Members) -> int:
-    return int(members.stop - members.start) if isinstance(members, slice) else len(members)
 
 
 def on_block(

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mcap._input.blocks import Blocks, Grid, Job, Operands, on_block, slices
+from mcap._input.blocks import Blocks, Grid, Job, Operands, on_block
+from mcap._input.members import slices
 from mcap._optional import is_sparse, need
 from mcap._typing import Array
 

@@ -102,15 +102,10 @@ def _one_hot(values: Array, categories: Any) -> tuple[Array, list[Any]]:
             )
         values = values.astype(np.int64)
     codes, labels = encode(values, categories)
-    if (
-        values.dtype.kind in "biu"
-        and values.min() == 0
-        and values.max() < min(len(values), MOST_CLUSTERS)
-    ):
-        codes, labels = (
-            values.astype(int),
-            list(range(int(values.max()) + 1)),
-        )  # As a fit numbers them.
+    whole = values.dtype.kind in "biu"
+    if whole and values.min() == 0 and values.max() < min(len(values), MOST_CLUSTERS):
+        # As a fit numbers them.
+        codes, labels = values.astype(int), list(range(int(values.max()) + 1))
     if len(labels) > MOST_CLUSTERS:
         raise ValueError(
             f"result has {len(labels):,} different labels; at most {MOST_CLUSTERS:,} clusters are "

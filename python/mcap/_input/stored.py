@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from mcap._input.arrays import MALFORMED, check_indices, working_dtype
+from mcap._input.members import both, by_cell
 from mcap._optional import is_a, need
 from mcap._typing import Array
 
 LONGEST = 1 << 18  # Bounds a block's answer, which has a row for each of its rows or columns.
 HDF5_BUFFER_BYTES = 64 << 10  # What HDF5 fetches of a contiguous data set, however little is asked.
+FEW_READS = 200  # So many scattered columns are read by themselves, and not with those between.
 
 Span = tuple[int, int]
 
@@ -30,10 +32,8 @@ class Subset:
 
     def copy(self) -> Any:
         """Of a matrix in memory."""
-        if self.rows is not None and self.columns is not None:
-            return np.asanyarray(self.matrix[np.ix_(self.rows, self.columns)])
-        rows, columns = (slice(None) if own is None else own for own in (self.rows, self.columns))
-        return np.asanyarray(self.matrix[rows, columns])
+        chosen = (slice(None) if own is None else own for own in (self.rows, self.columns))
+        return np.asanyarray(self.matrix[both(*chosen)])
 
     def with_columns(self, columns: Array | None) -> "Subset":
         if columns is None:
@@ -45,6 +45,8 @@ class Subset:
 
 class DenseStore:
     """Anything that slices: h5py, Zarr, memory maps, and arrays that need converting."""
+
+    axis = 0  # That of its lines.
 
     def __init__(self, array: Any):
         self.array = array
@@ -76,8 +78,22 @@ class DenseStore:
             for first, (_, stop), step in zip(firsts, spans, steps, strict=True)
         ]
 
-    def read(self, rows: slice, columns: slice) -> Any:
-        return np.asanyarray(self.array[rows, columns])
+    def read(self, rows: Array, columns: Array, edges: list[Array]) -> Any:
+        """A cell at a time."""
+        across, grains = edges[1], np.unique(columns // self.grain[1])
+        if len(grains) <= FEW_READS and 4 * len(grains) < grains[-1] - grains[0]:
+            across = np.union1d(across, grains * self.grain[1])
+        downs, acrosses = list(by_cell(rows, edges[0])), list(by_cell(columns, across))
+        block = None
+        for which_rows, row_run, at_rows in downs:
+            for which_columns, column_run, at_columns in acrosses:
+                piece = np.asanyarray(self.array[row_run, column_run])[both(at_rows, at_columns)]
+                if len(downs) == len(acrosses) == 1:
+                    return piece
+                if block is None:
+                    block = np.empty_like(piece, shape=(len(rows), len(columns)))
+                block[both(which_rows, which_columns)] = piece
+        return block
 
 
 class SparseStore:
@@ -106,16 +122,26 @@ class SparseStore:
         edges = [np.array(cuts), np.array([0, self.shape[1 - self.axis]])]
         return edges[::-1] if self.axis else edges
 
-    def read(self, rows: slice, columns: slice) -> Any:
-        """Whole lines, whatever is asked of the other axis."""
-        lines, width = (rows, columns)[self.axis], self.shape[1 - self.axis]
+    def _lines(self, lines: slice) -> Any:
+        """As rows."""
+        width = self.shape[1 - self.axis]
         starts = self.starts[lines.start : lines.stop + 1]
         entries = slice(int(starts[0]), int(starts[-1]))
         values, indices = self.values[entries], self.indices[entries]
         check_indices(indices, width)
         values = values.astype(working_dtype(values.dtype), copy=False)
         starts = (starts - starts[0]).astype(np.promote_types(indices.dtype, np.int32))
-        block = need("scipy.sparse").csr_array((values, indices, starts), (len(starts) - 1, width))
+        return need("scipy.sparse").csr_array((values, indices, starts), (len(starts) - 1, width))
+
+    def read(self, rows: Array, columns: Array, edges: list[Array]) -> Any:
+        """Within one cell."""
+        lines, others = (columns, rows) if self.axis else (rows, columns)
+        ((_, run, within),) = by_cell(lines, edges[self.axis])
+        block = self._lines(run)
+        if not isinstance(within, slice):
+            block = block[within]
+        if not np.array_equal(others, np.arange(block.shape[1])):
+            block = block[:, others]
         return block.T if self.axis else block
 
 
