@@ -63,6 +63,19 @@ def test_empty_rows_and_columns(frame, damage, transpose):
     assert len(result.labels) * result.n_features == frame.size
 
 
+@pytest.mark.parametrize("transpose", [False, True])
+@pytest.mark.parametrize(
+    ("cell", "advice"),
+    [("#DIV/0!", "na_values"), ("\N{MINUS SIGN}3.5", "plain '-'"), ("(3.5)", "plain '-'")],
+)
+def test_one_odd_cell_is_not_taken_for_a_column_of_names(frame, cell, advice, transpose):
+    spoilt = frame.astype(object)
+    spoilt.iloc[17, 4] = cell
+    misread = pd.read_csv(io.StringIO(spoilt.to_csv()), index_col=0)
+    with pytest.raises(TypeError, match=f"'g4'.*{re.escape(repr(cell))}.*{advice}"):
+        mcap.fit(misread.T if transpose else misread, 2)
+
+
 def test_a_sparse_frame_that_leaves_out_nan(frame):
     gaps = frame.where(frame > 0).astype(pd.SparseDtype(float, np.nan))
     result = follow(mcap.fit, gaps, r"zeros, pass (.*);")

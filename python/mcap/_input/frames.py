@@ -32,43 +32,54 @@ def check_layout(frame: Any) -> None:
     check_shape(frame.shape)
 
 
+def _misread_numbers(texts: list[str]) -> tuple[str, str] | None:
+    """An example and the cure, if these are numbers that were read as text, and not names."""
+    odd = [
+        text
+        for text in texts
+        if not re.fullmatch(r"\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*", text, re.ASCII)
+    ]
+    if odd and re.fullmatch(r"\s*[-+]?[\d.]*,\d+([eE][-+]?\d+)?\s*", odd[0]):
+        return odd[
+            0
+        ], "If that is a decimal comma, read the file with decimal=','; else thousands=','."
+    if odd and re.fullmatch(r"\s*(\N{MINUS SIGN}[\d.]+|\([\d.]+\)|[\d.]+-)\s*", odd[0]):
+        return odd[0], "If that is a negative number, write it with a plain '-' in front."
+    if len(odd) < len(texts) / 2:
+        cure = "Convert it with pd.to_numeric, or list the odd values in read_csv's na_values=."
+        return (odd or texts)[0], cure
+    return None
+
+
 def _reject(frame: Any, position: int) -> TypeError:
     name, column = frame.columns[position], frame.iloc[:, position]
     rows = [i for i, value in enumerate(column) if isinstance(value, str)]
-    headless = [
-        axis
+    if rows and any(
+        len(axis) > 2 and all(str(x).startswith("Unnamed: ") for x in axis[1:])
         for axis in frame.axes
-        if len(axis) > 2 and all(str(x).startswith("Unnamed: ") for x in axis[1:])
-    ]
-    if headless and rows:
+    ):
         return TypeError(
             "X's names are among its values, as when a file has a title or notes above its "
             "header. Skip those lines when reading, with skiprows= or comment=."
         )
+    line, values = f"Column {name!r}", list(column)
+    cure = f"Drop it, or make it the index with df.set_index({name!r})."
+    # Transposing makes a row of a column that was read as text.
     if (
         len(rows) == 1
         and frame.shape[1] > 1
         and all(isinstance(x, str) for x in frame.iloc[rows[0]])
     ):
-        return TypeError(
-            f"Row {frame.index[rows[0]]!r} is not numeric: it holds {column.iloc[rows[0]]!r}. "
-            "If it was a column of names, drop it or make it the index before transposing."
-        )
-    texts = [value for value in column if isinstance(value, str)]
-    odd = [text for text in texts if not re.fullmatch(r"\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*", text)]
-    example = (odd or texts or list(column))[0]
-    if odd and re.fullmatch(r"\s*[-+]?[\d.]*,\d+([eE][-+]?\d+)?\s*", odd[0]):
-        cure = "If that is a decimal comma, read the file with decimal=','; else thousands=','."
-    elif texts and len(odd) < len(texts) / 2:
-        cure = "Convert it with pd.to_numeric, or list the odd values in read_csv's na_values=."
-    elif not texts:
-        cure = f"Drop it, or make it the index with df.set_index({name!r})."
-    else:
+        line, values = f"Row {frame.index[rows[0]]!r}", list(frame.iloc[rows[0]])
+        cure = "If it was a column of names, drop it or make it the index before transposing."
+    elif rows:
         cure = (
             f"If it holds names, make it the index (index_col= when reading, or "
             f"df.set_index({name!r})), before any transpose; otherwise drop it."
         )
-    return TypeError(f"Column {name!r} is not numeric: it holds {example!r}. {cure}")
+    texts = [value for value in values if isinstance(value, str)]
+    example, cure = _misread_numbers(texts) or ((texts or values)[0], cure)
+    return TypeError(f"{line} is not numeric: it holds {example!r}. {cure}")
 
 
 def _sparse_columns(frame: Any) -> Any:
