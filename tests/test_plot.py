@@ -13,7 +13,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import mcap
 from helpers import with_gaps
-from mcap import _views
+from mcap import _marker_table, _views
 
 
 @pytest.fixture(autouse=True)
@@ -171,3 +171,23 @@ def test_a_small_cluster_is_drawn_among_many_samples():
     ax = mcap.plot.markers(X, mcap.fit(X, 2), features=[0], max_samples=200)
     drawn = ax.images[0].get_array()[0]
     assert (len(drawn), (drawn > 2).sum()) == (200, 6)
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array, lambda X: da.from_array(X, 70)])
+def test_markers_standardises_over_all_samples_however_few_are_drawn(kind, offset, monkeypatch):
+    rng, batch = np.random.default_rng(0), np.arange(300) // 4
+    X = rng.normal(size=(300, 30)) + 6 * (np.arange(300) % 2)[:, None]
+    X = with_gaps(X + 5 * rng.normal(size=(75, 30))[batch], 0.05) + offset
+    X[:, 2], X[:, 3] = 7, np.nan
+    result = mcap.fit(X, 2, batch=batch, allow_missing=True)
+    monkeypatch.setattr(_marker_table, "ENTRIES_AT_ONCE", 500)
+    ax = mcap.plot.markers(kind(X), result, features=range(4), max_samples=40)
+
+    frame = pd.DataFrame(X[:, :2] - offset)
+    centred = frame - frame.groupby(batch).transform("mean")
+    expected = (centred / centred.std(ddof=0)).to_numpy()[mcap.plot._by_cluster(result, 40)]
+    drawn = ax.images[0].get_array().filled(np.nan).T
+    assert_allclose(drawn[:, :2], expected, atol=1e-9)
+    assert (drawn[:, 2] == 0).all()
+    assert np.isnan(drawn[:, 3]).all()

@@ -1,16 +1,20 @@
 """The values that `plot.markers` draws."""
 
-import warnings
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from mcap._input.data import Data
+from mcap._input.members import cut, listed
 from mcap._input.names import select
-from mcap._networks import fitted_weights, networks
-from mcap._new_rows import open_as_fitted
+from mcap._input.tables import Table
+from mcap._networks import networks
+from mcap._new_rows import open_as_fitted, require_fitted_rows
 from mcap._result import Result
 from mcap._typing import Array
+
+ENTRIES_AT_ONCE = 1 << 22
 
 
 class MarkerTable(NamedTuple):
@@ -20,7 +24,7 @@ class MarkerTable(NamedTuple):
 
 
 def _top_features(
-    X: Any, result: Result, top: int, by: Literal["mean", "variance"]
+    X: Table, result: Result, top: int, by: Literal["mean", "variance"]
 ) -> dict[int, int]:
     """X's columns, each with the first cluster that it marks. Raised ones come first."""
     nets = networks(X, result, estimator=None, assignment="hard", n_threads=result._n_threads)
@@ -35,23 +39,48 @@ def _top_features(
     return owners
 
 
+def _batch_moments(pieces: Iterable[tuple[Array, Array]], shape: tuple[int, int]) -> Array:
+    """Each feature's count, sum and sum of squares in each batch, from (batches, values)."""
+    moments = np.zeros((3, *shape))
+    for batches, values in pieces:
+        for feature, line in enumerate(values):
+            seen = ~np.isnan(line)
+            for power in range(3):
+                sums = np.bincount(batches[seen], line[seen] ** power, shape[1])
+                moments[power, feature] += sums
+    return moments
+
+
+def _standardised(data: Data, rows: Array, batches: Array) -> Array:
+    """The rows' values, less their batches' means and over the spread that those leave.
+
+    Both come from all samples: those that are drawn are not a fair share of each batch.
+    """
+    n, features = data.shape
+    values = data.gather(rows)
+    anchor = np.nan_to_num(np.fmax.reduce(values, 1, keepdims=True))  # An offset loses nothing.
+    values -= anchor
+    runs = map(listed, cut(n, ENTRIES_AT_ONCE // features))
+    everyone = ((batches[run], data.gather(run) - anchor) for run in runs)
+    pieces = [(batches[rows], values)] if len(rows) == n else everyone
+    counts, sums, squares = _batch_moments(pieces, (features, int(batches.max()) + 1))
+    means = sums / np.maximum(counts, 1)
+    variances = (squares - sums * means).sum(1) / np.maximum(counts.sum(1), 1)
+    spread = np.where(variances > 0, np.sqrt(np.abs(variances)), np.inf)
+    return np.asarray((values - means[:, batches[rows]]) / spread[:, None])
+
+
 def marker_table(
     X: Any, result: Result, rows: Array, top: int, by: Literal["mean", "variance"], features: Any
 ) -> MarkerTable:
     table = open_as_fitted(result, X, result._allow_missing)
-    fitted_weights(result, table)
-    owners = _top_features(X, result, top, by) if features is None else {}
+    require_fitted_rows(result, table)
+    owners = _top_features(table, result, top, by) if features is None else {}
     if features is None:
         columns = np.array(list(owners))
     else:
         columns = select("features", features, table.shape[1], table.features)
     data = Data(table, columns, result._n_threads)
-    values = data.gather(rows)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # A feature may be wholly missing.
-        batches = np.zeros(len(rows)) if result._batch is None else result._batch[rows]
-        for batch in np.unique(batches):
-            values[:, batches == batch] -= np.nanmean(values[:, batches == batch], 1, keepdims=True)
-        values /= np.maximum(np.nanstd(values, 1, keepdims=True), 1e-300)
+    batches = np.zeros_like(result.labels) if result._batch is None else result._batch
     names = columns if data.feature_names is None else data.feature_names
-    return MarkerTable(values, names, list(owners.values()))
+    return MarkerTable(_standardised(data, rows, batches), names, list(owners.values()))

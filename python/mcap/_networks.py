@@ -11,9 +11,9 @@ from mcap._graphs import Network, Networks
 from mcap._input.arrays import for_core
 from mcap._input.data import Data
 from mcap._input.labels import batch_codes, batch_names, memberships
-from mcap._input.names import absent, align, same, select
+from mcap._input.names import absent, align, select
 from mcap._input.tables import Table, open_table
-from mcap._new_rows import match_features, open_as_fitted
+from mcap._new_rows import match_features, open_as_fitted, require_fitted_rows
 from mcap._optional import need
 from mcap._progress import Progress, reporter
 from mcap._result import Result
@@ -25,21 +25,6 @@ def _csr(values: Array, indices: Array, starts: Array) -> Any:
     if starts[-1] <= _checks.INT32:
         starts = starts.astype(np.int32)  # Or SciPy widens the indices to match.
     return need("scipy.sparse").csr_array((values, indices, starts), shape=(size, size))
-
-
-def fitted_weights(result: Result, table: Table) -> tuple[Array, list[Any]]:
-    theirs, ours = result.sample_names, table.samples
-    if theirs is not None and ours is not None and not same(theirs, ours):
-        raise ValueError(
-            "X's sample names differ from the fit's. Pass the same rows in order, or pass "
-            "result.to_frame() in place of the result, which is matched by name."
-        )
-    if table.shape[0] != len(result.labels):
-        raise ValueError(
-            f"X has {table.shape[0]} rows, but the clustering has {len(result.labels)}. Pass the "
-            "samples that were fitted, in the same order."
-        )
-    return result.responsibilities, list(range(result.k))
 
 
 def _chosen_columns(table: Table, fitted: Result | None, features: Any) -> Array | None:
@@ -181,7 +166,11 @@ def networks(
     options.batch = batch_codes(batches)
     if batch is None and fitted and fitted._batch is not None:
         options.batch = fitted._batch.tolist()
-    weights, labels = fitted_weights(fitted, table) if fitted else memberships(result, table)
+    if fitted:
+        require_fitted_rows(fitted, table)
+        weights, labels = fitted.responsibilities, list(range(fitted.k))
+    else:
+        weights, labels = memberships(result, table)
     columns = _chosen_columns(table, fitted, features)
     # The core picks columns of a bare matrix itself, without a copy.
     bare = table.features is None and table.extract is None

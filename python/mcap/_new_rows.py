@@ -23,6 +23,20 @@ def open_as_fitted(result: "Result", X: Any, gaps: bool) -> Table:
     return open_table(X, result._layer if is_anndata(X) else None, cure, gaps=gaps)
 
 
+def require_fitted_rows(result: "Result", table: Table) -> None:
+    theirs, ours = result.sample_names, table.samples
+    if theirs is not None and ours is not None and not same(theirs, ours):
+        raise ValueError(
+            "X's sample names differ from the fit's. Pass the same rows in order, or pass "
+            "result.to_frame() in place of the result, which is matched by name."
+        )
+    if table.shape[0] != len(result.labels):
+        raise ValueError(
+            f"X has {table.shape[0]} rows, but the clustering has {len(result.labels)}. Pass the "
+            "samples that were fitted, in the same order."
+        )
+
+
 def match_features(
     result: "Result", table: Table, allow_absent: bool = False
 ) -> tuple[Array | None, Array | None]:

@@ -137,6 +137,8 @@ def open_table(
     gaps: bool = False,
 ) -> Table:
     """`cure` is the advice if an AnnData lacks the layer. With `gaps`, what X leaves out is NaN."""
+    if isinstance(X, Table):
+        return X
     if is_anndata(X) or is_a(X, "anndata", "Raw"):
         matrix = _matrix_of(annotated.matrix_of(X, layer, cure), gaps)
         return _indexed(X.shape, X.obs_names, X.var_names, matrix=matrix, annotated=X)
