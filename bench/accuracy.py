@@ -9,11 +9,13 @@ import numpy as np
 
 import baselines
 import mcap
+import r_peers
 from harness import each, header, row, sized
 from inputs import Inputs, Problem
 from mcap import adjusted_rand_index as ari
 
 SEEDS = (7, 8, 9)  # Not used in tuning.
+# These see only distances, so principal component scores that keep them all serve as well as X.
 PEERS = {
     "k-means": baselines.k_means,
     "Ward": baselines.ward,
@@ -44,24 +46,27 @@ def _scores(case: Case) -> list[float]:
     k = int(y.max()) + 1
     fits = [mcap.fit(X, k, seed=seed).labels for seed in SEEDS]
     plain = [mcap.fit(X, k, seed=seed, scaling="none", covariance="own").labels for seed in SEEDS]
-    # These peers see only distances, so coordinates that keep them all serve as well as X.
-    points = baselines.gram_scores(X, min(X.shape) - 1) if X.shape[1] > len(X) else X
+    points = np.nan_to_num(baselines.gram_scores(X.astype(float), min(len(X) - 1, X.shape[1])))
+    others = [*(peer(points, k) for peer in PEERS.values()), baselines.scanpy_pipeline(X, k)]
+    if r_peers.installed("mclust"):
+        others.append(r_peers.mclust(points[:, :10], k))
     return [
         *(float(np.mean([ari(y, labels) for labels in runs])) for runs in (fits, plain)),
-        *(ari(y, peer(np.nan_to_num(points), k)) for peer in PEERS.values()),
+        *(ari(y, labels) for labels in others),
         float(np.mean([ari(a, b) for a, b in combinations(fits, 2)])),
     ]
 
 
 def against_peers(inputs: Inputs) -> None:
     cases = inputs.problems()
+    columns = ["mcap", "no scaling, own covariances", *PEERS, "scanpy"]
+    columns += ["PCA(10) + mclust"] * r_peers.installed("mclust")
     scores = each(_scores, cases)
-    columns = ["mcap", "no scaling, own covariances", *PEERS, "two seeds agree"]
-    report("Mean adjusted Rand index", columns, cases, scores)
-    header("Where another does better by 0.1", ["problem", *columns[:-1]])
+    report("Mean adjusted Rand index", [*columns, "two seeds agree"], cases, scores)
+    header("Each problem", ["problem", *columns])
     for (family, name, _), values in zip(cases, scores, strict=True):
-        if max(values[1:-1]) > values[0] + 0.1:
-            row(f"{family} {name}", *(f"{value:.2f}" for value in values[:-1]))
+        behind = " (behind by 0.1)" * (max(values[1:-1]) > values[0] + 0.1)
+        row(f"{family} {name}{behind}", *(f"{value:.3f}" for value in values[:-1]))
 
 
 def _fitted_and_new(case: Case) -> list[float]:

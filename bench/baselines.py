@@ -65,18 +65,28 @@ def ward(X: Array, k: int) -> Array:
 
 
 def spectral(X: Array, k: int) -> Array:
-    """On the graph of ten nearest neighbours."""
+    """On the graph of ten nearest neighbours in the first 50 columns of these scores."""
     model = SpectralClustering(k, affinity="nearest_neighbors", random_state=0)
-    return np.asarray(model.fit_predict(X))
+    return np.asarray(model.fit_predict(X[:, :50]))
 
 
-def scanpy_default(X: Array) -> Array:
-    """Variable genes, scaling, 50 components, neighbours, and Leiden at its default resolution."""
+def scanpy_pipeline(X: Array, k: int | None = None) -> Array:
+    """Variable genes, scaling, 50 components, neighbours and Leiden.
+
+    The resolution is searched to give k clusters, or is the default without a k.
+    """
     import scanpy
 
     adata = scanpy.AnnData(X[:, np.sort(np.argsort(-X.var(axis=0))[:2000])])
     scanpy.pp.scale(adata, max_value=10)
     scanpy.pp.pca(adata, n_comps=min(50, min(adata.shape) - 1))
     scanpy.pp.neighbors(adata)
-    scanpy.tl.leiden(adata, flavor="igraph", n_iterations=2)
-    return np.asarray(adata.obs["leiden"].cat.codes)
+    low, high, found = 1 / 64, 64.0, []
+    for _ in range(16):
+        resolution = (low * high) ** 0.5
+        scanpy.tl.leiden(adata, resolution, flavor="igraph", n_iterations=2)
+        found.append(labels := np.asarray(adata.obs["leiden"].cat.codes))
+        if k is None or labels.max() + 1 == k:
+            return labels
+        low, high = (resolution, high) if labels.max() + 1 < k else (low, resolution)
+    return min(found, key=lambda labels: abs(int(labels.max()) + 1 - (k or 0)))

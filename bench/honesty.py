@@ -90,7 +90,7 @@ def _real_k(path: Path) -> list[float]:
         y.max() + 1,
         chosen[0].k,
         *scores,
-        mcap.adjusted_rand_index(y, baselines.scanpy_default(X)),
+        mcap.adjusted_rand_index(y, baselines.scanpy_pipeline(X)),
     ]
 
 

@@ -42,7 +42,7 @@ def score(net: mcap.Network, graph: Array) -> tuple[float, float]:
 
 def realisation(n: int, d: float, seed: int) -> Array:
     X, y, graphs = simulate(n, d, np.random.default_rng(seed))
-    result = mcap.fit(X, 2, scaling="none", covariance="own")
+    result = mcap.fit(X, 2)
     order = 1 if (result.labels == y).mean() >= 0.5 else -1
     estimates = [
         mcap.networks(X, result, assignment="soft")[::order],

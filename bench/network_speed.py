@@ -1,15 +1,12 @@
 """The network estimators beside scikit-learn's and those of R's huge (skipped if absent)."""
 
-import shutil
-import subprocess
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from sklearn.covariance import graphical_lasso
 
 import mcap
+import r_peers
 from harness import CORES, Array, best_time, header, measure, row, sized
 from inputs import Inputs
 
@@ -29,26 +26,6 @@ def violation(S: Array, precisions: list[Array]) -> float:
         np.fill_diagonal(breach, 0)
         worst = max(worst, breach.max())
     return worst
-
-
-def huge(matrix: Array, method: str, keep: str) -> tuple[float, Array] | None:
-    """Seconds for the path, at huge's best setting, and the R expression `keep` of its fit."""
-    check = ["Rscript", "-e", "library(huge)"]
-    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
-        return None
-    with tempfile.TemporaryDirectory() as folder:
-        matrix.T.tofile(Path(folder, "in"))
-        script = f"""
-            library(huge)
-            x <- matrix(readBin("in", "double", {matrix.size}), {len(matrix)})
-            seconds <- system.time(fit <- huge(x, c({",".join(map(str, PENALTIES))}),
-              method = "{method}", sym = "and", verbose = FALSE))[["elapsed"]]
-            writeBin(as.double(c(seconds, {keep})), "out")
-        """
-        Path(folder, "run.R").write_text(script)
-        subprocess.run(["Rscript", "run.R"], cwd=folder, check=True, capture_output=True)
-        out = np.fromfile(Path(folder, "out"))
-    return out[0], out[1:]
 
 
 def our_glasso(S: Array) -> list[Array]:
@@ -73,7 +50,8 @@ def glasso() -> None:
     own, peer = measure(correlation, our_glasso), measure(correlation, their_glasso)
     row("mcap", own.seconds, 1, violation(S, own.value))
     row("scikit-learn", peer.seconds, peer.seconds / own.seconds, violation(S, peer.value))
-    if out := huge(S, "glasso", "unlist(lapply(fit$icov, as.matrix))"):
+    if r_peers.installed("huge"):
+        out = r_peers.huge(S, "glasso", PENALTIES, "unlist(lapply(fit$icov, as.matrix))")
         row("huge", out[0], out[0] / own.seconds, violation(S, list(out[1].reshape(10, *S.shape))))
         # huge penalises the diagonal, which is the same as adding the penalty to S's.
         same = best_time(
@@ -95,7 +73,8 @@ def neighbourhoods() -> None:
     )
     own = measure(partial(sample, 5000), our_neighbourhoods, [CORES])
     row("mcap", own.seconds, 1, own.value[-1])
-    if out := huge(sample(5000), "mb", "sum(fit$path[[10]] != 0) / 2"):
+    if r_peers.installed("huge"):
+        out = r_peers.huge(sample(5000), "mb", PENALTIES, "sum(fit$path[[10]] != 0) / 2")
         row("huge", out[0], out[0] / own.seconds, int(out[1][0]))
 
 

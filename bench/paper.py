@@ -18,7 +18,7 @@ from inputs import Inputs, Problem, load_labelled
 from mcap import datasets
 
 MCAP_VARIANTS: dict[str, dict[str, Any]] = {
-    "robust": {"scaling": "none", "covariance": "own"},
+    "default": {},
     "paper": {"method": "paper"},
     "paper, q = k": {"method": "paper", "q": "k"},
     **{name: {"method": "paper", "projection": name} for name in ("gaussian", "achlioptas", "li")},
@@ -178,13 +178,17 @@ def chosen_against_oracle(
             runs = []
             for seed in range(realisations):
                 X, y = build(seed=seed)
-                fits = [mcap.fit(X, 2, method=method, q=q, seed=seed) for q in [None, *qs]]
+                fits = [mcap.fit(X, 2, method=method, seed=seed)]
+                # A given q would otherwise turn scaling off.
+                fixed: dict[str, Any] = {"method": method, "seed": seed, "scaling": fits[0].scaling}
+                fits += [mcap.fit(X, 2, q=q, **fixed) for q in qs]
                 runs.append([fits[0].q, *(mcap.adjusted_rand_index(y, f.labels) for f in fits)])
             chosen, reached, *curve = np.mean(runs, axis=0)
             row(method, label, chosen, f"{reached:.2f}", qs[np.argmax(curve)], f"{max(curve):.2f}")
             ax.plot(qs, curve, ".-", color=colour, label=label)
             ax.plot(chosen, reached, "*", color=colour, markersize=14, markeredgecolor="black")
-        ax.set(title=f"{method} (star: q chosen)", xlabel="fixed q")
+        title = "The paper's method" if method == "paper" else "The default"
+        ax.set(title=f"{title} (star: q chosen)", xlabel="fixed q")
     axes[0].set_ylabel("adjusted Rand index")
     axes[1].legend(frameon=False)
     harness.save_figure(figure, "chosen_q")

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from sklearn.random_projection import SparseRandomProjection
@@ -87,8 +88,8 @@ def sparse_projections(inputs: Inputs) -> None:
         row(name, own, whole, peer, peer / own)
 
 
-def whole_fit(X: Array, name: str) -> None:
-    mcap.fit(X, 2, projection="li" if name == "li" else "achlioptas")
+def whole_fit(X: Array, name: Any) -> None:
+    mcap.fit(X, 2, projection=name)
 
 
 def import_cost() -> None:

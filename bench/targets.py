@@ -96,7 +96,7 @@ def shapes(inputs: Inputs) -> None:
         beside_earlier(inputs, f"{n} x {p:,}", inputs.saved(simulated(n, p, k)[0]), k)
     for name, shape, run in (
         ("200 x 1,000,000", (200, 10**6, 2), partial(fit, k=2)),
-        ("float64 Gram matrix, 2,000 x 20,000", (2000, 20_000, 5), partial(gram_stage)),
+        ("float64 Gram matrix, 2,000 x 20,000", (2000, 20_000, 5), gram_stage),
     ):
         load = inputs.saved(simulated(*shape)[0])
         numpy = measure(load, partial(baselines.gram_only, k=0), [CORES])
