@@ -10,15 +10,13 @@ import numpy as np
 import baselines
 import mcap
 import r_peers
-from harness import each, header, row, sized
+from harness import Array, each, header, row, sized
 from inputs import Inputs, Problem
 from mcap import adjusted_rand_index as ari
 
 SEEDS = (7, 8, 9)  # Not used in tuning.
-# These see only distances, so principal component scores that keep them all serve as well as X.
-PEERS = {
+SEEDED_PEERS: dict[str, Callable[[Array, int, int], Array]] = {
     "k-means": baselines.k_means,
-    "Ward": baselines.ward,
     "spectral": baselines.spectral,
     "PCA(10) + mixture": baselines.pca_mixture,
 }
@@ -44,22 +42,26 @@ def report(title: str, columns: list[str], cases: list[Case], scores: list[list[
 def _scores(case: Case) -> list[float]:
     X, y = case[2]()
     k = int(y.max()) + 1
-    fits = [mcap.fit(X, k, seed=seed).labels for seed in SEEDS]
-    plain = [mcap.fit(X, k, seed=seed, scaling="none", covariance="own").labels for seed in SEEDS]
+    # Most peers see only distances, so scores that keep them all serve as well as X.
     points = np.nan_to_num(baselines.gram_scores(X.astype(float), min(len(X) - 1, X.shape[1])))
-    others = [*(peer(points, k) for peer in PEERS.values()), baselines.scanpy_pipeline(X, k)]
+    runs = [
+        [mcap.fit(X, k, seed=seed).labels for seed in SEEDS],
+        [mcap.fit(X, k, seed=seed, scaling="none", covariance="own").labels for seed in SEEDS],
+        *([peer(points, k, seed) for seed in SEEDS] for peer in SEEDED_PEERS.values()),
+        [baselines.ward(points, k)],
+        [baselines.scanpy_pipeline(X, k)],
+    ]
     if r_peers.installed("mclust"):
-        others.append(r_peers.mclust(points[:, :10], k))
+        runs.append([r_peers.mclust(points[:, :10], k)])
     return [
-        *(float(np.mean([ari(y, labels) for labels in runs])) for runs in (fits, plain)),
-        *(ari(y, labels) for labels in others),
-        float(np.mean([ari(a, b) for a, b in combinations(fits, 2)])),
+        *(float(np.mean([ari(y, labels) for labels in own])) for own in runs),
+        float(np.mean([ari(a, b) for a, b in combinations(runs[0], 2)])),
     ]
 
 
 def against_peers(inputs: Inputs) -> None:
     cases = inputs.problems()
-    columns = ["mcap", "no scaling, own covariances", *PEERS, "scanpy"]
+    columns = ["mcap", "no scaling, own covariances", *SEEDED_PEERS, "Ward", "scanpy"]
     columns += ["PCA(10) + mclust"] * r_peers.installed("mclust")
     scores = each(_scores, cases)
     report("Mean adjusted Rand index", [*columns, "two seeds agree"], cases, scores)

@@ -46,13 +46,13 @@ def sklearn_mcap(X: Array, k: int) -> Array:
     return np.asarray(mixture.fit_predict(scores[:, : max(grid, key=stability_at)]))
 
 
-def pca_mixture(X: Array, k: int) -> Array:
-    scores = PCA(10, random_state=0).fit_transform(X)
-    return np.asarray(GaussianMixture(k, n_init=10, random_state=0).fit_predict(scores))
+def pca_mixture(X: Array, k: int, seed: int = 0) -> Array:
+    scores = PCA(10, random_state=seed).fit_transform(X)
+    return np.asarray(GaussianMixture(k, n_init=10, random_state=seed).fit_predict(scores))
 
 
-def k_means(X: Array, k: int) -> Array:
-    return np.asarray(KMeans(k, n_init=10, random_state=0).fit_predict(X))
+def k_means(X: Array, k: int, seed: int = 0) -> Array:
+    return np.asarray(KMeans(k, n_init=10, random_state=seed).fit_predict(X))
 
 
 def gram_only(X: Array, k: int) -> None:
@@ -64,9 +64,9 @@ def ward(X: Array, k: int) -> Array:
     return np.asarray(AgglomerativeClustering(k).fit_predict(X))
 
 
-def spectral(X: Array, k: int) -> Array:
+def spectral(X: Array, k: int, seed: int) -> Array:
     """On the graph of ten nearest neighbours in the first 50 columns of these scores."""
-    model = SpectralClustering(k, affinity="nearest_neighbors", random_state=0)
+    model = SpectralClustering(k, affinity="nearest_neighbors", random_state=seed)
     return np.asarray(model.fit_predict(X[:, :50]))
 
 
