@@ -166,12 +166,12 @@ def _by_cluster(result: Result, max_samples: int) -> Array:
     )
 
 
-def _mark_clusters(axis: Any, labels: Array) -> Array:
-    """Names each run of labels that has room for it. Returns where the later runs begin."""
+def _mark_clusters(axis: Any, labels: Array, room: float = 0.03) -> Array:
+    """Names each run of labels with `room` of the axis for it. Returns where later runs begin."""
     clusters, first, sizes = np.unique(labels, return_index=True, return_counts=True)
     middles, kept = first + sizes / 2 - 0.5, [0]
     for j in range(1, len(middles)):
-        kept += [j] * bool(middles[j] - middles[kept[-1]] > 0.03 * len(labels))
+        kept += [j] * bool(middles[j] - middles[kept[-1]] > room * len(labels))
     axis.set_ticks(middles[kept], labels=clusters[kept])
     return np.asarray(first[1:] - 0.5)
 
@@ -190,12 +190,12 @@ def consensus(result: Result, *, max_samples: int = 1000, ax: Any = None) -> Any
     ax = _axes(ax)
     image = ax.imshow(together, vmin=0, vmax=1, cmap="cividis", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label="share of subsample fits together", shrink=0.8)
-    _mark_clusters(ax.xaxis, result.labels[order])
+    _mark_clusters(ax.xaxis, result.labels[order], 0.05)
     if result.sample_names is not None and len(order) <= 30:
         names = result.sample_names[order].astype(str)
         ax.set_yticks(range(len(order)), labels=names, fontsize="xx-small", **_PLAIN)
     else:
-        _mark_clusters(ax.yaxis, result.labels[order])
+        _mark_clusters(ax.yaxis, result.labels[order], 0.05)
     ax.set(xlabel="samples, by cluster")
     return ax
 
