@@ -25,6 +25,16 @@ def one(X, **options):
     return mcap.networks(X, np.zeros(len(X), int), **options)[0]
 
 
+def by_lasso(X, penalty, rule):
+    Z, p = (X - X.mean(0)) / X.std(0), X.shape[1]
+    B = np.zeros((p, p))
+    for j in range(p):
+        rest = np.arange(p) != j
+        B[j, rest] = Lasso(penalty, tol=1e-12, max_iter=10**5).fit(Z[:, rest], Z[:, j]).coef_
+    rows = (np.eye(p) - B) / (1 - (B * np.corrcoef(X.T)).sum(1))[:, None]
+    return (rows + rows.T) / 2 * ((rows * rows.T != 0) | (rule == "or"))
+
+
 def assert_optimal(S, precision, penalty, tolerance):
     P = precision.toarray()
     assert_array_equal(P, P.T)
@@ -93,18 +103,19 @@ def test_glasso_rejects(S, penalty, cause):
 
 
 @pytest.mark.parametrize("rule", ["and", "or"])
-@pytest.mark.parametrize(("n", "p", "penalty"), [(200, 20, 0.05), (40, 150, 0.15)])
+@pytest.mark.parametrize(("n", "p", "penalty"), [(200, 20, 0.05), (40, 150, 0.15), (600, 90, 0.01)])
 def test_neighbourhoods_match_scikit_learns_lasso(rule, n, p, penalty):
     X = chain(n, p)
-    Z = (X - X.mean(0)) / X.std(0)
-    B = np.zeros((p, p))
-    for j in range(p):
-        rest = np.arange(p) != j
-        B[j, rest] = Lasso(penalty, tol=1e-12, max_iter=10**5).fit(Z[:, rest], Z[:, j]).coef_
-    rows = (np.eye(p) - B) / (1 - (B * np.corrcoef(X.T)).sum(1))[:, None]
-    expected = (rows + rows.T) / 2 * ((rows * rows.T != 0) | (rule == "or"))
     net = one(X, estimator="neighborhood", rule=rule, penalty=penalty, tol=1e-10)
-    assert_allclose(net.precision.toarray(), expected, atol=1e-6)
+    assert_allclose(net.precision.toarray(), by_lasso(X, penalty, rule), atol=1e-6)
+
+
+def test_large_neighbourhoods_are_close_at_the_default_tolerance():
+    X = np.random.default_rng(0).normal(size=(1000, 200))
+    net = one(X, estimator="neighborhood", rule="or", penalty=0.01)
+    assert net.converged
+    assert net.precision.nnz > 100 * 200
+    assert_allclose(net.precision.toarray(), by_lasso(X, 0.01, "or"), atol=5e-4)
 
 
 @pytest.mark.parametrize("assignment", ["soft", "hard"])

@@ -3,6 +3,7 @@
 // all other features are then checked for many regressions at once, as one matrix product.
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <utility>
 
@@ -17,6 +18,8 @@ constexpr Index kBatch = 48;
 constexpr Index kScreenWidth = 192;    // A whole number of panels, at any level.
 constexpr double kWatchAbove = 0.8;    // Times the penalty: likely to enter at the next one.
 constexpr double kScreenError = 1e-5;  // The check runs in single precision.
+constexpr int kForgetfulRounds = 8;    // After these, working sets only grow, so the rounds end.
+constexpr Index kTermsPerSweep = 8;    // Their Gram matrix costs a sweep for this many terms.
 
 struct Term {
   std::int32_t index;
@@ -24,7 +27,7 @@ struct Term {
 };
 
 struct Node {
-  std::vector<Term> terms;        ///< The working set. Most coefficients in it may be zero.
+  std::vector<Term> terms;        ///< The working set, with its candidates at zero.
   double empty_above = HUGE_VAL;  ///< No feature enters at a penalty above this.
   double precision = 1;
 };
@@ -49,7 +52,6 @@ class NeighborhoodPath final : public Path {
       for (Index j = first; j < first + size; ++j) {
         if (!stays_empty(targets_[j])) pending.push_back(targets_[j]);
       }
-      for (const Index j : pending) forget_faded(nodes_[j]);
       // Rough solutions find most of a working set; only the last rounds need every digit.
       SolverOptions rough = options;
       rough.tol = std::max(options.tol, penalty / 20);
@@ -102,32 +104,80 @@ class NeighborhoodPath final : public Path {
 
   static bool in_use(Term term) { return term.value != 0; }
 
-  /// Keeps the working set not far above the number of coefficients in use.
-  static void forget_faded(Node& node) {
-    const auto used = std::count_if(node.terms.begin(), node.terms.end(), in_use);
-    const Index excess = length(node.terms) - (3 * used / 2 + 16);
-    if (excess <= 0) return;
-    const auto unused = std::stable_partition(node.terms.begin(), node.terms.end(), in_use);
-    node.terms.erase(unused, unused + excess);
+  /// A descent costs the square of the working set, and the screen readmits what is still close.
+  static void forget_unused(Node& node) {
+    std::vector<Term>& terms = node.terms;
+    terms.erase(std::remove_if(terms.begin(), terms.end(), std::not_fn(in_use)), terms.end());
   }
 
-  /// Descends and screens until no feature is missing. Working sets only grow, so this ends.
+  /// Descends and screens until no feature is missing.
   bool settle(Indices pending, double penalty, const SolverOptions& options) {
     Matrix residuals(length(pending), data_.cols());
     SmallLasso lasso;
     bool converged = true;
-    while (!pending.empty()) {
+    // At a tolerance finer than the screen's, a borderline feature would come back every round.
+    const int forgetful = options.tol > kScreenError ? kForgetfulRounds : 0;
+    for (int round = 0; !pending.empty(); ++round) {
       for (Index i = 0; i < length(pending); ++i) {
-        converged = descend(pending[i], penalty, options, lasso, residuals.row(i)) && converged;
+        converged =
+            descend(pending[i], penalty, options, lasso, residuals.row(i).data()) && converged;
+        if (round < forgetful) forget_unused(nodes_[pending[i]]);
       }
       pending = screen(pending, pack(residuals.topRows(length(pending))), penalty, options.tol);
     }
     return converged;
   }
 
-  /// The lasso of feature j on its working set, with each predictor scaled to unit variance.
+  /// The lasso of feature j on its working set.
   bool descend(Index j, double penalty, const SolverOptions& options, SmallLasso& lasso,
-               Eigen::Ref<Eigen::RowVectorXd> residual) {
+               double* residual) {
+    const bool converged = descend_on_rows(j, penalty, options, residual) ||
+                           descend_on_gram(j, penalty, options, lasso, residual);
+    double spent = 0;
+    for (const Term term : nodes_[j].terms) spent += penalty * std::abs(term.value);
+    // At the optimum this is 1 - s'b, the graphical lasso's formula for the same entry.
+    const double left = kernels().dot(residual, residual, data_.cols()) + spent;
+    nodes_[j].precision = variances_[j] > 0 ? 1 / left : 1;
+    return converged;
+  }
+
+  void find_residual(Index j, double* residual) const {
+    std::copy_n(data_.row(j).data(), data_.cols(), residual);
+    for (const Term term : nodes_[j].terms) {
+      if (in_use(term))
+        kernels().axpy(-term.value, data_.row(term.index).data(), residual, data_.cols());
+    }
+  }
+
+  /// With many samples for each term, a few sweeps often do. Tries as many as cost a Gram matrix.
+  bool descend_on_rows(Index j, double penalty, const SolverOptions& options, double* residual) {
+    const Kernels& kernel = kernels();
+    std::vector<Term>& terms = nodes_[j].terms;
+    const Index n = data_.cols(), count = length(terms);
+    const Index sweeps = std::min<Index>(options.max_iter, count / kTermsPerSweep);
+    if (2 * count > n || sweeps < 3) return false;
+    find_residual(j, residual);
+    for (Index sweep = 0; sweep < sweeps; ++sweep) {
+      context_.check();
+      double largest = 0;
+      for (Term& term : terms) {
+        const double* x = data_.row(term.index).data();
+        const double variance = variances_[term.index];
+        const double pull = kernel.dot(x, residual, n) + variance * term.value;
+        const double next = (pull - std::clamp(pull, -penalty, penalty)) / variance;
+        if (next == term.value) continue;
+        kernel.axpy(term.value - next, x, residual, n);
+        largest = std::max(largest, std::abs(next - term.value) * std::sqrt(variance));
+        term.value = next;
+      }
+      if (largest < options.tol) return true;
+    }
+    return false;
+  }
+
+  /// Each predictor is scaled to unit variance.
+  bool descend_on_gram(Index j, double penalty, const SolverOptions& options, SmallLasso& lasso,
+                       double* residual) {
     const Kernels& kernel = kernels();
     std::vector<Term>& terms = nodes_[j].terms;
     const Index n = data_.cols(), count = length(terms);
@@ -137,7 +187,7 @@ class NeighborhoodPath final : public Path {
       roots[e] = std::sqrt(variances_[terms[e].index]);
       rows.row(e) = data_.row(terms[e].index) * (1 / roots[e]);
     }
-    residual = rows.row(count) = data_.row(j);
+    rows.row(count) = data_.row(j);
     kernel.f64.row_products(rows.data(), count, rows.data(), count + 1, n, n, true, products.data(),
                             products.cols());
     lasso.resize(count);
@@ -150,14 +200,8 @@ class NeighborhoodPath final : public Path {
     }
     const bool converged =
         lasso.solve(context_, options.max_iter, [&](double step) { return step < options.tol; });
-    double spent = 0;
-    for (Index e = 0; e < count; ++e) {
-      terms[e].value = lasso.b[e] / roots[e];
-      spent += penalty * std::abs(terms[e].value);
-      if (in_use(terms[e])) kernel.axpy(-lasso.b[e], rows.row(e).data(), residual.data(), n);
-    }
-    // At the optimum this is 1 - s'b, the graphical lasso's formula for the same entry.
-    nodes_[j].precision = variances_[j] > 0 ? 1 / (residual.squaredNorm() + spent) : 1;
+    for (Index e = 0; e < count; ++e) terms[e].value = lasso.b[e] / roots[e];
+    find_residual(j, residual);
     return converged;
   }
 
@@ -216,7 +260,7 @@ class NeighborhoodPath final : public Path {
                   watched.end());
     for (const Term term : node.terms) known[term.index] = false;
     const Index used = std::count_if(node.terms.begin(), node.terms.end(), in_use);
-    const Index room = std::min(length(watched), used / 2 + 24);
+    const Index room = std::min(length(watched), used / 4 + 24);
     std::partial_sort(watched.begin(), watched.begin() + room, watched.end(), [](Term a, Term b) {
       return std::pair{a.value, a.index} > std::pair{b.value, b.index};
     });
