@@ -10,13 +10,15 @@ import numpy as np
 import pytest
 import zarr
 from distributed import Client, LocalCluster
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.sparse.linalg import svds
 
 import mcap
 from helpers import ari, assert_identical, assert_same_fit
-from mcap._input import disk, stored
+from mcap._input import disk, members, stored
 
 
 def assert_agrees(given, X):
@@ -188,3 +190,10 @@ def test_large_sparse_products_match_scipy(shape, form):
     assert_allclose(result.embedding, centred @ result._table[:, : result.q], atol=1e-3)
     assert ari(y, result.labels) == 1
     assert_identical(mcap.fit(given, 3, scaling="none", covariance="shared", n_threads=3), result)
+
+
+@given(st.lists(st.integers(0, 30)), st.lists(st.integers(0, 3), min_size=31, max_size=31))
+def test_wanted_positions_are_shared_among_the_blocks(wanted, owners):
+    cuts = [np.flatnonzero(np.array(owners) == j) for j in range(5)] + [slice(4, 9)]
+    for cut, found in zip(cuts, members.among(np.array(wanted, int), cuts), strict=True):
+        assert list(found) == [i for i, w in enumerate(wanted) if w in np.arange(31)[cut]]

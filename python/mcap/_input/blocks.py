@@ -7,7 +7,7 @@ subclasses say how blocks are reached. The mathematics stays in the core.
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 
 from mcap import _core
 from mcap._input.arrays import check_dtype, check_shape, for_core, working_dtype
-from mcap._input.members import Members, count, listed
+from mcap._input.members import Members, among, count, listed
 from mcap._optional import is_sparse
 from mcap._typing import Array
 
@@ -79,11 +79,10 @@ class Job:
     wanted: tuple[Array, Array] | None = None  # The rows and columns to gather.
 
     def bands(self, axis: int, cuts: list[Members]) -> Iterator[Band]:
-        for place, members in enumerate(cuts):
-            target: Members = members
+        targets: Iterable[Members] = cuts if self.wanted is None else among(self.wanted[axis], cuts)
+        for place, (members, target) in enumerate(zip(cuts, targets, strict=True)):
             local = {}
             if self.wanted is not None:
-                target = np.flatnonzero(np.isin(self.wanted[axis], listed(members)))
                 positions = np.searchsorted(listed(members), self.wanted[axis][target])
                 local = {("rows", "columns")[axis]: positions}
             if count(target):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcap._input.blocks import Blocks, Grid, Job, on_block
-from mcap._input.members import Members, by_cell, compact, cut, listed
+from mcap._input.members import Members, among, by_cell, compact, cut, listed
 from mcap._input.stored import DenseStore, Subset, store_of
 from mcap._typing import Array
 
@@ -73,5 +73,6 @@ class DiskBlocks(Blocks):
 
     @staticmethod
     def _narrowed(cuts: list[Members], wanted: Array) -> list[Members]:
-        kept = (own[np.isin(own, wanted)] for own in map(listed, cuts))
+        shares = zip(map(listed, cuts), among(wanted, cuts), strict=True)
+        kept = (own[np.isin(own, wanted[which])] for own, which in shares)
         return [compact(own) for own in kept if len(own)]

@@ -40,6 +40,15 @@ def both(rows: Members, columns: Members) -> Any:
     return np.ix_(rows, columns)
 
 
+def among(wanted: Array, cuts: list[Members]) -> Iterator[Array]:
+    """For each ascending cut, which of `wanted` it has. Only those within its range are tried."""
+    order = np.argsort(wanted, kind="stable")
+    ascending = wanted[order]
+    for own in map(listed, cuts):
+        first, stop = np.searchsorted(ascending, (own[0], own[-1] + 1)) if len(own) else (0, 0)
+        yield np.sort(order[first:stop][np.isin(ascending[first:stop], own)])
+
+
 def by_cell(positions: Array, edges: Array) -> Iterator[tuple[Members, slice, Members]]:
     """For each cell with some of the positions: which, the run that has them, and where in it."""
     cells = np.searchsorted(edges, positions, "right")

@@ -80,7 +80,8 @@ class DenseStore:
 
     def read(self, rows: Array, columns: Array, edges: list[Array]) -> Any:
         """A cell at a time."""
-        across, grains = edges[1], np.unique(columns // self.grain[1])
+        across, first = edges[1], columns.min() // self.grain[1]
+        grains = first + np.flatnonzero(np.bincount(columns // self.grain[1] - first))
         if len(grains) <= FEW_READS and 4 * len(grains) < grains[-1] - grains[0]:
             across = np.union1d(across, grains * self.grain[1])
         downs, acrosses = list(by_cell(rows, edges[0])), list(by_cell(columns, across))
