@@ -39,7 +39,7 @@ def selection(result: Result, *, value: str | None = None, ax: Any = None) -> An
     """The score that chose the model, over q, with the choice ringed.
 
     Given one k there is a line for each scaling and covariance; given several, a line for each k,
-    through its best model at each q.
+    through its best model at each q. A model whose fits collapsed has no point.
 
     Parameters
     ----------
