@@ -68,7 +68,7 @@ class NeighborhoodPath final : public Path {
     context_.parallel_ranges(length(nodes_), 256, [&](Index first, Index size) {
       for (Index j = first; j < first + size; ++j) {
         std::vector<Term> terms = nodes_[j].terms;
-        terms.erase(std::partition(terms.begin(), terms.end(), in_use), terms.end());
+        forget_unused(terms);
         std::sort(terms.begin(), terms.end(), [](Term a, Term b) { return a.index < b.index; });
         for (const Term term : terms) {
           out[j].indices.push_back(term.index);
@@ -104,9 +104,7 @@ class NeighborhoodPath final : public Path {
 
   static bool in_use(Term term) { return term.value != 0; }
 
-  /// A descent costs the square of the working set, and the screen readmits what is still close.
-  static void forget_unused(Node& node) {
-    std::vector<Term>& terms = node.terms;
+  static void forget_unused(std::vector<Term>& terms) {
     terms.erase(std::remove_if(terms.begin(), terms.end(), std::not_fn(in_use)), terms.end());
   }
 
@@ -121,7 +119,8 @@ class NeighborhoodPath final : public Path {
       for (Index i = 0; i < length(pending); ++i) {
         converged =
             descend(pending[i], penalty, options, lasso, residuals.row(i).data()) && converged;
-        if (round < forgetful) forget_unused(nodes_[pending[i]]);
+        // A descent costs the square of the working set; the screen readmits what is still close.
+        if (round < forgetful) forget_unused(nodes_[pending[i]].terms);
       }
       pending = screen(pending, pack(residuals.topRows(length(pending))), penalty, options.tol);
     }
