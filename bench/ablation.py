@@ -36,7 +36,8 @@ def labels(X: Array, k: int, seed: int, changes: dict[str, Any]) -> Array:
     options, recipe = _core.FitOptions(), _core.Recipe(_core.Method.robust)
     options.k, options.seed = [k], seed
     for name, value in changes.items():
-        setattr(recipe.em if hasattr(recipe.em, name) else recipe, name, value)
+        owner = next(x for x in (recipe.em, recipe.contest, recipe) if hasattr(x, name))
+        setattr(owner, name, value)
     return np.asarray(_core.fit(X, options, None, None, recipe)["labels"])
 
 

@@ -1,13 +1,14 @@
-"""What mcap is compared with. Each takes X and k, and returns labels."""
+"""What mcap is compared with. Each takes X and, unless it chooses it, k; and returns labels."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
 from sklearn.cluster import AgglomerativeClustering, KMeans, SpectralClustering
 from sklearn.decomposition import PCA
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
@@ -70,11 +71,8 @@ def spectral(X: Array, k: int, seed: int) -> Array:
     return np.asarray(model.fit_predict(X[:, :50]))
 
 
-def scanpy_pipeline(X: Array, k: int | None = None) -> Array:
-    """Variable genes, scaling, 50 components, neighbours and Leiden.
-
-    The resolution is searched to give k clusters, or is the default without a k.
-    """
+def scanpy_pipeline(X: Array, k: int) -> Array:
+    """Variable genes, scaling, 50 components, neighbours, and Leiden, searched to give k."""
     import scanpy
 
     adata = scanpy.AnnData(X[:, np.sort(np.argsort(-X.var(axis=0))[:2000])])
@@ -86,7 +84,37 @@ def scanpy_pipeline(X: Array, k: int | None = None) -> Array:
         resolution = (low * high) ** 0.5
         scanpy.tl.leiden(adata, resolution, flavor="igraph", n_iterations=2)
         found.append(labels := np.asarray(adata.obs["leiden"].cat.codes))
-        if k is None or labels.max() + 1 == k:
+        if labels.max() + 1 == k:
             return labels
         low, high = (resolution, high) if labels.max() + 1 < k else (low, resolution)
-    return min(found, key=lambda labels: abs(int(labels.max()) + 1 - (k or 0)))
+    return min(found, key=lambda labels: abs(int(labels.max()) + 1 - k))
+
+
+def leading(X: Array, most: int) -> Array:
+    """Principal component scores, and no more than half as many as there are rows."""
+    return np.asarray(PCA(min(most, len(X) // 2), random_state=0).fit_transform(X))
+
+
+def mixture_by_bic(X: Array) -> Array:
+    """Full covariances in 10 components, so with at least 11 rows to each further cluster."""
+    scores, ks = leading(X, 10), range(1, min(30, len(X) // 11 + 1) + 1)
+    mixtures = [GaussianMixture(k, n_init=2, random_state=0).fit(scores) for k in ks]
+    return np.asarray(mixtures[np.argmin([own.bic(scores) for own in mixtures])].predict(scores))
+
+
+def k_means_by_silhouette(X: Array) -> Array:
+    scores, ks = leading(X, 25), range(2, min(30, len(X) // 2) + 1)
+    found = [KMeans(k, n_init=3, random_state=0).fit_predict(scores) for k in ks]
+    return np.asarray(found[np.argmax([silhouette_score(scores, labels) for labels in found])])
+
+
+def scran(X: Any) -> Array:
+    """2,000 variable genes, 25 components, and a neighbour graph's communities."""
+    import scranpy
+
+    n, threads = X.shape[0], {"num_threads": CORES}
+    trend = scranpy.model_gene_variances(X.T, mean_filter=False, **threads)["statistics"]
+    chosen = X[:, scranpy.choose_highly_variable_genes(trend["residual"], top=2000)]
+    scores = scranpy.run_pca(chosen.T, min(25, n - 1), **threads)["components"]
+    neighbours = scranpy.build_snn_graph(scores, min(10, n // 3), **threads)
+    return np.asarray(scranpy.cluster_graph(neighbours)["membership"])

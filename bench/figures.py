@@ -9,7 +9,7 @@ import baselines
 import mcap
 from harness import COLOURS, save_figure
 from inputs import Inputs
-from mcap import _views
+from mcap.plot import _views
 
 
 def overview() -> None:

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import baselines
 import mcap
-from harness import Array, each, header, row, sized
-from inputs import Inputs, load_labelled
+from harness import Array, header, row, sized
+from inputs import Inputs
 from mcap import datasets
 
 SEEDS = range(sized(2, 1))
@@ -34,11 +32,11 @@ def warned(X: Array, k: int) -> bool:
 
 def choosing_k() -> None:
     ks = range(1, sized(6, 3))
-    title = f"Runs of {len(SEEDS)} that find k among 1 to 8"
+    title = f"Runs of {len(SEEDS)} that find k"
     header(title, ["signal", "samples a group", *map(str, ks)])
     for (name, simulate), size in product(CLUSTERED.items(), sized((50, 100), (50,))):
         found = [
-            sum(mcap.fit(simulate(size * k, k, seed)[0], range(1, 9)).k == k for seed in SEEDS)
+            sum(mcap.fit(simulate(size * k, k, seed)[0], "auto").k == k for seed in SEEDS)
             for k in ks
         ]
         row(name, size, *found)
@@ -77,28 +75,3 @@ def projections(_: Inputs) -> None:
 
         cells = [f"{mean(projection=p)} / {mean(projection=p, n_projections=10)}" for p in kinds]
         row(name, *cells, mean())
-
-
-def _real_k(path: Path) -> list[float]:
-    X, y = load_labelled(path, 1000)
-    chosen = [mcap.fit(X, range(1, 16), seed=seed) for seed in (7, 8, 9)]
-    given = [mcap.fit(X, y.max() + 1, seed=fit.seed) for fit in chosen]
-    scores = np.mean(
-        [[mcap.adjusted_rand_index(y, f.labels) for f in fits] for fits in (chosen, given)], 1
-    )
-    return [
-        y.max() + 1,
-        chosen[0].k,
-        *scores,
-        mcap.adjusted_rand_index(y, baselines.scanpy_pipeline(X)),
-    ]
-
-
-def real_ks(inputs: Inputs) -> None:
-    columns = ["set", "labelled k", "chosen k", "ARI, chosen k", "ARI, labelled k", "ARI, scanpy"]
-    header("Choosing k among 1 to 15; mcap's scores are over three seeds", columns)
-    paths = inputs.real_sets()
-    scores = each(_real_k, paths)
-    for path, values in zip(paths, scores, strict=True):
-        row(path.stem, *values)
-    row("mean", *np.mean(scores, axis=0).tolist())

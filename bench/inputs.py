@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 import mcap
+import nulls
 from harness import QUICK, Array
 
 Problem = tuple[Array, Array]
@@ -49,12 +50,20 @@ def counts(n: int, draws: int = 340, seed: int = 0) -> Any:
     return X.log1p()
 
 
+def _script(path: Path) -> dict[str, Any]:
+    """Its names. It may import its neighbours."""
+    sys.dont_write_bytecode = True
+    sys.path.append(str(path.parent))
+    return runpy.run_path(str(path))
+
+
 @dataclass(frozen=True)
 class Inputs:
     scratch: Path
     data: Path | None = None
     suite: Path | None = None
     earlier: Path | None = None
+    null_suite: Path | None = None
 
     def _stand_in(self) -> Path:
         if not (path := self.scratch / "simulated_cells.npz").exists():
@@ -82,11 +91,14 @@ class Inputs:
     def problems(self) -> list[tuple[str, str, Callable[[], Problem]]]:
         """(family, name, build): the suite's, or else the real sets, at most 1,000 rows each."""
         if self.suite is not None:
-            sys.dont_write_bytecode = True
-            return list(runpy.run_path(str(self.suite))["cases"]())
+            return list(_script(self.suite)["cases"]())
         return [
             ("real", path.stem, partial(load_labelled, path, 1000)) for path in self.real_sets()
         ]
+
+    def nulls(self) -> list[tuple[str, Callable[[], Array]]]:
+        """(kind, build) for matrices with no clusters: the script's, or else our simulations."""
+        return list(_script(self.null_suite)["nulls"]() if self.null_suite else nulls.nulls())
 
     def saved(self, X: Array) -> Callable[[], Array]:
         """A loader for another process."""

@@ -34,8 +34,8 @@ def run(package: str, matrix: Array, code: str) -> Array:
         return np.fromfile(Path(folder, "out"))
 
 
-def mclust(scores: Array, k: int) -> Array:
-    """It chooses among its covariance models by BIC."""
+def mclust(scores: Array, k: int | str) -> Array:
+    """It chooses among its covariance models, and a range of k such as "1:9", by BIC."""
     return run("mclust", scores, f"set.seed(0); out <- Mclust(x, {k})$classification").astype(int)
 
 

@@ -11,7 +11,9 @@ BENCHMARKS = {
     "accuracy": ("accuracy.against_peers", "data", "Scores beside the peers, by kind of data"),
     "new-rows": ("accuracy.new_rows", "data", "Scores of predicted rows beside fitted ones"),
     "ablation": ("ablation.run", "data", "The default with one ingredient changed at a time"),
-    "real-k": ("honesty.real_ks", "data", "Choosing k on real sets, beside scanpy"),
+    "real-k": ("unknown_k.on_labelled", "data", "Choosing k: scores, levels and false alarms"),
+    "nulls": ("unknown_k.on_nulls", "", "False clusters in data that has none"),
+    "peers-k": ("unknown_k.of_peers", "data", "Both of those, for peers that choose k"),
     "honesty": ("honesty.run", "", "Choosing k, and the warning of no structure, in simulation"),
     "projections": ("honesty.projections", "", "What several random projections buy"),
     "missing": ("laboratory.missing", "data", "Missing values, beside imputers"),
@@ -44,6 +46,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="tiny sizes, and no outside data")
     parser.add_argument("--data", type=Path, help="a folder of labelled .npz files")
     parser.add_argument("--suite", type=Path, help="a script whose cases() replace those files")
+    parser.add_argument("--nulls", type=Path, help="a script whose nulls() replace bench/nulls.py")
     parser.add_argument(
         "--earlier", type=Path, help="a folder with an earlier mcap to compare with"
     )
@@ -70,7 +73,7 @@ def main() -> None:
         print(f"\n## {name}", flush=True)
         module, function = BENCHMARKS[name][0].split(".")
         with tempfile.TemporaryDirectory() as scratch:
-            given = (arguments.data, arguments.suite, arguments.earlier)
+            given = (arguments.data, arguments.suite, arguments.earlier, arguments.nulls)
             inputs = import_module("inputs").Inputs(Path(scratch), *given)
             getattr(import_module(module), function)(inputs)
 

@@ -4,10 +4,20 @@ import sys
 import textwrap
 
 import numpy as np
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from sklearn.metrics import adjusted_rand_score as ari
 
-__all__ = ["ari", "assert_identical", "assert_same_fit", "run_python", "svd_scores", "with_gaps"]
+__all__ = [
+    "ari",
+    "assert_identical",
+    "assert_same_fit",
+    "gradient",
+    "nested",
+    "run_python",
+    "sequenced",
+    "svd_scores",
+    "with_gaps",
+]
 
 ARRAYS = ["labels", "responsibilities", "embedding", "weights", "means", "covariances"]
 
@@ -21,8 +31,9 @@ def svd_scores(X, q):
 
 
 def assert_identical(a, b):
-    for name in [*ARRAYS, "sample_stability", "log_likelihood", "converged"]:
+    for name in [*ARRAYS, "sample_stability", "separation", "log_likelihood", "converged"]:
         assert_array_equal(getattr(a, name), getattr(b, name))
+    assert_equal(list(a.levels.items()), list(b.levels.items()))
     assert a.selection.tobytes() == b.selection.tobytes()
 
 
@@ -50,3 +61,23 @@ def with_gaps(X, share=None):
     rng = np.random.default_rng(0)
     share = rng.uniform(0, 0.6, (len(X), 1)) if share is None else share
     return np.where(rng.random(X.shape) < share, np.nan, X)
+
+
+def nested(fine=0.45):
+    """Two groups of three each, with the coarse and the fine labels."""
+    rng, y = np.random.default_rng(0), np.arange(180) % 6
+    means = rng.normal(size=(2, 400))[y // 3] + fine * rng.normal(size=(6, 400))[y]
+    return means + rng.normal(size=means.shape), y // 3, y
+
+
+def gradient(time, rng, bend=0):
+    """Samples along a line, or along an arc of `bend` radians."""
+    path = np.c_[np.sin(bend * time), np.cos(bend * time)] if bend else 2 * time[:, None]
+    return path @ rng.normal(size=(path.shape[1], 400)) + rng.normal(size=(len(time), 400))
+
+
+def sequenced(reads, rng, kinds=0):
+    """Log counts at a total of 10,000. Cells of kind 1 have a tenth of their genes raised."""
+    rates = rng.lognormal(0, 1.5, 1500) * np.where(rng.random((2, 1500)) < [[0], [0.1]], 4, 1)
+    counts = rng.poisson(reads[:, None] * (rates / rates.sum(1, keepdims=True))[kinds])
+    return np.log1p(1e4 * counts / counts.sum(1, keepdims=True))

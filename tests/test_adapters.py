@@ -9,12 +9,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import mcap
-from helpers import ari, assert_same_fit, run_python
+from helpers import ari, assert_same_fit, nested, run_python
 
 
 @pytest.fixture
@@ -144,6 +145,41 @@ def test_annotations_survive_writing(frame, tmp_path):
     assert_array_equal(back.obsm["m_responsibilities"], result.responsibilities)
     assert (back.uns["m"]["params"]["k"], back.uns["m"]["params"]["n_subsamples"]) == (3, 5)
     assert_array_equal(back.uns["m"]["selection"]["gain"], result.selection["gain"])
+
+
+def test_levels_and_doubts_are_annotated_and_replaced(tmp_path):
+    adata = anndata.AnnData(nested()[0])
+
+    def written():
+        adata.write_h5ad(tmp_path / "a.h5ad")
+        return anndata.read_h5ad(tmp_path / "a.h5ad")
+
+    result, back = mcap.annotate(adata, "auto"), written()
+    assert len(result.levels) > 1
+    for k in list(result.levels)[1:]:
+        assert_array_equal(back.obs[f"mcap_k{k}"].cat.codes, result.levels[k])
+    assert_array_equal(back.uns["mcap"]["separation"], result.separation)
+    assert list(back.uns["mcap"]["warnings"]) == []
+
+    adata = back
+    with pytest.warns(mcap.MCAPWarning):
+        result = mcap.annotate(adata, 12)
+    assert tuple(written().uns["mcap"]["warnings"]) == result.warnings
+    assert not [name for name in adata.obs if name.startswith("mcap_k")]
+
+
+def test_the_estimator_chooses_k(groups):
+    assert mcap.MCAP("auto").fit(groups[0]).n_clusters_ == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*(not apart|No cluster|unstable):mcap.MCAPWarning")
+def test_a_search_over_n_clusters_says_that_score_cannot_judge_it(groups):
+    pipeline, grid = make_pipeline(StandardScaler(), mcap.MCAP()), {"mcap__n_clusters": [2, 3, 4]}
+    with pytest.warns(mcap.MCAPWarning, match="score cannot compare.*'auto'"):
+        GridSearchCV(pipeline, grid, cv=2).fit(groups[0])
+    halves = [(np.arange(60), np.arange(60, 120))]
+    search = GridSearchCV(pipeline, grid, cv=halves, scoring="adjusted_rand_score").fit(*groups)
+    assert search.best_params_ == {"mcap__n_clusters": 3}
 
 
 def test_numpy_is_enough_and_each_extra_is_named():

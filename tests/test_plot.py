@@ -12,8 +12,8 @@ from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 
 import mcap
-from helpers import with_gaps
-from mcap import _marker_table, _views
+from helpers import nested, with_gaps
+from mcap.plot import _canvas, _marker_table, _views
 
 
 @pytest.fixture(autouse=True)
@@ -75,6 +75,32 @@ def test_names_are_drawn_as_plain_text():
         mcap.plot.markers(frame, result),
     ):
         ax.figure.canvas.draw()  # Raises if a name is parsed as mathematics.
+
+
+def test_levels_draws_each_cluster_under_its_parent():
+    result = mcap.fit(nested()[0], range(1, 7))
+    ax = mcap.plot.levels(result)
+    ks = sorted(result.levels)
+    assert [len(row.get_offsets()) for row in ax.collections] == ks
+    pairs = {(a, b) for a, b in zip(result.levels[ks[-2]], result.levels[6], strict=True)}
+    above, below = (np.asarray(row.get_offsets()) for row in ax.collections[-2:])
+    drawn = {line.get_xydata().tobytes() for line in ax.lines}
+    assert {np.array([above[a], below[b]]).tobytes() for a, b in pairs} <= drawn
+    assert np.all(
+        np.diff([above[a][0] for a, b in sorted(pairs, key=lambda x: below[x[1]][0])]) >= 0
+    )
+
+
+@pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
+@pytest.mark.parametrize("shift", [0, 3])
+def test_every_plot_of_a_fit_carries_its_doubts(shift):
+    X = mcap.datasets.isotropic(60, 40, d=shift)[0]
+    result, plot = mcap.fit(X, 2), mcap.plot
+    drawn = [draw(result) for draw in (plot.embedding, plot.selection, plot.consensus, plot.levels)]
+    drawn += [plot.markers(X, result), plot.network(mcap.networks(X, result, penalty=0.3)[0])]
+    for ax in drawn:
+        expected = "" if shift else "Warning: No cluster structure was found."
+        assert ax.get_title("left").partition("\n")[0] == expected
 
 
 def separability(ax):
@@ -186,7 +212,7 @@ def test_markers_standardises_over_all_samples_however_few_are_drawn(kind, offse
 
     frame = pd.DataFrame(X[:, :2] - offset)
     centred = frame - frame.groupby(batch).transform("mean")
-    expected = (centred / centred.std(ddof=0)).to_numpy()[mcap.plot._by_cluster(result, 40)]
+    expected = (centred / centred.std(ddof=0)).to_numpy()[_canvas.by_cluster(result, 40)]
     drawn = ax.images[0].get_array().filled(np.nan).T
     assert_allclose(drawn[:, :2], expected, atol=1e-9)
     assert (drawn[:, 2] == 0).all()

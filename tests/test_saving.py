@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mcap
-from helpers import assert_identical, run_python
+from helpers import assert_identical, nested, run_python
 
 FIXTURES = Path(__file__).parent / "fixtures"
+OTHER_DATA = ("v2_prepared", "v3_levels")
 
 
 def fixture_frame():
@@ -22,7 +23,7 @@ def fixture_frame():
 
 
 @pytest.mark.parametrize(
-    "name", sorted(path.name for path in FIXTURES.iterdir() if path.stem != "v2_prepared")
+    "name", sorted(path.name for path in FIXTURES.iterdir() if path.stem not in OTHER_DATA)
 )
 def test_released_files_still_open(name):
     path, frame = FIXTURES / name, fixture_frame()
@@ -59,6 +60,35 @@ def test_a_version_2_file_keeps_what_new_rows_need():
     assert_array_equal(result.predict(fixture_frame() + np.eye(24, 30)), result.labels)
     with pytest.warns(mcap.MCAPWarning, match="another scale"):
         result.predict(fixture_frame() * 10)
+
+
+@pytest.mark.parametrize("name", ["v1_pca.npz", "v2_pca.npz"])
+def test_an_older_file_has_one_level_and_no_separation(name, tmp_path):
+    mcap.load(FIXTURES / name).save(tmp_path / "again")
+    for result in (mcap.load(FIXTURES / name), mcap.load(tmp_path / "again")):
+        assert list(result.levels) == [2]
+        assert_array_equal(result.levels[2], result.labels)
+        assert_array_equal(result.separation, np.full((2, 2), np.nan))
+
+
+def test_a_version_3_file_keeps_levels_and_separation():
+    result, rows = mcap.load(FIXTURES / "v3_levels.npz"), np.arange(48)
+    assert mcap.adjusted_rand_index(result.levels[2], rows % 2) == 1
+    assert mcap.adjusted_rand_index(result.levels[4], rows % 4) == 1
+    assert (result.separation + np.eye(result.k)).min() > 0.9
+
+
+def test_levels_survive_a_round_trip_and_are_checked(tmp_path):
+    result = mcap.fit(nested()[0], "auto")
+    result.save(tmp_path / "x.npz")
+    for back in (mcap.load(tmp_path / "x.npz"), pickle.loads(pickle.dumps(result))):
+        assert_identical(back, result)
+        assert back.summary() == result.summary()
+    arrays = dict(np.load(tmp_path / "x.npz"))
+    for name, value in (("level_labels", 99), ("level_ks", result.k)):
+        np.savez(tmp_path / "y.npz", **arrays | {name: np.full_like(arrays[name], value)})
+        with pytest.raises(ValueError, match=r"damaged.*level"):
+            mcap.load(tmp_path / "y.npz")
 
 
 def prepared_frame():
@@ -151,7 +181,7 @@ def test_save_replaces_only_what_an_ordinary_write_could():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "newer.*Upgrade"),
+        ({"version": 4}, "newer.*Upgrade"),
         ({"format": "other"}, "not an mcap result"),
         ({"format": None}, "not an mcap result"),
         ({"means": None}, "lacks means"),

@@ -59,13 +59,14 @@ void bind_internals(py::module_& module) {
       .def_readwrite("shared", &EmRules::shared)
       .def_readwrite("roundness", &EmRules::roundness)
       .def_readwrite("leave_out", &EmRules::leave_out);
+  py::class_<Contest>(module, "Contest").def_readwrite("vote", &Contest::vote);
   py::class_<Recipe>(module, "Recipe")
       .def(py::init(&Recipe::of))
       .def_readwrite("em", &Recipe::em)
       .def_readwrite("starts", &Recipe::starts)
       .def_readwrite("scalings", &Recipe::scalings)
       .def_readwrite("covariances", &Recipe::covariances)
-      .def_readwrite("vote", &Recipe::vote)
+      .def_readwrite("contest", &Recipe::contest)
       .def_readwrite("share_starts", &Recipe::share_starts)
       .def_readwrite("gain_cap", &Recipe::gain_cap);
   py::class_<Profile>(module, "Profile")

@@ -66,6 +66,11 @@ py::dict fit(const py::handle& data, const FitOptions& options, const py::handle
   out["selection"] = selection;
   out["sample_stability"] = own(std::move(result.sample_stability));
   out["warnings"] = result.warnings;
+  out["separation"] = own(std::move(result.separation), {k, k});
+  const py::dict levels;
+  for (Index l = 1; l < length(result.levels); ++l)
+    levels[py::int_(result.levels[l].k)] = own(std::move(result.levels[l].labels));
+  out["_levels"] = levels;
   out["_novelty"] = own(std::move(result.novelty));
   out["_outliers"] = own(std::move(result.outliers));
   export_model(model, out);

@@ -28,6 +28,7 @@ inline void bind_options(py::module_& module) {
   py::class_<FitOptions>(module, "FitOptions")
       .def(py::init<>())
       .def_readwrite("k", &FitOptions::k)
+      .def_readwrite("auto_k", &FitOptions::auto_k)
       .def_readwrite("q", &FitOptions::q)
       .def_readwrite("method", &FitOptions::method)
       .def_readwrite("projection", &FitOptions::projection)

@@ -1,7 +1,7 @@
 """`fit`'s scanpy-style twin."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
 
 from mcap import _checks
 from mcap._fit import fit
@@ -25,8 +25,15 @@ def _check_writable(adata: Any, key_added: Any) -> None:
 
 
 def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) -> None:
-    categories = [str(j) for j in range(result.k)]
-    adata.obs[key_added] = need("pandas").Categorical.from_codes(result.labels, categories)
+    # An earlier fit's levels would pass for this one's.
+    earlier = adata.uns.get(key_added)
+    stale = earlier.get("levels", [])[1:] if isinstance(earlier, Mapping) else []
+    for k in stale:
+        if f"{key_added}_k{k}" in adata.obs:
+            del adata.obs[f"{key_added}_k{k}"]
+    for k, labels in result.levels.items():
+        column = key_added if k == result.k else f"{key_added}_k{k}"
+        adata.obs[column] = need("pandas").Categorical.from_codes(labels, list(map(str, range(k))))
     adata.obs[f"{key_added}_stability"] = result.sample_stability
     adata.obs[f"{key_added}_outlier"] = result.outliers
     adata.obsm[f"X_{key_added}"] = result.embedding.copy()
@@ -40,17 +47,25 @@ def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) 
         "evidence": {name: result.evidence[name].copy() for name in EVIDENCE.names or ()},
         "log_likelihood": result.log_likelihood,
         "converged": result.converged,
+        "levels": list(result.levels),
+        "separation": result.separation.copy(),
+        "warnings": list(result.warnings),
     }
 
 
 def annotate(
-    adata: Any, k: int | Iterable[int] = 2, *, key_added: str = "mcap", **options: Any
+    adata: Any,
+    k: int | Iterable[int] | Literal["auto"] = 2,
+    *,
+    key_added: str = "mcap",
+    **options: Any,
 ) -> Result:
     """Cluster an AnnData, and write the outcome into it as scanpy's tools do.
 
     With the default key this sets ``obs["mcap"]`` (categorical), ``obs["mcap_stability"]``,
     ``obs["mcap_outlier"]``, ``obsm["X_mcap"]``, ``obsm["mcap_responsibilities"]`` and
-    ``uns["mcap"]``.
+    ``uns["mcap"]``, which has the warnings. Each further level adds a column, such as
+    ``obs["mcap_k7"]``, and those of an earlier fit under the same key are removed.
 
     Parameters
     ----------

@@ -15,6 +15,7 @@ Rule: Any
 
 class FitOptions:
     k: list[int]
+    auto_k: bool
     q: list[int]
     method: Any
     projection: Any

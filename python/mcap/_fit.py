@@ -38,7 +38,7 @@ def _masked_columns(table: Table, mask_var: Any) -> Array | None:
 
 def fit(
     X: Any,
-    k: int | Iterable[int] = 2,
+    k: int | Iterable[int] | Literal["auto"] = 2,
     *,
     method: Literal["robust", "paper"] = "robust",
     projection: Literal["pca", "gaussian", "achlioptas", "li"] = "pca",
@@ -69,8 +69,9 @@ def fit(
     X : matrix, samples x features
         An array, SciPy sparse matrix, AnnData, table (pandas, polars, Arrow, xarray, Dask), or an
         h5py, Zarr or Dask array. It is never changed, and the result does not keep it.
-    k : int or sequence of int
-        The number of clusters, or several to choose from.
+    k : int, sequence of int or "auto"
+        The number of clusters, or several to choose from. "auto" chooses from 1 to as many as the
+        rows support; see `Result.levels` for the other values that they do.
     method : {"robust", "paper"}
         "paper" is Algorithm 1 of Taschler, Dondelinger and Mukherjee as published.
     projection : {"pca", "gaussian", "achlioptas", "li"}
@@ -130,11 +131,14 @@ def fit(
     Warns
     -----
     MCAPWarning
-        If no cluster structure was found, the partition is unstable, the samples are too few, or
-        EM did not converge.
+        If no cluster structure was found, clusters are not apart or only follow the rows' depth,
+        the partition is unstable, the samples are too few, or EM did not converge.
     """
     options = _core.FitOptions()
-    options.k = _checks.integers("k", k)
+    if isinstance(k, str) and k != "auto":
+        raise TypeError(f"k must be an integer, several, or 'auto'; got {k!r}.")
+    options.auto_k = isinstance(k, str)
+    options.k = [] if options.auto_k else _checks.integers("k", k)
     options.q = [] if q is None else _checks.integers("q", q)
     options.method = _checks.choice("method", method, _core.Method)
     options.projection = _checks.choice("projection", projection, _core.Projection)

@@ -62,6 +62,7 @@ class Network:
     feature_names: Array | None
     _kurtosis: Array | float = 3.0
     _observed: Array | None = None  # The part of `size` that has each feature, if X has gaps.
+    _doubts: tuple[str, ...] = ()  # The warnings of the fit that found the cluster.
 
     @property
     def _sizes(self) -> Array | float:

@@ -197,6 +197,7 @@ def networks(
             correlation=correlation if keep_correlation else None,
             features=columns,
             feature_names=data.feature_names,
+            _doubts=fitted.warnings if fitted else (),
             **out,
         )
         clusters.append(network)

@@ -21,6 +21,13 @@ class Result:
     ----------
     labels : (n,) int
         Clusters are numbered from 0 by falling weight.
+    levels : dict
+        {k: labels} for up to three partitions that the evidence supports, best first. The first is
+        this result's own, and the only one if k was given. `fit` with a level's k, and the same
+        seed, gives that level's whole result.
+    separation : (k, k)
+        For each pair of clusters, from 0 (a cut through one cloud) to 1 (a clean gap). Under 0.3
+        they are not apart. NaN in a file from before it was measured.
     responsibilities : (n, k)
         Each sample's probability of belonging to each cluster.
     embedding : (n, q)
@@ -71,6 +78,8 @@ class Result:
     evidence: Array = field(default_factory=lambda: np.zeros(0, _storage.EVIDENCE))
     sample_names: Array | None = None
     feature_names: Array | None = None
+    separation: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
+    _levels: dict[int, Array] = field(default_factory=dict)  # Those after the first.
     _dof: float
     _subsample_labels: Array
     _table: Array  # A row a feature: its dense loadings (q or more), if any, then its mean.
@@ -93,6 +102,11 @@ class Result:
     def k(self) -> int:
         """The number of clusters."""
         return len(self.weights)
+
+    @property
+    def levels(self) -> dict[int, Array]:
+        """The labels of each supported partition, by its k, best first."""
+        return {self.k: self.labels} | self._levels
 
     @property
     def q(self) -> int:
@@ -158,12 +172,16 @@ class Result:
         return np.asarray(apply(self, X, allow_missing, batch, novelty=True)["novelty"])
 
     def to_frame(self) -> Any:
-        """A row a sample: label, stability, responsibilities, embedding, novelty and outlier."""
+        """A row a sample: label, stability, responsibilities, embedding, novelty and outlier.
+
+        Each further level adds a column, such as label_k7.
+        """
         columns = {"label": self.labels, "stability": self.sample_stability}
         columns |= {f"responsibility_{j}": self.responsibilities[:, j] for j in range(self.k)}
         columns |= {f"embedding_{j}": self.embedding[:, j] for j in range(self.q)}
         if self._novelty is not None:
             columns |= {"novelty": self._novelty, "outlier": self.outliers}
+        columns |= {f"label_k{k}": labels for k, labels in self._levels.items()}
         index = self.sample_names
         if isinstance(self._index, str):
             index = _index.from_json(self._index, index)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mcap._checks import warn
 from mcap._fit import fit
 from mcap._input.tables import carries_names, is_out_of_core
 from mcap._new_rows import apply
@@ -23,13 +24,19 @@ from sklearn.base import (
 from sklearn.utils import ClassifierTags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+SCORE_HINT = (
+    "MCAP.score cannot compare values of n_clusters: each fit has its own projection, and the one "
+    "with the fewest dimensions scores highest. Use n_clusters='auto', or a sequence, in place of "
+    "the search; or give the search scoring='adjusted_rand_score' and known labels."
+)
+
 
 class MCAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
     """`mcap.fit` as a scikit-learn clusterer and transformer.
 
     Parameters
     ----------
-    n_clusters : int or sequence of int
+    n_clusters : int, sequence of int or "auto"
         `fit`'s k.
     random_state : int, RandomState or None
         `fit`'s seed. None draws a fresh one, without touching NumPy's global state.
@@ -51,6 +58,7 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
     # For estimators that were pickled before these options existed.
     scaling, covariance = "none", "own"
     allow_missing, batch = False, None
+    _searched = False  # Whether n_clusters was set as a parameter search sets it.
 
     def __init__(
         self,
@@ -92,6 +100,13 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         self.covariance = covariance
         self.allow_missing = allow_missing
         self.batch = batch
+
+    def set_params(self, **params: Any) -> "MCAP":
+        """Set parameters by name."""
+        super().set_params(**params)
+        if "n_clusters" in params:
+            self._searched = True
+        return self
 
     def _validate(self, X: Any, reset: bool) -> Any:
         # scikit-learn's conversion would load, unmask or unname these, or trust their indices.
@@ -144,7 +159,12 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         return np.asarray(self._apply(X, batch, novelty=True)["novelty"])
 
     def score(self, X: Any, y: Any = None, batch: Any = None) -> float:
-        """The mean log-likelihood of the projected rows. Not comparable between values of q."""
+        """The mean log-likelihood of the projected rows. Not comparable between values of q.
+
+        Each number of clusters gets its own q, so this warns in a search over `n_clusters`.
+        """
+        if self._searched:
+            warn([SCORE_HINT])
         out = self._apply(X, batch)
         return float(out["log_likelihood"] / len(out["labels"]))
 

@@ -8,7 +8,7 @@ from mcap import _index
 from mcap._typing import Array
 
 FORMAT = "mcap.Result"
-VERSION = 2  # Version 1 is version 2 without CHOICE, ADDED and PARTS.
+VERSION = 3  # Version 2 lacks LEVELS; version 1 also CHOICE, ADDED and PARTS.
 
 SELECTION = np.dtype([("k", "<i8"), ("q", "<i8"), ("stability", "<f8"), ("gain", "<f8")])
 EVIDENCE = np.dtype(
@@ -52,6 +52,7 @@ ADDED = {
     "novelty": ("f", "n"),
     "outliers": ("i", "o"),
 }
+LEVELS = {"separation": ("f", "kk"), "level_ks": ("i", "l"), "level_labels": ("i", "ln")}
 # The core's matrices (cpp/bindings/model.cpp).
 PARTS = {
     "usual_radii": ("f", "12"),
@@ -91,6 +92,10 @@ def encode(fields: dict[str, Any]) -> dict[str, Array]:
     if not isinstance(values["index"], str | None):
         values["index"] = _index.to_json(values["index"])
     values |= dict(zip(SPARSE, fields["_sparse"] or (), strict=False))
+    if np.isfinite(fields["separation"]).all():
+        values["separation"] = fields["separation"]
+    if levels := fields["_levels"]:
+        values |= {"level_ks": list(levels), "level_labels": list(levels.values())}
     values["warnings"] = np.array(values["warnings"], dtype=str)
     arrays = {name: np.asarray(value) for name, value in values.items() if value is not None}
     # The list of contents shows up an optional member that damage has removed or renamed.
@@ -116,7 +121,7 @@ def _check_header(arrays: dict[str, Array]) -> None:
 
 def _check_members(arrays: dict[str, Array]) -> dict[str, int]:
     sizes = {"1": 1, "2": 2, "4": 4}
-    for name, (kinds, axes) in (FIELDS | SPARSE | PARTS).items():
+    for name, (kinds, axes) in (FIELDS | SPARSE | PARTS | LEVELS).items():
         if (array := arrays.get(name)) is None:
             continue
         lengths = zip(axes, array.shape, strict=False)
@@ -139,6 +144,16 @@ def _check_members(arrays: dict[str, Array]) -> dict[str, int]:
         if name in arrays and not ((arrays[name] >= 0) & (arrays[name] < end)).all():
             raise damaged(f"{name} are out of range")
     return sizes
+
+
+def _levels(arrays: dict[str, Array]) -> dict[int, Array]:
+    ks, labels = arrays.get("level_ks", np.zeros(0)).tolist(), arrays.get("level_labels", [])
+    if len(set(ks) - {len(arrays["weights"])}) != len(labels) or len(ks) != len(labels):
+        raise damaged("the levels do not match their labels")
+    levels = dict(zip(ks, labels, strict=True))
+    if not all(0 <= own.min() <= own.max() < k for k, own in levels.items()):
+        raise damaged("level_labels are out of range")
+    return levels
 
 
 def _evidence_of_version_1(arrays: dict[str, Array]) -> Array:
@@ -167,6 +182,8 @@ def decode(arrays: dict[str, Array]) -> dict[str, Any]:
     }
     fields["_parts"] = {name: arrays[name] for name in PARTS if name in arrays}
     fields["warnings"] = tuple(arrays["warnings"].tolist())
+    fields["_levels"] = _levels(arrays)
+    fields["separation"] = arrays.get("separation", np.full((sizes["k"], sizes["k"]), np.nan))
     if "evidence" not in fields:
         fields["evidence"] = _evidence_of_version_1(arrays)
     if sparse:

@@ -1,5 +1,6 @@
 """The text of `Result.summary`."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +9,8 @@ from mcap._input.names import listing
 
 if TYPE_CHECKING:
     from mcap._result import Result
+
+APART = 0.3  # kApart in the core.
 
 
 def _clusters(result: "Result") -> list[str]:
@@ -18,19 +21,33 @@ def _clusters(result: "Result") -> list[str]:
             lines.append(f"  {axis}: {listing(names)}")
     if result._batch_names is not None:
         lines.append(f"  batches, whose means were taken out: {listing(result._batch_names)}")
+    measured = result.k > 1 and bool(np.isfinite(result.separation).all())
     lines += [
         f"Method {result.method!r}, projection {result.projection!r}, scaling {result.scaling!r}, "
         f"covariance {result.covariance!r}, q = {result.q}.",
         f"Log-likelihood {result.log_likelihood:.1f}, "
         + ("converged." if result.converged else "NOT converged."),
         "",
-        "cluster  samples  weight  stability",
+        "cluster  samples  weight  stability" + "  nearest  separation" * measured,
     ]
     for j, weight in enumerate(result.weights):
         members = result.sample_stability[result.labels == j]
         stability = members.mean() if len(members) else np.nan
         lines.append(f"{j:7} {len(members):8} {weight:7.3f} {stability:10.3f}")
+        if measured:
+            gap, nearest = min((x, i) for i, x in enumerate(result.separation[j]) if i != j)
+            lines[-1] += f" {nearest:8} {gap:11.2f}" + "  not apart" * bool(gap < APART)
     return lines
+
+
+def _levels(result: "Result") -> list[str]:
+    if result.k == 1 and result.evidence["k"].max() > 1:
+        return ["No clusters were found: no partition that was tried has gaps between its parts."]
+    lines = ["Levels, best first (see levels and plot.levels):"]
+    for k, labels in result.levels.items():
+        sizes = ", ".join(map(str, np.bincount(labels, minlength=k)))
+        lines += textwrap.wrap(f"  k = {k}: sizes {sizes}", 100, subsequent_indent="    ")
+    return lines if len(result.levels) > 1 else []
 
 
 def _outliers(result: "Result") -> list[str]:
@@ -65,6 +82,6 @@ def _evidence(result: "Result") -> list[str]:
 
 
 def summary(result: "Result") -> str:
-    parts = [_clusters(result), _outliers(result), _evidence(result)]
+    parts = [_clusters(result), _levels(result), _outliers(result), _evidence(result)]
     parts += [[f"Warning: {text}"] for text in result.warnings]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

@@ -106,6 +106,22 @@ void large_shapes_take_the_tiled_and_iterative_paths() {
   CHECK(mcap::adjusted_rand_index(result.labels, data.groups) == 1);
 }
 
+void k_is_chosen_and_each_level_is_its_own_fit() {
+  const Data data(75, 45, 3);
+  mcap::FitOptions options;
+  options.auto_k = true;
+  const mcap::FitResult result = mcap::fit(data.dense(), options);
+  CHECK(result.k == 3 && mcap::adjusted_rand_index(result.labels, data.groups) == 1);
+  CHECK(result.levels.at(0).labels == result.labels && result.warnings.empty());
+  CHECK(largest_gap(result.separation, {0, 1, 1, 1, 0, 1, 1, 1, 0}) < 0.1);
+  CHECK(mcap::fit(Data(75, 45, 1).sparse(), options).k == 1);
+  options.auto_k = false;
+  for (const mcap::Level& level : result.levels) {
+    options.k = {level.k};
+    CHECK(mcap::fit(data.dense(), options).labels == level.labels);
+  }
+}
+
 void csc_is_the_transpose_of_csr() {
   const Data data(30, 45, 3);
   mcap::FitOptions options;
@@ -303,6 +319,7 @@ void a_call_can_be_cancelled_inside_a_parallel_stage() {
 int main() try {
   every_layout_and_projection_finds_the_groups();
   large_shapes_take_the_tiled_and_iterative_paths();
+  k_is_chosen_and_each_level_is_its_own_fit();
   csc_is_the_transpose_of_csr();
   structureless_data_gives_a_sound_result();
   networks_give_each_clusters_mean();

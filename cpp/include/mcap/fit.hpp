@@ -59,6 +59,8 @@ struct FitOptions {
   bool allow_missing = false;                ///< NaN is a missing value, and not an error.
   /// Empty, or any label for each row. Each batch's mean is taken out before projecting.
   std::vector<std::int32_t> batch = {};
+  /// In place of `k`: choose from 1 to as many clusters as the rows support.
+  bool auto_k = false;
 };
 
 /// The evidence for the best model at one (k, q). Both figures are NaN if the subsample fits
@@ -78,6 +80,12 @@ struct Evidence {
   int n_subsamples = 0;  ///< Few if it fell behind early; many if few rows left a dispute.
   double agreement = 0;  ///< With the other good models at this k; 1 if there is one kind only.
   double score = 0;      ///< The highest is chosen.
+};
+
+/// A partition that the evidence supports. A fit given this k, and the same seed, has these labels.
+struct Level {
+  int k = 0;
+  std::vector<std::int32_t> labels;  ///< n.
 };
 
 namespace detail {
@@ -107,6 +115,10 @@ struct FitResult {
   std::vector<double> novelty = {};  ///< n: as in Prediction, for each row had it been left out.
   std::vector<std::int64_t> outliers =
       {};  ///< The rows that are far from every cluster, ascending.
+  /// Up to three, best first. The first is the result's own, and the only one if one k was given.
+  std::vector<Level> levels = {};
+  /// k x k and symmetric: from 0, a cut through one cloud, to 1, a clean gap. The diagonal is 0.
+  std::vector<double> separation = {};
 };
 
 FitResult fit(const MatrixView& x, const FitOptions& options = {}, const Execution& execution = {});

@@ -1,80 +1,108 @@
 // The fit from end to end: prepare, project, search, choose, fit, and learn about new rows.
 #include "api/fit.hpp"
 
-#include "selection/clustering.hpp"
+#include "api/projections.hpp"
+#include "selection/depth.hpp"
+#include "selection/evidence.hpp"
 #include "selection/final_fit.hpp"
+#include "selection/levels.hpp"
+#include "selection/warnings.hpp"
 #include "support/errors.hpp"
 
 namespace mcap {
 namespace detail {
 namespace {
 
-/// The search in PCA's embeddings, or in the best of the random projections.
-std::unique_ptr<Clustering> best_search(Context& context, const Source& x,
-                                        const FitOptions& options, const Recipe& recipe,
-                                        const Plan& plan) {
-  const bool pca = options.projection == Projection::Pca;
-  const bool exact = options.method == Method::Paper || !plan.default_qs;
-  std::unique_ptr<Clustering> best;
-  // With few features, a sparse projection can miss all that vary; then another is drawn.
-  const Index most_draws = pca ? 1 : options.n_projections + 20;
-  for (Index draw = 0; draw < (best ? options.n_projections : most_draws); ++draw) {
-    std::vector<Embedding> embeddings =
-        pca ? principal_components(
-                  context, x, {plan.dims, recipe.scalings, exact, recipe.resist, plan.ks.back()})
-            : random_projection(context, x, plan.dims, options.projection, options.seed, draw);
-    if (embeddings.empty()) continue;
-    auto next = std::make_unique<Clustering>(context, options, plan, recipe, std::move(embeddings));
-    if (!best || next->strength() > best->strength()) best = std::move(next);
+/// Of several random projections, the one with the strongest clusters is kept.
+template <class T>
+void keep_stronger(std::unique_ptr<T>& best, std::unique_ptr<T> next) {
+  if (!best || next->strength() > best->strength()) best = std::move(next);
+}
+
+Choice choose(Context& context, const FitOptions& options, const Recipe& recipe, Plan& plan,
+              Projections& projections) {
+  const auto limit_k = [&](const Embeddings& embeddings) {
+    const Index distinct = distinct_rows(embeddings->front().scores, plan.ks.back());
+    require(distinct >= plan.ks.front(), "X has only ", distinct,
+            " distinct rows once projected, fewer than k = ", plan.ks.front(), ". Lower k.");
+    plan.limit_k(distinct);
+  };
+  const FitAt fit_at = [&](int k) {
+    std::unique_ptr<Clustering> best;
+    projections.for_each(k, [&](const Embeddings& embeddings) {
+      if (plan.ks.size() == 1) limit_k(embeddings);
+      keep_stronger(best,
+                    std::make_unique<Clustering>(context, options, plan, k, recipe, embeddings));
+    });
+    return best;
+  };
+  std::unique_ptr<Survey> survey;
+  if (plan.ks.size() > 1) {
+    projections.for_each(plan.first_surveyed(), [&](const Embeddings& embeddings) {
+      if (!survey) limit_k(embeddings);
+      if (plan.ks.size() > 1)
+        keep_stronger(survey, std::make_unique<Survey>(context, options, plan, recipe, embeddings));
+    });
   }
-  require(best != nullptr, "X has no variance", pca ? "" : " along this random projection",
-          ": its rows are all the same, to within 1e-100. Check that samples are rows, and that "
-          "the right values were loaded",
-          pca ? "." : ", or use PCA.");
-  return best;
+  return survey ? choose_k(fit_at, *survey) : take_k(fit_at, plan.ks.front());
+}
+
+/// Writes the mixture and the embedding into a result, and gives what they say of the rows.
+Posterior publish(Context& context, const Clustering& clustering, FitResult& result) {
+  const View& view = *clustering.chosen->view;
+  publish(clustering.run.mixture, view.standardisation, result);
+  const Matrix scores = view.embedding->scores.leftCols(result.q);
+  result.embedding = flatten(scores);
+  return posterior(context, mixture_of(result, clustering.run.mixture.dof), scores);
 }
 
 }  // namespace
 
-FitResult fit(Context& context, const Source& x, const FitOptions& options, const Recipe& recipe) {
-  const Recipe chosen_recipe = recipe.restricted_to(options);
-  const Plan plan(options, chosen_recipe, x.rows(), x.cols());
-  auto model = std::make_shared<Model>();
-  const Prepared prepared(context, x, options, chosen_recipe.scalings, model->input);
-  const std::unique_ptr<Clustering> clustering =
-      best_search(context, prepared.source(), options, chosen_recipe, plan);
-  clustering->conclude();
-  const Cell& chosen = *clustering->chosen;
-  const Embedding& embedding = *chosen.view->embedding;
-  const Run<double>& run = clustering->run;
+FitResult fit(Context& context, const Source& x, const FitOptions& options, const Recipe& method) {
+  const Recipe all_kinds = method.restricted_to(options);
+  Plan plan(options, all_kinds, x.rows(), x.cols());
+  const Recipe recipe = all_kinds.for_k(plan.ks.back());
+  Projections projections(context, x, options, recipe, plan);
+  Choice choice = choose(context, options, recipe, plan, projections);
+  const Clustering& best = *choice.levels[0];
+  const Cell& chosen = *best.chosen;
 
   FitResult result;
-  publish(run.mixture, chosen.view->standardisation, result);
-  const Matrix scores = embedding.scores.leftCols(result.q);
-  const Posterior answers = posterior(context, mixture_of(result, run.mixture.dof), scores);
-  result.embedding = flatten(scores);
+  const Posterior answers = publish(context, best, result);
   result.responsibilities = flatten(answers.responsibilities);
   result.labels = answers.labels;
   result.log_likelihood = answers.log_likelihood;
-  result.converged = run.outcome == Outcome::Converged;
-  result.n_iter = run.iterations;
-  result.scaling = chosen.evidence.scaling;
-  result.covariance = chosen.evidence.covariance;
-  result.evidence = clustering->evidence();
-  result.selection = clustering->selection();
-  result.warnings = clustering->warnings(result.labels);
-  const auto& too_little = prepared.coverage.warnings;
-  result.warnings.insert(result.warnings.end(), too_little.begin(), too_little.end());
+  result.converged = best.run.outcome == Outcome::Converged;
+  result.n_iter = best.run.iterations;
+  result.scaling = chosen.view->embedding->scaling;
+  result.covariance = chosen.covariance;
+  result.evidence = std::move(choice.evidence);
+  result.selection = best_candidates(result.evidence);
+  result.separation = flatten(best.separation.pairs());
+  result.levels = {{best.k, result.labels}};
+  for (; choice.levels.size() > 1; choice.levels.erase(choice.levels.begin() + 1)) {
+    FitResult other;
+    result.levels.push_back(
+        {choice.levels[1]->k, publish(context, *choice.levels[1], other).labels});
+  }
 
+  const bool principal = options.projection == Projection::Pca;
+  Projections::Preparation& preparation = projections.preparation(best.k);
+  auto model = std::make_shared<Model>();
+  model->input = std::move(preparation.model);
   model->batch = options.batch;
   model->allow_missing = options.allow_missing;
-  model->dof = run.mixture.dof;
-  model->subsample_labels =
-      subsample_labels(clustering->search(), chosen, clustering->rows, result.labels);
+  model->dof = best.run.mixture.dof;
+  model->subsample_labels = subsample_labels(best.search(), chosen, best.rows, result.labels);
   result.sample_stability =
       sample_stability(model->subsample_labels, result.labels, options.n_subsamples);
-  learn_new_rows(context, embedding, x.cols(), options.projection == Projection::Pca, answers,
-                 *model, result);
+  learn_new_rows(context, *chosen.view->embedding, x.cols(), principal, answers, *model, result);
+
+  result.warnings = warnings_of(best);
+  const std::string depth = principal ? depth_warning(x, best, model->map) : "";
+  if (!depth.empty()) result.warnings.push_back(depth);
+  const auto& too_little = preparation.prepared.coverage.warnings;
+  result.warnings.insert(result.warnings.end(), too_little.begin(), too_little.end());
   result.model = std::move(model);
   context.end_stage();
   return result;

@@ -18,6 +18,8 @@ struct Mixture {
   Index k() const { return weights.size(); }
   auto scale(Index j) { return scales.block(j * dims, 0, dims, dims); }
   auto scale(Index j) const { return scales.block(j * dims, 0, dims, dims); }
+  /// The components in the order in which a result numbers them.
+  Indices heaviest_first() const { return ascending(-weights); }
 
   Index dims = 0;
   double dof = 0;       ///< Of the t components; 0 for Gaussian ones.

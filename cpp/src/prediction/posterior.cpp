@@ -14,13 +14,10 @@ double covariance_per_scale(double dof) { return dof > 2 ? dof / (dof - 2) : 1; 
 
 void publish(const Mixture& mixture, const Standardisation& standardisation, FitResult& result) {
   const Index k = mixture.k(), q = mixture.dims;
-  Indices order = first_indices(k);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](Index a, Index b) { return mixture.weights[a] > mixture.weights[b]; });
   result.k = static_cast<int>(k);
   result.q = static_cast<int>(q);
   const Vector& scale = standardisation.scale;
-  for (const Index j : order) {
+  for (const Index j : mixture.heaviest_first()) {
     result.weights.push_back(mixture.weights[j]);
     for (Index a = 0; a < q; ++a) {
       result.means.push_back(standardisation.centre[a] + scale[a] * mixture.means(j, a));

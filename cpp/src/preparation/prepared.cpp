@@ -15,11 +15,11 @@ constexpr Index kSmallBatch = 10;
 
 /// The components of X filled with means. Those that hardly stand out from the next get a ridge
 /// that all but removes them: they have fitted each row's own noise.
-void learn_filling(Context& context, const Source& filled, const FitOptions& options,
-                   const std::vector<Scaling>& scalings, InputModel& model) {
-  const Index k = *std::max_element(options.k.begin(), options.k.end());
+void learn_filling(Context& context, const Source& filled, const std::vector<Scaling>& scalings,
+                   Index k, InputModel& model) {
+  constexpr Index kBeyondClusters = 7, kMostComponents = 64;
   const Index rank =
-      std::min({std::clamp<Index>(2 * k, 24, 64), filled.rows() / 3, filled.cols() - 1});
+      std::min({k + kBeyondClusters, kMostComponents, filled.rows() / 3, filled.cols() - 1});
   const bool plain = scalings == std::vector{Scaling::None};
   const std::vector<Embedding> found = principal_components(
       context, filled, {rank + 1, {plain ? Scaling::None : Scaling::Standard}, false, true, k});
@@ -98,7 +98,7 @@ void place_batches(const Source& x, const Batches& batches, const InputModel& mo
 }  // namespace
 
 Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
-                   const std::vector<Scaling>& scalings, InputModel& model)
+                   const std::vector<Scaling>& scalings, Index clusters, InputModel& model)
     : x_(x) {
   const Batches batches(options.batch, x.rows());
   model.batch_labels = batches.labels;
@@ -110,7 +110,7 @@ Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
   if (adjustment.fills()) {
     const Indices all = first_indices(x.cols());
     complete(context, x, Completion({}, adjustment.mean, {}), all, model.ignored, adjustment);
-    learn_filling(context, *x.adjusted(adjustment), options, scalings, model);
+    learn_filling(context, *x.adjusted(adjustment), scalings, clusters, model);
     if (model.fill.features() > 0) {
       context.begin_stage("missing values");
       model.fill.table.rightCols(1) = adjustment.mean;

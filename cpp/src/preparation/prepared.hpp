@@ -17,10 +17,10 @@ struct InputModel {
 
 class Prepared {
  public:
-  /// For a fit, which may use the given scalings. Fills in `model`, but for the ridges of a fit
-  /// without gaps.
+  /// For a fit, which may use the given scalings and up to `clusters`. Fills in `model`, but for
+  /// the ridges of a fit without gaps.
   Prepared(Context& context, const Source& x, const FitOptions& options,
-           const std::vector<Scaling>& scalings, InputModel& model);
+           const std::vector<Scaling>& scalings, Index clusters, InputModel& model);
   /// For new rows. `table` stands for the map's own.
   Prepared(Context& context, const Source& x, const PredictOptions& options,
            const InputModel& model, const LinearMap& map, const MatrixRef& table);

@@ -1,114 +1,89 @@
 #include "selection/clustering.hpp"
 
 #include <algorithm>
-#include <cmath>
 
-#include "selection/choice.hpp"
 #include "selection/final_fit.hpp"
 #include "selection/race.hpp"
-#include "support/errors.hpp"
 
 namespace mcap::detail {
 
-Clustering::Clustering(Context& context, const FitOptions& options, Plan plan, const Recipe& recipe,
-                       std::vector<Embedding> embeddings)
-    : context_(context),
-      options_(options),
-      plan_(std::move(plan)),
+Clustering::Clustering(Context& context, const FitOptions& options, const Plan& plan, int k,
+                       const Recipe& recipe, Embeddings embeddings)
+    : k(k),
+      plain(plain_partition(context, embeddings->front().scores, k, options.method)),
       embeddings_(std::move(embeddings)) {
-  const Matrix& scores = embeddings_[0].scores;
-  const double size = scores.cwiseAbs().maxCoeff();
-  require(size > 1e-100 && size < 1e100, "X varies on a scale of ", size,
-          ", outside 1e-100 to 1e100. Rescale X.");
-  const Index distinct = distinct_rows(scores, plan_.ks.back());
-  require(distinct >= plan_.ks.front(), "X has only ", distinct,
-          " distinct rows once projected, fewer than k = ", plan_.ks.front(), ". Lower k.");
-  plan_.limit_k(distinct);
-  plain_ = small_study(context, scores, plan_, options.method);
-  run_search(plain_ ? recipe.shapeless() : recipe);
+  run_race(context, options, plan, plain ? recipe.shapeless() : recipe.for_k(k));
 }
 
-void Clustering::run_search(const Recipe& recipe) {
-  search_ = std::make_unique<Search>(context_, options_, plan_, recipe, embeddings_);
-  ranking_ = race(*search_);
+void Clustering::run_race(Context& context, const FitOptions& options, const Plan& plan,
+                          const Recipe& recipe) {
+  search_ = std::make_unique<Search>(context, options, plan, k, recipe, *embeddings_);
+  cells = search_->enter(
+      k, [&](Covariance covariance, Index rank) { return plan.grid(covariance, k, rank); });
+  ranking = race(*search_, cells);
 }
 
 double Clustering::strength() const {
   double best = -1;
-  for (const Cell* cell : ranking_) best = std::max(best, detail::strength(*cell));
+  for (const Standing& standing : ranking) best = std::max(best, detail::strength(*standing.cell));
   return best;
 }
 
+Labels Clustering::labels_in(const Search& search) const {
+  Labels own;
+  for (const Index i : search.rows) own.push_back(labels[i]);
+  return own;
+}
+
 /// Takes the smallest q at which the mixture keeps the partition.
-bool Clustering::follow(const Separation& plain) {
-  for (Cell* cell : by_k_and_q()) {
-    if (cell->k() != plain.k || cell->fits.empty()) continue;
+bool Clustering::follow(const Labels& partition) {
+  for (Cell* cell : cells) {
+    if (cell->fits.empty()) continue;
     rows = all_rows(*cell);
-    run = final_fit(*search_, *cell, rows, plain.labels);
-    if (!run.alive() || run.memberships.labels(rows.rows()) != plain.labels) continue;
-    // Distances chose it, and not the subsamples.
-    for (Cell* other : ranking_) other->evidence.score = 0;
-    cell->evidence.score = 1;
+    run = final_fit(*search_, *cell, rows, partition);
+    if (!run.alive() || run.memberships.labels(rows.rows()) != partition) continue;
     chosen = cell;
+    // Distances chose it, and not the subsamples.
+    ranking = {{cell, 1, 1}};
+    for (Cell* other : alive(cells)) {
+      if (other != cell) ranking.push_back({other, 1, 0});
+    }
     return true;
   }
   return false;
 }
 
 bool Clustering::fit_best() {
-  context_.begin_stage("final fit");
-  if (plain_ && follow(*plain_)) return true;
-  plain_.reset();
-  for (Cell* cell : ranking_) {
-    complete(*search_, {cell});
-    rows = all_rows(*cell);
-    run = final_fit(*search_, *cell, rows);
-    if (run.alive()) {
-      chosen = cell;
-      return true;
-    }
-    cell->evidence.score = NAN;
+  search_->context.begin_stage("final fit");
+  if (plain && follow(plain->labels)) return true;
+  plain.reset();
+  for (; !ranking.empty(); ranking.erase(ranking.begin())) {
+    complete(*search_, {ranking[0].cell});
+    chosen = ranking[0].cell;
+    rows = all_rows(*chosen);
+    run = final_fit(*search_, *chosen, rows);
+    if (run.alive()) return true;
   }
   return false;
 }
 
-void Clustering::conclude() {
-  if (fit_best()) return;
-  regularised_ = true;
-  run_search(search_->recipe.lenient());
-  require(fit_best(), "X does not support k = ", plan_.ks.front(),
-          " clusters: every start lost one. Lower k.");
-}
-
-Cells Clustering::by_k_and_q() const {
-  Cells cells;
-  for (Cell& cell : search_->cells) cells.push_back(&cell);
-  std::stable_sort(cells.begin(), cells.end(), [](const Cell* a, const Cell* b) {
-    return std::pair{a->k(), a->q()} < std::pair{b->k(), b->q()};
-  });
-  return cells;
-}
-
-std::vector<Evidence> Clustering::evidence() const {
-  std::vector<Evidence> out;
-  for (const Cell* cell : by_k_and_q()) out.push_back(cell->evidence);
-  return out;
-}
-
-std::vector<Candidate> Clustering::selection() const {
-  std::vector<Candidate> out;
-  double best = 0;
-  for (const Cell* cell : by_k_and_q()) {
-    const double score = cell == chosen ? HUGE_VAL : std::fmax(cell->evidence.score, -1);
-    if (out.empty() || out.back().k != cell->k() || out.back().q != cell->q()) {
-      out.emplace_back();
-    } else if (score <= best) {
-      continue;
-    }
-    out.back() = cell->evidence.candidate;
-    best = score;
+bool Clustering::conclude() {
+  regularised = !fit_best();
+  if (regularised) {
+    run_race(search_->context, search_->options, search_->plan, search_->recipe.lenient());
+    if (!fit_best()) return false;
   }
-  return out;
+  structure = std::any_of(search_->cells.begin(), search_->cells.end(), [&](const Cell& cell) {
+    return cell.n_subsamples >= search_->options.n_subsamples &&
+           shows_structure(cell, search_->recipe);
+  });
+  const Indices order = run.mixture.heaviest_first();
+  Labels place(k);
+  for (std::int32_t j = 0; j < k; ++j) place[order[j]] = j;
+  labels = run.memberships.labels(rows.rows());
+  for (std::int32_t& label : labels) label = place[label];
+  separation = Separation(search_->context, *chosen, labels_in(*search_), structure);
+  return true;
 }
 
 }  // namespace mcap::detail

@@ -1,51 +1,54 @@
-// From the embeddings of X to one mixture in one of them.
+// From the embeddings of X to one mixture of k clusters in one of them.
 #pragma once
 
+#include <memory>
 #include <optional>
-#include <string>
 
-#include "selection/search.hpp"
+#include "selection/plain.hpp"
 #include "selection/separation.hpp"
+#include "selection/standing.hpp"
 
 namespace mcap::detail {
 
+using Embeddings = std::shared_ptr<const std::vector<Embedding>>;
+
 class Clustering {
  public:
-  /// Runs the search.
-  Clustering(Context& context, const FitOptions& options, Plan plan, const Recipe& recipe,
-             std::vector<Embedding> embeddings);
+  /// Runs the race. Refers to `plan`.
+  Clustering(Context& context, const FitOptions& options, const Plan& plan, int k,
+             const Recipe& recipe, Embeddings embeddings);
 
   /// That of its strongest model, by which random projections are compared.
   double strength() const;
 
-  /// Fits the best model that survives on all rows, and fills in what follows.
-  void conclude();
-
-  const Cell* chosen = nullptr;
-  Matrix rows;  ///< All rows, as the chosen model sees them.
-  Run<double> run;
+  /// Fits the best model that survives on all rows, and fills in what follows. False if none does.
+  bool conclude();
 
   const Search& search() const { return *search_; }
-  /// Every model tried, by k and q.
-  std::vector<Evidence> evidence() const;
-  /// The best model at each (k, q).
-  std::vector<Candidate> selection() const;
-  std::vector<std::string> warnings(const Labels& labels) const;
+
+  /// Those of the rows that a search sees.
+  Labels labels_in(const Search& search) const;
+
+  const int k;
+  Cells cells;
+  Ranking ranking;  ///< Its first is the chosen one, once concluded.
+  const Cell* chosen = nullptr;
+  std::optional<Plain> plain;  ///< If distances made the partition, and not the subsamples.
+  bool regularised = false;    ///< Whether every model collapsed until it was.
+  bool structure = false;      ///< Whether some model shows it, on all the subsamples.
+  Matrix rows;                 ///< All rows, as the chosen model sees them.
+  Run<double> run;
+  Labels labels;  ///< Of all rows. As in a result, the heaviest cluster is the first.
+  Separation separation;
 
  private:
-  void run_search(const Recipe& recipe);
-  bool follow(const Separation& plain);
+  void run_race(Context& context, const FitOptions& options, const Plan& plan,
+                const Recipe& recipe);
+  bool follow(const Labels& partition);
   bool fit_best();
-  Cells by_k_and_q() const;
 
-  Context& context_;
-  const FitOptions& options_;
-  Plan plan_;
-  std::vector<Embedding> embeddings_;
-  std::optional<Separation> plain_;
+  Embeddings embeddings_;
   std::unique_ptr<Search> search_;
-  Cells ranking_;
-  bool regularised_ = false;
 };
 
 }  // namespace mcap::detail

@@ -38,14 +38,15 @@ void fit_whole(const Search& search, const Cells& cells) {
     std::unique_ptr<Starter> starter;
     Index fresh;
   };
-  // In a race the starts ignore the seed, so that two seeds compare the same partitions.
-  const bool race = search.recipe.races();
+  const Contest& contest = search.recipe.contest;
+  const std::uint64_t seed = contest.vote ? 0 : search.options.seed;
   std::vector<Entry> entries;
   for (Cell* cell : cells) {
     if (!cell->alive() || !cell->whole.empty()) continue;
     const Problem problem = search.problem(*cell);
-    const Index fresh =
-        problem.k == 1 ? 1 : search.options.n_starts.value_or(problem.recipe.n_whole_starts());
+    const Recipe& own = problem.recipe;
+    const int usual = contest.heats && own.em.shared ? own.n_shared_whole_starts : own.n_starts;
+    const Index fresh = problem.k == 1 ? 1 : search.options.n_starts.value_or(usual);
     entries.push_back({cell, problem, {}, {}, fresh});
     cell->whole.resize(fresh + length(cell->fits));
   }
@@ -66,7 +67,7 @@ void fit_whole(const Search& search, const Cells& cells) {
       const Index i = tasks[task].second;
       Run<float>& run = cell->whole[i];
       if (run.iterations == 0) {
-        run = i < fresh ? problem.start(*starter, race ? 0 : search.options.seed, kWholeSample, i)
+        run = i < fresh ? problem.start(*starter, seed, kWholeSample, i)
                         : Run<float>(Density<float>(search.context, points, problem.k, problem.q)
                                          .evaluate(cell->fits[i - fresh]));
       }
@@ -76,7 +77,7 @@ void fit_whole(const Search& search, const Cells& cells) {
   };
   for_runs([&](const Entry& entry,
                Index i) { return i < entry.fresh || entry.problem.recipe.share_starts; },
-           race);
+           contest.heats);
   // The subsamples' fits are also everyone's last resort.
   for_runs(
       [&](const Entry& entry, Index i) {
@@ -84,7 +85,7 @@ void fit_whole(const Search& search, const Cells& cells) {
         return i >= entry.fresh &&
                std::none_of(runs.begin(), runs.end(), [](const auto& run) { return run.alive(); });
       },
-      race);
+      contest.heats);
   const auto rank_all = [&] {
     for (const Entry& entry : entries) {
       auto& runs = entry.cell->whole;
@@ -99,7 +100,7 @@ void fit_whole(const Search& search, const Cells& cells) {
 }
 
 Matrix all_rows(const Cell& cell) {
-  return cell.view->standardisation.apply(cell.view->embedding->scores.leftCols(cell.q()));
+  return cell.view->standardisation.apply(cell.view->embedding->scores.leftCols(cell.q));
 }
 
 Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows) {
@@ -126,7 +127,7 @@ Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows
 Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows,
                       const Labels& start) {
   const Points<double> points(rows);
-  Run<double> run(Memberships<double>::of(start, cell.k()));
+  Run<double> run(Memberships<double>::of(start, cell.k));
   final_em(search.problem(cell), points).advance(run, search.options.tol, search.options.max_iter);
   return run;
 }
@@ -134,12 +135,11 @@ Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows
 MatrixOf<std::int32_t> subsample_labels(const Search& search, const Cell& cell, const Matrix& rows,
                                         const Labels& labels) {
   Context& context = search.context;
-  const Index k = cell.k(), n = rows.rows();
+  const Index k = cell.k, n = rows.rows();
   const Points<float> points(rows);
   MatrixOf<std::int32_t> out(std::min<Index>(length(cell.fits), search.options.n_subsamples), n);
   context.parallel_for(out.rows(), [&](Index b, int) {
-    const Labels own =
-        Density<float>(context, points, k, cell.q()).evaluate(cell.fits[b]).labels(n);
+    const Labels own = Density<float>(context, points, k, cell.q).evaluate(cell.fits[b]).labels(n);
     const Labels name = match_labels(contingency(own, k, labels, k));
     for (Index i = 0; i < n; ++i) out(b, i) = name[own[i]];
   });

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "kernels/kernels.hpp"
 #include "support/errors.hpp"
@@ -30,8 +31,10 @@ void check_settings(const FitOptions& options) {
           "the robust method.");
   require(options.projection == Projection::Pca || options.scaling <= Scaling::None,
           "scaling is for PCA. Leave it at auto, or scale the features yourself.");
-  require(!options.k.empty(), "k is empty; give at least one number of clusters.");
-  for (const int k : options.k) require_between("k", k, 1, kMaxClusters);
+  if (!options.auto_k) {
+    require(!options.k.empty(), "k is empty; give at least one number of clusters.");
+    for (const int k : options.k) require_between("k", k, 1, kMaxClusters);
+  }
   require_between("n_subsamples", options.n_subsamples, 2, 1000);
   require_between("n_starts", options.n_starts.value_or(1), 1, 1000);
   require_between("max_iter", options.max_iter, 1, 1000000);
@@ -50,9 +53,15 @@ void check_settings(const FitOptions& options) {
 
 Plan::Plan(const FitOptions& options, const Recipe& recipe, Index rows, Index cols)
     : ks(distinct(options.k, kMaxClusters)),
-      max_q(options.max_q),
-      default_qs(options.q.empty()),
-      search_rows(rows) {
+      automatic(options.auto_k),
+      qs(distinct(options.q, kMaxDimension)),
+      search_rows(rows),
+      method_(options.method),
+      principal_(options.projection == Projection::Pca),
+      covariances_(recipe.covariances),
+      max_q_(options.max_q),
+      rows_(rows),
+      widest_(std::min({rows - 1, cols, kMaxDimension})) {
   check_settings(options);
   require(rows >= 3, "X has ", rows, " sample(s); at least 3 are needed. Samples are rows.");
   if (options.method == Method::Robust && options.max_search_rows > 0) {
@@ -60,61 +69,68 @@ Plan::Plan(const FitOptions& options, const Recipe& recipe, Index rows, Index co
   }
   subsample_rows = std::min(search_rows - 1, static_cast<Index>(options.subsample_fraction *
                                                                 static_cast<double>(search_rows)));
+  if (automatic) {
+    const Index most = std::max(search_rows / kSmallCluster, std::min(rows / 2, kMostConditions));
+    ks.resize(std::min<Index>(most, kMaxClusters));
+    std::iota(ks.begin(), ks.end(), 1);
+  }
   require(subsample_rows >= std::max(ks.front(), 2), "k = ", ks.front(),
           " is too many clusters for subsamples of ", subsample_rows, " of X's ", rows,
           " samples (rows). Lower k, or raise subsample_fraction",
           search_rows < rows ? " or max_search_rows." : ".");
   limit_k(subsample_rows);
-
-  const Index widest = std::min({rows - 1, cols, kMaxDimension});
   for (const int q : options.q) {
-    require(q >= 1 && q <= widest, "q must be between 1 and ", widest,
+    require(q >= 1 && q <= widest_, "q must be between 1 and ", widest_,
             ", the least of n - 1, p and ", kMaxDimension, "; got ", q, ".");
   }
-  // Every k shares one grid, so that each is judged in the same dimensions.
-  const int smallest = ks.size() > 1 && ks[0] == 1 ? ks[1] : ks[0];
-  qs = default_qs ? default_grid(options.method, search_rows, smallest, options.max_q) : options.q;
-  qs = distinct(qs, widest);
-  dims = qs.back();
-  if (options.projection == Projection::Pca) {
-    for (const Covariance covariance : recipe.covariances) {
-      dims = std::max<Index>(dims, grid(covariance, ks.back(), widest).back());
-    }
-    const bool small = rows <= kSmallStudy || rows < kSmallCluster * ks.back();
-    dims = std::min(widest, std::max<Index>(dims + 4, small ? 64 : 0));
-  }
+  check_memory(options, recipe, cols);
+}
 
-  const double k = ks.back(), q = static_cast<double>(dims + 8), fits = options.n_subsamples;
-  const auto n = static_cast<double>(rows), m = static_cast<double>(search_rows);
-  const double each_fit = 16 * k * m + 8 * k * q * q * static_cast<double>(ks.size());
+void Plan::check_memory(const FitOptions& options, const Recipe& recipe, Index cols) const {
+  // An automatic k seldom climbs past the second step of capacity.
+  const Index tried = automatic ? std::min(length(ks), 2 * kCapacityStep) : length(ks);
+  const int most = ks[tried - 1];
+  const std::vector<int> own = grid(Covariance::Own, ks.front(), widest_);
+  const double k = most, q = static_cast<double>(std::max(dims(ks.front()), dims(most)) + 8),
+               fits = options.n_subsamples;
+  const auto n = static_cast<double>(rows_), m = static_cast<double>(search_rows);
+  const double each_fit = 16 * k * m + 8 * k * q * q * static_cast<double>(tried);
   const bool dense_map = options.projection != Projection::Li;
   require_memory(
-      8 * static_cast<double>(cols) * (dense_map ? qs.front() + 3 : 5) +
+      8 * static_cast<double>(cols) * (dense_map ? own.front() + 3 : 5) +
           n * (16 * q * static_cast<double>(recipe.scalings.size() + 1) + 48 * k + 8 * fits) +
-          fits * (4 * m * q + static_cast<double>(qs.size()) * each_fit),
+          fits * (4 * m * q + static_cast<double>(own.size()) * each_fit),
       "This fit", "Lower n_subsamples, k, q or max_search_rows.");
 }
 
 void Plan::limit_k(Index most) { ks.erase(std::upper_bound(ks.begin(), ks.end(), most), ks.end()); }
 
+Index Plan::capacity(int k) { return round_up(std::max(k - 1, 1), kCapacityStep) + 1; }
+
+Index Plan::dims(int k) const {
+  if (!principal_) return grid(Covariance::Own, k, widest_).back();
+  Index most = 0;
+  for (const int served : {2, static_cast<int>(capacity(k))}) {
+    for (const Covariance covariance : covariances_)
+      most = std::max<Index>(most, grid(covariance, served, widest_).back());
+  }
+  const bool small = rows_ < kSmallCluster * std::max<Index>(k, kMostConditions);
+  return std::min(widest_, std::max(most + kSpareDims, small ? kDistanceDims : 0));
+}
+
 std::vector<int> Plan::grid(Covariance covariance, int k, Index rank) const {
-  if (default_qs && covariance != Covariance::Own) {
-    std::vector<int> grid = shared_grid(search_rows, k, max_q);
-    // Models at one q share the single component that they are compared with.
-    for (int& q : grid) {
-      const auto near = std::find_if(qs.begin(), qs.end(), [&](int own) {
-        return own >= k - 1 && 8 * std::abs(own - q) <= q;
-      });
-      if (near != qs.end() && ks.size() == 1) q = *near;
-    }
-    return distinct(grid, rank);
+  if (!qs.empty()) return distinct(qs, rank);
+  const std::vector<int> own = distinct(default_grid(method_, search_rows, k, max_q_), widest_);
+  if (covariance == Covariance::Own) return distinct(own, rank);
+  std::vector<int> grid = shared_grid(search_rows, k, max_q_);
+  // Models at one q share the single component that they are compared with.
+  for (int& q : grid) {
+    const auto near = std::find_if(own.begin(), own.end(), [&](int other) {
+      return other >= k - 1 && 8 * std::abs(other - q) <= q;
+    });
+    if (near != own.end()) q = *near;
   }
-  std::vector<int> grid = distinct(qs, rank);
-  if (default_qs && ks.size() > 1) {
-    // k means span k - 1 dimensions.
-    grid.erase(grid.begin(), std::lower_bound(grid.begin(), grid.end() - 1, k - 1));
-  }
-  return grid;
+  return distinct(grid, rank);
 }
 
 }  // namespace mcap::detail

@@ -1,14 +1,15 @@
-// Which models are tried, on how many subsamples, and which wins. Every model gets a few
-// subsamples, and only those near the lead get the rest.
+// Which models are tried at one k, on how many subsamples, and which wins.
 #pragma once
 
-#include "selection/search.hpp"
+#include "selection/standing.hpp"
 
 namespace mcap::detail {
 
-/// Runs the race, and leaves every model's score in its evidence. Returns the models that did not
-/// collapse, best first.
-Cells race(Search& search);
+/// The subsamples that every model gets.
+int heat_length(const Search& search);
+
+/// Every model runs the heat, and those near the lead get the rest of the subsamples.
+Ranking race(Search& search, const Cells& cells);
 
 /// Gives a model all its subsamples, and its fit to all searched rows.
 void complete(Search& search, const Cells& cells);

@@ -27,18 +27,26 @@ Recipe Recipe::of(Method method) {
   recipe.gain_cap = 1.5;
   recipe.scalings = {Scaling::None, Scaling::Standard, Scaling::Variable};
   recipe.covariances = {Covariance::Shared, Covariance::Round, Covariance::Own};
+  recipe.contest = Contest::race();
   return recipe;
 }
 
 Recipe Recipe::restricted_to(const FitOptions& options) const {
   Recipe recipe = *this;
-  const bool one_cluster =
-      std::all_of(options.k.begin(), options.k.end(), [](int k) { return k == 1; });
-  if (one_cluster || !options.q.empty() || options.projection != Projection::Pca)
+  if (!options.q.empty() || options.projection != Projection::Pca)
     recipe.scalings = {Scaling::None};
-  if (one_cluster) recipe.covariances = {Covariance::Own};
   if (options.scaling != Scaling::Auto) recipe.scalings = {options.scaling};
   if (options.covariance != Covariance::Auto) recipe.covariances = {options.covariance};
+  if (recipe.scalings.size() == 1 && recipe.covariances.size() == 1) recipe.contest = {};
+  return recipe;
+}
+
+Recipe Recipe::for_k(int k) const {
+  Recipe recipe = *this;
+  if (k > 1) return recipe;
+  recipe.scalings = {scalings.front()};
+  recipe.covariances = {covariances.back()};
+  recipe.contest = {};
   return recipe;
 }
 
@@ -70,6 +78,7 @@ Recipe Recipe::shapeless() const {
   recipe.round_roundness = 1;
   recipe.n_shared_starts = 4;
   recipe.resist = false;
+  recipe.contest = {};
   return recipe;
 }
 

@@ -4,8 +4,25 @@
 #include "mcap/fit.hpp"
 #include "mixture/em.hpp"
 #include "mixture/starts.hpp"
+#include "selection/constants.hpp"
 
 namespace mcap::detail {
+
+/// How the models at one k are compared. The defaults give each of them everything.
+struct Contest {
+  /// Subsamples hold out each row in turn, and label it, so that a few of them judge a model.
+  bool rotate = false;
+  /// Only models near the lead get every subsample, and only starts near the lead every iteration.
+  bool heats = false;
+  /// Agreement with the other models decides, and not merit alone. Their partitions then come from
+  /// starts that ignore the seed, so that two seeds compare the same ones.
+  bool vote = false;
+  double least_entropy = 0;  ///< See kLeastEntropy,
+  double luck = 0;           ///< and kLuck.
+
+  /// For several kinds of model, which are too many to try in full.
+  static Contest race() { return {true, true, true, kLeastEntropy, kLuck}; }
+};
 
 struct Recipe {
   EmRules em;
@@ -28,22 +45,20 @@ struct Recipe {
   // The models that share a covariance.
   double shared_roundness = 0.1, round_roundness = 0.7;
   int n_shared_starts = 2;
+  int n_shared_whole_starts = 10;  ///< On all searched rows, where they share no subsample's fit.
 
-  // The race, where there are several kinds of model.
   std::vector<Scaling> scalings{Scaling::None};
   std::vector<Covariance> covariances{Covariance::Own};
-  int whole_starts = 10;  ///< For a shared covariance, on all searched rows.
-  bool vote = true;       ///< Whether agreement with the other models decides, or merit alone.
+  Contest contest;
 
   static Recipe of(Method method);
 
   /// With the options' own scaling and covariance, where they give one.
   Recipe restricted_to(const FitOptions& options) const;
+  /// One cluster has nothing to choose between, so it gets the plainest kind of model.
+  Recipe for_k(int k) const;
   /// For fitting one covariance model.
   Recipe with(Covariance covariance) const;
-  bool races() const { return scalings.size() * covariances.size() > 1; }
-  /// Own covariances get fewer, since they also start from the subsamples' fits.
-  int n_whole_starts() const { return races() && em.shared ? whole_starts : n_starts; }
 
   /// The last resort, when every run collapses: components may be tiny or flat.
   Recipe lenient() const;

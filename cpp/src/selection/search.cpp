@@ -34,21 +34,35 @@ Run<float> fit_afresh(const Problem& problem, const Points<float>& points, Index
 Recipe single_component() { return Recipe::of(Method::Robust).lenient(); }
 
 void summarise(Context& context, const Labels& batch, Cell& cell) {
-  Candidate& candidate = cell.evidence.candidate;
-  candidate.stability = candidate.gain = NAN;
   if (cell.fits.size() < 2) return;
   cell.entropy = 0;
   for (const Mixture& fit : cell.fits) {
     cell.entropy -=
         fit.weights.dot(fit.weights.array().log().matrix()) / static_cast<double>(cell.fits.size());
   }
-  candidate.stability = stability(context, cell.partitions, cell.k(), cell.evidence.n_subsamples);
-  std::tie(candidate.gain, cell.gain_error) = cell.gains.mean_and_error();
-  cell.echo = echo(cell.partitions[0], cell.k(), batch);
-  if (cell.k() == 1) candidate.gain = cell.gain_error = 0;
+  cell.stability = stability(context, cell.partitions, cell.k, cell.n_subsamples);
+  std::tie(cell.gain, cell.gain_error) = cell.gains.mean_and_error();
+  cell.echo = echo(cell.partitions[0], cell.k, batch);
+  if (cell.k == 1) cell.gain = cell.gain_error = 0;
 }
 
 }  // namespace
+
+bool Cell::gains_by(double errors) const {
+  return view->rows.rows() >= kSmallCluster * k && stability >= kLeastStability &&
+         gain > std::max(kGainFloor, errors * gain_error);
+}
+
+Labels Cell::partition() const {
+  return whole.empty() ? partitions[0] : whole[0].memberships.labels(view->rows.rows());
+}
+
+Cells alive(Cells cells) {
+  cells.erase(
+      std::remove_if(cells.begin(), cells.end(), [](const Cell* cell) { return !cell->alive(); }),
+      cells.end());
+  return cells;
+}
 
 Em<float> Problem::em(const Points<float>& points) const {
   return {context, points, k, q, recipe.em, view.standardisation.scale};
@@ -91,15 +105,15 @@ struct Search::Task {
   }
 };
 
-Search::Search(Context& context, const FitOptions& options, Plan plan, Recipe recipe,
+Search::Search(Context& context, const FitOptions& options, const Plan& plan, int k, Recipe recipe,
                const std::vector<Embedding>& embeddings)
     : context(context),
       options(options),
-      plan(std::move(plan)),
+      plan(plan),
       recipe(std::move(recipe)),
+      rows(searched_rows(context, embeddings[0].scores, plan, k, options.seed)),
       views(std::min(embeddings.size(), this->recipe.scalings.size())),
-      splits_(draw_splits(this->plan, options.seed, most_subsamples(), this->recipe.races())) {
-  const Indices rows = searched_rows(context, embeddings[0].scores, this->plan, options.seed);
+      splits_(draw_splits(plan, options.seed, most_subsamples(), this->recipe.contest.rotate)) {
   for (Index i = 0; i < length(rows) && !options.batch.empty(); ++i)
     batch_.push_back(options.batch[rows[i]]);
   context.parallel_for(length(views), [&](Index v, int) {
@@ -112,23 +126,35 @@ Search::Search(Context& context, const FitOptions& options, Plan plan, Recipe re
   });
 }
 
-int Search::subsamples_to_test(Index rows) const {
+int Search::subsamples_to_test(Index count) const {
   return static_cast<int>(
-      std::max<Index>(3, ceil_div(rows, plan.search_rows - plan.subsample_rows)));
+      std::max<Index>(kFewestSubsamples, ceil_div(count, plan.search_rows - plan.subsample_rows)));
 }
 
 int Search::most_subsamples() const {
   const int given = options.n_subsamples;
-  return recipe.races() ? std::clamp(subsamples_to_test(kFinalRows), given, 6 * given) : given;
+  if (!recipe.contest.heats) return given;
+  return std::clamp(subsamples_to_test(kFinalRows), given, kDisputeMultiple * given);
 }
 
-Cell* Search::add(View& view, Covariance covariance, int k, int q) {
-  const Evidence evidence{{k, q, NAN, NAN}, view.embedding->scaling, covariance, 0, NAN, NAN};
-  return &cells.emplace_back(Cell{&view, evidence, GainTally(plan.search_rows)});
+Cells Search::enter(int k, const std::function<std::vector<int>(Covariance, Index)>& grid) {
+  // Own covariances cost the most, so they get one view: the standardised one, if there are
+  // several.
+  const View& view_for_own = views[views.size() > 1 ? 1 : 0];
+  Cells entered;
+  for (View& view : views) {
+    for (const Covariance covariance : recipe.covariances) {
+      if (covariance == Covariance::Own && &view != &view_for_own) continue;
+      for (const int q : grid(covariance, view.rows.cols()))
+        entered.push_back(
+            &cells.emplace_back(Cell{&view, covariance, k, q, GainTally(plan.search_rows)}));
+    }
+  }
+  return entered;
 }
 
 Problem Search::problem(const Cell& cell) const {
-  return {context, options, recipe.with(cell.evidence.covariance), *cell.view, cell.k(), cell.q()};
+  return {context, options, recipe.with(cell.covariance), *cell.view, cell.k, cell.q};
 }
 
 Search::Baseline Search::baseline(const View& view, int q, Index b) const {
@@ -142,9 +168,12 @@ Search::Baseline Search::baseline(const View& view, int q, Index b) const {
     out[covariance] = plain;
     const double roundness = recipe.with(covariance).em.roundness;
     if (roundness == 0) continue;
-    // Or a mixture would earn credit merely for being regularised.
+    // Or a mixture would earn credit merely for being regularised. A sphere would not do: the
+    // pieces of a long axis are round where the whole is not. Its own axes are the scores'.
     Mixture rounder = run.mixture;
-    make_rounder(rounder.scale(0), view.standardisation.scale, roundness);
+    const Vector variances = rounder.scale(0).diagonal();
+    rounder.scale(0) *= 1 - roundness;
+    rounder.scale(0).diagonal() = variances;
     const Vector density = held_out_fit(context, view.held_out[b], rounder).log_density;
     if (density.sum() > plain.sum()) out[covariance] = density;
   }
@@ -159,7 +188,7 @@ void Search::prepare(std::vector<Task>& tasks) {
     const std::pair key{task.cell->view, task.b};
     if (task.points().count() == 0 && std::find(points.begin(), points.end(), key) == points.end())
       points.push_back(key);
-    const auto [entry, added] = baselines_.try_emplace({task.cell->view, task.cell->q(), task.b});
+    const auto [entry, added] = baselines_.try_emplace({task.cell->view, task.cell->q, task.b});
     if (added) missing.push_back(entry);
   }
   context.parallel_for(length(points), [&](Index i, int) {
@@ -178,15 +207,15 @@ void Search::share_starts(std::vector<Task>& tasks) const {
   std::map<std::tuple<const View*, int, Index>, std::vector<const Task*>> families;
   std::vector<Task*> sharing;
   for (Task& task : tasks) {
-    if (task.cell->evidence.covariance != Covariance::Own || task.cell->k() == 1) continue;
-    families[{task.cell->view, task.cell->k(), task.b}].push_back(&task);
+    if (task.cell->covariance != Covariance::Own || task.cell->k == 1) continue;
+    families[{task.cell->view, task.cell->k, task.b}].push_back(&task);
     sharing.push_back(&task);
   }
   std::vector<Run<float>> better(sharing.size());
   context.parallel_for(length(sharing), [&](Index i, int) {
     const Task& task = *sharing[i];
     const Problem own = problem(*task.cell);
-    const auto& family = families.at({task.cell->view, task.cell->k(), task.b});
+    const auto& family = families.at({task.cell->view, task.cell->k, task.b});
     const Index place = std::find(family.begin(), family.end(), &task) - family.begin();
     for (const Index next : {place + 1, place - 1}) {
       if (next < 0 || next >= length(family) || !family[next]->run.alive()) continue;
@@ -208,11 +237,11 @@ void Search::share_starts(std::vector<Task>& tasks) const {
 void Search::extend(const Cells& chosen, int count) {
   std::vector<Task> tasks;
   for (Cell* cell : chosen) {
-    for (Index b = cell->evidence.n_subsamples; b < count; ++b) tasks.push_back({cell, b});
+    for (Index b = cell->n_subsamples; b < count; ++b) tasks.push_back({cell, b});
   }
   // The largest first, so that the small tasks fill the gaps at the end.
   const auto size = [](const Task& task) {
-    return std::pair{task.cell->evidence.covariance == Covariance::Own, task.cell->q()};
+    return std::pair{task.cell->covariance == Covariance::Own, task.cell->q};
   };
   std::stable_sort(tasks.begin(), tasks.end(),
                    [&](const Task& a, const Task& b) { return size(a) > size(b); });
@@ -229,20 +258,20 @@ void Search::extend(const Cells& chosen, int count) {
   context.parallel_for(length(tasks), [&](Index i, int) {
     const Timer timer(context.profile(), "scoring");
     Task& task = tasks[i];
-    const Baseline& single = baselines_.at({task.cell->view, task.cell->q(), task.b});
+    const Baseline& single = baselines_.at({task.cell->view, task.cell->q, task.b});
     if (!task.run.alive()) return;
     HeldOut fit = held_out_fit(context, task.cell->view->held_out[task.b], task.run.mixture);
     task.held_out_labels = std::move(fit.labels);
-    if (!single.empty()) task.gains = fit.log_density - single.at(task.cell->evidence.covariance);
+    if (!single.empty()) task.gains = fit.log_density - single.at(task.cell->covariance);
   });
   for (Task& task : tasks) {
     Cell& cell = *task.cell;
-    ++cell.evidence.n_subsamples;
+    ++cell.n_subsamples;
     if (!task.run.alive()) continue;
     const Split& split = splits_[task.b];
     Labels& labels = cell.partitions.emplace_back(plan.search_rows, -1);
     for (Index r = 0; r < length(split.train); ++r) labels[split.train[r]] = task.labels[r];
-    for (Index r = 0; recipe.races() && r < length(split.held_out); ++r) {
+    for (Index r = 0; recipe.contest.rotate && r < length(split.held_out); ++r) {
       labels[split.held_out[r]] = task.held_out_labels[r];
     }
     if (task.gains.size() > 0) cell.gains.add(split.held_out, task.gains);

@@ -18,25 +18,35 @@ struct View {
   std::vector<Points<float>> train, held_out;  ///< For each subsample so far.
 };
 
-/// One model: a view, a covariance, k and q.
+/// One model, and what its fits to subsamples have shown so far.
 struct Cell {
   View* view;
-  Evidence evidence;
+  Covariance covariance;
+  int k, q;
   GainTally gains;
-  double echo = 0;  ///< Of the batches, in its first partition: their covariances may differ too.
+  int n_subsamples = 0;
+  double stability = NAN;  ///< NaN, as is the gain, unless two fits survive.
+  double gain = NAN;
   double gain_error = 0;  ///< The gain's standard error over samples.
   double entropy = 0;  ///< Of the cluster weights, averaged over the fits: log k if all are equal.
-  /// From the subsamples that did not collapse. Held-out rows are labelled in a race, and else -1.
+  double echo = 0;  ///< Of the batches, in its first partition: their covariances may differ too.
+  /// From the subsamples that did not collapse. Held-out rows are -1 unless the subsamples rotate.
   std::vector<Mixture> fits = {};
   std::vector<Labels> partitions = {};
   std::vector<Run<float>> whole = {};  ///< Fits to all searched rows, best first.
 
-  int k() const { return evidence.candidate.k; }
-  int q() const { return evidence.candidate.q; }
-  bool alive() const { return !std::isnan(evidence.candidate.stability); }
+  bool alive() const { return !std::isnan(stability); }
+  /// Whether the gain is more than so many standard errors, on rows enough to tell, and from fits
+  /// that have something in common.
+  bool gains_by(double errors) const;
+  /// The fit to all searched rows if there is one, or else that to the first subsample.
+  Labels partition() const;
 };
 
 using Cells = std::vector<Cell*>;
+
+/// Those whose fits did not collapse.
+Cells alive(Cells cells);
 
 /// How the fits of one model are started and run.
 struct Problem {
@@ -58,32 +68,32 @@ struct Problem {
 /// Best first; collapsed runs last.
 void rank_runs(std::vector<Run<float>>& runs);
 
-constexpr Index kHeatRows = 150, kFinalRows = 1500;  ///< Held-out rows that test a model.
-
 class Search {
  public:
-  /// Refers to `embeddings`.
-  Search(Context& context, const FitOptions& options, Plan plan, Recipe recipe,
+  /// For any k within the capacity of this one. Refers to `plan` and `embeddings`.
+  Search(Context& context, const FitOptions& options, const Plan& plan, int k, Recipe recipe,
          const std::vector<Embedding>& embeddings);
   Search(const Search&) = delete;
   Search& operator=(const Search&) = delete;
   ~Search() = default;
 
-  /// Evidence is as precise as the held-out rows are many. This many subsamples, or three, hold out
-  /// `rows` between them.
-  int subsamples_to_test(Index rows) const;
+  /// Evidence is as precise as the held-out rows are many. This many subsamples hold out `count`
+  /// between them.
+  int subsamples_to_test(Index count) const;
   /// The most that a model can get: n_subsamples, or more to settle a dispute on few rows.
   int most_subsamples() const;
 
-  Cell* add(View& view, Covariance covariance, int k, int q);
+  /// Enters the models for k clusters: each kind at the dimensions that `grid` gives it.
+  Cells enter(int k, const std::function<std::vector<int>(Covariance, Index rank)>& grid);
   /// Brings each cell's evidence up to that of the first `count` subsamples.
   void extend(const Cells& cells, int count);
   Problem problem(const Cell& cell) const;
 
   Context& context;
   const FitOptions& options;
-  const Plan plan;
+  const Plan& plan;
   const Recipe recipe;
+  const Indices rows;  ///< Those of X that are searched.
   std::vector<View> views;
   std::deque<Cell> cells;
 

@@ -2,73 +2,119 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
-#include "mixture/starts.hpp"
+#include "selection/agreement.hpp"
+#include "selection/gap.hpp"
 
 namespace mcap::detail {
 namespace {
 
-/// 0 as soon as the partition proves not to be plain.
-double separation_ratio(Context& context, const Matrix& scores, const Labels& labels) {
-  double within = 0, between = HUGE_VAL;
-  for (Index i = 0; i < scores.rows(); ++i) {
-    context.check();
-    for (Index j = 0; j < i; ++j) {
-      const double distance = (scores.row(i) - scores.row(j)).norm();
-      if (labels[i] == labels[j]) {
-        within = std::max(within, distance);
-      } else {
-        between = std::min(between, distance);
-      }
-    }
-    if (within >= between) return 0;
-  }
-  return between / within;
+/// The mean adjusted Rand index of the subsample fits with two clusters, on those clusters' rows.
+double reproduced(const std::vector<Matrix>& tables, Index a, Index b) {
+  double total = 0;
+  for (const Matrix& table : tables) total += adjusted_rand(take_rows(table, {a, b}));
+  return total > 0 ? total / static_cast<double>(tables.size()) : 0;
 }
 
-Index smallest_group(const Labels& labels, int k) {
-  Indices sizes(k, 0);
-  for (const auto label : labels) ++sizes[label];
-  return *std::min_element(sizes.begin(), sizes.end());
+/// Gives both clouds the lesser of their names.
+void unite(Labels& cloud, Index a, Index b) {
+  const std::int32_t kept = std::min(cloud[a], cloud[b]), lost = std::max(cloud[a], cloud[b]);
+  std::replace(cloud.begin(), cloud.end(), lost, kept);
 }
 
 }  // namespace
 
-bool Separation::decisive() const {
-  return static_cast<double>(length(labels) - k) * std::log(ratio) > std::log(100.0);
+Separation::Separation(Context& context, const Cell& cell, const Labels& labels, bool structure)
+    : pairs_(Matrix::Zero(cell.k, cell.k)), shapes_(pairs_), shares_(Vector::Zero(cell.k)) {
+  const Timer timer(context.profile(), "gaps");
+  const Index k = cell.k, n = length(labels);
+  std::vector<Indices> members(k);
+  for (const Index i : Random(0, Stream::Gaps).permutation(n)) {
+    shares_[labels[i]] += 1 / static_cast<double>(n);
+    if (length(members[labels[i]]) < kGapRows) members[labels[i]].push_back(i);
+  }
+  if (k == 1) return;
+
+  const View& view = *cell.view;
+  const Index dims = std::min(view.rows.cols(), std::max<Index>(cell.q, kGapDims));
+  const Vector units =
+      view.standardisation.scale.head(dims) / view.standardisation.scale.maxCoeff();
+  std::vector<Members> clusters(k);
+  Indices sizes(k);
+  context.parallel_for(k, [&](Index j, int) {
+    clusters[j] = Members(take_rows(view.rows.leftCols(dims), members[j]) * units.asDiagonal());
+    sizes[j] = clusters[j].rows.rows();
+  });
+  const bool shapes = structure && cell.covariance == Covariance::Own;
+  std::vector<Matrix> tables;
+  for (Index b = 0; shapes && b < length(cell.partitions); ++b)
+    tables.push_back(contingency(labels, k, cell.partitions[b], k));
+  context.parallel_for(k * k, [&](Index task, int) {
+    const Index a = task / k, b = task % k;
+    if (a >= b) return;
+    const Gap gap = gap_between(context, clusters[a], clusters[b], shapes ? cell.q : 0);
+    if (gap.in_shape > 0) shapes_(a, b) = std::min(gap.in_shape * reproduced(tables, a, b), 1.0);
+    pairs_(a, b) = pairs_(b, a) = std::max(gap.in_position, shapes_(a, b));
+  });
+  join_clusters(sizes);
 }
 
-Index distinct_rows(const Matrix& scores, Index most) {
-  Indices distinct;
-  for (Index i = 0; i < scores.rows() && length(distinct) < most; ++i) {
-    const bool seen = std::any_of(distinct.begin(), distinct.end(), [&](Index j) {
-      return (scores.row(i) - scores.row(j)).norm() <= 1e-11 * scores.row(j).norm();
-    });
-    if (!seen) distinct.push_back(i);
+/// Prim's algorithm. A single row is no cloud, and must not bridge two.
+void Separation::join_clusters(const Indices& sizes) {
+  std::vector<Join> open;
+  for (Index j = 0; j < length(sizes); ++j) {
+    if (sizes[j] > 1) open.push_back({j, j, HUGE_VAL});
   }
-  return length(distinct);
+  const auto nearer = [](const Join& x, const Join& y) { return x.gap < y.gap; };
+  while (!open.empty()) {
+    const auto nearest = std::min_element(open.begin(), open.end(), nearer);
+    const Join next = *nearest;
+    open.erase(nearest);
+    if (next.a != next.b) joins_.push_back(next);
+    for (Join& join : open) {
+      if (pairs_(next.b, join.b) < join.gap) join = {next.b, join.b, pairs_(next.b, join.b)};
+    }
+  }
+  std::stable_sort(joins_.begin(), joins_.end(), nearer);
 }
 
-std::optional<Separation> small_study(Context& context, const Matrix& scores, const Plan& plan,
-                                      Method method) {
-  const Index n = scores.rows();
-  const int most = plan.ks.back();
-  if (most > 1 && distinct_rows(scores, most + 1) == most) {
-    return Separation{most, farthest_first(context, scores, most), HUGE_VAL};
+double Separation::share_together(const Matrix& weights) const {
+  double all = 0;
+  for (Index j = 0; j < shares_.size(); ++j) all += shares_[j] * weights.row(j).dot(shares_);
+  return shares_.squaredNorm() / all;
+}
+
+double Separation::purity() const {
+  return share_together((1 - pairs_.array() / kCleanGap).max(0.0));
+}
+
+double Separation::cut_share() const {
+  return 1 - share_together((pairs_.array() < kApart).cast<double>());
+}
+
+double Separation::clarity() const {
+  Labels cloud = clouds(0);
+  Vector mass = shares_;
+  double total = 0, entropy = 1e-300;
+  for (const Join& join : joins_) {
+    const double a = mass[cloud[join.a]], b = mass[cloud[join.b]];
+    const double lost = a * std::log1p(b / a) + b * std::log1p(a / b);
+    total += lost * join.gap;
+    entropy += lost;
+    unite(cloud, join.a, join.b);
+    mass[cloud[join.a]] = a + b;
   }
-  const bool given = plan.ks.size() == 1;
-  for (auto k = plan.ks.rbegin(); k != plan.ks.rend() && *k > 1; ++k) {
-    const bool all_small = n < kSmallCluster * *k;
-    if (!all_small && !(given && method == Method::Robust && n <= kSmallStudy)) break;
-    // If a plain partition exists, this is it.
-    Separation found{*k, farthest_first(context, scores, *k), 0};
-    // A group of one is an outlier, not a condition.
-    const Index smallest = smallest_group(found.labels, *k);
-    if (smallest < 2 || smallest >= kSmallCluster) continue;
-    found.ratio = separation_ratio(context, scores, found.labels);
-    if (found.marked() || (given && found.ratio > 1)) return found;
+  return total / entropy;
+}
+
+Labels Separation::clouds(double limit) const {
+  Labels cloud(shares_.size());
+  std::iota(cloud.begin(), cloud.end(), 0);
+  for (const Join& join : joins_) {
+    if (join.gap < limit) unite(cloud, join.a, join.b);
   }
-  return std::nullopt;
+  return cloud;
 }
 
 }  // namespace mcap::detail

@@ -1,69 +1,103 @@
-// What a fit has to say against itself.
+#include "selection/warnings.hpp"
+
 #include <algorithm>
 #include <cmath>
+#include <map>
 
-#include "selection/choice.hpp"
-#include "selection/clustering.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
 namespace {
 
-constexpr double kUnstableBelow = 0.7;
-
 double two_digits(double value) { return std::round(100 * value) / 100; }
+
+std::string too_few_samples(const Clustering& fit) {
+  const Index n = length(fit.labels);
+  const Plan& plan = fit.search().plan;
+  if (fit.plain) {
+    if (fit.plain->decisive()) return {};
+    return message("With ", n,
+                   " samples, there are too few to test the clusters. They were split by "
+                   "distance: the nearest samples of two clusters are ",
+                   two_digits(fit.plain->ratio), " times as far apart as the farthest within one.");
+  }
+  const bool untested = fit.k == 1 && n <= kSmallStudy && n < kSmallCluster * plan.ks.back();
+  if (plan.ks.back() == 1 || (n >= kSmallCluster * std::max(fit.k, 2) && !untested)) return {};
+  return message("With ", n,
+                 " samples, there are too few to find or count clusters that are not plainly "
+                 "separate. Treat k = ",
+                 fit.k, " and the labels as a guess.");
+}
+
+/// A sentence that names the clusters which are not apart, if they matter.
+std::string not_apart(const Separation& separation) {
+  const bool doubtful = separation.widest() < kDoubtfulGap;
+  if (!doubtful && separation.cut_share() < kCutShare) return {};
+  std::map<std::int32_t, Indices> clouds;
+  const Labels cloud = separation.clouds(doubtful ? kDoubtfulGap : kApart);
+  for (Index j = 0; j < length(cloud); ++j) clouds[cloud[j]].push_back(j);
+  std::string text;
+  for (const auto& [first, clusters] : clouds) {
+    if (clusters.size() < 2) continue;
+    const bool opens = text.empty();
+    text += opens ? "Clusters " : ", nor are ";
+    for (const Index j : clusters)
+      text += message(j == first ? "" : (j == clusters.back() ? " and " : ", "), j);
+    if (opens) text += " are not apart";
+  }
+  if (text.empty()) return {};
+  return text +
+         ": no clear gap lies between them, so they may be cuts through one cloud or along a "
+         "gradient. See separation.";
+}
+
+/// The gravest doubt about the partition, and then which clusters it touches.
+std::string doubt_about(const Clustering& fit) {
+  if (fit.k == 1 || (fit.plain && fit.plain->marked)) return {};
+  const double stability = fit.chosen->stability;
+  const bool stable = fit.plain || stability >= kUnstableBelow;
+  const bool convinces = fit.structure || (stable && fit.separation.widest() >= kConvincingGap);
+  std::string text;
+  if (!convinces && fit.search().plan.ks.front() > 1) {
+    text = message("No cluster structure was found: on held-out samples, ", fit.k,
+                   " clusters fit no better than one. The labels may be an arbitrary cut.");
+  } else if (!convinces) {
+    text = message("The evidence for ", fit.k,
+                   " clusters is weak: the samples thin out between them, but held-out samples do "
+                   "not confirm it. Check the clusters on other data.");
+  } else if (!stable) {
+    text = message(
+        "The partition is unstable: fits to subsamples agree with an adjusted Rand index of only ",
+        two_digits(stability),
+        ". Judge each sample by sample_stability, not by its responsibilities, and consider "
+        "another k.");
+  }
+  const std::string cuts = not_apart(fit.separation);
+  return text + (text.empty() || cuts.empty() ? "" : " ") + cuts;
+}
 
 }  // namespace
 
-std::vector<std::string> Clustering::warnings(const Labels& labels) const {
-  std::vector<std::string> out;
-  const Index n = length(labels), k = chosen->k();
-  const bool few = n < kSmallCluster * std::max<Index>(k, 2) ||
-                   (n <= kSmallStudy && n < kSmallCluster * plan_.ks.back());
-  if (plain_ && !plain_->decisive()) {
-    out.push_back(message("With ", n,
-                          " samples, there are too few to test the clusters. They were split by "
-                          "distance: the nearest samples of two clusters are ",
-                          two_digits(plain_->ratio),
-                          " times as far apart as the farthest within one."));
-  } else if (!plain_ && few && plan_.ks.back() > 1) {
-    out.push_back(message("With ", n,
-                          " samples, there are too few to find or count clusters that are not "
-                          "plainly separate. Treat k = ",
-                          k, " and the labels as a guess."));
-  }
-
-  const bool structure = std::any_of(ranking_.begin(), ranking_.end(), [&](const Cell* cell) {
-    return cell->k() == k && cell->evidence.n_subsamples >= options_.n_subsamples &&
-           shows_structure(*cell, search_->recipe);
-  });
-  const double stability = chosen->evidence.candidate.stability;
-  if (k > 1 && !structure && !(plain_ && plain_->marked())) {
-    out.push_back(message("No cluster structure was found: on held-out samples, ", k,
-                          " clusters fit no better than one. The labels may be an arbitrary cut."));
-  } else if (!plain_ && stability < kUnstableBelow) {
-    out.push_back(message(
-        "The partition is unstable: fits to subsamples agree with an adjusted Rand index of only ",
-        two_digits(stability),
-        ". Judge each sample by sample_stability, not by its "
-        "responsibilities, and consider another k."));
-  }
-
-  if (run.outcome != Outcome::Converged) {
-    out.push_back(message("EM did not converge in ", options_.max_iter,
+std::vector<std::string> warnings_of(const Clustering& fit) {
+  const Search& search = fit.search();
+  std::vector<std::string> out{too_few_samples(fit), doubt_about(fit)};
+  out.erase(std::remove(out.begin(), out.end(), ""), out.end());
+  if (fit.run.outcome != Outcome::Converged) {
+    out.push_back(message("EM did not converge in ", search.options.max_iter,
                           " iterations. Raise max_iter or tol."));
   }
-  std::vector<bool> used(k);
-  for (const auto label : labels) used[label] = true;
+  std::vector<bool> used(fit.k);
+  for (const auto label : fit.labels) used[label] = true;
   if (const auto empty = std::count(used.begin(), used.end(), false); empty > 0) {
     out.push_back(
-        message("No sample is labelled with ", empty, " of the ", k, " clusters. Lower k."));
+        message("No sample is labelled with ", empty, " of the ", fit.k, " clusters. Lower k."));
   }
-  if (const Index rank = chosen->view->rows.cols(); !plan_.default_qs && plan_.qs.back() > rank) {
-    out.push_back(message("X has rank ", rank, " once projected, so q = ", plan_.qs.back(),
+  const std::vector<int>& qs = search.plan.qs;
+  if (const Index rank = fit.chosen->view->rows.cols(); !qs.empty() && qs.back() > rank) {
+    out.push_back(message("X has rank ", rank, " once projected, so q = ", qs.back(),
                           " was lowered to that."));
   }
-  if (regularised_) {
+  if (fit.regularised) {
     out.emplace_back(
         "Some cluster has too few distinct samples for a covariance of its own, so the "
         "covariances were regularised and tiny clusters allowed. Lower k or q.");

@@ -40,6 +40,14 @@ inline Matrix take_rows(const MatrixRef& matrix, const Indices& rows) {
   return out;
 }
 
+/// The places of the values, from the smallest up. Ties keep their order.
+inline Indices ascending(const Vector& values) {
+  Indices order = first_indices(values.size());
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index i, Index j) { return values[i] < values[j]; });
+  return order;
+}
+
 /// The value of the given rank, counting from 0 at the smallest.
 inline double order_statistic(Vector values, Index rank) {
   std::nth_element(values.data(), values.data() + rank, values.data() + values.size());

@@ -11,7 +11,16 @@
 namespace mcap::detail {
 
 /// Keeps the streams of different stages apart under one seed.
-enum class Stream : std::uint8_t { Projection, Solver, SearchRows, Subsample, Start, Folds };
+enum class Stream : std::uint8_t {
+  Projection,
+  Solver,
+  SearchRows,
+  Subsample,
+  Start,
+  Folds,
+  Gaps,
+  Depth
+};
 
 /// SplitMix64. A stream is named by what it is for, never by the thread that draws it.
 class Random {

@@ -1,0 +1,73 @@
+"""`plot.embedding`."""
+
+from typing import Any
+
+import numpy as np
+
+from mcap import _checks
+from mcap._optional import need
+from mcap._result import Result
+from mcap.plot import _views as views
+from mcap.plot._canvas import PLAIN, legend, open_axes, style
+
+
+def _view(result: Result, dims: tuple[int, int] | None) -> views.View:
+    if result.q == 1:
+        name = views.components(result, [0, 0]).labels[0]
+        return views.View(np.c_[result.embedding, result.labels], (name, "cluster"))
+    if dims is None:
+        return views.clearest(result)
+    axes = [_checks.integer("dims", dim, low=0) for dim in dims]
+    if len(axes) != 2 or axes[0] == axes[1] or max(axes) >= result.q:
+        raise ValueError(f"dims must be two different dimensions below q = {result.q}.")
+    return views.components(result, axes)
+
+
+def embedding(result: Result, *, dims: tuple[int, int] | None = None, ax: Any = None) -> Any:
+    """The samples, in the view in which the fitted mixture tells its clusters apart best.
+
+    That is the plane of the embedding in which they overlap least, with an ellipse that holds 90%
+    of each component; or, where covariances differ in more directions than a plane shows, the
+    samples' distances from the clusters. Any cut of the data looks its best in such a view, so it
+    is no evidence that the clusters are real.
+
+    Up to 30 samples are shown by name. If q is 1, they are drawn against their cluster.
+
+    Parameters
+    ----------
+    dims : (int, int), optional
+        Two of the embedding's dimensions, from 0, to draw instead.
+    """
+    view = _view(result, dims)
+    ax = open_axes(result.warnings, ax)
+    dof = result._dof
+    squared_radius = (dof - 2) * (10 ** (2 / dof) - 1) if dof else 2 * np.log(10)
+    angles = np.linspace(0, 2 * np.pi, 100)
+    circle = np.sqrt(squared_radius) * np.c_[np.cos(angles), np.sin(angles)]
+    for j in range(result.k):
+        members = view.points[result.labels == j]
+        label = f"{j} (n = {len(members)})"
+        size = np.clip(5000 / min(len(view.points), 10 * len(members) + 1), 3, 25)
+        ax.scatter(*members.T, s=size, alpha=0.75, linewidths=0, label=label, **style(j))
+        if (plane := view.directions) is not None:
+            root = np.linalg.cholesky(plane.T @ result.covariances[j] @ plane)
+            outline = result.means[j] @ plane + circle @ root.T
+            ax.plot(*outline.T, color=style(j)["color"], linewidth=1)
+        if result.k > 7 and len(members) and len(view.points) > 30:
+            box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.7}
+            ax.text(*np.median(members, 0), j, ha="center", va="center", size="small", bbox=box)
+    if result.sample_names is not None and len(view.points) <= 30:
+        for name, point in zip(result.sample_names, view.points, strict=True):
+            ax.text(*point, f" {name}", fontsize="xx-small", **PLAIN)
+    ax.set(xlabel=view.labels[0], ylabel=view.labels[1])
+    if view.logarithmic:
+        ax.set(xscale="log", yscale="log")
+        ticker = need("matplotlib.ticker")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
+    legend(ax, title="cluster", fontsize="small", ncols=1 + result.k // 19)
+    for handle in ax.get_legend().legend_handles:
+        handle.set_sizes([36])
+    return ax
