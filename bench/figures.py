@@ -36,19 +36,26 @@ def overview() -> None:
 
 def guide() -> None:
     adata = scanpy.datasets.pbmc68k_reduced()
-    result = mcap.fit(adata, range(2, 9))
+    result = mcap.fit(adata, "auto")
     common = (adata.raw.X > 0).toarray().mean(axis=0) > 0.3
     figure = plt.figure(figsize=(11, 12), layout="constrained")
     rows: Any = figure.subfigures(3, height_ratios=[1, 1.25, 1])
-    panels = [*rows[0].subfigures(1, 2), rows[1], *rows[2].subfigures(1, 2)]
-    axes = {name: panel.subplots() for name, panel in zip("abcde", panels, strict=True)}
+    panels = [
+        *rows[0].subfigures(1, 2),
+        *rows[1].subfigures(1, 2, width_ratios=[3, 2]),
+        *rows[2].subfigures(1, 2),
+    ]
+    axes = {name: panel.subplots() for name, panel in zip("abcfde", panels, strict=True)}
     mcap.plot.embedding(result, ax=axes["a"])
     mcap.plot.selection(result, ax=axes["b"])
     mcap.plot.markers(adata, result, ax=axes["c"])
+    mcap.plot.levels(result, ax=axes["f"])
     mcap.plot.consensus(result, ax=axes["d"])
     mcap.plot.network(mcap.networks(adata, result, features=common)[0], ax=axes["e"])
     for ax, name in zip(
-        axes.values(), ["embedding", "selection", "markers", "consensus", "network"], strict=True
+        axes.values(),
+        ["embedding", "selection", "markers", "levels", "consensus", "network"],
+        strict=True,
     ):
         ax.set_title(f"plot.{name}")
     save_figure(figure, "plots")

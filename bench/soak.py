@@ -51,7 +51,7 @@ def random_fit(seed: int) -> str:
         extras["batch"] = np.arange(len(X)) % rng.integers(1, 4)
     X = sparse.csr_array(X) if rng.random() < 0.25 else X
     choices: dict[str, list[Any]] = {
-        "k": [1, 2, 2, 3, 5, 9, range(1, 5)],
+        "k": [1, 2, 2, 3, 5, 9, range(1, 5), "auto"],
         "method": ["robust", "paper"],
         "projection": ["pca", "pca", "pca", "gaussian", "achlioptas", "li"],
         "q": [None, None, None, 1, 4, [2, 20]],

@@ -44,7 +44,9 @@ def on_labelled(inputs: Inputs) -> None:
     scores = np.array(each(_own_scores, cases))
     columns = ["k given", "k chosen", "best level"]
     report("Mean adjusted Rand index", columns, cases, scores[:, :3].tolist())
-    clear = [values[3:].tolist() if values[0] >= CLEAR else [] for values in scores]
+    clear: list[list[float]] = [
+        values[3:].tolist() if values[0] >= CLEAR else [] for values in scores
+    ]
     report("Clear problems reported with no warning", ["k chosen", "k given"], cases, clear)
 
 

@@ -16,8 +16,8 @@ from mcap._storage import EVIDENCE, SELECTION
 from mcap._typing import Array
 
 COUNTS_HINT = (
-    "X looks like raw counts, whose largest features will dominate. Scale each sample to the same "
-    "total and log-transform first (scanpy.pp.normalize_total and log1p, or np.log1p)."
+    "X looks like raw counts, whose largest features will dominate. Scale each sample to the "
+    "median total and log-transform first (scanpy.pp.normalize_total and log1p, or np.log1p)."
 )
 
 

@@ -147,7 +147,10 @@ def _check_members(arrays: dict[str, Array]) -> dict[str, int]:
 
 
 def _levels(arrays: dict[str, Array]) -> dict[int, Array]:
-    ks, labels = arrays.get("level_ks", np.zeros(0)).tolist(), arrays.get("level_labels", [])
+    ks, labels = (
+        arrays.get("level_ks", np.zeros(0)).tolist(),
+        arrays.get("level_labels", np.zeros(0)),
+    )
     if len(set(ks) - {len(arrays["weights"])}) != len(labels) or len(ks) != len(labels):
         raise damaged("the levels do not match their labels")
     levels = dict(zip(ks, labels, strict=True))

@@ -109,12 +109,13 @@ Index Plan::capacity(int k) { return round_up(std::max(k - 1, 1), kCapacityStep)
 
 Index Plan::dims(int k) const {
   if (!principal_) return grid(Covariance::Own, k, widest_).back();
+  // Few clusters are spared the dimensions of many, which on few rows would cost a tenth more.
   Index most = 0;
-  for (const int served : {2, static_cast<int>(capacity(k))}) {
+  for (const int served : {2, k <= kEveryKUpTo ? kEveryKUpTo : static_cast<int>(capacity(k))}) {
     for (const Covariance covariance : covariances_)
       most = std::max<Index>(most, grid(covariance, served, widest_).back());
   }
-  const bool small = rows_ < kSmallCluster * std::max<Index>(k, kMostConditions);
+  const bool small = rows_ <= kSmallStudy || rows_ < kSmallCluster * k;
   return std::min(widest_, std::max(most + kSpareDims, small ? kDistanceDims : 0));
 }
 
