@@ -111,6 +111,7 @@ class Chooser {
   /// Null once there are levels enough, or nothing of worth is left. Ties go to the smaller k.
   Option* worthiest() {
     std::vector<const Appraisal*> taken;
+    taken.reserve(levels_.size());
     for (const Option* level : levels_) taken.push_back(&level->appraisal);
     Option* best = nullptr;
     double most = taken.empty() ? -1 : kLeastFinerWorth;
