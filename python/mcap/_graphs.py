@@ -1,6 +1,5 @@
 """What `networks` gives."""
 
-import sys
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, overload
@@ -183,8 +182,8 @@ class Networks(Sequence[Network]):
     def __reversed__(self) -> Iterator[Network]:
         return reversed(self._clusters)
 
-    def index(self, value: Any, start: int = 0, stop: int = sys.maxsize) -> int:
-        return self._clusters.index(value, start, stop)
+    def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
+        return self._clusters.index(value, start, len(self) if stop is None else stop)
 
     def __repr__(self) -> str:
         pairs = zip(self.labels, self, strict=True)
