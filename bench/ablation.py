@@ -38,7 +38,7 @@ def labels(X: Array, k: int, seed: int, changes: dict[str, Any]) -> Array:
     for name, value in changes.items():
         owner = next(x for x in (recipe.em, recipe.contest, recipe) if hasattr(x, name))
         setattr(owner, name, value)
-    return np.asarray(_core.fit(X, options, None, None, recipe)["labels"])
+    return np.asarray(_core.fit(X, options, None, None, recipe)["fields"]["labels"])
 
 
 def _scores(case: Case) -> list[float]:

@@ -360,10 +360,3 @@ def test_a_long_call_shows_progress_within_a_cluster(estimator):
     assert done == sorted(done)
     assert (done[0], done[-1]) == (0, 1)
     assert len(set(done)) > 2
-
-
-def test_index_takes_what_any_sequences_does(groups, fitted):
-    nets = mcap.networks(groups[0], fitted, estimator=None)
-    assert [nets.index(nets[2], *span) for span in ((), (0, None), (1, 3), (-1,))] == [2] * 4
-    with pytest.raises(ValueError, match="not in"):
-        nets.index(nets[2], 0, 2)

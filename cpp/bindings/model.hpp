@@ -6,10 +6,12 @@
 
 namespace mcap::bindings {
 
+py::dict axes_of_parts();
+
 /// Moves the model's arrays into `out`.
 void export_model(detail::Model& model, py::dict& out);
 
 /// All but the table, which is large, and the subsamples' labels, which predict does not read.
-detail::Model import_model(const py::handle& result);
+detail::Model import_model(const py::dict& result, Index q, Index n_batches);
 
 }  // namespace mcap::bindings

@@ -1,4 +1,5 @@
 // mcap._core. Conversion, the GIL and signals only; the Python package checks types first.
+// python/mcap/_core.pyi has the type of every dict that crosses.
 #include <pybind11/stl.h>
 
 #include "api/networks.hpp"
@@ -7,6 +8,8 @@
 #include "internals.hpp"
 #include "model.hpp"
 #include "options.hpp"
+#include "preparation/ranks.hpp"
+#include "selection/constants.hpp"
 #include "sources.hpp"
 
 namespace mcap::bindings {
@@ -15,6 +18,7 @@ namespace {
 using detail::Context;
 using detail::length;
 using detail::Source;
+using py::literals::operator""_a;  // NOLINT(misc-unused-using-decls): it is used.
 
 /// Runs work(context, source) without the GIL.
 template <class Work>
@@ -53,7 +57,9 @@ py::dict fit(const py::handle& data, const FitOptions& options, const py::handle
   py::dict out;
   out["scaling"] = name(result.scaling);
   out["covariance"] = name(result.covariance);
-  out["evidence"] = evidence;
+  out["method"] = name(options.method);
+  out["projection"] = name(options.projection);
+  out["seed"] = options.seed;
   out["labels"] = own(std::move(result.labels));
   out["responsibilities"] = own(std::move(result.responsibilities), {n, k});
   out["embedding"] = own(std::move(result.embedding), {n, q});
@@ -63,9 +69,7 @@ py::dict fit(const py::handle& data, const FitOptions& options, const py::handle
   out["log_likelihood"] = result.log_likelihood;
   out["converged"] = result.converged;
   out["n_iter"] = result.n_iter;
-  out["selection"] = selection;
   out["sample_stability"] = own(std::move(result.sample_stability));
-  out["warnings"] = result.warnings;
   out["separation"] = own(std::move(result.separation), {k, k});
   const py::dict levels;
   for (Index l = 1; l < length(result.levels); ++l)
@@ -74,19 +78,20 @@ py::dict fit(const py::handle& data, const FitOptions& options, const py::handle
   out["_novelty"] = own(std::move(result.novelty));
   out["_outliers"] = own(std::move(result.outliers));
   export_model(model, out);
-  return out;
+  return py::dict("fields"_a = out, "selection"_a = selection, "evidence"_a = evidence,
+                  "warnings"_a = result.warnings);
 }
 
-py::dict predict(const py::handle& data, const py::handle& fitted, const PredictOptions& options,
-                 const py::handle& n_threads) {
+py::dict predict(const py::handle& data, const py::dict& fitted, Index n_batches,
+                 const PredictOptions& options, const py::handle& n_threads) {
   FitResult result;
-  result.weights = to_vector<double>(fitted.attr("weights"));
-  result.means = to_vector<double>(fitted.attr("means"));
-  result.covariances = to_vector<double>(fitted.attr("covariances"));
-  result.k = fitted.attr("k").cast<int>();
-  result.q = fitted.attr("q").cast<int>();
-  const detail::Model model = import_model(fitted);
-  const auto table = fitted.attr("_table").cast<Array<double>>();
+  result.weights = to_vector<double>(fitted["weights"]);
+  result.means = to_vector<double>(fitted["means"]);
+  result.covariances = to_vector<double>(fitted["covariances"]);
+  result.k = static_cast<int>(result.weights.size());
+  result.q = static_cast<int>(matrix_of(fitted["means"].cast<Array<double>>()).cols());
+  const detail::Model model = import_model(fitted, result.q, n_batches);
+  const auto table = fitted["_table"].cast<Array<double>>();
   Prediction prediction =
       on_source(data, execution_of(n_threads, py::none()), [&](Context& context, const Source& x) {
         return detail::predict(context, x, result, model, matrix_of(table), options);
@@ -102,9 +107,16 @@ py::dict predict(const py::handle& data, const py::handle& fitted, const Predict
   return out;
 }
 
-py::tuple csr_parts(Precision precision) {
-  return py::make_tuple(own(std::move(precision.values)), own(std::move(precision.indices)),
-                        own(std::move(precision.starts)), precision.converged);
+py::dict csr_parts(Precision precision) {
+  return py::dict("values"_a = own(std::move(precision.values)),
+                  "indices"_a = own(std::move(precision.indices)),
+                  "starts"_a = own(std::move(precision.starts)),
+                  "converged"_a = precision.converged);
+}
+
+/// None for an array that was not filled.
+py::object own_or_none(std::vector<double> values, std::vector<Index> shape) {
+  return values.empty() ? py::none() : py::object(own(std::move(values), std::move(shape)));
 }
 
 py::list networks(const py::handle& data, const Array<double>& responsibilities,
@@ -115,20 +127,20 @@ py::list networks(const py::handle& data, const Array<double>& responsibilities,
        on_source(data, execution_of(n_threads, progress), [&](Context& context, const Source& x) {
          return detail::networks(context, x, matrix_of(responsibilities), options, names);
        })) {
-    py::dict out;
+    const Index f = length(network.mean);
+    const py::dict out;
     out["size"] = network.size;
     out["mean"] = own(std::move(network.mean));
     out["variance"] = own(std::move(network.variance));
     out["separation"] = own(std::move(network.separation));
     out["_kurtosis"] = own(std::move(network.kurtosis));
-    if (!network.observed.empty()) out["_observed"] = own(std::move(network.observed));
-    out["correlation"] = own(std::move(network.correlation));
-    out["precision"] = csr_parts(std::move(network.precision));
-    out["penalty"] = network.penalty;
+    out["_observed"] = own_or_none(std::move(network.observed), {f});
+    out["penalty"] = options.estimator == Estimator::None ? py::none() : py::cast(network.penalty);
     out["cv_penalties"] = own(network.cv_penalties);
     out["cv_errors"] = own(network.cv_errors);
-    out["warnings"] = network.warnings;
-    all.append(out);
+    all.append(py::dict("fields"_a = out, "precision"_a = csr_parts(std::move(network.precision)),
+                        "correlation"_a = own_or_none(std::move(network.correlation), {f, f}),
+                        "warnings"_a = network.warnings));
   }
   return all;
 }
@@ -146,6 +158,17 @@ py::list graphical_lasso(const py::handle& s, const std::vector<double>& penalti
   return all;
 }
 
+py::array score_ranks(const py::array& data, const std::vector<double>& scores) {
+  py::array out(data.dtype(), {data.shape(0), data.shape(1)});
+  const bool single = py::isinstance<py::array_t<float>>(data);
+  void* const values = out.mutable_data();
+  on_source(data, execution_of(py::none(), py::none()), [&](Context& context, const Source& x) {
+    single ? detail::score_ranks(context, x, scores, static_cast<float*>(values))
+           : detail::score_ranks(context, x, scores, static_cast<double*>(values));
+  });
+  return out;
+}
+
 }  // namespace
 }  // namespace mcap::bindings
 
@@ -160,11 +183,14 @@ PYBIND11_MODULE(_core, module) {
       PyErr_SetString(PyExc_MemoryError, too_large.what());
     }
   });
+  module.attr("APART") = detail::kApart;
+  module.attr("PARTS") = bindings::axes_of_parts();
   bindings::bind_options(module);
   bindings::bind_internals(module);
   module.def("fit", bindings::fit, py::arg("data"), py::arg("options"), py::arg("n_threads"),
              py::arg("progress"), py::arg("recipe") = py::none(), py::arg("profile") = py::none());
   module.def("on_block", bindings::on_block);
+  module.def("score_ranks", bindings::score_ranks);
   module.def("predict", bindings::predict);
   module.def("networks", bindings::networks);
   module.def("graphical_lasso", bindings::graphical_lasso);

@@ -9,8 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mcap import _checks
-from mcap._typing import Array
+from mcap._support import Array, checks
 
 __all__ = ["factors", "isotropic", "wishart"]
 
@@ -19,8 +18,8 @@ def _groups(
     n: int, p: int, k: int, d: float, rng: "np.random.Generator", draw: Callable[[int], Array]
 ) -> tuple[Array, Array]:
     """`draw(size)` gives the rows of one group, with mean zero."""
-    n, p, k = _checks.integer("n", n), _checks.integer("p", p), _checks.integer("k", k)
-    if k > n or not np.isfinite(_checks.real("d", d)):
+    n, p, k = checks.integer("n", n), checks.integer("p", p), checks.integer("k", k)
+    if k > n or not np.isfinite(checks.real("d", d)):
         raise ValueError(f"k must be at most n, and d finite; got n = {n}, k = {k}, d = {d}.")
     labels = rng.permutation(np.arange(n) % k)
     X = np.empty((n, p))
@@ -35,7 +34,7 @@ def isotropic(
     n: int = 200, p: int = 1000, k: int = 2, *, d: float = 0.2, seed: int = 0
 ) -> tuple[Array, Array]:
     """Standard normal groups that differ only in their means."""
-    rng = np.random.default_rng(_checks.seed(seed))
+    rng = np.random.default_rng(checks.seed(seed))
     return _groups(n, p, k, d, rng, lambda size: rng.standard_normal((size, p)))
 
 
@@ -58,10 +57,10 @@ def factors(
     strength : float
         The standard deviation of their loadings.
     """
-    rng = np.random.default_rng(_checks.seed(seed))
+    rng = np.random.default_rng(checks.seed(seed))
     n_factors, strength = (
-        _checks.integer("n_factors", n_factors),
-        _checks.real("strength", strength),
+        checks.integer("n_factors", n_factors),
+        checks.real("strength", strength),
     )
 
     def draw(size: int) -> Array:
@@ -93,9 +92,9 @@ def wishart(
         Degrees of freedom, at least the block's size, which is the default. The more there are,
         the less the groups' covariances differ.
     """
-    rng = np.random.default_rng(_checks.seed(seed))
-    width = min(_checks.integer("block", block), _checks.integer("p", p))
-    freedom = width if dof is None else _checks.integer("dof", dof, low=width)
+    rng = np.random.default_rng(checks.seed(seed))
+    width = min(checks.integer("block", block), checks.integer("p", p))
+    freedom = width if dof is None else checks.integer("dof", dof, low=width)
 
     def draw(size: int) -> Array:
         # With A A' Wishart (Bartlett's construction), the rows of Z inv(A) have its inverse as

@@ -98,7 +98,9 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
       sample_stability(model->subsample_labels, result.labels, options.n_subsamples);
   learn_new_rows(context, *chosen.view->embedding, x.cols(), principal, answers, *model, result);
 
-  result.warnings = warnings_of(best);
+  result.warnings =
+      outlier_warnings(x, result, chosen.view->embedding->radii, model->map.table.rightCols(1));
+  for (std::string& text : warnings_of(best)) result.warnings.push_back(std::move(text));
   const std::string depth = principal ? depth_warning(x, best, model->map) : "";
   if (!depth.empty()) result.warnings.push_back(depth);
   const auto& too_little = preparation.prepared.coverage.warnings;

@@ -105,4 +105,32 @@ std::vector<std::string> warnings_of(const Clustering& fit) {
   return out;
 }
 
+std::vector<std::string> outlier_warnings(const Source& x, const FitResult& result,
+                                          const Vector& radii, const Vector& mean) {
+  Indices sizes(result.k), wild(result.k), rows = result.outliers;
+  for (const auto label : result.labels) ++sizes[label];
+  for (const Index row : rows) ++wild[result.labels[row]];
+  std::stable_sort(rows.begin(), rows.end(), [&](Index i, Index j) { return radii[i] > radii[j]; });
+
+  std::vector<std::string> out;
+  for (const Index row : rows) {
+    const Index cluster = result.labels[row], others = sizes[cluster] - 1;
+    if (result.k == 1 || wild[cluster] < sizes[cluster] || others >= kSmallCluster) continue;
+    wild[cluster] = 0;  // One warning for each cluster.
+    out.push_back(message("Row ", row, " of X (counting from 0) is an outlier, and takes cluster ",
+                          cluster, others == 0 ? " for itself" : message(" with ", others, " more"),
+                          ". If it is a row of totals or a failed sample, drop it and fit again."));
+  }
+  // Heavy tails mostly deny a row of totals its own cluster, but it still sways the projection.
+  Index far = 0;
+  if (!out.empty() || 2 * std::pow(radii.maxCoeff(&far), 2) <= radii.squaredNorm()) return out;
+  const Vector row = x.row(far), totals = mean * (static_cast<double>(x.rows()) / 2);
+  if (x.rows() >= kSmallCluster && (row - totals).norm() < 0.01 * radii[far]) {
+    out.push_back(message("Row ", far,
+                          " of X (counting from 0) is the sum of the others: a row of totals, and "
+                          "no sample. Drop it and fit again."));
+  }
+  return out;
+}
+
 }  // namespace mcap::detail

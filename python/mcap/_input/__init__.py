@@ -1,10 +1,14 @@
 """The one door for X, and for whatever is said about its rows and columns.
 
-X goes one way:
-
-1. `tables` finds its names and shape, and reads no values (`annotated`, for an AnnData).
-2. `names` matches those against a fit's, a mask's or some labels' (`labels`).
-3. `data` takes the values of the chosen columns (`frames`, `arrays`) ...
-4. ... and hands them to the core whole, or as `blocks` (`dask`; or `disk`, over what is `stored`).
-   A block has some `members` of each axis.
+`door` returns a `Data`. On the way, `tables` finds X's shape and names, and reads no values;
+`names` and `labels` match them; and `data` hands the chosen values to the core, whole or as
+`blocks`.
 """
+
+from mcap._input.data import Data
+from mcap._input.door import Origin, read, read_again, read_new
+from mcap._input.labels import memberships, paired
+from mcap._input.values import find, is_missing, listing
+
+__all__ = ["Data", "Origin", "read", "read_again", "read_new"]
+__all__ += ["find", "is_missing", "listing", "memberships", "paired"]

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mcap._input.names import listing
+from mcap._input.names import look_up, names_of, same
 from mcap._input.stored import Subset
-from mcap._optional import is_a, is_sparse
+from mcap._input.values import listing
+from mcap._support import is_a, is_sparse
 
 
 def is_anndata(X: Any) -> bool:
@@ -34,18 +35,45 @@ def _own_matrix(adata: Any, layer: str | None, cure: str) -> Any:
     return adata.layers[layer]
 
 
+def _backed_raw(raw: Any, whole: Any) -> Subset:
+    """A slice of one keeps the file's whole matrix, and only its names say which genes it has."""
+    wanted, names = names_of(raw.var_names), names_of(whole.raw.var_names)
+    columns = (
+        None if same(wanted, names) else look_up(wanted, names, "The file's .raw", "gene", False)
+    )
+    rows = _positions(raw._adata._oidx, whole.n_obs) if raw._adata.is_view else None
+    return Subset(whole.raw.X, rows, columns)
+
+
 def matrix_of(adata: Any, layer: str | None, cure: str) -> Any:
     """Of an AnnData or its .raw. A view's own .X would read all its rows, so it gets a Subset."""
-    raw = not is_anndata(adata)
-    view: Any = getattr(adata, "_adata", None) if raw else adata
-    parent = getattr(view, "_adata_ref", None)
-    if parent is None or (raw and not parent.isbacked):
+    view = adata if is_anndata(adata) else adata._adata
+    parent = view._adata_ref if view.is_view else view
+    if view is not adata and parent.isbacked and adata._X is None and layer is None:
+        return _backed_raw(adata, parent)
+    if view is not adata or not view.is_view:
         return _own_matrix(adata, layer, cure)
-    matrix = _own_matrix(parent.raw if raw else parent, layer, cure)
+    matrix = _own_matrix(parent, layer, cure)
     if is_sparse(matrix) or is_a(matrix, "dask.array", "Array"):
         return _own_matrix(adata, layer, cure)
-    columns = None if raw else _positions(view._vidx, parent.n_vars)
-    return Subset(matrix, _positions(view._oidx, parent.n_obs), columns)
+    rows, columns = _positions(view._oidx, parent.n_obs), _positions(view._vidx, parent.n_vars)
+    return Subset(matrix, rows, columns)
+
+
+def column(adata: Any, axis: str, name: str, argument: str) -> Any:
+    """Of .obs or .var, as a Series. A .raw has its AnnData's samples."""
+    frame = getattr(adata, axis, getattr(getattr(adata, "_adata", None), axis, None))
+    if frame is None:
+        raise TypeError(
+            f"{argument}={name!r} would name a column of .{axis}, but X has none. Pass the values "
+            "themselves."
+        )
+    if name not in frame.columns:
+        raise ValueError(
+            f"{argument}={name!r} must name a column of .{axis}, which has "
+            f"{listing(frame.columns) or 'none'}."
+        )
+    return frame[name] if is_a(frame, "pandas", "DataFrame") else frame[[name]].to_memory()[name]
 
 
 def representation(adata: Any, name: Any) -> Any:

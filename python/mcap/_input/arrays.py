@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mcap._optional import is_a, is_sparse
-from mcap._typing import Array
+from mcap import _core
+from mcap._support import Array, is_a, is_sparse, need
 
 FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 MALFORMED = "X is a malformed sparse matrix: {}. Rebuild it from its entries."
@@ -48,9 +48,21 @@ def working_dtype(dtype: Any) -> np.dtype[Any]:
     return FLOATS[0 if np.dtype(dtype).newbyteorder("=") == FLOATS[0] else 1]
 
 
+def is_masked(X: Any) -> bool:
+    return is_a(X, "numpy.ma", "MaskedArray") and bool(X.mask.any())
+
+
+def in_memory(X: Any) -> Any:
+    """X, computed if it is lazy. np.asarray would do that too, but would drop a mask."""
+    if isinstance(X, list | tuple) and any(map(is_masked, X)):
+        return np.ma.stack(X)
+    return X.compute() if hasattr(type(X), "__dask_graph__") else X
+
+
 def as_array(X: Any) -> Array:
-    """A 2-D array of numbers, without a copy if X is one."""
+    """A 2-D array of numbers, without a copy if X is one. It is masked if some entry is."""
     try:
+        X = in_memory(X)
         array = np.asarray(X)
     except ValueError as error:
         raise ValueError("X's rows differ in length. Pass a rectangular matrix.") from error
@@ -69,23 +81,15 @@ def as_array(X: Any) -> Array:
         except (TypeError, ValueError, OverflowError) as error:
             raise TypeError(f"X holds something other than real numbers: {error}") from error
     check_dtype(array.dtype)
-    if isinstance(X, list | tuple) and any(is_a(row, "numpy.ma", "MaskedArray") for row in X):
-        X = np.ma.stack(X)
-    if is_a(X, "numpy.ma", "MaskedArray") and X.mask.any():
-        row, column = np.unravel_index(X.mask.argmax(), X.shape)
-        raise ValueError(
-            f"X has a masked entry at row {row}, column {column} (counting from 0). "
-            "Pass allow_missing=True, with NaN for the masked entries of an array in chunks."
-        )
-    return array
+    return np.ma.array(array, mask=X.mask) if is_masked(X) else array
 
 
 def readable_in_place(array: Array) -> bool:
     whole_steps = all(stride % array.itemsize == 0 for stride in array.strides)
-    return array.dtype in FLOATS and array.flags.aligned and whole_steps
+    return array.dtype in FLOATS and array.flags.aligned and whole_steps and not is_masked(array)
 
 
-def _sparse_parts(X: Any) -> tuple[Any, ...]:
+def _sparse_parts(X: Any) -> "_core.Sparse":
     check_shape(X.shape, X)
     check_dtype(X.dtype)
     if X.format == "coo":
@@ -106,33 +110,38 @@ def _sparse_parts(X: Any) -> tuple[Any, ...]:
         raise ValueError(MALFORMED.format("its arrays do not have the lengths that it needs"))
     if indices.dtype.kind not in "iu" or starts.dtype.kind not in "iu":
         raise ValueError(MALFORMED.format("its indices are not integers"))
+    if values.dtype == bool:  # The core adds repeats up, but true twice is only true.
+        merged = compressed(values, indices, starts, X.shape[1 if by_row else 0]).copy()
+        merged.sum_duplicates()
+        values, indices, starts = merged.data, merged.indices, merged.indptr
     return (
         np.require(values, working_dtype(values.dtype), ["C", "A"]),
         np.require(indices, np.int32 if indices.dtype == np.int32 else np.int64, ["C", "A"]),
         np.require(starts, np.int64, ["C", "A"]),
-        *X.shape,
+        X.shape[0],
+        X.shape[1],
         by_row,
     )
 
 
-def for_core(X: Any) -> Any:
-    """A float array, or the parts of a sparse matrix. Never changes X."""
-    if is_sparse(X):
-        return _sparse_parts(X)
-    array = as_array(X)
-    return array if readable_in_place(array) else array.astype(working_dtype(array.dtype))
-
-
-def check_indices(indices: Array, size: int) -> None:
-    if len(indices) and not 0 <= indices.min() <= indices.max() < size:
-        raise ValueError(MALFORMED.format("an index is out of range"))
-
-
-def sparse_columns(X: Any, columns: Array) -> Any:
-    """for_core(X[:, columns]), without letting SciPy index a matrix that is malformed."""
-    _, indices, starts, n, p, by_row = _sparse_parts(X)
+def compressed(values: Array, indices: Array, starts: Array, width: int) -> Any:
+    """CSR, checked first, since SciPy would index a malformed one out of bounds."""
     ordered = starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= len(indices)
-    if not ordered:
+    if not ordered or (len(indices) and not 0 <= indices.min() <= indices.max() < width):
         raise ValueError(MALFORMED.format("an index is out of range"))
-    check_indices(indices, p if by_row else n)
-    return _sparse_parts((X if X.format == "csc" else X.tocsr())[:, columns])
+    starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts  # Or SciPy widens `indices`.
+    return need("scipy.sparse").csr_array((values, indices, starts), (len(starts) - 1, width))
+
+
+def for_core(X: Any, columns: Array | None = None) -> "Array | _core.Sparse":
+    """Floats, with NaN where X is masked; or the parts of a sparse X[:, columns]."""
+    if not is_sparse(X):
+        if readable_in_place(array := as_array(X)):
+            return array
+        floats = array.astype(working_dtype(array.dtype))
+        return np.ma.filled(floats, np.nan) if is_masked(floats) else floats
+    values, indices, starts, n, p, by_row = parts = _sparse_parts(X)
+    if columns is None:
+        return parts
+    lines = compressed(values, indices, starts, p if by_row else n)
+    return _sparse_parts(lines[:, columns] if by_row else lines[columns].T)

@@ -10,22 +10,26 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mcap import _core
-from mcap._input.arrays import check_dtype, check_shape, for_core, working_dtype
+from mcap._input.arrays import check_dtype, check_shape, for_core, is_masked, working_dtype
 from mcap._input.members import Members, among, count, listed
-from mcap._optional import is_sparse
-from mcap._typing import Array
+from mcap._support import Array, is_sparse
 
 Grid = tuple[list[Members], list[Members]]  # The blocks' rows and their columns, each ascending.
-Operands = dict[str, Any]
+Operands: TypeAlias = "_core.Operands"
 
 # The axis of X that the rows of an operation's answer stand for. Others have one answer for all.
 ANSWER_AXIS = {"times": 0, "times_sparse": 0, "measure": 0}
 ANSWER_AXIS |= {"transposed_times": 1, "moments": 1, "spread": 1}
+
+
+def naming_masks(text: str, X: Any) -> str:
+    """The core sees a masked entry as NaN."""
+    return text.replace("has NaN at", "has NaN or a masked entry at") if is_masked(X) else text
 
 
 def on_block(
@@ -45,7 +49,7 @@ def on_block(
         def in_x(place: re.Match[str]) -> str:
             return f"at row {listed(rows)[int(place[1])]}, column {listed(columns)[int(place[2])]}"
 
-        error.args = (re.sub(r"at row (\d+), column (\d+)", in_x, str(error)),)
+        error.args = (re.sub(r"at row (\d+), column (\d+)", in_x, naming_masks(str(error), block)),)
         raise
 
 
@@ -81,10 +85,10 @@ class Job:
     def bands(self, axis: int, cuts: list[Members]) -> Iterator[Band]:
         targets: Iterable[Members] = cuts if self.wanted is None else among(self.wanted[axis], cuts)
         for place, (members, target) in enumerate(zip(cuts, targets, strict=True)):
-            local = {}
+            local: Operands = {}
             if self.wanted is not None:
                 positions = np.searchsorted(listed(members), self.wanted[axis][target])
-                local = {("rows", "columns")[axis]: positions}
+                local = {"columns" if axis else "rows": positions}
             if count(target):
                 parts = {key: _part(value, members) for key, value in self.by_axis[axis].items()}
                 yield Band(place, members, parts | local, target)

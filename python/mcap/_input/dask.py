@@ -8,8 +8,7 @@ import numpy as np
 
 from mcap._input.blocks import Blocks, Grid, Job, Operands, on_block
 from mcap._input.members import slices
-from mcap._optional import is_sparse, need
-from mcap._typing import Array
+from mcap._support import Array, is_sparse, need
 
 FAN_IN = 4
 

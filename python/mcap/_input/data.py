@@ -1,58 +1,98 @@
-"""A `Table`'s chosen columns, in a form that the core reads."""
+"""X as every call holds it: the chosen columns of a table, with its gaps and batches."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mcap import _core
 from mcap._input import disk
-from mcap._input.arrays import as_array, for_core, readable_in_place, sparse_columns, working_dtype
-from mcap._input.blocks import Blocks
+from mcap._input.arrays import for_core, is_masked, readable_in_place, working_dtype
+from mcap._input.blocks import naming_masks
 from mcap._input.dask import DaskBlocks
-from mcap._input.names import listing
+from mcap._input.labels import Batches
+from mcap._input.names import absent, align, select
 from mcap._input.stored import Subset
-from mcap._input.tables import Table, is_out_of_core
-from mcap._optional import is_a, is_sparse
-from mcap._typing import Array
+from mcap._input.tables import Table
+from mcap._input.values import listing
+from mcap._support import Array, is_a, is_sparse
 
 
-def _matrix(X: Any, columns: Array | None, threads: int | None) -> Any:
-    if is_a(X, "dask.array", "Array"):
-        return DaskBlocks(X if columns is None else X[:, columns], threads)
-    if is_sparse(X):
-        return for_core(X) if columns is None else sparse_columns(X, columns)
-    if not (isinstance(X, Subset) or is_out_of_core(X)):
-        X = as_array(X)
-        if columns is None and readable_in_place(X):
-            return X
-    subset = (X if isinstance(X, Subset) else Subset(X)).with_columns(columns)
-    size = np.prod(subset.shape) * working_dtype(subset.matrix.dtype).itemsize
-    if isinstance(subset.matrix, np.ndarray) and size <= 4 * disk.BLOCK_BYTES:
-        return for_core(subset.copy())  # Anything larger is converted a block at a time.
-    return disk.DiskBlocks(subset, threads)
-
-
+@dataclass(frozen=True)
 class Data:
-    """`columns` picks and orders the features."""
+    table: Table
+    columns: Array | None = None  # Picks and orders the features.
+    gaps: bool = False  # Whether NaN, a masked entry or an unstored one may stand for one.
+    batches: Batches | None = None
+    threads: int | None = None
+    present: Array | None = None  # Which of a fit's features the columns are, if not all.
 
-    def __init__(self, table: Table, columns: Array | None, threads: int | None):
-        self.table = table
-        self.feature_names = table.feature_names(columns)
-        self.shape = (table.shape[0], table.shape[1] if columns is None else len(columns))
-        self.values = table.extract(columns) if table.extract else table.matrix
-        self.matrix = _matrix(self.values, None if table.extract else columns, threads)
+    @property
+    def shape(self) -> tuple[int, int]:
+        n, p = self.table.shape
+        return n, p if self.columns is None else len(self.columns)
+
+    @cached_property
+    def feature_names(self) -> Array | None:
+        names = None if self.table.numbered else self.table.features
+        return names if names is None or self.columns is None else names[self.columns]
+
+    @property
+    def batch_codes(self) -> list[int]:
+        return [] if self.batches is None else self.batches.codes.tolist()
+
+    @cached_property
+    def values(self) -> Any:
+        extract = self.table.extract
+        return extract(self.columns, self.gaps) if extract else self.table.matrix
+
+    @cached_property
+    def matrix(self) -> "_core.Matrix":
+        X, columns = self.values, None if self.table.extract else self.columns
+        if is_a(X, "dask.array", "Array"):
+            return DaskBlocks(X if columns is None else X[:, columns], self.threads)
+        if is_sparse(X) or (columns is None and isinstance(X, np.ndarray) and readable_in_place(X)):
+            return for_core(X, columns)
+        subset = (X if isinstance(X, Subset) else Subset(X)).with_columns(columns)
+        size = np.prod(subset.shape) * working_dtype(subset.matrix.dtype).itemsize
+        if isinstance(subset.matrix, np.ndarray) and (size <= 4 * disk.BLOCK_BYTES or is_masked(X)):
+            return for_core(subset.copy())  # Anything larger is converted a block at a time.
+        return disk.DiskBlocks(subset, self.threads)
+
+    def select(self, argument: str, features: Any) -> "Data":
+        """Other columns of the same table: by mask, position or name."""
+        columns = select(argument, features, self.table.shape[1], self.table.features)
+        return replace(self, columns=columns)
 
     def gather(self, rows: Array) -> Array:
         """The values of these distinct rows, as features x samples."""
-        wanted = {"rows": np.sort(rows), "columns": np.arange(self.shape[1])}
-        if isinstance(self.matrix, Blocks):
-            self.matrix.add(out := np.zeros((self.shape[1], len(rows))), "gather", {}, {}, wanted)
-        else:
+        wanted: _core.Operands = {"rows": np.sort(rows), "columns": np.arange(self.shape[1])}
+        if isinstance(self.matrix, np.ndarray | tuple):
             out = _core.on_block(self.matrix, "gather", wanted, 1)
+        else:
+            self.matrix.add(out := np.zeros((self.shape[1], len(rows))), "gather", {}, {}, wanted)
         return out[:, np.argsort(np.argsort(rows))]
+
+    def dense(self) -> Array:
+        """All its values, in memory, as floats."""
+        if isinstance(self.matrix, np.ndarray):
+            return self.matrix
+        return self.gather(np.arange(self.shape[0])).T.astype(working_dtype(self._stored().dtype))
+
+    def square(self) -> Array:
+        """The same, with its rows in the order of its columns if they have the same names."""
+        values, rows, columns = self.dense(), self.table.samples, self.table.features
+        if rows is None or columns is None or len(rows) != len(columns) or absent(columns, rows):
+            return values
+        order = align(columns, rows, "X", "row", once=True)
+        return values if order is None else values[order]
+
+    def _stored(self) -> Any:
+        return self.values.matrix if isinstance(self.values, Subset) else self.values
 
     def looks_like_counts(self) -> bool:
         """Whole numbers, some of them large. Judged on a few entries, and never on a cluster."""
@@ -61,7 +101,7 @@ class Data:
             return False
         if isinstance(self.matrix, disk.DiskBlocks):
             matrix = self.matrix.corner()
-        elif isinstance(matrix, Subset):
+        elif isinstance(matrix, Subset) or is_masked(matrix):
             matrix = self.matrix
         if is_sparse(matrix):
             stored = (matrix if matrix.format in ("csr", "csc", "coo") else matrix.tocoo()).data
@@ -71,9 +111,7 @@ class Data:
         values = np.asarray(values, dtype=float)
         values = values[~np.isnan(values)]
         large = 5 if named else 50  # A bare matrix is not surely expression data.
-        return bool(
-            values.max(initial=0) > large and np.array_equal(values, np.floor(np.abs(values)))
-        )
+        return bool(values.max(initial=0) > large and (values == np.floor(np.abs(values))).all())
 
     def _empty_line(self, row: int, column: int) -> str | None:
         """The cause, if the NaN there is one of a whole row or column of them."""
@@ -98,27 +136,29 @@ class Data:
                 )
         return None
 
+    def explained(self, text: str) -> str:
+        """One of the core's messages, with names or the likely cause beside its positions."""
+        subjects: list[tuple[str, Array | None, int]] = []
+        if place := re.search(r"at row (\d+), column (\d+)", text):
+            row, column = map(int, place.groups())
+            if cause := self._empty_line(row, column):
+                return cause
+            text = naming_masks(text, self._stored())
+            subjects = [("The sample", self.table.samples, row)]
+            subjects += [("The feature", self.feature_names, column)]
+        elif line := re.match(r"Row (\d+) of X", text):
+            subjects = [("The sample", self.table.samples, row := int(line[1]))]
+            if self.batches and "batch" in text:
+                subjects += [("Its batch", self.batches.names, self.batches.codes[row])]
+        known = ((what, names[[at]]) for what, names, at in subjects if names is not None)
+        return text + "".join(f" {what} is {listing(name)}." for what, name in known)
+
     @contextmanager
-    def explaining_errors(self, batches: Array | None = None) -> Iterator[None]:
-        """Add names, or the likely cause, to an error that gives an entry's position."""
+    def opened(self) -> Iterator["_core.Matrix"]:
+        """The matrix, for a call into the core whose errors are then explained."""
+        matrix = self.matrix
         try:
-            yield
+            yield matrix
         except ValueError as error:
-            if place := re.search(r"at row (\d+), column (\d+)", str(error)):
-                row, column = map(int, place.groups())
-                text = str(error)
-                axes = (
-                    ("sample", self.table.samples, row),
-                    ("feature", self.feature_names, column),
-                )
-                for axis, names, position in axes:
-                    if names is not None:
-                        text += f" The {axis} is {listing(names[[position]])}."
-                error.args = (self._empty_line(row, column) or text,)
-            elif (line := re.match(r"Row (\d+) of X", str(error))) is not None:
-                text = str(error)
-                for unit, names in (("The sample", self.table.samples), ("Its batch", batches)):
-                    if names is not None and (names is not batches or "batch" in str(error)):
-                        text += f" {unit} is {listing(names[[int(line[1])]])}."
-                error.args = (text,)
+            error.args = (self.explained(str(error)),)
             raise

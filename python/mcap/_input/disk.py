@@ -7,7 +7,7 @@ import numpy as np
 from mcap._input.blocks import Blocks, Grid, Job, on_block
 from mcap._input.members import Members, among, by_cell, compact, cut, listed
 from mcap._input.stored import DenseStore, Subset, store_of
-from mcap._typing import Array
+from mcap._support import Array
 
 BLOCK_BYTES = 64 << 20
 MOST_GRAM_PASSES = 16  # Past this, the iterative solver reads less.

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from mcap._input.arrays import check_shape, working_dtype
-from mcap._input.names import is_missing
-from mcap._optional import need
-from mcap._typing import Array
+from mcap._input.values import is_missing
+from mcap._support import Array, need
 
 NUMERIC = {"floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty"}
 SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -40,9 +39,8 @@ def _misread_numbers(texts: list[str]) -> tuple[str, str] | None:
         if not re.fullmatch(r"\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*", text, re.ASCII)
     ]
     if odd and re.fullmatch(r"\s*[-+]?[\d.]*,\d+([eE][-+]?\d+)?\s*", odd[0]):
-        return odd[
-            0
-        ], "If that is a decimal comma, read the file with decimal=','; else thousands=','."
+        cure = "If that is a decimal comma, read the file with decimal=','; else thousands=','."
+        return odd[0], cure
     if odd and re.fullmatch(r"\s*(\N{MINUS SIGN}[\d.]+|\([\d.]+\)|[\d.]+-)\s*", odd[0]):
         return odd[0], "If that is a negative number, write it with a plain '-' in front."
     if len(odd) < len(texts) / 2:
@@ -92,6 +90,18 @@ def _sparse_columns(frame: Any) -> Any:
     return need("scipy.sparse").csc_array((values, rows, starts), shape=frame.shape)
 
 
+def _dense(column: Any) -> Any:
+    """pandas' own conversion casts what is not stored to the dtype of what is, even NaN."""
+    if not hasattr(column, "sparse"):
+        return column
+    array, fill = column.array, column.array.fill_value
+    values = np.full(
+        len(array), np.nan if is_missing(fill) else fill, working_dtype(array.dtype.subtype)
+    )
+    values[array.sp_index.to_int_index().indices] = array.sp_values
+    return need("pandas").Series(values, column.index, name=column.name)
+
+
 def _reject_unstored(frame: Any) -> None:
     """pandas' sparse floats leave out NaN by default, even those made from a SciPy matrix."""
     for name, column in frame.items():
@@ -117,8 +127,7 @@ def from_pandas(frame: Any, columns: Array | None, gaps: bool = False) -> Any:
         zeros = all(not gaps if is_missing(fill) else fill == 0 for fill in fills)
         if zeros and len(sparse) == frame.shape[1]:
             return _sparse_columns(frame)
-        dense = [c.sparse.to_dense() if hasattr(c, "sparse") else c for _, c in frame.items()]
-        frame = pandas.concat(dense, axis=1)
+        frame = pandas.concat([_dense(column) for _, column in frame.items()], axis=1)
     dtypes = set(frame.dtypes)
     doubtful = {dtype for dtype in dtypes if dtype.kind not in "biuf"}
     for j, dtype in enumerate(frame.dtypes if doubtful else ()):
@@ -131,7 +140,7 @@ def from_pandas(frame: Any, columns: Array | None, gaps: bool = False) -> Any:
     return frame.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
-def from_narwhals(frame: Any, columns: Array | None) -> Array:
+def from_narwhals(frame: Any, columns: Array | None, gaps: bool) -> Array:
     narwhals = need("narwhals")
     frame = frame if columns is None else frame[:, columns.tolist()]
     schema = frame.schema

@@ -1,15 +1,22 @@
 """Labels and memberships, as users hold them."""
 
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcap._input.names import align, is_missing, named_values
+from mcap._input import annotated
+from mcap._input.names import align, named_values
 from mcap._input.tables import Table
-from mcap._optional import is_a
-from mcap._typing import Array
+from mcap._input.values import is_missing, items, named
+from mcap._support import Array, is_a
 
 MOST_CLUSTERS = 1000
+
+
+class Batches(NamedTuple):
+    codes: Array  # Each row's place among
+    names: Array  # these.
 
 
 def _natural(label: Any) -> tuple[float, str]:
@@ -25,17 +32,16 @@ def encode(values: Array, categories: Any = None, noun: str = "label") -> tuple[
     """A code for each of the values, and the distinct labels in order."""
     if values.ndim != 1:
         raise ValueError(f"Labels must be 1-D; got shape {values.shape}.")
-    items = values.tolist()
-    seen = dict.fromkeys(items)
+    seen = dict.fromkeys(each := items(values))
     if any(map(is_missing, seen)):
         raise ValueError(
-            f"{sum(map(is_missing, items)):,} {noun}(s) are missing (NaN or None). Give those "
+            f"{sum(map(is_missing, each)):,} {noun}(s) are missing (NaN or None). Give those "
             "samples a label of their own, or drop them."
         )
     labels = [c for c in categories if c in seen] if categories is not None else []
     labels = labels if len(labels) == len(seen) else sorted(seen, key=_natural)
     codes = {label: code for code, label in enumerate(labels)}
-    return np.array([codes[item] for item in items], dtype=np.int32), labels
+    return np.array([codes[item] for item in each], dtype=np.int32), labels
 
 
 def paired(a: Any, b: Any) -> tuple[Array, Array]:
@@ -47,41 +53,35 @@ def paired(a: Any, b: Any) -> tuple[Array, Array]:
     return encode(first)[0], encode(second)[0]
 
 
-def batch_names(given: Any, table: Table) -> Array | None:
-    """Each row's batch, as text that is equal for equal labels whatever their type."""
+def _of_rows(given: Any, table: Table, argument: str) -> tuple[Any, Array]:
+    """What was given, or the .obs column that it names; and its values, in the table's order."""
+    if isinstance(given, str):
+        given = annotated.column(table.annotated, "obs", given, argument)
+    values, names = named_values(given)
+    order = align(table.samples, names, argument, "sample")
+    return given, values if order is None else values[order]
+
+
+def batches_of(given: Any, table: Table, known: Array | None = None) -> Batches | None:
+    """A fit's `known` batches keep their places."""
     if given is None:
         return None
-    if isinstance(given, str):
-        given = table.annotation("obs", given, "batch")
-    values, names = named_values(given)
+    values = _of_rows(given, table, "batch")[1]
     values = values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values
     if values.ndim != 1:
         raise TypeError(
             "batch must be one label for each sample, or the name of an .obs column. To use "
             "several columns, join them into one."
         )
-    if (order := align(table.samples, names, "batch", "sample")) is not None:
-        values = values[order]
     if len(values) != table.shape[0]:
         raise ValueError(
             f"batch has {len(values):,} labels, but X has {table.shape[0]:,} rows. Give one for "
             "each sample."
         )
-    values = values.astype("M8[us]") if values.dtype.kind == "M" else values
+    values = values.astype(str).astype(float) if values.dtype == np.float16 else values
     codes, labels = encode(values, noun="batch label")
-    whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in labels)
-    return np.array([str(label) for label in whole])[codes]
-
-
-def batch_codes(batches: Array | None, known: Array | None = None) -> list[int]:
-    """Numbers for the core: a `known` batch's place among them, and higher ones for the rest."""
-    if batches is None:
-        return []
-    order = dict.fromkeys(
-        [*([] if known is None else known.tolist()), *np.unique(batches).tolist()]
-    )
-    numbers = {name: number for number, name in enumerate(order)}
-    return [numbers[name] for name in batches.tolist()]
+    places, names = named(labels, () if known is None else known.tolist())
+    return Batches(np.array(places, np.int32)[codes], np.array(names))
 
 
 def _is_label_column(values: Array, in_table: bool) -> bool:
@@ -116,17 +116,18 @@ def _one_hot(values: Array, categories: Any) -> tuple[Array, list[Any]]:
 
 def memberships(given: Any, table: Table) -> tuple[Array, list[Any]]:
     """A weight for each of the table's rows and each cluster, and the clusters' labels."""
-    if isinstance(given, str):
-        given = table.annotation("obs", given, "result")
-    if is_a(given, "pandas", "DataFrame") and "responsibility_0" in given:  # From to_frame().
-        given = given.filter(regex=r"^responsibility_\d+$")
-        given = given.set_axis(range(given.shape[1]), axis=1)
-    values, names = named_values(given)
+    given, values = _of_rows(given, table, "result")
     if values.ndim not in (1, 2) or values.size == 0:
         raise TypeError("result must come from mcap.fit, or be labels or responsibilities.")
-    if (order := align(table.samples, names, "result", "sample")) is not None:
-        values = values[order]
     columns = getattr(given, "column_names", getattr(given, "columns", None))
+    if is_a(given, "xarray", "DataArray") and values.ndim == 2:
+        columns = given.indexes.get(given.dims[1])
+    found = (
+        re.fullmatch(r"responsibility_(\d+)", str(x)) for x in (() if columns is None else columns)
+    )
+    if numbered := sorted((int(match[1]), j) for j, match in enumerate(found) if match):
+        columns, places = zip(*numbered, strict=True)  # From to_frame(), in any order.
+        values = values[:, list(places)]
     if values.ndim == 2 and values.shape[1] == 1 and _is_label_column(values, columns is not None):
         values = values[:, 0]
     if values.ndim == 1:

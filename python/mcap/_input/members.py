@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcap._typing import Array
+from mcap._support import Array
 
 Members = slice | Array
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mcap._checks import warn
-from mcap._optional import is_a
-from mcap._typing import Array
+from mcap._input.arrays import in_memory, is_masked
+from mcap._input.values import is_missing, keys, listing
+from mcap._support import Array, is_a, warn
 
 
 def names_of(index: Any) -> Array:
@@ -23,28 +23,10 @@ def names_of(index: Any) -> Array:
     return np.array([str(name) for name in index], dtype=str)
 
 
-def listing(names: Any) -> str:
-    """The first few, quoted."""
-    names = np.asarray(names)
-    first = names[:5].astype(str) if names.dtype.kind == "M" else names[:5]
-    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-    return ", ".join(map(repr, first.tolist())) + more
-
-
-def _keys(names: Array) -> list[str]:
-    """Text that is equal for equal names, missing ones included, whatever their dtype."""
-    keys: list[str]
-    if names.dtype.kind == "M":
-        keys = np.datetime_as_string(names, "auto").tolist()
-    else:
-        keys = names.astype(str).tolist()
-    return [key.removesuffix(".0") for key in keys] if names.dtype.kind == "f" else keys
-
-
 def same(a: Array, b: Array) -> bool:
     if len(a) != len(b):
         return False
-    return (a.dtype == b.dtype and np.array_equal(a, b)) or _keys(a) == _keys(b)
+    return (a.dtype == b.dtype and np.array_equal(a, b)) or keys(a) == keys(b)
 
 
 def is_numbering(names: Array) -> bool:
@@ -55,15 +37,15 @@ def is_numbering(names: Array) -> bool:
 def repeats(names: Array | None) -> list[str]:
     if names is None:
         return []
-    return [key for key, count in Counter(_keys(names)).items() if count > 1]
+    return [key for key, count in Counter(keys(names)).items() if count > 1]
 
 
 def absent(wanted: Array, names: Array) -> list[str]:
-    present = set(_keys(names))
-    return [key for key in _keys(wanted) if key not in present]
+    present = set(keys(names))
+    return [key for key in keys(wanted) if key not in present]
 
 
-def _look_up(wanted: Array, names: Array, owner: str, unit: str, once: bool) -> Array:
+def look_up(wanted: Array, names: Array, owner: str, unit: str, once: bool = True) -> Array:
     """Where each of `wanted` is in `names`. With `once`, no name may be wanted twice."""
     if missing := absent(wanted, names):
         raise ValueError(
@@ -71,14 +53,14 @@ def _look_up(wanted: Array, names: Array, owner: str, unit: str, once: bool) -> 
             f"Its own are {listing(names)}. Add those that it lacks, or rename its {unit}s to "
             "match."
         )
-    keys = _keys(wanted)
-    if repeated := sorted({*repeats(names), *(repeats(wanted) if once else ())} & set(keys)):
+    needed = keys(wanted)
+    if repeated := sorted({*repeats(names), *(repeats(wanted) if once else ())} & set(needed)):
         raise ValueError(
             f"{unit.capitalize()}s cannot be matched by name, since these repeat: "
             f"{listing(repeated)}. Put both sides in one order, or make the names unique."
         )
-    place = {key: i for i, key in enumerate(_keys(names))}
-    return np.array([place[key] for key in keys], dtype=np.int64)
+    place = {key: i for i, key in enumerate(keys(names))}
+    return np.array([place[key] for key in needed], dtype=np.int64)
 
 
 def align(
@@ -100,48 +82,36 @@ def align(
         missing = len(absent(wanted, names))
         if 0 < missing < len(wanted):
             warn(
-                [
-                    f"{owner} has other {unit} numbers ({listing(names)}) than those needed "
-                    f"({listing(wanted)}), so it was taken by position. Check its order."
-                ]
+                f"{owner} has other {unit} numbers ({listing(names)}) than those needed "
+                f"({listing(wanted)}), so it was taken by position. Check its order."
             )
         if missing:
             return None
         if is_numbering(names):
             warn(
-                [
-                    f"{owner} has the default {unit} numbers 0, 1, 2, ..., which were matched as "
-                    f"names to {listing(wanted)}. If it was in that order already, pass an array."
-                ]
+                f"{owner} has the default {unit} numbers 0, 1, 2, ..., which were matched as "
+                f"names to {listing(wanted)}. If it was in that order already, pass an array."
             )
-    return _look_up(wanted, names, owner, unit, once)
+    return look_up(wanted, names, owner, unit, once)
 
 
 def named_values(given: Any) -> tuple[Array, Array | None]:
     """The values of a sequence, Series or mapping, and the names that it gives its entries."""
     if isinstance(given, Mapping):
         return named_values(list(given.values()))[0], names_of(list(given))
-    index = None
-    if is_a(given, "pandas", "Series") or is_a(given, "pandas", "DataFrame"):
+    given, index = in_memory(given), None
+    if is_a(given, "pandas", "Series", "DataFrame"):
         index = given.index
     elif is_a(given, "xarray", "DataArray") and given.ndim:
         index = given.indexes.get(given.dims[0])
-    elif is_a(given, "dask.dataframe", "Series") or is_a(given, "dask.dataframe", "DataFrame"):
-        return named_values(given.compute())
     elif isinstance(given, set | frozenset) or type(given).__name__.startswith("dict_"):
         given = list(given)
-    if is_a(given, "numpy.ma", "MaskedArray") and given.mask.any():
-        given = np.where(given.mask, None, given.data)
     values = np.asarray(given)
+    if is_masked(given):
+        values = np.where(given.mask, np.array(None), values)
     if values.dtype.kind == "U" and isinstance(given, list | tuple):
         values = np.array(given, dtype=object)  # Or a NaN among text would become 'nan'.
     return values, None if index is None else names_of(index)
-
-
-def is_missing(value: Any) -> bool:
-    """None, NaN, NaT, or pd.NA, which is neither equal nor unequal to itself."""
-    equal = value == value
-    return value is None or not (isinstance(equal, bool | np.bool_) and equal)
 
 
 def _from_mask(
@@ -168,7 +138,7 @@ def _from_integers(argument: str, chosen: Array, count: int, names: Array | None
     in_range = chosen.min() >= 0 and chosen.max() < count
     if names is not None and not absent(chosen, names):
         if not in_range:
-            return _look_up(chosen, names, "X", "feature", True)
+            return look_up(chosen, names, "X", "feature")
         if names.dtype.kind in "iuf" and not same(chosen, names[chosen]):
             raise ValueError(
                 f"X's features are named by numbers, so {argument} could be names or positions. "
@@ -203,27 +173,7 @@ def select(argument: str, selector: Any, count: int, names: Array | None) -> Arr
             )
         if same(wanted := names_of(chosen), names):
             return np.arange(count)
-        positions = _look_up(wanted, names, "X", "feature", True)
+        positions = look_up(wanted, names, "X", "feature")
     if len(positions) == 0:
         raise ValueError(f"{argument} selects no features. Select at least one.")
     return positions
-
-
-def fitted_columns(
-    wanted: Array, names: Array, *, numbered: bool, samples: Array | None, allow_absent: bool
-) -> tuple[Array | None, Array | None]:
-    """Where X has the `wanted` features, or None to take it as it is; and which, if not all."""
-    lacking = [] if same(wanted, names) else absent(wanted, names)
-    if lacking and numbered and len(names) != len(wanted):
-        return None, None  # The core's error about their number says more.
-    if lacking and samples is not None and not absent(wanted, samples):
-        raise ValueError("The fitted features are X's rows. Transpose it, with X.T.")
-    if lacking and allow_absent and not numbered and len(lacking) < len(wanted):
-        present = np.flatnonzero(~np.isin(_keys(wanted), lacking))
-        return _look_up(wanted[present], names, "X", "feature", True), present
-    try:
-        return align(wanted, names, "X", "feature", once=True, numbers=numbered), None
-    except ValueError as error:
-        if 0 < len(lacking) < len(wanted):
-            error.args = (f"{error} To predict without them, pass allow_missing=True.",)
-        raise

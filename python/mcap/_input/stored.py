@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mcap._input.arrays import MALFORMED, check_indices, working_dtype
+from mcap._input.arrays import MALFORMED, compressed, working_dtype
 from mcap._input.members import both, by_cell
-from mcap._optional import is_a, need
-from mcap._typing import Array
+from mcap._support import Array, is_a
 
 LONGEST = 1 << 18  # Bounds a block's answer, which has a row for each of its rows or columns.
 HDF5_BUFFER_BYTES = 64 << 10  # What HDF5 fetches of a contiguous data set, however little is asked.
@@ -125,14 +124,12 @@ class SparseStore:
 
     def _lines(self, lines: slice) -> Any:
         """As rows."""
-        width = self.shape[1 - self.axis]
         starts = self.starts[lines.start : lines.stop + 1]
         entries = slice(int(starts[0]), int(starts[-1]))
         values, indices = self.values[entries], self.indices[entries]
-        check_indices(indices, width)
-        values = values.astype(working_dtype(values.dtype), copy=False)
-        starts = (starts - starts[0]).astype(np.promote_types(indices.dtype, np.int32))
-        return need("scipy.sparse").csr_array((values, indices, starts), (len(starts) - 1, width))
+        if values.dtype != bool:  # SciPy lacks some dtypes.
+            values = values.astype(working_dtype(values.dtype), copy=False)
+        return compressed(values, indices, starts - starts[0], self.shape[1 - self.axis])
 
     def read(self, rows: Array, columns: Array, edges: list[Array]) -> Any:
         """Within one cell."""

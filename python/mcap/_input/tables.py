@@ -8,21 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from mcap._checks import warn
 from mcap._input import annotated, frames
-from mcap._input.annotated import is_anndata
-from mcap._input.arrays import as_array, check_shape, working_dtype
-from mcap._input.names import listing, names_of
+from mcap._input.arrays import as_array, check_shape, in_memory
+from mcap._input.names import names_of
 from mcap._input.stored import Subset
-from mcap._optional import is_a, is_sparse, need
-from mcap._typing import Array
+from mcap._support import Array, is_a, is_sparse, need, warn
+
+# What has one of these names its columns.
+NAMING = {"collect_schema", "colnames", "column_names", "columns", "feature_names", "var_names"}
+# A netCDF file's attributes that describe its values, and would be false of others.
+OF_VALUES = {"_FillValue", "_Unsigned", "actual_range", "add_offset", "missing_value"}
+OF_VALUES |= {"scale_factor", "units", "valid_max", "valid_min", "valid_range"}
 
 
 @dataclass(frozen=True)
 class Table:
+    source: Any  # X; or what it was turned into, if it was lazy or its index was in disguise.
     shape: tuple[int, ...]
-    matrix: Any = None  # Dense, sparse or out of core; or else
-    extract: Callable[[Array | None], Any] | None = None  # what makes one of some columns.
+    matrix: Any = None  # Dense, sparse or out of core; or else what makes one
+    extract: Callable[[Array | None, bool], Any] | None = None  # of these columns, gaps or not.
     index: Any = None  # The samples' names, as pandas has them.
     samples: Array | None = None
     features: Array | None = None
@@ -30,86 +34,59 @@ class Table:
     rebuild: Callable[[Array], Any] = np.asarray  # A table like this one, with other values.
     annotated: Any = None  # The AnnData, if X is one.
 
-    def feature_names(self, columns: Array | None) -> Array | None:
-        if self.features is None or self.numbered:
-            return None
-        return self.features if columns is None else self.features[columns]
 
-    def dense(self) -> Array:
-        """All its values, in memory."""
-        values = self.extract(None) if self.extract else self.matrix
-        return as_array(values.toarray() if is_sparse(values) else values)
-
-    def annotation(self, axis: str, name: str, argument: str) -> Any:
-        """A column of .obs or .var."""
-        frame = getattr(self.annotated, axis, None)
-        if frame is None:  # A .raw has its AnnData's samples.
-            frame = getattr(getattr(self.annotated, "_adata", None), axis, None)
-        if frame is None:
-            raise TypeError(
-                f"{argument}={name!r} would name a column of .{axis}, but X has none. Pass the "
-                "values themselves."
-            )
-        if name not in frame:
-            raise ValueError(
-                f"{argument}={name!r} must name a column of .{axis}, which has "
-                f"{listing(frame.columns) or 'none'}."
-            )
-        return frame[name]
-
-
-def is_out_of_core(X: Any) -> bool:
-    """h5py, Zarr, Dask and backed AnnData matrices."""
-    chunked = hasattr(X, "chunks") or hasattr(X, "to_memory")
-    return chunked and hasattr(X, "dtype") and hasattr(X, "shape")
-
-
-def _is_other_frame(X: Any) -> bool:
-    """polars, Arrow, Dask and whatever else narwhals may know."""
-    return any(hasattr(type(X), name) for name in ("columns", "column_names", "collect_schema"))
-
-
-def carries_names(X: Any) -> bool:
-    known = [("anndata", "AnnData"), ("anndata", "Raw"), ("xarray", "DataArray")]
-    return _is_other_frame(X) or any(is_a(X, *kind) for kind in known)
-
-
-def _matrix_of(X: Any, gaps: bool = False) -> Any:
-    if gaps and is_a(X, "numpy.ma", "MaskedArray") and X.dtype.kind in "biuf":
-        X = X.astype(working_dtype(X.dtype)).filled(np.nan)
-    if isinstance(X, Subset) or is_sparse(X) or is_out_of_core(X):
+def _matrix_of(X: Any) -> Any:
+    """As it is, if sparse or out of core: h5py, Zarr, Dask and backed AnnData matrices."""
+    lazy = hasattr(X, "chunks") or hasattr(X, "to_memory")
+    if isinstance(X, Subset) or is_sparse(X) or (lazy and {"dtype", "shape"} <= set(dir(X))):
         check_shape(tuple(X.shape), X)
         return X
     return as_array(X)
 
 
-def _indexed(shape: tuple[int, ...], index: Any, columns: Any, **rest: Any) -> Table:
+def _indexed(X: Any, index: Any, columns: Any, **rest: Any) -> Table:
     samples, features = (None if axis is None else names_of(axis) for axis in (index, columns))
     numbered = is_a(columns, "pandas", "RangeIndex") and (columns.start, columns.step) == (0, 1)
-    index = None if index is None else index.copy()
-    return Table(shape, index=index, samples=samples, features=features, numbered=numbered, **rest)
+    rest |= {"index": None if index is None else index.copy(), "numbered": numbered}
+    return Table(X, X.shape, samples=samples, features=features, **rest)
 
 
-def _from_pandas(frame: Any, gaps: bool = False) -> Table:
+def _from_pandas(frame: Any) -> Table:
     frames.check_layout(frame)
-    extract = partial(frames.from_pandas, frame, gaps=gaps)
+    extract = partial(frames.from_pandas, frame)
     rebuild = partial(need("pandas").DataFrame, index=frame.index, columns=frame.columns)
-    return _indexed(frame.shape, frame.index, frame.columns, extract=extract, rebuild=rebuild)
+    return _indexed(frame, frame.index, frame.columns, extract=extract, rebuild=rebuild)
+
+
+def _from_xarray(X: Any) -> Table:
+    def rebuild(values: Array) -> Any:
+        other = X.copy(data=values)
+        other.attrs = {name: value for name, value in other.attrs.items() if name not in OF_VALUES}
+        other.encoding = {}  # Or they would be saved in the dtype and range of X's file.
+        return other
+
+    check_shape(X.shape, X)
+    index, columns = (X.indexes.get(dim) for dim in X.dims)
+    return _indexed(X, index, columns, matrix=_matrix_of(X.data), rebuild=rebuild)
 
 
 def _from_other_frame(X: Any) -> Table:
-    if is_a(X, "pyarrow", "RecordBatch"):
-        X = need("pyarrow").table(X)
+    """polars, Arrow and whatever else narwhals knows."""
+    X = need("pyarrow").table(X) if is_a(X, "pyarrow", "RecordBatch") else X
     if is_a(X, "pyarrow", "Table") and X.schema.pandas_metadata:
         with suppress(ImportError):
             return _from_pandas(X.to_pandas())  # Or its index would be taken for a feature.
     try:
         frame = need("narwhals").from_native(X, pass_through=True)
     except ImportError as error:
-        warn([f"X's column names were not read, so its columns are taken by position. {error}"])
-        frame = X
+        warn(f"X's column names were not read, so its columns are taken by position. {error}")
+        return Table(X, (array := as_array(X)).shape, array)
     if frame is X:
-        return Table((array := as_array(X)).shape, array)
+        raise TypeError(
+            f"X is a {type(X).__name__}, a kind of table whose column names mcap cannot read. "
+            "Convert it to a pandas DataFrame or an AnnData, with samples as rows; or pass "
+            "np.asarray(X) to take its columns by position."
+        )
     frame = frame.collect() if hasattr(frame, "collect") else frame
     if is_a(native := frame.to_native(), "pandas", "DataFrame"):
         return _from_pandas(native)
@@ -117,48 +94,35 @@ def _from_other_frame(X: Any) -> Table:
     numbered = all(name == f"column_{j}" for j, name in enumerate(frame.columns))
     features = np.arange(frame.shape[1]) if numbered else names_of(frame.columns)
     extract, rebuild = partial(frames.from_narwhals, frame), partial(frames.to_native, frame)
-    return Table(
-        frame.shape, extract=extract, rebuild=rebuild, features=features, numbered=numbered
-    )
+    table = Table(native, frame.shape, extract=extract, rebuild=rebuild)
+    return replace(table, features=features, numbered=numbered)
 
 
-def open_representation(adata: Any, name: str, *, gaps: bool = False) -> Table:
+def open_representation(adata: Any, name: str) -> Table:
     """An embedding in an AnnData's .obsm."""
-    table = open_table(annotated.representation(adata, name), gaps=gaps)
-    index = adata.obs_names.copy()
+    table, index = open_table(annotated.representation(adata, name)), adata.obs_names.copy()
     return replace(table, index=index, samples=names_of(index), annotated=adata)
 
 
-def open_table(
-    X: Any,
-    layer: str | None = None,
-    cure: str = "Set layer= to one of them.",
-    *,
-    gaps: bool = False,
-) -> Table:
-    """`cure` is the advice if an AnnData lacks the layer. With `gaps`, what X leaves out is NaN."""
+def open_table(X: Any, layer: str | None = None, cure: str = "Set layer= to one of them.") -> Table:
+    """`cure` is the advice if an AnnData lacks the layer."""
     if isinstance(X, Table):
         return X
-    if is_anndata(X) or is_a(X, "anndata", "Raw"):
-        matrix = _matrix_of(annotated.matrix_of(X, layer, cure), gaps)
-        return _indexed(X.shape, X.obs_names, X.var_names, matrix=matrix, annotated=X)
+    if is_a(X, "anndata", "AnnData", "Raw"):
+        matrix = _matrix_of(annotated.matrix_of(X, layer, cure))
+        return _indexed(X, X.obs_names, X.var_names, matrix=matrix, annotated=X)
     if layer is not None:
         raise TypeError("layer is for an AnnData. Leave it out.")
     if is_a(X, "xarray", "DataArray"):
-        check_shape(X.shape, X)
-        index, columns = (X.indexes.get(dim) for dim in X.dims)
-        return _indexed(
-            X.shape,
-            index,
-            columns,
-            matrix=_matrix_of(X.data),
-            rebuild=lambda values: X.copy(data=values),
-        )
-    if isinstance(X, list | tuple) and X and all(is_a(row, "pandas", "Series") for row in X):
-        X = need("pandas").DataFrame(list(X))
+        return _from_xarray(X)
+    if isinstance(X, list | tuple) and X:  # Of rows, which may have names.
+        rows = [row.to_pandas() if is_a(row, "xarray", "DataArray") else row for row in X]
+        if all(is_a(row, "pandas", "Series") for row in rows):
+            X = need("pandas").DataFrame(rows)
+    X = in_memory(X) if is_a(X, "dask.dataframe", "DataFrame") else X
     if is_a(X, "pandas", "DataFrame"):
-        return _from_pandas(X, gaps)
-    if _is_other_frame(X):
+        return _from_pandas(X)
+    if NAMING & set(dir(X)):
         return _from_other_frame(X)
-    matrix = _matrix_of(X, gaps)
-    return Table(tuple(matrix.shape), matrix)
+    matrix = _matrix_of(X)
+    return Table(matrix, tuple(matrix.shape), matrix)

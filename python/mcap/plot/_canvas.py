@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mcap import _checks
-from mcap._optional import need
-from mcap._result import Result
-from mcap._typing import Array
+from mcap._clustering import Result
+from mcap._support import Array, checks, need
 
 # Okabe and Ito's palette, and then more. Shapes have another period, so no two clusters look alike.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
@@ -44,7 +42,7 @@ def by_cluster(result: Result, max_samples: int) -> Array:
     """Samples by cluster and then by stability. If there are too many, evenly spaced ones; but a
     small cluster gets more than its share, or it would vanish."""
     order = np.lexsort((-result.sample_stability, result.labels))
-    if len(order) <= _checks.integer("max_samples", max_samples):
+    if len(order) <= checks.integer("max_samples", max_samples):
         return order
     sizes = np.bincount(result.labels)
     least = np.minimum(sizes, min(max_samples // 40, max_samples // len(sizes)))

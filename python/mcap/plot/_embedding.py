@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mcap import _checks
-from mcap._optional import need
-from mcap._result import Result
+from mcap._clustering import Result
+from mcap._support import checks, need
 from mcap.plot import _views as views
 from mcap.plot._canvas import PLAIN, legend, open_axes, style
 
@@ -17,7 +16,7 @@ def _view(result: Result, dims: tuple[int, int] | None) -> views.View:
         return views.View(np.c_[result.embedding, result.labels], (name, "cluster"))
     if dims is None:
         return views.clearest(result)
-    axes = [_checks.integer("dims", dim, low=0) for dim in dims]
+    axes = [checks.integer("dims", dim, low=0) for dim in dims]
     if len(axes) != 2 or axes[0] == axes[1] or max(axes) >= result.q:
         raise ValueError(f"dims must be two different dimensions below q = {result.q}.")
     return views.components(result, axes)
@@ -69,5 +68,6 @@ def embedding(result: Result, *, dims: tuple[int, int] | None = None, ax: Any = 
         ax.minorticks_off()
     legend(ax, title="cluster", fontsize="small", ncols=1 + result.k // 19)
     for handle in ax.get_legend().legend_handles:
-        handle.set_sizes([36])
+        if hasattr(handle, "set_sizes"):  # The caller's own lines and patches are there too.
+            handle.set_sizes([36])
     return ax

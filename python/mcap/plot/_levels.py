@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mcap._result import Result
-from mcap._typing import Array
+from mcap._clustering import Result
+from mcap._support import Array
 from mcap.plot._canvas import open_axes, style
 
 

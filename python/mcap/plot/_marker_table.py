@@ -1,18 +1,15 @@
 """The values that `plot.markers` draws."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mcap._input.data import Data
-from mcap._input.members import cut, listed
-from mcap._input.names import select
-from mcap._input.tables import Table
+from mcap._clustering import Result
+from mcap._input import Data, read_again
 from mcap._networks import networks
-from mcap._new_rows import open_as_fitted, require_fitted_rows
-from mcap._result import Result
-from mcap._typing import Array
+from mcap._support import Array
 
 ENTRIES_AT_ONCE = 1 << 22
 
@@ -24,7 +21,7 @@ class MarkerTable(NamedTuple):
 
 
 def _top_features(
-    X: Table, result: Result, top: int, by: Literal["mean", "variance"]
+    X: Any, result: Result, top: int, by: Literal["mean", "variance"]
 ) -> dict[int, int]:
     """X's columns, each with the first cluster that it marks. Raised ones come first."""
     nets = networks(X, result, estimator=None, assignment="hard", n_threads=result._n_threads)
@@ -60,7 +57,7 @@ def _standardised(data: Data, rows: Array, batches: Array) -> Array:
     values = data.gather(rows)
     anchor = np.nan_to_num(np.fmax.reduce(values, 1, keepdims=True))  # An offset loses nothing.
     values -= anchor
-    runs = map(listed, cut(n, ENTRIES_AT_ONCE // features))
+    runs = np.array_split(np.arange(n), min(n, 1 + n * features // ENTRIES_AT_ONCE))
     everyone = ((batches[run], data.gather(run) - anchor) for run in runs)
     pieces = [(batches[rows], values)] if len(rows) == n else everyone
     counts, sums, squares = _batch_moments(pieces, (features, int(batches.max()) + 1))
@@ -73,14 +70,9 @@ def _standardised(data: Data, rows: Array, batches: Array) -> Array:
 def marker_table(
     X: Any, result: Result, rows: Array, top: int, by: Literal["mean", "variance"], features: Any
 ) -> MarkerTable:
-    table = open_as_fitted(result, X, result._allow_missing)
-    require_fitted_rows(result, table)
-    owners = _top_features(table, result, top, by) if features is None else {}
-    if features is None:
-        columns = np.array(list(owners))
-    else:
-        columns = select("features", features, table.shape[1], table.features)
-    data = Data(table, columns, result._n_threads)
-    batches = np.zeros_like(result.labels) if result._batch is None else result._batch
-    names = columns if data.feature_names is None else data.feature_names
-    return MarkerTable(_standardised(data, rows, batches), names, list(owners.values()))
+    data = read_again(result, X, features, n_threads=result._n_threads)
+    owners = _top_features(data.table, result, top, by) if features is None else {}
+    data = replace(data, columns=np.array(list(owners))) if owners else data
+    batches = np.zeros_like(result.labels) if data.batches is None else data.batches.codes
+    names = data.columns if data.feature_names is None else data.feature_names
+    return MarkerTable(_standardised(data, rows, batches), np.asarray(names), [*owners.values()])

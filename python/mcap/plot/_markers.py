@@ -4,9 +4,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mcap import _checks
-from mcap._optional import need
-from mcap._result import Result
+from mcap._clustering import Result
+from mcap._support import checks, need
 from mcap.plot._canvas import PLAIN, by_cluster, mark_clusters, open_axes
 from mcap.plot._marker_table import marker_table
 
@@ -44,7 +43,7 @@ def markers(
         raise ValueError(f"by must be 'mean' or 'variance'; got {by!r}.")
     colours = need("matplotlib").colormaps["RdBu_r"].with_extremes(bad="#888888")
     order = by_cluster(result, max_samples)
-    table = marker_table(X, result, order, _checks.integer("top", top), by, features)
+    table = marker_table(X, result, order, checks.integer("top", top), by, features)
     ax = open_axes(result.warnings, ax, (7, float(np.clip(1.2 + 0.12 * len(table.names), 4, 30))))
     image = ax.imshow(
         table.values, vmin=-2.5, vmax=2.5, cmap=colours, aspect="auto", interpolation="nearest"

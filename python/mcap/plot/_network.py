@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mcap import _checks
-from mcap._graphs import Network
-from mcap._typing import Array
+from mcap._networks import Network
+from mcap._support import Array, checks
 from mcap.plot._canvas import COLOURS, PLAIN, legend, open_axes
 
 
@@ -33,7 +32,7 @@ def network(net: Network, *, top: int = 30, ax: Any = None) -> Any:
     """
     if not isinstance(net, Network):
         raise TypeError("net must be one cluster's Network, such as mcap.networks(X, result)[0].")
-    edges = net.edges()[: _checks.integer("top", top)]
+    edges = net.edges()[: checks.integer("top", top)]
     ax = open_axes(net._doubts, ax)
     ax.set(aspect="equal", xlim=(-1.5, 1.5), ylim=(-1.5, 1.5))
     ax.set_axis_off()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcap._result import Result
+from mcap._clustering import Result
 from mcap.plot._canvas import legend, open_axes, style
 
 

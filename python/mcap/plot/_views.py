@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcap._result import Result
-from mcap._typing import Array
+from mcap._clustering import Result
+from mcap._support import Array
 
 MOST_CLUSTERS = 30  # The heaviest, whose pairs choose a view.
 

@@ -1,16 +1,15 @@
 """The scikit-learn estimator."""
 
 import numbers
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcap._checks import warn
-from mcap._fit import fit
-from mcap._input.tables import carries_names, is_out_of_core
-from mcap._new_rows import apply
-from mcap._optional import is_a, is_sparse, need
-from mcap._typing import Array
+from mcap import _core
+from mcap._clustering import fit
+from mcap._input import Data, read
+from mcap._support import Array, need, warn
 
 if not TYPE_CHECKING:
     need("sklearn")
@@ -22,7 +21,7 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.utils import ClassifierTags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 SCORE_HINT = (
     "MCAP.score cannot compare values of n_clusters: each fit has its own projection, and the one "
@@ -31,6 +30,17 @@ SCORE_HINT = (
 )
 
 
+def _read(X: Any) -> Data:
+    try:
+        return read(X)
+    except (TypeError, ValueError):
+        if not isinstance(X, np.ndarray | list) or np.ma.isMaskedArray(X):
+            raise
+    # scikit-learn's conventions fix the words in which a plain array is refused.
+    return read(check_array(X, ensure_all_finite=False))
+
+
+@dataclass(eq=False, repr=False)
 class MCAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
     """`mcap.fit` as a scikit-learn clusterer and transformer.
 
@@ -55,51 +65,31 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
     result_ : mcap.Result
     """
 
-    # For estimators that were pickled before these options existed.
-    scaling, covariance = "none", "own"
-    allow_missing, batch = False, None
+    n_clusters: Any = 2
+    _: KW_ONLY
+    method: str = "robust"
+    projection: str = "pca"
+    q: Any = None
+    n_subsamples: int = 10
+    subsample_fraction: float = 0.75
+    n_starts: int | None = None
+    max_iter: int = 1000
+    tol: float = 1e-5
+    n_projections: int = 1
+    max_q: int | None = 50
+    max_search_rows: int | None = 2000
+    n_threads: int | None = None
+    random_state: Any = 0
+    scaling: str = "auto"
+    covariance: str = "auto"
+    allow_missing: bool = False
+    batch: Any = None
+
     _searched = False  # Whether n_clusters was set as a parameter search sets it.
 
-    def __init__(
-        self,
-        n_clusters: Any = 2,
-        *,
-        method: str = "robust",
-        projection: str = "pca",
-        q: Any = None,
-        n_subsamples: int = 10,
-        subsample_fraction: float = 0.75,
-        n_starts: int | None = None,
-        max_iter: int = 1000,
-        tol: float = 1e-5,
-        n_projections: int = 1,
-        max_q: int | None = 50,
-        max_search_rows: int | None = 2000,
-        n_threads: int | None = None,
-        random_state: Any = 0,
-        scaling: str = "auto",
-        covariance: str = "auto",
-        allow_missing: bool = False,
-        batch: Any = None,
-    ):
-        self.n_clusters = n_clusters
-        self.method = method
-        self.projection = projection
-        self.q = q
-        self.n_subsamples = n_subsamples
-        self.subsample_fraction = subsample_fraction
-        self.n_starts = n_starts
-        self.max_iter = max_iter
-        self.tol = tol
-        self.n_projections = n_projections
-        self.max_q = max_q
-        self.max_search_rows = max_search_rows
-        self.n_threads = n_threads
-        self.random_state = random_state
-        self.scaling = scaling
-        self.covariance = covariance
-        self.allow_missing = allow_missing
-        self.batch = batch
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # One that was pickled before these options existed had this model.
+        super().__setstate__({"scaling": "none", "covariance": "own"} | state)
 
     def set_params(self, **params: Any) -> "MCAP":
         """Set parameters by name."""
@@ -107,16 +97,6 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         if "n_clusters" in params:
             self._searched = True
         return self
-
-    def _validate(self, X: Any, reset: bool) -> Any:
-        # scikit-learn's conversion would load, unmask or unname these, or trust their indices.
-        ours = carries_names(X) or is_out_of_core(X) or (is_sparse(X) and X.ndim == 2)
-        if self.allow_missing and not reset and carries_names(X):
-            return X  # Matched by name, where scikit-learn would insist on the same columns.
-        if ours or is_a(X, "numpy.ma", "MaskedArray"):
-            return validate_data(self, X, reset=reset, skip_check_array=True)
-        X = np.asarray(X) if isinstance(X, np.matrix) else X
-        return validate_data(self, X, reset=reset, ensure_all_finite=False)
 
     def fit(self, X: Any, y: Any = None, batch: Any = None) -> "MCAP":
         """Cluster the rows of X. `y` is ignored."""
@@ -127,7 +107,11 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
             seed = seed.randint(2**31 - 1)
         elif not isinstance(seed, numbers.Integral):
             seed = np.random.default_rng(seed).integers(2**63)
-        self.result_ = result = fit(self._validate(X, reset=True), k, seed=seed, **options)
+        table = _read(X).table
+        # Tried on another first, since a fit that fails must leave this one as it was.
+        validate_data(MCAP(), table.source, skip_check_array=True)
+        self.result_ = result = fit(table, k, seed=seed, **options)
+        validate_data(self, table.source, skip_check_array=True)
         self.labels_ = result.labels
         self.n_clusters_, self.q_, self.n_iter_ = result.k, result.q, result.n_iter
         self._n_features_out = result.q
@@ -137,26 +121,28 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         """Cluster the rows of X, and return their embedding."""
         return np.array(self.fit(X, batch=batch).result_.embedding)
 
-    def _apply(self, X: Any, batch: Any, novelty: bool = False) -> dict[str, Any]:
+    def _apply(self, X: Any, batch: Any, novelty: bool = False) -> "_core.Prediction":
         check_is_fitted(self)
-        X = self._validate(X, reset=False)
-        return apply(self.result_, X, self.allow_missing, batch, novelty)
+        table = _read(X).table
+        if table.features is None or not self.allow_missing:  # Or some may be absent.
+            validate_data(self, table.source, reset=False, skip_check_array=True)
+        return self.result_._apply(table, self.allow_missing, batch, self.n_threads, novelty)
 
     def transform(self, X: Any, batch: Any = None) -> Array:
         """Project rows into the embedding."""
-        return np.asarray(self._apply(X, batch)["scores"])
+        return self._apply(X, batch)["scores"]
 
     def predict(self, X: Any, batch: Any = None) -> Array:
         """Each row's most probable cluster."""
-        return np.asarray(self._apply(X, batch)["labels"])
+        return self._apply(X, batch)["labels"]
 
     def predict_proba(self, X: Any, batch: Any = None) -> Array:
         """Each row's probability of belonging to each cluster."""
-        return np.asarray(self._apply(X, batch)["responsibilities"])
+        return self._apply(X, batch)["responsibilities"]
 
     def novelty(self, X: Any, batch: Any = None) -> Array:
         """How unlike every cluster each row is; see `Result.novelty`."""
-        return np.asarray(self._apply(X, batch, novelty=True)["novelty"])
+        return self._apply(X, batch, novelty=True)["novelty"]
 
     def score(self, X: Any, y: Any = None, batch: Any = None) -> float:
         """The mean log-likelihood of the projected rows. Not comparable between values of q.
@@ -164,7 +150,7 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         Each number of clusters gets its own q, so this warns in a search over `n_clusters`.
         """
         if self._searched:
-            warn([SCORE_HINT])
+            warn(SCORE_HINT)
         out = self._apply(X, batch)
         return float(out["log_likelihood"] / len(out["labels"]))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from mcap._optional import need
+from mcap._support.optional import need
 
 
 class Event(NamedTuple):

@@ -1,30 +1,15 @@
 """Checks on the types of options. Their ranges are checked in the core, for C++ callers too."""
 
 import numbers
-import sys
-import warnings
 from collections.abc import Iterable
+from enum import Enum
 from itertools import islice
-from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 INT32 = 2**31 - 1
-
-
-class MCAPWarning(UserWarning):
-    """A result that deserves a second look: no structure, no convergence, raw counts."""
-
-
-def warn(messages: Iterable[str]) -> None:
-    """Each is attributed to the nearest caller outside this package."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "mcap":
-        frame, level = frame.f_back, level + 1
-    for message in messages:
-        warnings.warn(message, MCAPWarning, stacklevel=level)
+Choice = TypeVar("Choice", bound=Enum)
 
 
 def integer(name: str, value: Any, low: int = 1, high: int = INT32) -> int:
@@ -62,7 +47,7 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def choice(name: str, value: Any, enum: Any) -> Any:
+def choice(name: str, value: Any, enum: type[Choice]) -> Choice:
     """The member of one of the core's enums that a string names."""
     if not isinstance(value, str) or value not in enum.__members__:
         allowed = ", ".join(map(repr, enum.__members__))

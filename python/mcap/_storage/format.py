@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mcap import _index
-from mcap._typing import Array
+from mcap import _core
+from mcap._storage.index import to_json
+from mcap._support import Array
 
 FORMAT = "mcap.Result"
 VERSION = 3  # Version 2 lacks LEVELS; version 1 also CHOICE, ADDED and PARTS.
@@ -16,65 +17,26 @@ EVIDENCE = np.dtype(
     + [(name, "<f8") for name in ("stability", "gain", "agreement", "score")]
 )
 
-# Name in the file: (dtype kinds, axes). Axes with one letter have one length.
-REQUIRED = {
-    "labels": ("i", "n"),
-    "responsibilities": ("f", "nk"),
-    "embedding": ("f", "nq"),
-    "weights": ("f", "k"),
-    "means": ("f", "kq"),
-    "covariances": ("f", "kqq"),
-    "log_likelihood": ("f", ""),
-    "converged": ("b", ""),
-    "n_iter": ("i", ""),
-    "selection": ("V", "c"),
-    "sample_stability": ("f", "n"),
-    "warnings": ("U", "w"),
-    "method": ("U", ""),
-    "projection": ("U", ""),
-    "seed": ("iu", ""),
-    "dof": ("f", ""),
-    "subsample_labels": ("i", "bn"),
-    "table": ("f", "pt"),
-}
-SPARSE = {"sparse_starts": ("i", "s"), "sparse_indices": ("i", "e"), "sparse_values": ("f", "e")}
-OPTIONAL = {"sample_names": ("biufMU", "n"), "feature_names": ("biufMU", "p"), "layer": ("U", "")}
-CHOICE = {"scaling": ("U", ""), "covariance": ("U", ""), "evidence": ("V", "m")}
-ADDED = {
-    "index": ("U", ""),
-    "numbered": ("b", ""),
-    "columns": ("i", "p"),
-    "use_rep": ("U", ""),
-    "allow_missing": ("b", ""),
-    "batch": ("i", "n"),
-    "batch_names": ("U", "g"),
-    "batch_key": ("U", ""),
-    "novelty": ("f", "n"),
-    "outliers": ("i", "o"),
-}
-LEVELS = {"separation": ("f", "kk"), "level_ks": ("i", "l"), "level_labels": ("i", "ln")}
-# The core's matrices (cpp/bindings/model.cpp).
-PARTS = {
-    "usual_radii": ("f", "12"),
-    "new_units": ("f", "1d"),
-    "new_limits": ("f", "12"),
-    "new_means": ("f", "kd"),
-    "new_scales": ("f", "Dd"),
-    "fingerprints": ("f", "nf"),
-    "fingerprint_units": ("f", "1f"),
-    "fingerprint_facts": ("f", "n2"),
-    "novelty_constants": ("f", "14"),
-    "novelty_means": ("f", "Kv"),
-    "novelty_scales": ("f", "Vv"),
-    "feature_weights": ("f", "p1"),
-    "feature_variances": ("f", "p1"),
-    "batch_offsets": ("f", "pg"),
-    "ignored": ("f", "p1"),
-    "fill_table": ("f", "pF"),
-    "fill_weights": ("f", "p1"),
-    "fill_variances": ("f", "p1"),
-    "ridges": ("f", "1r"),
-}
+
+def _members(**by_kinds: str) -> dict[str, tuple[str, str]]:
+    """{name: (dtype kinds, axes)}, from "name:axes". Axes with one letter have one length."""
+    specs = ((kinds, *x.partition(":")) for kinds, text in by_kinds.items() for x in text.split())
+    return {name: (kinds, axes) for kinds, name, _, axes in specs}
+
+
+REQUIRED = _members(
+    f="responsibilities:nk embedding:nq weights:k means:kq covariances:kqq sample_stability:n "
+    "log_likelihood dof table:pt",
+    i="labels:n n_iter subsample_labels:bn",
+    U="warnings:w method projection",
+) | _members(b="converged", iu="seed", V="selection:c")
+SPARSE = _members(i="sparse_starts:s sparse_indices:e", f="sparse_values:e")
+OPTIONAL = _members(biufMU="sample_names:n feature_names:p", U="layer")
+CHOICE = _members(U="scaling covariance", V="evidence:m")
+ADDED = _members(U="index use_rep batch_names:g batch_key", b="numbered allow_missing")
+ADDED |= _members(i="columns:p batch:n outliers:o", f="novelty:n")
+LEVELS = _members(f="separation:kk", i="level_ks:l level_labels:ln")
+PARTS = {name: ("f", axes) for name, axes in _core.PARTS.items()}
 FIELDS = REQUIRED | OPTIONAL | CHOICE | ADDED
 PRIVATE = {"dof", "subsample_labels", "table", "layer", *ADDED}  # Under an underscore in Result.
 
@@ -90,7 +52,7 @@ def damaged(reason: str) -> ValueError:
 def encode(fields: dict[str, Any]) -> dict[str, Array]:
     values = {name: fields[_field(name)] for name in FIELDS} | fields["_parts"]
     if not isinstance(values["index"], str | None):
-        values["index"] = _index.to_json(values["index"])
+        values["index"] = to_json(values["index"])
     values |= dict(zip(SPARSE, fields["_sparse"] or (), strict=False))
     if np.isfinite(fields["separation"]).all():
         values["separation"] = fields["separation"]
@@ -147,10 +109,7 @@ def _check_members(arrays: dict[str, Array]) -> dict[str, int]:
 
 
 def _levels(arrays: dict[str, Array]) -> dict[int, Array]:
-    ks, labels = (
-        arrays.get("level_ks", np.zeros(0)).tolist(),
-        arrays.get("level_labels", np.zeros(0)),
-    )
+    ks, labels = list(map(int, arrays.get("level_ks", ()))), list(arrays.get("level_labels", ()))
     if len(set(ks) - {len(arrays["weights"])}) != len(labels) or len(ks) != len(labels):
         raise damaged("the levels do not match their labels")
     levels = dict(zip(ks, labels, strict=True))
@@ -185,7 +144,7 @@ def decode(arrays: dict[str, Array]) -> dict[str, Any]:
     }
     fields["_parts"] = {name: arrays[name] for name in PARTS if name in arrays}
     fields["warnings"] = tuple(arrays["warnings"].tolist())
-    fields["_levels"] = _levels(arrays)
+    fields["_levels"], fields["_shape"] = _levels(arrays), (sizes["n"], sizes["p"])
     fields["separation"] = arrays.get("separation", np.full((sizes["k"], sizes["k"]), np.nan))
     if "evidence" not in fields:
         fields["evidence"] = _evidence_of_version_1(arrays)

@@ -1,19 +1,15 @@
 """The text of `Result.summary`."""
 
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcap._input.names import listing
-
-if TYPE_CHECKING:
-    from mcap._result import Result
-
-APART = 0.3  # kApart in the core.
+from mcap import _core
+from mcap._clustering.fitted import Fitted
+from mcap._input import listing
 
 
-def _clusters(result: "Result") -> list[str]:
+def _clusters(result: Fitted) -> list[str]:
     lines = [f"Clustered {len(result.labels):,} samples (the rows of X) into k = {result.k}"]
     lines[0] += f", using {result.n_features:,} features (the columns)."
     for axis, names in (("samples", result.sample_names), ("features", result.feature_names)):
@@ -36,11 +32,11 @@ def _clusters(result: "Result") -> list[str]:
         lines.append(f"{j:7} {len(members):8} {weight:7.3f} {stability:10.3f}")
         if measured:
             gap, nearest = min((x, i) for i, x in enumerate(result.separation[j]) if i != j)
-            lines[-1] += f" {nearest:8} {gap:11.2f}" + "  not apart" * bool(gap < APART)
+            lines[-1] += f" {nearest:8} {gap:11.2f}" + "  not apart" * bool(gap < _core.APART)
     return lines
 
 
-def _levels(result: "Result") -> list[str]:
+def _levels(result: Fitted) -> list[str]:
     if result.k == 1 and result.evidence["k"].max() > 1:
         return ["No clusters were found: no partition that was tried has gaps between its parts."]
     lines = ["Levels, best first (see levels and plot.levels):"]
@@ -50,7 +46,7 @@ def _levels(result: "Result") -> list[str]:
     return lines if len(result.levels) > 1 else []
 
 
-def _outliers(result: "Result") -> list[str]:
+def _outliers(result: Fitted) -> list[str]:
     if result._novelty is None or result._outliers is None or len(result._outliers) == 0:
         return []
     rows = result._outliers[np.argsort(-result._novelty[result._outliers], kind="stable")]
@@ -63,10 +59,8 @@ def _outliers(result: "Result") -> list[str]:
     ]
 
 
-def _evidence(result: "Result") -> list[str]:
-    lines = [
-        "  k    q  scaling   covariance  stability  held-out gain  agreement    score",
-    ]
+def _evidence(result: Fitted) -> list[str]:
+    lines = ["  k    q  scaling   covariance  stability  held-out gain  agreement    score"]
     table, chosen = result.evidence, result._chosen()
     # The leading models at the chosen k, and the best at each other.
     for k in np.unique(table["k"]):
@@ -81,7 +75,7 @@ def _evidence(result: "Result") -> list[str]:
     return lines
 
 
-def summary(result: "Result") -> str:
+def summary(result: Fitted) -> str:
     parts = [_clusters(result), _levels(result), _outliers(result), _evidence(result)]
     parts += [[f"Warning: {text}"] for text in result.warnings]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

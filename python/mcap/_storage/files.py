@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mcap._storage import damaged
-from mcap._typing import Array
+from mcap._storage.format import damaged
+from mcap._support import Array
 
 
 def _replace(target: str, arrays: dict[str, Any], old: os.stat_result | None) -> None:

@@ -1,20 +1,20 @@
 """What a fit gives."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mcap import _files, _index, _storage
-from mcap._new_rows import apply
-from mcap._optional import need
-from mcap._summary import summary
-from mcap._typing import Array
+from mcap import _core, _storage
+from mcap._clustering.fitted import Fitted
+from mcap._clustering.summary import summary
+from mcap._input import read_new
+from mcap._support import Array, need, warn
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Fitted):
     """A clustering of n samples into k clusters, in q dimensions. Made by `fit` and `load`.
 
     Attributes
@@ -58,72 +58,17 @@ class Result:
         As given to `fit`.
     """
 
-    labels: Array
-    responsibilities: Array
-    embedding: Array
-    weights: Array
-    means: Array
-    covariances: Array
-    log_likelihood: float
-    converged: bool
-    n_iter: int
-    selection: Array
-    sample_stability: Array
-    warnings: tuple[str, ...]
-    method: str
-    projection: str
-    seed: int
-    scaling: str = "none"
-    covariance: str = "own"
-    evidence: Array = field(default_factory=lambda: np.zeros(0, _storage.EVIDENCE))
-    sample_names: Array | None = None
-    feature_names: Array | None = None
-    separation: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
-    _levels: dict[int, Array] = field(default_factory=dict)  # Those after the first.
-    _dof: float
-    _subsample_labels: Array
-    _table: Array  # A row a feature: its dense loadings (q or more), if any, then its mean.
-    _sparse: tuple[Array, Array, Array, int] | None = None
-    _parts: dict[str, Array] = field(default_factory=dict)  # The rest of the core's model.
-    _index: Any = None  # The samples' pandas index, or its JSON.
-    _numbered: bool = False  # The fitted columns had default numbers in place of names.
-    _columns: Array | None = None  # Where a mask found them, if their names repeat.
-    _layer: str | None = None
-    _use_rep: str | None = None
-    _allow_missing: bool = False
-    _batch: Array | None = None  # Each fitted row's place among
-    _batch_names: Array | None = None  # these,
-    _batch_key: str | None = None  # which may have come from this column of .obs.
-    _novelty: Array | None = None
-    _outliers: Array | None = None  # Their rows.
-    _n_threads: int | None = None
-
-    @property
-    def k(self) -> int:
-        """The number of clusters."""
-        return len(self.weights)
-
-    @property
-    def levels(self) -> dict[int, Array]:
-        """The labels of each supported partition, by its k, best first."""
-        return {self.k: self.labels} | self._levels
-
-    @property
-    def q(self) -> int:
-        """The dimension of the embedding."""
-        return int(self.means.shape[1])
-
-    @property
-    def n_features(self) -> int:
-        """The number of features that were fitted."""
-        return len(self._table)
-
-    @property
-    def outliers(self) -> Array:
-        """Whether each fitted sample is far from every cluster."""
-        return np.isin(
-            np.arange(len(self.labels)), [] if self._outliers is None else self._outliers
-        )
+    def _apply(
+        self, X: Any, allow_missing: Any, batch: Any, n_threads: Any, novelty: bool = False
+    ) -> "_core.Prediction":
+        data, options = read_new(self, X, allow_missing, batch, n_threads), _core.PredictOptions()
+        options.allow_missing, options.batch, options.novelty = data.gaps, data.batch_codes, novelty
+        options.features = [] if data.present is None else data.present.tolist()
+        n_batches = 0 if self._batch_names is None else len(self._batch_names)
+        with data.opened() as matrix:
+            out = _core.predict(matrix, self._model(), n_batches, options, data.threads)
+        warn(*map(data.explained, out["warnings"]))
+        return out
 
     def transform(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
         """Project new rows into the embedding.
@@ -150,15 +95,15 @@ class Result:
         MCAPWarning
             If X is plainly on another scale than the fitted data, or too little of it is there.
         """
-        return np.asarray(apply(self, X, allow_missing, batch)["scores"])
+        return self._apply(X, allow_missing, batch, self._n_threads)["scores"]
 
     def predict(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
         """The most probable cluster of each new row. The arguments are as for `transform`."""
-        return np.asarray(apply(self, X, allow_missing, batch)["labels"])
+        return self._apply(X, allow_missing, batch, self._n_threads)["labels"]
 
     def predict_proba(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
         """The (samples, k) responsibilities of new rows. The arguments are as for `transform`."""
-        return np.asarray(apply(self, X, allow_missing, batch)["responsibilities"])
+        return self._apply(X, allow_missing, batch, self._n_threads)["responsibilities"]
 
     def novelty(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
         """How unlike every cluster each row is. The arguments are as for `transform`.
@@ -169,7 +114,7 @@ class Result:
             The distance from the nearest cluster, over that which holds nine in ten fitted samples.
             So at most about a tenth of new samples of the fitted kinds exceed 1, and few exceed 2.
         """
-        return np.asarray(apply(self, X, allow_missing, batch, novelty=True)["novelty"])
+        return self._apply(X, allow_missing, batch, self._n_threads, novelty=True)["novelty"]
 
     def to_frame(self) -> Any:
         """A row a sample: label, stability, responsibilities, embedding, novelty and outlier.
@@ -184,15 +129,10 @@ class Result:
         columns |= {f"label_k{k}": labels for k, labels in self._levels.items()}
         index = self.sample_names
         if isinstance(self._index, str):
-            index = _index.from_json(self._index, index)
+            index = _storage.from_json(self._index, index)
         elif self._index is not None:
             index = self._index.copy()
         return need("pandas").DataFrame(columns, index=index)
-
-    def _chosen(self) -> int:
-        """Its row of `evidence`."""
-        names = ("k", "q", "scaling", "covariance")
-        return int(np.all([self.evidence[x] == getattr(self, x) for x in names], axis=0).argmax())
 
     def summary(self) -> str:
         """A report to print: what was clustered, the clusters, the evidence and any warnings."""
@@ -212,7 +152,7 @@ class Result:
         The write is atomic: if it fails, a file already at `path` is left as it was. A file that
         is write-protected is refused, and a pipe or a device is written to and not replaced.
         """
-        _files.write(path, _storage.encode(vars(self)))
+        _storage.write(path, _storage.encode(vars(self)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickles hold the versioned format too, so that they outlive changes to this class.
@@ -220,7 +160,7 @@ class Result:
 
 
 def _restore(arrays: dict[str, Array]) -> Result:
-    """Pickles refer to this function by name, so it can never move."""
+    """Pickles name this function: if it moves, `_former` needs an entry."""
     return Result(**_storage.decode(arrays))
 
 
@@ -233,6 +173,6 @@ def load(path: str | os.PathLike[str]) -> Result:
         If the file is damaged, is not an mcap result, or comes from a newer release.
     """
     try:
-        return _restore(_files.read(path))
+        return _restore(_storage.read(path))
     except ValueError as error:
         raise ValueError(f"Cannot load {os.fspath(path)!r}: {error}") from error

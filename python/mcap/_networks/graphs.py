@@ -6,8 +6,8 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from mcap._optional import need
-from mcap._typing import Array
+from mcap._input import find
+from mcap._support import Array, need
 
 
 def _ranked(columns: dict[str, Array], strength: Array) -> Array:
@@ -154,13 +154,10 @@ class Networks(Sequence[Network]):
         return self._labels or tuple(range(len(self)))
 
     def _position(self, key: Any) -> int:
-        if key in self.labels:
-            return self.labels.index(key)
-        texts = [str(label) for label in self.labels]
-        if str(key) in texts:
-            return texts.index(str(key))
+        if (place := find(key, self.labels)) is not None:
+            return place
         whole = isinstance(key, int | np.integer)
-        numbered = all(text.lstrip("-").isdigit() for text in texts)
+        numbered = all(str(label).lstrip("-").isdigit() for label in self.labels)
         if whole and -len(self) <= key < (0 if numbered else len(self)):
             return int(key)
         error = IndexError if whole else KeyError

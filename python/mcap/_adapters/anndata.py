@@ -3,16 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-from mcap import _checks
-from mcap._fit import fit
-from mcap._input.annotated import is_anndata
-from mcap._optional import need
-from mcap._result import Result
-from mcap._storage import EVIDENCE, SELECTION
+import numpy as np
+
+from mcap._clustering import Result, fit
+from mcap._support import Array, is_a, need, warn
 
 
 def _check_writable(adata: Any, key_added: Any) -> None:
-    if not is_anndata(adata):
+    if not is_a(adata, "anndata", "AnnData"):
         raise TypeError(f"annotate needs an AnnData, not {type(adata).__name__}. Use mcap.fit.")
     if not isinstance(key_added, str) or not key_added:
         raise TypeError(f"key_added must be a name, such as 'mcap'; got {key_added!r}.")
@@ -22,6 +20,10 @@ def _check_writable(adata: Any, key_added: Any) -> None:
             "in blocks, and assign result.to_frame()['label'] to a column of the whole one's .obs; "
             "or annotate view.to_memory()."
         )
+
+
+def _columns(table: Array) -> dict[str, Array]:
+    return {name: table[name].copy() for name in table.dtype.names or ()}
 
 
 def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) -> None:
@@ -41,10 +43,12 @@ def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) 
     given = {name: value for name, value in options.items() if isinstance(value, str | int | float)}
     names = ("k", "q", "scaling", "covariance", "method", "projection", "seed")
     chosen = {name: getattr(result, name) for name in names}
+    if result.seed >= 2**63:  # Zarr takes a Python int for a signed one.
+        chosen["seed"] = np.uint64(result.seed)
     adata.uns[key_added] = {
         "params": given | chosen,
-        "selection": {name: result.selection[name].copy() for name in SELECTION.names or ()},
-        "evidence": {name: result.evidence[name].copy() for name in EVIDENCE.names or ()},
+        "selection": _columns(result.selection),
+        "evidence": _columns(result.evidence),
         "log_likelihood": result.log_likelihood,
         "converged": result.converged,
         "levels": list(result.levels),
@@ -84,5 +88,5 @@ def annotate(
     try:
         _write(adata, result, key_added, options)
     except Exception as error:  # Whatever anndata raises, the finished fit is not to be lost.
-        _checks.warn([f"The fit is returned, but could not be written into the AnnData: {error}"])
+        warn(f"The fit is returned, but could not be written into the AnnData: {error}")
     return result

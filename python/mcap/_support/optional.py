@@ -19,9 +19,9 @@ def need(module: str) -> Any:
         ) from error
 
 
-def is_a(value: object, module: str, name: str) -> bool:
-    """isinstance, for a class that can only have instances if its module is already imported."""
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+def is_a(value: object, module: str, *names: str) -> bool:
+    """isinstance, for classes that can only have instances if their module is already imported."""
+    return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for name in names)
 
 
 def is_sparse(value: object) -> bool:

@@ -5,15 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mcap import _checks, _core
-from mcap._input.data import Data
-from mcap._input.labels import batch_codes, batch_names
-from mcap._input.names import repeats, select
-from mcap._input.tables import Table, open_representation, open_table
-from mcap._progress import Progress, reporter
-from mcap._result import Result
+from mcap import _core
+from mcap._clustering.result import Result
+from mcap._input import Origin, read
 from mcap._storage import EVIDENCE, SELECTION
-from mcap._typing import Array
+from mcap._support import Progress, checks, reporter, warn
 
 COUNTS_HINT = (
     "X looks like raw counts, whose largest features will dominate. Scale each sample to the "
@@ -21,19 +17,31 @@ COUNTS_HINT = (
 )
 
 
-def _masked_columns(table: Table, mask_var: Any) -> Array | None:
-    if mask_var is None:
-        return None
-    if table.annotated is None:
-        raise TypeError("mask_var is for an AnnData. Select the columns of other data yourself.")
-    if isinstance(mask_var, str):
-        name, mask_var = mask_var, table.annotation("var", mask_var, "mask_var")
-        if mask_var.dropna().astype(object).infer_objects().dtype != bool:
-            raise ValueError(
-                f"mask_var={name!r} must name a boolean column of .var, but it holds "
-                f"{mask_var.dtype}. Pass a comparison, such as adata.var[{name!r}] == 1."
-            )
-    return select("mask_var", mask_var, table.shape[1], table.features)
+def _options(given: dict[str, Any]) -> _core.FitOptions:
+    """From `fit`'s arguments, by name."""
+    options, k, q, n_starts = _core.FitOptions(), given["k"], given["q"], given["n_starts"]
+    if isinstance(k, str) and k != "auto":
+        raise TypeError(f"k must be an integer, several, or 'auto'; got {k!r}.")
+    options.auto_k = isinstance(k, str)
+    options.k = [] if options.auto_k else checks.integers("k", k)
+    options.q = [] if q is None else checks.integers("q", q)
+    options.method = checks.choice("method", given["method"], _core.Method)
+    options.projection = checks.choice("projection", given["projection"], _core.Projection)
+    options.scaling = checks.choice("scaling", given["scaling"], _core.Scaling)
+    options.covariance = checks.choice("covariance", given["covariance"], _core.Covariance)
+    options.n_starts = None if n_starts is None else checks.integer("n_starts", n_starts)
+    options.seed = checks.seed(given["seed"])
+    options.tol, options.subsample_fraction = (
+        checks.real(name, given[name]) for name in ("tol", "subsample_fraction")
+    )
+    options.n_subsamples, options.max_iter, options.n_projections = (
+        checks.integer(name, given[name]) for name in ("n_subsamples", "max_iter", "n_projections")
+    )
+    options.max_q, options.max_search_rows = (
+        0 if given[name] is None else checks.integer(name, given[name])
+        for name in ("max_q", "max_search_rows")
+    )
+    return options
 
 
 def fit(
@@ -132,63 +140,20 @@ def fit(
     -----
     MCAPWarning
         If no cluster structure was found, clusters are not apart or only follow the rows' depth,
-        the partition is unstable, the samples are too few, or EM did not converge.
+        an outlier takes a cluster, a row holds totals, the partition is unstable, the samples are
+        too few, or EM did not converge.
     """
-    options = _core.FitOptions()
-    if isinstance(k, str) and k != "auto":
-        raise TypeError(f"k must be an integer, several, or 'auto'; got {k!r}.")
-    options.auto_k = isinstance(k, str)
-    options.k = [] if options.auto_k else _checks.integers("k", k)
-    options.q = [] if q is None else _checks.integers("q", q)
-    options.method = _checks.choice("method", method, _core.Method)
-    options.projection = _checks.choice("projection", projection, _core.Projection)
-    options.scaling = _checks.choice("scaling", scaling, _core.Scaling)
-    options.covariance = _checks.choice("covariance", covariance, _core.Covariance)
-    options.n_subsamples = _checks.integer("n_subsamples", n_subsamples)
-    options.subsample_fraction = _checks.real("subsample_fraction", subsample_fraction)
-    options.seed = _checks.seed(seed)
-    options.n_starts = None if n_starts is None else _checks.integer("n_starts", n_starts)
-    options.max_iter = _checks.integer("max_iter", max_iter)
-    options.tol = _checks.real("tol", tol)
-    options.n_projections = _checks.integer("n_projections", n_projections)
-    for name, cap in (("max_q", max_q), ("max_search_rows", max_search_rows)):
-        setattr(options, name, 0 if cap is None else _checks.integer(name, cap))
-    options.allow_missing = gaps = _checks.flag("allow_missing", allow_missing)
-    threads = _checks.threads(n_threads)
-    use_rep = None if use_rep == "X" else use_rep
-    if use_rep is not None and (layer is not None or mask_var is not None):
-        raise ValueError("use_rep takes the place of X, so leave out layer and mask_var.")
-
-    if use_rep is None:
-        table = open_table(X, layer, gaps=gaps)
-    else:
-        table = open_representation(X, use_rep, gaps=gaps)
-    batches = batch_names(batch, table)
-    options.batch = codes = batch_codes(batches)
-    columns = _masked_columns(table, mask_var)
-    data = Data(table, columns, threads)
-    with data.explaining_errors(batches), reporter(progress) as report:
-        out = _core.fit(data.matrix, options, threads, report)
+    options = _options(locals())
+    data = read(X, allow_missing, batch, n_threads, layer, use_rep, mask_var)
+    options.allow_missing, options.batch = data.gaps, data.batch_codes
+    with data.opened() as matrix, reporter(progress) as report:
+        out = _core.fit(matrix, options, data.threads, report)
     result = Result(
-        selection=np.array(out.pop("selection"), dtype=SELECTION),
-        evidence=np.array(out.pop("evidence"), dtype=EVIDENCE),
-        warnings=(*[COUNTS_HINT] * data.looks_like_counts(), *out.pop("warnings")),
-        method=method,
-        projection=projection,
-        seed=options.seed,
-        sample_names=table.samples,
-        feature_names=data.feature_names,
-        _index=table.index,
-        _numbered=table.numbered,
-        _columns=columns if columns is not None and repeats(table.features) else None,
-        _layer=layer,
-        _use_rep=use_rep,
-        _allow_missing=gaps,
-        _batch=None if batches is None else np.array(codes, np.int32),
-        _batch_names=None if batches is None else np.unique(batches),
-        _batch_key=batch if isinstance(batch, str) else None,
-        _n_threads=threads,
-        **out,
+        **out["fields"],
+        **vars(Origin.of(data, layer, use_rep, batch)),
+        selection=np.array(out["selection"], SELECTION),
+        evidence=np.array(out["evidence"], EVIDENCE),
+        warnings=(*[COUNTS_HINT] * data.looks_like_counts(), *map(data.explained, out["warnings"])),
     )
-    _checks.warn(result.warnings)
+    warn(*result.warnings)
     return result

@@ -1,0 +1,83 @@
+"""What a fit holds. `Result` describes it, and adds what can be done with it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcap import _core
+from mcap._input import Origin
+from mcap._storage import EVIDENCE
+from mcap._support import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fitted(Origin):
+    labels: Array
+    responsibilities: Array
+    embedding: Array
+    weights: Array
+    means: Array
+    covariances: Array
+    log_likelihood: float
+    converged: bool
+    n_iter: int
+    selection: Array
+    sample_stability: Array
+    warnings: tuple[str, ...]
+    method: str
+    projection: str
+    seed: int
+    scaling: str = "none"
+    covariance: str = "own"
+    evidence: Array = field(default_factory=lambda: np.zeros(0, EVIDENCE))
+    separation: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
+    _levels: dict[int, Array] = field(default_factory=dict)  # Those after the first.
+    _dof: float
+    _subsample_labels: Array
+    _table: Array  # A row a feature: its dense loadings (q or more), if any, then its mean.
+    _sparse: "_core.Compressed | None" = None
+    _parts: dict[str, Array] = field(default_factory=dict)  # The rest of the core's model.
+    _novelty: Array | None = None
+    _outliers: Array | None = None  # Their rows.
+
+    @property
+    def k(self) -> int:
+        """The number of clusters."""
+        return len(self.weights)
+
+    @property
+    def levels(self) -> dict[int, Array]:
+        """The labels of each supported partition, by its k, best first."""
+        return {self.k: self.labels} | self._levels
+
+    @property
+    def q(self) -> int:
+        """The dimension of the embedding."""
+        return int(self.means.shape[1])
+
+    @property
+    def n_features(self) -> int:
+        """The number of features that were fitted."""
+        return self._shape[1]
+
+    @property
+    def outliers(self) -> Array:
+        """Whether each fitted sample is far from every cluster."""
+        return np.isin(np.arange(self._shape[0]), [] if self._outliers is None else self._outliers)
+
+    def _model(self) -> "_core.Model":
+        return {
+            "weights": self.weights,
+            "means": self.means,
+            "covariances": self.covariances,
+            "projection": self.projection,
+            "_dof": self._dof,
+            "_table": self._table,
+            "_sparse": self._sparse,
+            "_parts": self._parts,
+        }
+
+    def _chosen(self) -> int:
+        """Its row of `evidence`."""
+        names = ("k", "q", "scaling", "covariance")
+        return int(np.all([self.evidence[x] == getattr(self, x) for x in names], axis=0).argmax())

@@ -1,0 +1,142 @@
+"""`networks`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from mcap import _core
+from mcap._clustering import Result
+from mcap._input import memberships, read_again
+from mcap._networks.graphs import Network, Networks
+from mcap._networks.lasso import as_csr
+from mcap._support import Array, Progress, checks, need, reporter, warn
+
+
+def _own_estimate(estimator: Callable[[Array], Any], correlation: Array) -> Any:
+    precision = estimator(correlation)
+    if np.shape(precision) != correlation.shape:
+        raise ValueError(f"The estimator must return one {correlation.shape} precision matrix.")
+    precision = need("scipy.sparse").csr_array(precision, dtype=np.float64)
+    if not (np.isfinite(precision.data).all() and (precision.diagonal() > 0).all()):
+        raise ValueError("The estimator's precision must be finite, with a positive diagonal.")
+    return (precision + precision.T) / 2
+
+
+def networks(
+    X: Any,
+    result: Any,
+    *,
+    assignment: Literal["soft", "hard"] = "soft",
+    estimator: Literal["glasso", "neighborhood"] | Callable[[Array], Any] | None = "glasso",
+    penalty: float | None = None,
+    rule: Literal["and", "or"] = "and",
+    features: Any = None,
+    n_folds: int = 5,
+    keep_correlation: bool = False,
+    tol: float = 1e-4,
+    max_iter: int = 2000,
+    seed: int = 0,
+    n_threads: int | None = None,
+    progress: Progress = None,
+    layer: str | None = None,
+    allow_missing: bool = False,
+    batch: Any = None,
+) -> Networks:
+    """Estimate each cluster's means, variances and network in the original features.
+
+    Parameters
+    ----------
+    X : matrix, samples x features
+        The samples that were fitted, in any form that `fit` takes.
+    result : Result, (n,) labels, (n, k) responsibilities, or the name of an .obs column
+        Labels may be numbers, text or categories. If they name their samples, they are matched to
+        X's by name.
+    assignment : {"soft", "hard"}
+        Weight samples by their responsibilities, or give each to its most probable cluster.
+    estimator : {"glasso", "neighborhood"}, callable or None
+        The graphical lasso, or Meinshausen-Buhlmann neighbourhood selection, which never holds a
+        features x features matrix. A callable takes a cluster's correlation matrix and returns its
+        precision. None gives means, variances and markers only.
+    penalty : float, optional
+        On the scale of correlations. By default it is cross-validated for each cluster.
+    rule : {"and", "or"}
+        Whether a neighbourhood edge needs both of its regressions to select it, or either.
+    features : sequence, optional
+        Positions, names or a boolean mask. By default the features that were fitted.
+    n_folds, seed : int
+        For cross-validation.
+    keep_correlation : bool
+        Keep each cluster's dense standardised covariance as `correlation`.
+    tol, max_iter : float, int
+        The solver stops once a sweep changes nothing by more than `tol`, or after `max_iter`.
+    n_threads, progress
+        As for `fit`.
+    layer : str, optional
+        For an AnnData, the layer to use. By default the one that was fitted, or else X.
+    allow_missing : bool
+        Take NaN for a missing value, as is done anyway if the fit did. Means, variances and markers
+        use the entries that are there; an estimator needs `features` without gaps.
+    batch : labels, the name of an .obs column, or False, optional
+        Groups whose means are taken out first. By default the fit's; False leaves them in.
+
+    Returns
+    -------
+    Networks
+        A sequence with a `Network` for each cluster, indexed by the clusters' labels.
+
+    Raises
+    ------
+    MemoryError
+        At once, if the estimator would not fit in memory.
+    """
+    options = _core.NetworkOptions()
+    options.assignment = checks.choice("assignment", assignment, _core.Assignment)
+    built_in = "none" if estimator is None or callable(estimator) else estimator
+    options.estimator = checks.choice("estimator", built_in, _core.Estimator)
+    options.rule = checks.choice("rule", rule, _core.Rule)
+    options.penalty = None if penalty is None else checks.real("penalty", penalty)
+    options.n_folds = checks.integer("n_folds", n_folds)
+    options.keep_correlation = bool(keep_correlation) or callable(estimator)
+    options.solver.tol = checks.real("tol", tol)
+    options.solver.max_iter = checks.integer("max_iter", max_iter)
+    options.seed = checks.seed(seed)
+    if estimator not in (None, "none"):
+        need("scipy.sparse")
+    if penalty is not None and built_in == "none":
+        raise ValueError("penalty is for 'glasso' and 'neighborhood'. Leave it out.")
+
+    fitted = result if isinstance(result, Result) else None
+    how = {"allow_missing": allow_missing, "n_threads": n_threads, "layer": layer}
+    data = read_again(fitted, X, features, batch, **how)
+    options.allow_missing, options.batch = data.gaps, data.batch_codes
+    if fitted:
+        weights, labels = fitted.responsibilities, list(range(fitted.k))
+    else:
+        weights, labels = memberships(result, data.table)
+    columns = np.arange(data.shape[1]) if data.columns is None else data.columns
+    if data.columns is not None and data.table.features is None:
+        # The core picks columns of a bare matrix itself, without a copy.
+        options.features, data = columns.tolist(), replace(data, columns=None)
+
+    with data.opened() as matrix, reporter(progress) as report:
+        outs = _core.networks(matrix, weights, [*map(repr, labels)], options, data.threads, report)
+    clusters = []
+    for out in outs:
+        warn(*out["warnings"])
+        correlation = out["correlation"]
+        precision = None if built_in == "none" else as_csr(out["precision"])
+        if callable(estimator) and correlation is not None:
+            precision = _own_estimate(estimator, correlation.copy())
+        network = Network(
+            **out["fields"],
+            precision=precision,
+            converged=out["precision"]["converged"],
+            correlation=correlation if keep_correlation else None,
+            features=columns,
+            feature_names=data.feature_names,
+            _doubts=fitted.warnings if fitted else (),
+        )
+        clusters.append(network)
+    return Networks(clusters, labels)

@@ -1,0 +1,13 @@
+"""What every folder uses: checks on options, warnings, progress and optional dependencies."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from mcap._support.doubts import MCAPWarning, warn
+from mcap._support.optional import is_a, is_sparse, need
+from mcap._support.progress import Progress, reporter
+
+__all__ = ["Array", "MCAPWarning", "Progress", "is_a", "is_sparse", "need", "reporter", "warn"]
+
+Array = NDArray[Any]

@@ -1,7 +1,0 @@
-"""The package's type aliases."""
-
-from typing import Any
-
-from numpy.typing import NDArray
-
-Array = NDArray[Any]

@@ -1,0 +1,80 @@
+"""Writes what a release saves, and the calls that it offers: python record.py NAME
+
+Run it once, with that release installed. What it wrote is never rewritten.
+"""
+
+import inspect
+import json
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mcap
+
+
+def data():
+    i, j = np.ogrid[:40, :12]
+    X = np.sin(i * j**2 + i**2 * j) + np.cos(3 * i) + 9.0 * (i % 2) * np.cos(j)
+    return pd.DataFrame(X, [f"s{n}" for n in range(40)], [f"g{n}" for n in range(12)])
+
+
+def batches():
+    """Labels whose text depends on their dtype."""
+    codes = np.arange(40) // 2 % 2
+    return {
+        "days": np.array(["2024-01-01", "2024-02-01"], "M8[D]")[codes],
+        "bytes": np.array([b"a", b"b"])[codes],
+        "doses": np.array([0.1, 0.2], "f4")[codes],
+        "waits": np.array([1, 2], "m8[D]").astype("m8[ns]")[codes],
+    }
+
+
+def functions():
+    owners = {"": mcap, "plot.": mcap.plot, "datasets.": mcap.datasets}
+    found = {
+        p + name: getattr(owner, name) for p, owner in owners.items() for name in owner.__all__
+    }
+    found["MCAP"] = mcap.MCAP
+    return {name: value for name, value in found.items() if callable(value)}
+
+
+def parameters(function):
+    given = inspect.signature(function).parameters.values()
+    return [[x.name, x.kind.name, repr(x.default)] for x in given if not x.name.startswith("_")]
+
+
+def interface():
+    calls = {name: x for name, x in functions().items() if name not in ("MCAPWarning", "Result")}
+    for owner in (mcap.Result, mcap.Network, mcap.Networks, mcap.MCAP):
+        methods = inspect.getmembers(owner, inspect.isfunction)
+        own = ((name, x) for name, x in methods if not x.__module__.startswith("sklearn"))
+        calls |= {f"{owner.__name__}.{name}": x for name, x in own if not name.startswith("_")}
+    return {name: parameters(function) for name, function in calls.items()}
+
+
+def objects(path):
+    X, events = data(), []
+    result = mcap.fit(X, 2, progress=events.append)
+    result.save(path)
+    nets, model = mcap.networks(X, result, penalty=0.1), mcap.MCAP(n_threads=1).fit(X)
+    saved = {"result": result, "nets": nets, "model": model, "event": events[0]}
+    saved |= {"functions": functions(), "warning": mcap.MCAPWarning("doubt")}
+    new = X * 0.9 + 0.1 * X.to_numpy()[::-1]
+    answers = {"new": new.to_numpy(), "proba": result.predict_proba(new), "score": model.score(new)}
+    answers |= {"edges": nets[0].edges(), "markers": nets.markers(0), "model": model.transform(new)}
+    answers["attributes"] = [[x for x in dir(y) if x[0] != "_"] for y in (result, nets, nets[0])]
+    if "batch" in inspect.signature(mcap.fit).parameters:
+        saved["batches"] = {name: mcap.fit(X, 2, batch=x) for name, x in batches().items()}
+        for name, fit in saved["batches"].items():
+            answers[name] = fit.transform(X[::2], batch=batches()[name][::2])
+    return saved, answers
+
+
+if __name__ == "__main__":
+    stem = Path(__file__).with_name(sys.argv[1])
+    stem.with_suffix(".pickle").write_bytes(pickle.dumps(objects(stem.with_suffix(".npz")), 4))
+    lines = (f"{json.dumps(name)}: {json.dumps(x)}" for name, x in interface().items())
+    stem.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -1,0 +1,138 @@
+"""What each release offered and wrote still works. releases/record.py recorded it."""
+
+import json
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mcap
+from helpers import ari, assert_identical, run_python
+from releases import record
+
+FOLDER = Path(__file__).parent / "releases"
+RELEASES = ["5419808", "b61c430"]
+# Defaults that a later release improved. A call that gives the old value gets what it got.
+CHANGED = {("5419808", "plot.embedding", "dims"), ("b61c430", "Networks.index", "stop")}
+
+pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+needs_numpy_2_pickles = pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="cannot read NumPy 2's pickles"
+)
+
+
+def unpickled(release):
+    return pickle.loads((FOLDER / f"{release}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_signature_holds(release):
+    now = record.interface()
+    for call, then in json.loads((FOLDER / f"{release}.json").read_text()).items():
+        current = {name: (kind, default) for name, kind, default in now[call]}
+        for place, (name, kind, default) in enumerate(then):
+            assert current[name][0] == kind, (call, name)
+            assert kind == "KEYWORD_ONLY" or kind == "VAR_KEYWORD" or now[call][place][0] == name
+            assert current[name][1] == default or (release, call, name) in CHANGED, (call, name)
+        for name in current.keys() - {name for name, _, _ in then}:
+            assert "empty" not in current[name][1], (call, name)
+
+
+@needs_numpy_2_pickles
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_objects_give_the_answers_that_they_gave(release):
+    saved, answers = unpickled(release)
+    X, result, nets, model = record.data(), saved["result"], saved["nets"], saved["model"]
+    new = X * 0 + answers["new"]
+    assert_identical(mcap.load(FOLDER / f"{release}.npz"), result)
+    assert_allclose(result.predict_proba(new), answers["proba"], atol=1e-9)
+    assert_allclose(model.transform(new), answers["model"], atol=1e-9)
+    assert model.score(new) == pytest.approx(answers["score"])
+    for now, then in ((nets[0].edges(), answers["edges"]), (nets.markers(0), answers["markers"])):
+        for field in then.dtype.names:
+            assert_array_equal(now[field], then[field])
+    assert np.isfinite(nets.markers(1, "variance")["score"]).all()
+    for thing, names in zip((result, nets, nets[0]), answers["attributes"], strict=True):
+        assert set(names) <= set(dir(thing))
+    assert saved["functions"].items() <= record.functions().items()
+    assert type(saved["warning"]) is mcap.MCAPWarning
+    assert saved["event"].done == 0
+    assert model.scaling == {"5419808": "none", "b61c430": "auto"}[release]
+    assert ari(model.fit(X).labels_, np.arange(40) % 2) == 1
+    assert mcap.plot.network(nets[0]).lines
+
+
+@needs_numpy_2_pickles
+def test_a_released_fit_knows_its_batches_in_any_dtype():
+    (saved, answers), X = unpickled("b61c430"), record.data()[::2]
+    others = {"days": object, "bytes": str, "doses": "f8", "waits": "m8[s]"}
+    for name, labels in record.batches().items():
+        for given in (labels[::2], labels[::2].astype(others[name])):
+            assert_allclose(
+                saved["batches"][name].transform(X, batch=given), answers[name], atol=1e-9
+            )
+
+
+@needs_numpy_2_pickles
+def test_a_released_pickle_opens_before_mcap_is_imported():
+    path = FOLDER / "5419808.pickle"
+    code = f"import pickle; print(pickle.load(open({str(path)!r}, 'rb'))[0]['result'].k)"
+    assert run_python(code) == "2"
+
+
+def test_what_pickles_name_today_is_known(tmp_path):
+    """Moving one of these, once released, needs an entry in mcap._former."""
+    content = pickle.dumps(record.objects(tmp_path / "x.npz")[0])
+    texts = {str(value) for _, value, _ in pickletools.genops(content)}
+    modules = {text for text in texts if text.startswith("mcap._")}
+    assert {text.split(".", 1)[1] for text in modules} == {
+        *["_adapters.anndata", "_adapters.sklearn", "_support.doubts", "_support.progress"],
+        *["_clustering.fitting", "_clustering.ranks", "_clustering.result"],
+        *["_networks.estimate", "_networks.graphs", "_networks.lasso"],
+    }
+
+
+def test_networks_are_the_sequence_that_they_were(groups, fitted):
+    nets = mcap.networks(groups[0], fitted, estimator=None)
+    assert [nets.index(net, 0, None) for net in nets] == [0, 1, 2]
+    assert nets.index(value=nets[2], start=-1, stop=None) == 2
+    assert (nets[-1], nets[np.int64(1)], nets.count(nets[0])) == (nets[2], nets[1], 1)
+    assert list(nets[1:]) == list(reversed(nets))[1::-1]
+    assert nets[0] in mcap.Networks(nets[:1])
+    with pytest.raises(ValueError):
+        nets.index(nets[0], 1)
+    with pytest.raises(IndexError):
+        nets[3]
+
+
+@pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
+def test_the_calls_of_both_releases(tmp_path):
+    anndata = pytest.importorskip("anndata")
+    X, y = record.data(), np.arange(40) % 2
+    options = {"n_subsamples": 4, "subsample_fraction": 0.8, "seed": 1, "n_threads": 1}
+    options |= {"n_starts": 2, "max_iter": 50, "tol": 1e-4, "max_q": None, "max_search_rows": None}
+    result = mcap.fit(X, range(1, 4), q=[2, 3], scaling="none", covariance="own", **options)
+    assert ari(result.labels, y) == mcap.adjusted_rand_index(result.labels, y) == 1
+    assert result.selection.dtype.names == ("k", "q", "stability", "gain")
+    assert mcap.fit(X, 2, method="paper", projection="li", q=3, n_projections=2).q == 3
+    assert_array_equal(result.predict(X), result.to_frame()["label"])
+    assert result.novelty(X.iloc[:, 1:], allow_missing=True).shape == (40,)
+    adata = anndata.AnnData(X, layers={"copy": X.to_numpy()})
+    adata.obs["site"], adata.var["keep"] = record.batches()["doses"], np.arange(12) > 0
+    mcap.annotate(adata, 2, key_added="m", layer="copy", mask_var="keep", batch="site")
+    assert ari(adata.obs["m"], y) == ari(mcap.fit(adata, use_rep="X_m").labels, y) == 1
+    nets = mcap.networks(X, y, estimator="neighborhood", rule="or", keep_correlation=True)
+    assert_allclose(nets[1].correlation, np.corrcoef(X[y == 1].T), atol=1e-6)
+    assert {"weight_a", "weight_b", "difference"} < set(nets.differences(0, 1).dtype.names)
+    assert len(mcap.graphical_lasso(X.corr(), [0.5, 0.2])) == 2
+    assert mcap.rank_normalize(X.to_numpy()).shape == X.shape
+    for ax in (
+        mcap.plot.selection(result, value="product"),
+        mcap.plot.embedding(result, dims=(0, 1)),
+        mcap.plot.consensus(result, max_samples=10),
+        mcap.plot.markers(X, result, top=2, by="variance"),
+    ):
+        assert ax.has_data()
