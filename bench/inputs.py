@@ -68,7 +68,8 @@ class Inputs:
     def _stand_in(self) -> Path:
         if not (path := self.scratch / "simulated_cells.npz").exists():
             cells = np.arange(330)
-            np.savez(path, X=counts(330, 500).toarray(), y=cells % TYPES, y_alt=cells % 2)
+            X = counts(330, 500).toarray()
+            np.savez(path, X=X, y=cells % TYPES, y_alt=cells % 2, batch=cells % 2)
         return path
 
     def _folder(self) -> Path:
@@ -85,8 +86,9 @@ class Inputs:
             sys.exit(f"{path} is missing. docs/benchmarks.md says where to get it.")
         return path
 
-    def real_sets(self) -> list[Path]:
-        return [self._stand_in()] if QUICK else sorted(self._folder().glob("*.npz"))
+    def real_sets(self, kind: str = "") -> list[Path]:
+        paths = [self._stand_in()] if QUICK else sorted((self._folder() / kind).glob("*.npz"))
+        return paths or sys.exit(f"{self._folder() / kind} holds no .npz files.")
 
     def problems(self) -> list[tuple[str, str, Callable[[], Problem]]]:
         """(family, name, build): the suite's, or else the real sets, at most 1,000 rows each."""

@@ -1,8 +1,7 @@
-"""Data as laboratories have it: missing values, absent features, batches and strangers."""
+"""Data as laboratories have it: missing values, absent features, and strangers."""
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -84,26 +83,12 @@ def absent(inputs: Inputs) -> None:
     row("least of those that cluster well", *table[table[:, 0] >= WELL].min(0, initial=1).tolist())
 
 
-def _batches(X: Array, y: Array) -> list[float]:
-    rng = np.random.default_rng(0)
-    batch = rng.permutation(len(X)) % 3
-    shifted = X + (rng.standard_normal((3, X.shape[1])) * X.std(0)).astype(X.dtype)[batch]
-    return [score(X, y), score(shifted, y), score(shifted, y, batch=batch)]
-
-
-def _treatment(path: Path) -> None:
-    X, y = load_labelled(path)
+def behind(inputs: Inputs) -> None:
+    X, y = load_labelled(path := inputs.real("sc_kang_ifnb"))
     with np.load(path) as file:
         batch = file["y_alt"]
-    row(
-        f"{path.stem}, with its second labels as batches", "", score(X, y), score(X, y, batch=batch)
-    )
-
-
-def batches(inputs: Inputs) -> None:
-    title = "Three batches, each shifted by a standard deviation in every feature"
-    tabulate(inputs, title, ["left in", "batch="], _batches)
-    _treatment(inputs.real("sc_kang_ifnb"))
+    header("A treatment, with the cell types as batches", ["left in", "batch="])
+    row(score(X, y), score(X, y, batch=batch))
 
 
 def _strangers(X: Array, y: Array) -> list[float]:

@@ -81,3 +81,19 @@ def run(_: Inputs) -> None:
     axes[1, 0].set_ylabel("area under precision-recall")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     harness.save_figure(figure, "network_recovery")
+
+
+def _with_gaps(share: float, seed: int) -> list[float]:
+    X, y, graphs = simulate(SIZES[-1], SHIFTS[-1], rng := np.random.default_rng(seed))
+    X[rng.random(X.shape) < share] = np.nan
+    result = mcap.fit(X, 2, allow_missing=True)
+    order = 1 if (result.labels == y).mean() >= 0.5 else -1
+    both = mcap.networks(X, result), mcap.networks(X, result, estimator="neighborhood")
+    return [float(np.mean(list(map(score, nets[::order], graphs)), axis=0)[0]) for nets in both]
+
+
+def with_gaps(_: Inputs) -> None:
+    title = f"True edges in the top 100, at d = {SHIFTS[-1]} and n = {SIZES[-1]}"
+    header(title, ["missing at random", "glasso", "neighborhood"])
+    for share in (0, 0.2, 0.4):
+        row(f"{share:.0%}", *np.mean(each(partial(_with_gaps, share), range(REALISATIONS)), axis=0))

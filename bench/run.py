@@ -18,7 +18,18 @@ BENCHMARKS = {
     "projections": ("honesty.projections", "", "What several random projections buy"),
     "missing": ("laboratory.missing", "data", "Missing values, beside imputers"),
     "absent": ("laboratory.absent", "data", "Predicting with half of the features absent"),
-    "batches": ("laboratory.batches", "data", "Added batches, and a treatment behind cell types"),
+    "real-gaps": (
+        "batches.real_gaps",
+        "data",
+        "Studies with gaps of their own, beside filling them",
+    ),
+    "batches": (
+        "batches.beside_peers",
+        "data",
+        "Added and real batches, beside ComBat and Harmony",
+    ),
+    "batch-cost": ("batches.cost", "data", "The time of a fit with batches"),
+    "behind": ("laboratory.behind", "data", "A treatment behind cell types"),
     "strangers": ("laboratory.strangers", "data", "Novelty, with one class left out"),
     "speed": ("speed.run", "", "The fit beside scikit-learn and NumPy"),
     "overheads": ("speed.overheads", "", "Sparse projections, threads and import time"),
@@ -35,6 +46,7 @@ BENCHMARKS = {
     "atlas": ("atlas.run", "", "500,000 cells from Zarr on a Dask cluster, beside scanpy's PCA"),
     "paper": ("paper.run", "data", "The paper's sweeps"),
     "recovery": ("network_recovery.run", "", "The paper's experiment on recovering graphs"),
+    "recovery-gaps": ("network_recovery.with_gaps", "", "The same, with entries missing"),
     "figures": ("figures.run", "", "The pictures in the README and the guide"),
     "soak": ("soak.run", "", "Random inputs, damaged files, leaks and Ctrl-C"),
 }

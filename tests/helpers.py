@@ -12,6 +12,7 @@ __all__ = [
     "assert_identical",
     "assert_same_fit",
     "gradient",
+    "less_shifts",
     "nested",
     "run_python",
     "sequenced",
@@ -61,6 +62,18 @@ def with_gaps(X, share=None):
     rng = np.random.default_rng(0)
     share = rng.uniform(0, 0.6, (len(X), 1)) if share is None else share
     return np.where(rng.random(X.shape) < share, np.nan, X)
+
+
+def less_shifts(X, batch, labels):
+    """By least squares on batches and labels, each feature on the rows that have it."""
+    batches, clusters = (np.equal.outer(x, np.unique(x)) * 1.0 for x in (batch, labels))
+    out = np.array(X, float)
+    for column in out.T:
+        seen = ~np.isnan(column)
+        effects = np.linalg.lstsq(np.c_[batches, clusters][seen], column[seen], rcond=None)[0]
+        shifts = batches @ effects[: batches.shape[1]]
+        column -= shifts - shifts[seen].mean()
+    return out
 
 
 def nested(fine=0.45):

@@ -1,4 +1,4 @@
-"""Known groups whose means are taken out."""
+"""Known groups whose shifts are taken out."""
 
 import pickle
 
@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import mcap
-from helpers import ari, assert_same_fit, svd_scores, with_gaps
+from helpers import ari, assert_same_fit, less_shifts, svd_scores, with_gaps
 from mcap import datasets
 
 STORES = [np.asarray, sparse.csr_array, sparse.csc_array, lambda X: da.from_array(X, (70, 70))]
@@ -30,8 +30,8 @@ def shifted():
 
 
 @pytest.mark.parametrize("store", STORES)
-def test_it_is_the_fit_of_x_less_its_batch_means(counts, store):
-    batch = np.random.default_rng(0).integers(4, size=len(counts))
+def test_with_even_batches_it_is_the_fit_of_x_less_their_means(counts, store):
+    batch = np.arange(len(counts)) // 3 % 5
     X = counts * (1 + batch[:, None] % 2)
     by_hand = levelled(X, batch)
     result = mcap.fit(store(X), 3, q=4, batch=batch)
@@ -40,6 +40,7 @@ def test_it_is_the_fit_of_x_less_its_batch_means(counts, store):
     for options in ({"scaling": "standard", "q": 4}, {"projection": "li", "q": 9}):
         ours = mcap.fit(store(X), 1, batch=batch, **options)
         assert_same_fit(ours, mcap.fit(by_hand, 1, **options), 1e-5)
+    by_hand = less_shifts(X, batch, result.labels)
     for net, weights in zip(
         mcap.networks(store(X), result, estimator=None), result.responsibilities.T, strict=True
     ):
@@ -52,7 +53,9 @@ def test_networks_take_batches_from_the_fit_or_the_call(shifted):
     X, y, batch = shifted
     options = {"features": range(15), "penalty": 0.2, "assignment": "hard"}
     result = mcap.fit(X, 3, batch=batch)
-    expected = mcap.networks(levelled(X, batch), result.labels, **options)[0].precision.toarray()
+    expected = mcap.networks(less_shifts(X, batch, result.labels), result.labels, **options)[
+        0
+    ].precision.toarray()
     for nets in (
         mcap.networks(X, result, **options),
         mcap.networks(X, result.labels, batch=batch, **options),

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 SOURCE = Path(__file__).parent.parent / "cpp" / "src"
-LAYERS = "support kernels linalg data projection preparation mixture selection prediction"
+LAYERS = "support kernels linalg data projection preparation mixture batches selection prediction"
 ORDER = [*LAYERS.split(), "networks", "api"]
 PACKAGE = Path(__file__).parent.parent / "python" / "mcap"
 FOLDERS = ["_support", "_input", "_storage", "_clustering", "_networks", "_adapters", "plot"]

@@ -145,11 +145,9 @@ def test_means_and_markers_use_the_entries_that_are_there(store):
     assert (nets.markers(1)["i"][0], nets.markers(1, "variance")["i"][0]) == (4, 5)
 
 
-def test_an_estimator_needs_features_without_gaps(groups):
+def test_gaps_in_other_features_leave_a_network_alone(groups):
     X = np.c_[groups[0][:, :20], with_gaps(groups[0][:, 20:])]
     result = mcap.fit(X, 3, allow_missing=True)
-    with pytest.raises(ValueError, match=r"680 of the 700 features have missing.*estimator=None"):
-        mcap.networks(X, result)
     ours, whole = (
         mcap.networks(data, result, features=range(20), penalty=0.1)[0] for data in (X, groups[0])
     )

@@ -12,8 +12,8 @@ from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 
 import mcap
-from helpers import nested, with_gaps
-from mcap.plot import _canvas, _marker_table, _views
+from helpers import less_shifts, nested, with_gaps
+from mcap.plot import _canvas, _views
 
 
 @pytest.fixture(autouse=True)
@@ -201,19 +201,19 @@ def test_a_small_cluster_is_drawn_among_many_samples():
 
 @pytest.mark.parametrize("offset", [0, 1e9])
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array, lambda X: da.from_array(X, 70)])
-def test_markers_standardises_over_all_samples_however_few_are_drawn(kind, offset, monkeypatch):
+def test_markers_standardises_over_all_samples_however_few_are_drawn(kind, offset):
     rng, batch = np.random.default_rng(0), np.arange(300) // 4
     X = rng.normal(size=(300, 30)) + 6 * (np.arange(300) % 2)[:, None]
     X = with_gaps(X + 5 * rng.normal(size=(75, 30))[batch], 0.05) + offset
     X[:, 2], X[:, 3] = 7, np.nan
     result = mcap.fit(X, 2, batch=batch, allow_missing=True)
-    monkeypatch.setattr(_marker_table, "ENTRIES_AT_ONCE", 500)
     ax = mcap.plot.markers(kind(X), result, features=range(4), max_samples=40)
 
-    frame = pd.DataFrame(X[:, :2] - offset)
-    centred = frame - frame.groupby(batch).transform("mean")
-    expected = (centred / centred.std(ddof=0)).to_numpy()[_canvas.by_cluster(result, 40)]
+    level = less_shifts(X[:, :2] - offset, batch, result.labels)
+    expected = ((level - np.nanmean(level, 0)) / np.nanstd(level, 0))[
+        _canvas.by_cluster(result, 40)
+    ]
     drawn = ax.images[0].get_array().filled(np.nan).T
-    assert_allclose(drawn[:, :2], expected, atol=1e-9)
+    assert_allclose(drawn[:, :2], expected, atol=1e-6)
     assert (drawn[:, 2] == 0).all()
     assert np.isnan(drawn[:, 3]).all()

@@ -29,6 +29,7 @@ std::vector<Part> parts_of(detail::Model& model) {
           {"feature_weights", "p1", &model.map.weights},
           {"feature_variances", "p1", &model.map.variances},
           {"batch_offsets", "pg", &input.offsets},
+          {"batch_restored", "GR", &model.restored},
           {"ignored", "p1", &input.ignored},
           {"fill_table", "pF", &input.fill.table},
           {"fill_weights", "p1", &input.fill.weights},

@@ -135,6 +135,7 @@ py::list networks(const py::handle& data, const Array<double>& responsibilities,
     out["separation"] = own(std::move(network.separation));
     out["_kurtosis"] = own(std::move(network.kurtosis));
     out["_observed"] = own_or_none(std::move(network.observed), {f});
+    out["_scores"] = own_or_none(std::move(network.marker_scores), {f});
     out["penalty"] = options.estimator == Estimator::None ? py::none() : py::cast(network.penalty);
     out["cv_penalties"] = own(network.cv_penalties);
     out["cv_errors"] = own(network.cv_errors);
@@ -143,6 +144,14 @@ py::list networks(const py::handle& data, const Array<double>& responsibilities,
                         "warnings"_a = network.warnings));
   }
   return all;
+}
+
+py::array standards(const py::handle& data, const Array<double>& weights,
+                    const NetworkOptions& options, const py::handle& n_threads) {
+  return own_matrix(
+      on_source(data, execution_of(n_threads, py::none()), [&](Context& context, const Source& x) {
+        return detail::standards(context, x, matrix_of(weights), options);
+      }));
 }
 
 py::list graphical_lasso(const py::handle& s, const std::vector<double>& penalties, double tol,
@@ -193,6 +202,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("score_ranks", bindings::score_ranks);
   module.def("predict", bindings::predict);
   module.def("networks", bindings::networks);
+  module.def("standards", bindings::standards);
   module.def("graphical_lasso", bindings::graphical_lasso);
   module.def("adjusted_rand_index", [](const py::handle& a, const py::handle& b) {
     return adjusted_rand_index(bindings::to_vector<std::int32_t>(a),

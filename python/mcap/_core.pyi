@@ -138,6 +138,7 @@ class NetworkFields(TypedDict):
     cv_errors: _Array
     _kurtosis: _Array
     _observed: _Array | None
+    _scores: _Array | None
 
 class Cluster(TypedDict):
     fields: NetworkFields
@@ -165,6 +166,9 @@ def networks(
     progress: _Report,
     /,
 ) -> list[Cluster]: ...
+def standards(
+    data: Matrix, weights: _Array, options: NetworkOptions, n_threads: int | None, /
+) -> _Array: ...
 def graphical_lasso(
     s: _Array, penalties: list[float], tol: float, max_iter: int, n_threads: int | None, /
 ) -> list[Precision]: ...

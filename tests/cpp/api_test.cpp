@@ -291,7 +291,13 @@ void gaps_batches_and_strangers_in_every_layout() {
     const mcap::DenseView half{data.rows.data(), n, p / 2, p, 1};
     CHECK(mcap::predict_all(result, half, again).labels == result.labels);
 
-    REJECTS(mcap::networks(data.dense(), result), "missing values");
+    mcap::NetworkOptions few;
+    few.features = {0, 1, 2, 3, 4, 5, 6, 7};
+    const mcap::Network network = mcap::networks(data.dense(), result, few)[0];
+    CHECK(network.precision.converged && network.marker_scores.size() == 8);
+    again.features.clear();
+    for (std::int32_t& label : again.batch) ++label;
+    CHECK(mcap::predict_all(result, data.dense(), again).labels == result.labels);
     mcap::NetworkOptions means;
     means.estimator = mcap::Estimator::None;
     CHECK(largest_gap(mcap::networks(data.dense(), result, means)[0].variance,

@@ -57,7 +57,7 @@ struct FitOptions {
   Scaling scaling = Scaling::Auto;
   Covariance covariance = Covariance::Auto;  ///< Auto means Own for Method::Paper.
   bool allow_missing = false;                ///< NaN is a missing value, and not an error.
-  /// Empty, or any label for each row. Each batch's mean is taken out before projecting.
+  /// Empty, or any label for each row. Each batch's shift is taken out, and its groups are left in.
   std::vector<std::int32_t> batch = {};
   /// In place of `k`: choose from 1 to as many clusters as the rows support.
   bool auto_k = false;
@@ -125,8 +125,8 @@ FitResult fit(const MatrixView& x, const FitOptions& options = {}, const Executi
 
 struct PredictOptions {
   bool allow_missing = false;  ///< NaN is a missing value, and so is a feature that x lacks.
-  /// Needed if the fit had batches. A label that it did not see is a new batch, whose mean is taken
-  /// from these rows.
+  /// Needed if the fit had batches. A label that it did not see is a new batch, whose shift is
+  /// estimated from these rows.
   std::vector<std::int32_t> batch;
   /// Which fitted feature each column of x is. Empty: all of them, in order.
   std::vector<std::int64_t> features;

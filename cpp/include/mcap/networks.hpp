@@ -43,8 +43,8 @@ struct NetworkOptions {
   SolverOptions solver;
   bool keep_correlation = false;  ///< Fill Network::correlation.
   // As in FitOptions. Given a FitResult, its own settings serve where these are not set.
-  bool allow_missing = false;  ///< The estimators still need features without gaps.
-  std::vector<std::int32_t> batch = {};
+  bool allow_missing = false;
+  std::vector<std::int32_t> batch = {};  ///< Their shifts are estimated given the clusters.
 };
 
 /// A symmetric matrix in CSR form, with both triangles and sorted indices.
@@ -75,6 +75,9 @@ struct Network {
   std::vector<double> kurtosis = {};
   /// If X has gaps: the part of `size` that has each feature. Where it is 0, the mean is NaN.
   std::vector<double> observed = {};
+  /// If X has gaps, what ranks markers in place of `separation`. It is the larger of two: the
+  /// separation that whole data would need for as much evidence, and that of being seen at all.
+  std::vector<double> marker_scores = {};
 };
 
 /// `x` holds the rows that `result` was fitted on, with any features.

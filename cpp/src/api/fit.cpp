@@ -2,6 +2,7 @@
 #include "api/fit.hpp"
 
 #include "api/projections.hpp"
+#include "batches/confounding.hpp"
 #include "selection/depth.hpp"
 #include "selection/evidence.hpp"
 #include "selection/final_fit.hpp"
@@ -101,8 +102,13 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
   result.warnings =
       outlier_warnings(x, result, chosen.view->embedding->radii, model->map.table.rightCols(1));
   for (std::string& text : warnings_of(best)) result.warnings.push_back(std::move(text));
-  const std::string depth = principal ? depth_warning(x, best, model->map) : "";
-  if (!depth.empty()) result.warnings.push_back(depth);
+  for (const std::string& text :
+       {principal ? depth_warning(x, best, model->map) : "",
+        confounding_warning(Batches(options.batch, x.rows()), model->input.offsets,
+                            *chosen.view->embedding, result,
+                            plan.ks.back() > 1 && !convinces(best))}) {
+    if (!text.empty()) result.warnings.push_back(text);
+  }
   const auto& too_little = preparation.prepared.coverage.warnings;
   result.warnings.insert(result.warnings.end(), too_little.begin(), too_little.end());
   result.model = std::move(model);

@@ -1,10 +1,11 @@
 #include "api/networks.hpp"
 
+#include "batches/confounding.hpp"
 #include "networks/inputs.hpp"
 #include "networks/moments.hpp"
 #include "networks/schedule.hpp"
+#include "networks/shifts.hpp"
 #include "prediction/model.hpp"
-#include "preparation/means.hpp"
 #include "support/errors.hpp"
 
 namespace mcap {
@@ -21,11 +22,32 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   context.begin_stage("means and variances");
   const Batches batches(options.batch, x.rows());
   const Vector gaps = missing_counts(x, options.allow_missing);
-  if (schedule.needed()) require_whole(gaps, x.rows(), features);
-  const Adjustment adjustment = levelling(x, batches, gaps);
+  const Adjustment adjustment = shifts_given(context, x, batches, gaps, weights);
   std::vector<Network> out = cluster_moments(x, adjustment, weights, features);
   schedule.run(x, adjustment, names, out);
+  if (batches.labels.size() > 1) {
+    const std::string text =
+        unlinked_warning(batches, batch_counts(batches, weights).leftCols(weights.cols()));
+    if (!text.empty()) out[0].warnings.push_back(text + " It was taken out with the batches.");
+  }
   context.end_stage();
+  return out;
+}
+
+Matrix standards(Context& context, const Source& x, const MatrixRef& weights,
+                 const NetworkOptions& options) {
+  const Batches batches(options.batch, x.rows());
+  const Adjustment adjustment =
+      shifts_given(context, x, batches, missing_counts(x, options.allow_missing),
+                   sample_weights(weights, x.rows(), Assignment::Hard));
+  const Network all =
+      cluster_moments(x, adjustment, Matrix::Ones(x.rows(), 1), first_indices(x.cols()))[0];
+  Matrix out = Matrix::Zero(x.cols(), std::max<Index>(length(batches.labels), 1) + 1);
+  if (adjustment.offsets.size() > 0) out.leftCols(out.cols() - 1) = adjustment.offsets;
+  for (Index j = 0; j < x.cols(); ++j) {
+    out.row(j).array() += all.mean[j];
+    out(j, out.cols() - 1) = std::sqrt(all.variance[j]);
+  }
   return out;
 }
 

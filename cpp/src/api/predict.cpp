@@ -1,6 +1,7 @@
 // New rows from end to end: prepare, project, answer, and check the scale.
 #include "api/predict.hpp"
 
+#include "prediction/new_batches.hpp"
 #include "prediction/scale_check.hpp"
 #include "support/errors.hpp"
 
@@ -10,9 +11,12 @@ Prediction detail::predict(Context& context, const Source& x, const FitResult& r
                            const Model& model, const MatrixRef& table,
                            const PredictOptions& options) {
   const Prepared prepared(context, x, options, model.input, model.map, table);
-  const Projected rows = prepared.project(context, table, model.map.sparse);
+  Projected rows = prepared.project(context, table, model.map.sparse);
+  const std::vector<std::string> doubts =
+      restore_batches(context, result, model, table, prepared, options.batch, rows);
   Prediction out = answer(context, result, model, rows, prepared.coverage.shares, options.novelty);
   out.warnings = prepared.coverage.warnings;
+  out.warnings.insert(out.warnings.end(), doubts.begin(), doubts.end());
   for (const std::string& text : check_scale(model.usual_radii, table.rightCols(1).norm(), rows))
     out.warnings.push_back(text);
   return out;

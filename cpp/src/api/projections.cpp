@@ -1,5 +1,6 @@
 #include "api/projections.hpp"
 
+#include "batches/restoring.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -12,16 +13,22 @@ Projections::Preparation& Projections::preparation(int k) {
 }
 
 Embeddings Projections::draw(int k, Index index) {
-  const Source& x = preparation(k).prepared.source();
+  const Preparation& own = preparation(k);
+  const Source& x = own.prepared.source();
   const Index capacity = Plan::capacity(k), dims = plan_.dims(k);
-  if (options_.projection != Projection::Pca) {
-    return std::make_shared<const std::vector<Embedding>>(
+  const auto restored = [&](std::vector<Embedding> embeddings) {
+    // One cluster has no make-up to be uneven in.
+    if (own.model.offsets.size() > 0 && plan_.ks.back() > 1)
+      restore(context_, Batches(options_.batch, x.rows()), own.model.offsets, embeddings);
+    return std::make_shared<const std::vector<Embedding>>(std::move(embeddings));
+  };
+  if (options_.projection != Projection::Pca)
+    return restored(
         random_projection(context_, x, dims, options_.projection, options_.seed, index));
-  }
   Embeddings& known = components_[{capacity, dims}];
   if (known) return known;
   const bool exact = options_.method == Method::Paper || !plan_.qs.empty();
-  return known = std::make_shared<const std::vector<Embedding>>(principal_components(
+  return known = restored(principal_components(
              context_, x, {dims, recipe_.scalings, exact, recipe_.resist, capacity}));
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "linalg/gram.hpp"
 
@@ -17,11 +18,13 @@ bool varies(const double* values, const Indices& members) {
   double commonest = 0;
   Index votes = 0;
   for (const Index i : members) {
+    if (std::isnan(values[i])) continue;
     if (votes == 0) commonest = values[i];
     votes += values[i] == commonest ? 1 : -1;
   }
-  const auto others = std::count_if(members.begin(), members.end(),
-                                    [&](Index i) { return values[i] != commonest; });
+  const auto others = std::count_if(members.begin(), members.end(), [&](Index i) {
+    return values[i] != commonest && !std::isnan(values[i]);
+  });
   return others >= std::clamp<Index>(length(members) / 3, 1, kFewestDepartures);
 }
 
@@ -41,6 +44,9 @@ ClusterData::ClusterData(Context& context, const Source& x, const Adjustment& ad
   for (Index i = 0; i < weights_.size(); ++i) {
     if (2 * weights_[i] >= heaviest) members.push_back(i);
   }
+  for (Index i = 0; i < length(rows) && !adjustment.batch.empty(); ++i)
+    batch_.push_back(adjustment.batch[rows[i]]);
+  if (adjustment.fills()) gaps_.setZero(values_.rows(), values_.cols());
   context.parallel_ranges(values_.rows(), 64, [&](Index first, Index size) {
     for (Index f = first; f < first + size; ++f) {
       // Judged before the batches' means are taken out, which give a silent gene several values.
@@ -52,8 +58,13 @@ ClusterData::ClusterData(Context& context, const Source& x, const Adjustment& ad
         values_(f, i) -= adjustment.offset(rows[i], features[f]);
       values_.row(f) =
           (values_.row(f).array() - moments.mean[f]) * (1 / std::sqrt(moments.variance[f]));
+      if (!has_gaps()) continue;
+      gaps_.row(f) = values_.row(f).array().isNaN().cast<std::uint8_t>();
+      values_.row(f) = values_.row(f).array().isNaN().select(0, values_.row(f));
     }
   });
+  if (has_gaps() && gaps_.maxCoeff() == 0) gaps_.resize(0, 0);
+  doubt_.setOnes(gaps_.rows());
 }
 
 Matrix ClusterData::centred(const Indices& rows, const Indices& centre_on) const {
@@ -80,9 +91,52 @@ Matrix ClusterData::centred(const Indices& rows, const Indices& centre_on) const
   return out;
 }
 
+Vector ClusterData::unknown(const Indices& rows) const {
+  Vector out = Vector::Zero(features());
+  const double total = take_rows(weights_, rows).sum();
+  for (Index f = 0; f < gaps_.rows(); ++f) {
+    for (const Index i : rows) out[f] += gaps_(f, i) * weights_[i];
+    out[f] *= doubt_[f] / total;
+  }
+  return out;
+}
+
+Matrix ClusterData::covariance(const Indices& rows) const {
+  Matrix out = gram(context_, centred(rows, rows));
+  out.diagonal() += unknown(rows);
+  return out;
+}
+
 Matrix ClusterData::correlation() const {
-  const Indices all = first_indices(weights_.size());
-  return Correlation(context_, gram(context_, centred(all, all))).matrix;
+  return Correlation(context_, covariance(first_indices(weights_.size()))).matrix;
+}
+
+double ClusterData::refill(const Precision& precision) {
+  const Index n = weights_.size();
+  const Vector shares = weights_ / weights_.sum();
+  double moved = 0;
+  Vector sums(n);
+  for (Index f = 0; f < features(); ++f) {
+    if (f % 64 == 0) context_.check();
+    if (gaps_.row(f).maxCoeff() == 0) continue;
+    sums.setZero();
+    double own = 1;
+    for (Index e = precision.starts[f]; e < precision.starts[f + 1]; ++e) {
+      if (precision.indices[e] == f) own = precision.values[e];
+      kernels().axpy(precision.values[e], values_.row(precision.indices[e]).data(), sums.data(), n);
+    }
+    // Neighbourhoods need not give a definite matrix, so their steps could otherwise run away.
+    const double limit = values_.row(f).cwiseAbs().maxCoeff();
+    double squares = 0;
+    for (Index i = 0; i < n; ++i) {
+      if (gaps_(f, i) == 0) continue;
+      const double next = std::clamp(values_(f, i) - sums[i] / own, -limit, limit);
+      squares += shares[i] * std::pow(next - std::exchange(values_(f, i), next), 2);
+    }
+    doubt_[f] = std::min(1 / own, 1.0);
+    moved = std::max(moved, std::sqrt(squares));
+  }
+  return moved;
 }
 
 }  // namespace mcap::detail

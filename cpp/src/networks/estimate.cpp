@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
-#include "linalg/gram.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 
@@ -14,6 +14,7 @@ constexpr double kPenaltyRatio = 0.8;
 constexpr int kPenaltySteps = 21;  // Down to about 0.01.
 constexpr double kFewestSamples = 4;
 constexpr Index kMostTargets = 384;
+constexpr int kMostRefills = 8;
 constexpr double kFoldBytes = 12;  // For each pair of features: S in double precision, W in single.
 
 /// A large graphical lasso holds out only as many folds as fit in 3 GB, and at least two. The error
@@ -48,9 +49,20 @@ bool has_turned(const std::vector<double>& errors) {
                            errors[last - 1] > errors[last - 2]);
 }
 
+/// The fold of each sample in `order`. Small batches stay whole: once their shift is out, the rest
+/// of a batch gives a held-out sample away.
+Indices deal(const Indices& order, const Labels& batch, Index folds) {
+  std::map<std::int32_t, Index> places;
+  for (Index i = 0; i < length(batch); ++i) places.try_emplace(batch[order[i]], length(places));
+  const bool whole = length(places) >= 2 * folds;
+  Indices out(order.size());
+  for (Index i = 0; i < length(order); ++i) out[i] = (whole ? places[batch[order[i]]] : i) % folds;
+  return out;
+}
+
 class Estimation {
  public:
-  Estimation(Context& context, const ClusterData& data, const NetworkOptions& options, Meter& meter)
+  Estimation(Context& context, ClusterData& data, const NetworkOptions& options, Meter& meter)
       : context_(context),
         data_(data),
         options_(options),
@@ -74,6 +86,7 @@ class Estimation {
     meter_.begin(glasso_ ? 0.6 : std::min(0.9, 4000.0 / static_cast<double>(p + 4000)),
                  static_cast<double>(run * length(targets)) * (glasso_ ? 150 : 6));
 
+    const Indices fold_of = deal(order, data_.batch(), folds);
     std::vector<std::unique_ptr<Path>> paths;
     std::vector<Matrix> held_out;
     Vector shares(run), errors(run);
@@ -81,7 +94,7 @@ class Estimation {
     for (Index fold = 0; fold < run; ++fold) {
       Indices train, test;
       for (Index i = 0; i < length(order); ++i)
-        (i % folds == fold ? test : train).push_back(order[i]);
+        (fold_of[i] == fold ? test : train).push_back(order[i]);
       paths.push_back(path(train, targets, Use::Ranking));
       held_out.push_back(data_.centred(test, train));
       shares[fold] = take_rows(weights, test).sum();
@@ -119,21 +132,29 @@ class Estimation {
   Precision precision(double penalty) {
     const Index p = data_.features();
     meter_.begin(1, static_cast<double>(p) * (glasso_ ? 300 : 0.5));
-    return path(first_indices(data_.weights().size()), first_indices(p), Use::Estimate)
-        ->precision(penalty, options_.solver);
+    const Indices rows = first_indices(data_.weights().size()), all = first_indices(p);
+    // EM: filled with means alone, a feature would not screen its neighbours from one another.
+    const SolverOptions rough{std::max(options_.solver.tol, 1e-2), options_.solver.max_iter};
+    for (int round = 0; round < kMostRefills && data_.has_gaps(); ++round) {
+      const auto own = path(rows, all, Use::Ranking);
+      own->solve(penalty, rough);
+      if (data_.refill(symmetrise(own->regressions(), Rule::Or)) < penalty / 4) break;
+    }
+    return path(rows, all, Use::Estimate)->precision(penalty, options_.solver);
   }
 
  private:
   std::unique_ptr<Path> path(const Indices& rows, const Indices& targets, Use use) const {
-    Matrix values = data_.centred(rows, rows);
-    if (!glasso_)
-      return neighborhood_path(context_, std::move(values), targets, options_.rule, meter_);
-    return glasso_path(context_, std::make_shared<Correlation>(context_, gram(context_, values)),
+    if (!glasso_) {
+      return neighborhood_path(context_, data_.centred(rows, rows), data_.unknown(rows), targets,
+                               options_.rule, meter_);
+    }
+    return glasso_path(context_, std::make_shared<Correlation>(context_, data_.covariance(rows)),
                        use, meter_);
   }
 
   Context& context_;
-  const ClusterData& data_;
+  ClusterData& data_;
   const NetworkOptions& options_;
   Meter& meter_;
   bool glasso_;
@@ -150,7 +171,7 @@ double working_memory(const NetworkOptions& options, double features, double row
   return features * (features * pair_bytes + 8 * rows * (3.5 + 1.5 * folds));
 }
 
-void estimate_network(Context& context, const ClusterData& data, const NetworkOptions& options,
+void estimate_network(Context& context, ClusterData& data, const NetworkOptions& options,
                       Index cluster, const std::string& name, Network& network) {
   Meter meter(context);
   network.penalty = options.penalty.value_or(1);

@@ -10,7 +10,7 @@ double working_memory(const NetworkOptions& options, double features, double row
 
 /// Fills in the penalty, the cross-validation record, the precision and any warnings. Advances the
 /// context by Meter::kSteps.
-void estimate_network(Context& context, const ClusterData& data, const NetworkOptions& options,
+void estimate_network(Context& context, ClusterData& data, const NetworkOptions& options,
                       Index cluster, const std::string& name, Network& network);
 
 }  // namespace mcap::detail

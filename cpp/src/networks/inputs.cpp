@@ -48,16 +48,6 @@ Matrix sample_weights(const MatrixRef& responsibilities, Index rows, Assignment 
   return weights;
 }
 
-// Filling would tie each feature to whatever filled it. Wholly missing ones are merely constant.
-void require_whole(const Vector& gaps, Index rows, const Indices& features) {
-  if (gaps.size() == 0) return;
-  const Eigen::ArrayXd counts = take_rows(gaps, features);
-  const Index partial = (counts > 0 && counts < static_cast<double>(rows)).count();
-  require(partial == 0, partial, " of the ", features.size(),
-          " features have missing values, and filling them would make false edges. Choose features "
-          "without any with features=, or pass estimator=None for means, variances and markers.");
-}
-
 Matrix checked_covariance(Context& context, const DenseView& s) {
   const Indices all = first_indices(s.rows);
   Matrix covariance = make_source(context, s)->gather(all, all);

@@ -14,9 +14,6 @@ Indices chosen_features(const NetworkOptions& options, Index cols);
 /// Samples x clusters.
 Matrix sample_weights(const MatrixRef& responsibilities, Index rows, Assignment assignment);
 
-/// Throws if any of the features has some entries missing, and not all. `gaps` are missing_counts.
-void require_whole(const Vector& gaps, Index rows, const Indices& features);
-
 /// A symmetric copy of S.
 Matrix checked_covariance(Context& context, const DenseView& s);
 

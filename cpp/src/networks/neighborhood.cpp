@@ -34,12 +34,14 @@ struct Node {
 
 class NeighborhoodPath final : public Path {
  public:
-  NeighborhoodPath(Context& context, Matrix data, Indices targets, Rule rule, Meter& meter)
+  NeighborhoodPath(Context& context, Matrix data, Vector unknown, Indices targets, Rule rule,
+                   Meter& meter)
       : context_(context),
         data_(std::move(data)),
         targets_(std::move(targets)),
         panels_(pack(data_)),
-        variances_(data_.rowwise().squaredNorm()),
+        unknown_(std::move(unknown)),
+        variances_(data_.rowwise().squaredNorm() + unknown_),
         nodes_(data_.rows()),
         rule_(rule),
         meter_(meter) {}
@@ -132,8 +134,9 @@ class NeighborhoodPath final : public Path {
                double* residual) {
     const bool converged = descend_on_rows(j, penalty, options, residual) ||
                            descend_on_gram(j, penalty, options, lasso, residual);
-    double spent = 0;
-    for (const Term term : nodes_[j].terms) spent += penalty * std::abs(term.value);
+    double spent = unknown_[j];
+    for (const Term term : nodes_[j].terms)
+      spent += penalty * std::abs(term.value) + unknown_[term.index] * term.value * term.value;
     // At the optimum this is 1 - s'b, the graphical lasso's formula for the same entry.
     const double left = kernels().dot(residual, residual, data_.cols()) + spent;
     nodes_[j].precision = variances_[j] > 0 ? 1 / left : 1;
@@ -162,7 +165,8 @@ class NeighborhoodPath final : public Path {
       for (Term& term : terms) {
         const double* x = data_.row(term.index).data();
         const double variance = variances_[term.index];
-        const double pull = kernel.dot(x, residual, n) + variance * term.value;
+        const double pull =
+            kernel.dot(x, residual, n) + (variance - unknown_[term.index]) * term.value;
         const double next = (pull - std::clamp(pull, -penalty, penalty)) / variance;
         if (next == term.value) continue;
         kernel.axpy(term.value - next, x, residual, n);
@@ -193,6 +197,7 @@ class NeighborhoodPath final : public Path {
     auto gram = lasso.gram();
     for (Index e = 0; e < count; ++e) {
       for (Index f = e; f < count; ++f) gram(f, e) = gram(e, f) = products(e, f);
+      gram(e, e) = 1;
       lasso.target[e] = products(e, count);
       lasso.penalties[e] = penalty / roots[e];
       lasso.b[e] = terms[e].value * roots[e];
@@ -271,7 +276,7 @@ class NeighborhoodPath final : public Path {
   Matrix data_;
   Indices targets_;
   MatrixOf<float> panels_;
-  Vector variances_;
+  Vector unknown_, variances_;
   std::vector<Node> nodes_;
   Rule rule_;
   Meter& meter_;
@@ -279,10 +284,10 @@ class NeighborhoodPath final : public Path {
 
 }  // namespace
 
-std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Indices targets, Rule rule,
-                                        Meter& meter) {
-  return std::make_unique<NeighborhoodPath>(context, std::move(data), std::move(targets), rule,
-                                            meter);
+std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Vector unknown,
+                                        Indices targets, Rule rule, Meter& meter) {
+  return std::make_unique<NeighborhoodPath>(context, std::move(data), std::move(unknown),
+                                            std::move(targets), rule, meter);
 }
 
 }  // namespace mcap::detail

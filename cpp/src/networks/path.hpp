@@ -50,10 +50,11 @@ enum class Use : std::uint8_t {
 std::unique_ptr<Path> glasso_path(Context& context, std::shared_ptr<const Correlation> correlation,
                                   Use use, Meter& meter);
 
-/// `data` has a row for each feature, of a padded length, such that data data' is the covariance.
-/// Only the `targets` are regressed on the rest. The meter gets a unit for each.
-std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Indices targets, Rule rule,
-                                        Meter& meter);
+/// `data` has a row for each feature, of a padded length, such that data data' is the covariance
+/// once `unknown` is added to its diagonal. Only the `targets` are regressed on the rest. The meter
+/// gets a unit for each.
+std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Vector unknown,
+                                        Indices targets, Rule rule, Meter& meter);
 
 /// Averages the two estimates, -coefficient x precision, that the regressions give of each entry.
 Precision symmetrise(const std::vector<Regression>& regressions, Rule rule);

@@ -1,28 +1,52 @@
 #include "prediction/model.hpp"
 
+#include <optional>
 #include <utility>
 
+#include "batches/restoring.hpp"
 #include "prediction/scale_check.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
 
-void learn_new_rows(Context& context, const Embedding& embedding, Index features, bool principal,
+namespace {
+
+/// With the radii and the total that its restored scores have, in the first `dims`.
+Embedding as_restored(Embedding embedding, const Labels& batch, Index dims, double explained) {
+  const double before = embedding.radii.squaredNorm();
+  embedding.radii = restored_radii(embedding.scores.leftCols(dims), embedding.radii,
+                                   Batches(batch, length(batch)).of_row,
+                                   embedding.restored.leftCols(dims), explained);
+  embedding.total *= embedding.radii.squaredNorm() / before;
+  return embedding;
+}
+
+}  // namespace
+
+void learn_new_rows(Context& context, const Embedding& given, Index features, bool principal,
                     const Posterior& answers, Model& model, FitResult& result) {
-  Index dims = 0;
-  {
-    const Unseen unseen(embedding, features, result.q, principal);
-    dims = unseen.dims();
-    model.new_rows =
-        fit_new_row_model(context, unseen, mixture_of(result, model.dof), answers.memberships);
-    FittedNovelty fitted = fit_novelty(context, unseen, answers.labels, result.k);
-    model.novelty = std::move(fitted.model);
-    model.fingerprints = take_fingerprints(embedding, unseen.eigenvalues, fitted.novelty);
-    result.novelty = flatten(fitted.novelty);
-    result.outliers = std::move(fitted.outliers);
-    if (principal && model.input.fill.features() == 0)
-      model.input.ridges = ridges_for(unseen.eigenvalues, embedding.scores.rows(), features);
+  Unseen unseen(given, features, result.q, principal);
+  const Index dims = unseen.dims();
+  model.restored.setZero(std::max<Index>(length(model.input.batch_labels), 1), dims);
+  std::optional<Embedding> restored;
+  if (given.restored.size() > 0) {
+    const double explained = unseen.explained;
+    model.restored = given.restored.leftCols(dims);
+    restored = as_restored(given, model.batch, dims, explained);
+    unseen = Unseen(*restored, features, result.q, principal);
+    unseen.explained = explained;  // By which a fitted row gets the same radius again.
   }
+  const Embedding& embedding = restored ? *restored : given;
+  model.new_rows =
+      fit_new_row_model(context, unseen, mixture_of(result, model.dof), answers.memberships);
+  FittedNovelty fitted = fit_novelty(context, unseen, answers.labels, result.k);
+  model.novelty = std::move(fitted.model);
+  model.fingerprints = take_fingerprints(embedding, unseen.eigenvalues, fitted.novelty);
+  result.novelty = flatten(fitted.novelty);
+  result.outliers = std::move(fitted.outliers);
+  if (principal && model.input.fill.features() == 0)
+    model.input.ridges = ridges_for(unseen.eigenvalues, embedding.scores.rows(), features);
+  unseen.scores = {};  // The loadings may need its memory.
   model.usual_radii = usual_radii(embedding.radii);
   model.map = embedding.finish(dims);
 }

@@ -17,12 +17,15 @@ struct Model {
   NewRowModel new_rows;
   NoveltyModel novelty;
   Matrix usual_radii;
+  /// What each fitted batch adds to the map's scores; one row if there are none. Empty in a
+  /// file of version 2 or earlier.
+  Matrix restored;
   // What `networks` needs, to read the fitted rows as the fit did.
   Labels batch;
   bool allow_missing = false;
 };
 
-/// Fills in the model from `map` to `usual_radii`, and the result's novelty and outliers. The
+/// Fills in the model from `map` to `restored`, and the result's novelty and outliers. The
 /// result has its mixture, which gave the `answers`.
 void learn_new_rows(Context& context, const Embedding& embedding, Index features, bool principal,
                     const Posterior& answers, Model& model, FitResult& result);

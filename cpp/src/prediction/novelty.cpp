@@ -118,6 +118,11 @@ std::vector<std::int64_t> outliers(const Unseen& unseen, const std::vector<Group
 
 }  // namespace
 
+double NoveltyModel::explained() const {
+  require(constants.size() == kConstants, kAltered);
+  return constants(kExplained);
+}
+
 FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& labels, Index k) {
   const Index n = length(labels), dims = std::min(unseen.dims() + 1, kMaxDimension);
   FittedNovelty out;

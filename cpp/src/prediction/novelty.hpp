@@ -13,6 +13,7 @@ struct NoveltyModel {
   Matrix scales;     ///< Their d x d scale matrices, stacked.
 
   bool empty() const { return constants.size() == 0; }
+  double explained() const;  ///< As in Unseen.
 };
 
 struct FittedNovelty {

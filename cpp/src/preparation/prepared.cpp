@@ -11,8 +11,6 @@
 namespace mcap::detail {
 namespace {
 
-constexpr Index kSmallBatch = 10;
-
 /// The components of X filled with means. Those that hardly stand out from the next get a ridge
 /// that all but removes them: they have fitted each row's own noise.
 void learn_filling(Context& context, const Source& filled, const std::vector<Scaling>& scalings,
@@ -62,8 +60,7 @@ void check_shapes(const InputModel& model, Index features) {
 
 /// A fitted batch keeps its offset. Another's mean is moved to the fitted mean.
 void place_batches(const Source& x, const Batches& batches, const InputModel& model,
-                   const Indices& present, const Vector& mean, Adjustment& adjustment,
-                   std::vector<std::string>& warnings) {
+                   const Indices& present, const Vector& mean, Adjustment& adjustment) {
   const Labels& known = model.batch_labels;
   require(!batches.labels.empty() || known.size() < 2,
           "The fit took out batches' means, so it needs these rows' batches too. Pass batch=, with "
@@ -80,17 +77,7 @@ void place_batches(const Source& x, const Batches& batches, const InputModel& mo
     }
   }
   const Matrix found = batches.offsets(x, adjustment, fresh, mean);
-  Index smallest = kSmallBatch;
-  for (Index b = 0; b < length(fresh); ++b) {
-    offsets.col(fresh[b]) = found.col(b);
-    smallest = std::min(smallest, batches.sizes[fresh[b]]);
-  }
-  if (smallest < kSmallBatch) {
-    warnings.push_back(message(
-        "A batch that the fit did not see has only ", smallest,
-        " samples. Its mean was taken out, and holds much of what tells their clusters. Pass the "
-        "whole batch at once."));
-  }
+  for (Index b = 0; b < length(fresh); ++b) offsets.col(fresh[b]) = found.col(b);
   adjustment.batch = batches.of_row;
   adjustment.offsets = std::move(offsets);
 }
@@ -139,14 +126,13 @@ Prepared::Prepared(Context& context, const Source& x, const PredictOptions& opti
   Adjustment adjustment;
   if (gaps || ignores) adjustment.mean = mean;
   if (ignores) adjustment.ignored = take_rows(model.ignored, present);
-  std::vector<std::string> warnings;
-  place_batches(x, Batches(options.batch, x.rows()), model, present, mean, adjustment, warnings);
+  place_batches(x, Batches(options.batch, x.rows()), model, present, mean, adjustment);
+  offsets_ = adjustment.offsets;
   if (gaps) {
     const Completion completion(own_fill ? model.fill : map, filling, model.ridges);
     coverage = complete(context, x, completion, present, model.ignored, adjustment);
     fill_absent(completion, adjustment.scores, table.rightCols(1));
   }
-  coverage.warnings.insert(coverage.warnings.end(), warnings.begin(), warnings.end());
   adjusted_ = x.adjusted(std::move(adjustment));
 }
 
@@ -181,6 +167,13 @@ Projected Prepared::project(Context& context, const MatrixRef& table,
                     .max(0.0)
                     .sqrt();
   return out;
+}
+
+Matrix Prepared::offset_scores(Context& context, const MatrixRef& table,
+                               const Compressed& sparse) const {
+  if (present_.empty()) return project_directions(context, offsets_, table, sparse);
+  return project_directions(context, offsets_, take_rows(table, present_),
+                            take_rows(sparse, present_));
 }
 
 Matrix ridges_for(const Vector& eigenvalues, Index rows, Index features) {

@@ -28,6 +28,8 @@ class Prepared {
   const Source& source() const { return adjusted_ ? *adjusted_ : x_; }
   /// As `project`, with the features that X lacks filled in too.
   Projected project(Context& context, const MatrixRef& table, const Compressed& sparse) const;
+  /// For new rows in batches: the scores of what was taken out of each.
+  Matrix offset_scores(Context& context, const MatrixRef& table, const Compressed& sparse) const;
 
   Coverage coverage;  ///< No shares, if nothing was filled.
 
@@ -38,7 +40,7 @@ class Prepared {
   const Source& x_;
   std::unique_ptr<Source> adjusted_;
   Indices present_, absent_;  // Among the fitted features; `present_` is empty if X is just those.
-  Matrix scores_, absent_basis_;
+  Matrix scores_, absent_basis_, offsets_;
 };
 
 /// For filling new rows from a fit's own components, which have these sums of squares.

@@ -22,6 +22,12 @@ Projected project(const Source& x, const MatrixRef& table, const Compressed& spa
   return out;
 }
 
+Matrix project_directions(Context& context, const Matrix& directions, const MatrixRef& table,
+                          const Compressed& sparse) {
+  return sparse.width > 0 ? inner_products(directions, sparse)
+                          : inner_products(context, directions, table.leftCols(table.cols() - 1));
+}
+
 LinearMap LinearMap::select(const Indices& kept) const {
   if (sparse.width == 0) {
     LinearMap out{allocate(features(), length(kept) + 1), {}, weights, variances};

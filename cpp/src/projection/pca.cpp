@@ -8,14 +8,17 @@
 namespace mcap::detail {
 namespace {
 
-/// Makes each component's largest score positive, whatever sign the solver gave.
+/// Makes each component's largest score positive, whatever sign the solver gave. Of scores that tie
+/// but for rounding, as the two of a centred pair do, the first counts.
 void fix_signs(Matrix& scores, Matrix& vectors) {
-  Eigen::RowVectorXd most = scores.row(0), least = most;
-  for (Index i = 1; i < scores.rows(); ++i) {
-    most = most.cwiseMax(scores.row(i));
-    least = least.cwiseMin(scores.row(i));
+  Eigen::RowVectorXd most = scores.row(0).cwiseAbs();
+  for (Index i = 1; i < scores.rows(); ++i) most = most.cwiseMax(scores.row(i).cwiseAbs());
+  Vector signs = Vector::Ones(scores.cols());
+  for (Index i = scores.rows() - 1; i >= 0; --i) {
+    for (Index l = 0; l < scores.cols(); ++l) {
+      if (std::abs(scores(i, l)) >= (1 - 1e-5) * most[l]) signs[l] = scores(i, l) < 0 ? -1 : 1;
+    }
   }
-  const Vector signs = (most.array() >= -least.array()).cast<double>() * 2 - 1;
   scores *= signs.asDiagonal();
   vectors *= signs.asDiagonal();
 }

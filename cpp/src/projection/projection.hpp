@@ -31,6 +31,10 @@ struct Projected {
 /// Applies a LinearMap's parts, wherever they are stored.
 Projected project(const Source& x, const MatrixRef& table, const Compressed& sparse);
 
+/// The scores of a difference between rows, for each column of `directions`.
+Matrix project_directions(Context& context, const Matrix& directions, const MatrixRef& table,
+                          const Compressed& sparse);
+
 struct Embedding {
   /// n x (the dimensions asked for, or fewer if X's rank is lower). Its first q
   /// columns are the embedding at q.
@@ -41,6 +45,9 @@ struct Embedding {
   std::function<LinearMap(Index q)> finish;
   Scaling scaling = Scaling::None;
   double total = 0;  ///< The scaled data's sum of squares, unless the scaling is None.
+  /// A row for each batch, if there are several: the part of its mean that is in `scores`, and the
+  /// part that is not. The map, the radii and the total are without either.
+  Matrix restored = {}, shifts = {};
 };
 
 /// For a map that is already known in full.

@@ -168,14 +168,18 @@ Search::Baseline Search::baseline(const View& view, int q, Index b) const {
     out[covariance] = plain;
     const double roundness = recipe.with(covariance).em.roundness;
     if (roundness == 0) continue;
-    // Or a mixture would earn credit merely for being regularised. A sphere would not do: the
+    // Or a mixture would earn credit merely for being regularised. A sphere alone would not do: the
     // pieces of a long axis are round where the whole is not. Its own axes are the scores'.
     Mixture rounder = run.mixture;
     const Vector variances = rounder.scale(0).diagonal();
     rounder.scale(0) *= 1 - roundness;
     rounder.scale(0).diagonal() = variances;
-    const Vector density = held_out_fit(context, view.held_out[b], rounder).log_density;
-    if (density.sum() > plain.sum()) out[covariance] = density;
+    Mixture sphere = run.mixture;
+    make_rounder(sphere.scale(0), view.standardisation.scale, roundness);
+    for (const Mixture& other : {rounder, sphere}) {
+      const Vector density = held_out_fit(context, view.held_out[b], other).log_density;
+      if (density.sum() > out[covariance].sum()) out[covariance] = density;
+    }
   }
   return out;
 }

@@ -51,21 +51,23 @@ std::string not_apart(const Separation& separation) {
          "gradient. See separation.";
 }
 
+bool is_stable(const Clustering& fit) {
+  return fit.plain || fit.chosen->stability >= kUnstableBelow;
+}
+
 /// The gravest doubt about the partition, and then which clusters it touches.
 std::string doubt_about(const Clustering& fit) {
   if (fit.k == 1 || (fit.plain && fit.plain->marked)) return {};
   const double stability = fit.chosen->stability;
-  const bool stable = fit.plain || stability >= kUnstableBelow;
-  const bool convinces = fit.structure || (stable && fit.separation.widest() >= kConvincingGap);
   std::string text;
-  if (!convinces && fit.search().plan.ks.front() > 1) {
+  if (!convinces(fit) && fit.search().plan.ks.front() > 1) {
     text = message("No cluster structure was found: on held-out samples, ", fit.k,
                    " clusters fit no better than one. The labels may be an arbitrary cut.");
-  } else if (!convinces) {
+  } else if (!convinces(fit)) {
     text = message("The evidence for ", fit.k,
                    " clusters is weak: the samples thin out between them, but held-out samples do "
                    "not confirm it. Check the clusters on other data.");
-  } else if (!stable) {
+  } else if (!is_stable(fit)) {
     text = message(
         "The partition is unstable: fits to subsamples agree with an adjusted Rand index of only ",
         two_digits(stability),
@@ -77,6 +79,11 @@ std::string doubt_about(const Clustering& fit) {
 }
 
 }  // namespace
+
+bool convinces(const Clustering& fit) {
+  return fit.k > 1 && ((fit.plain && fit.plain->marked) || fit.structure ||
+                       (is_stable(fit) && fit.separation.widest() >= kConvincingGap));
+}
 
 std::vector<std::string> warnings_of(const Clustering& fit) {
   const Search& search = fit.search();

@@ -7,6 +7,9 @@
 
 namespace mcap::detail {
 
+/// Whether held-out rows or a wide gap bear the clusters out.
+bool convinces(const Clustering& fit);
+
 std::vector<std::string> warnings_of(const Clustering& fit);
 
 /// Of outliers that take a cluster for themselves, and of a row of totals. `radii` are the rows'

@@ -120,8 +120,8 @@ def fit(
     allow_missing : bool
         Take NaN for a missing value. A feature that is wholly missing is ignored.
     batch : (n,) labels or the name of an .obs column, optional
-        Known groups whose means are taken out before projecting. A contrast that is confounded
-        with them is removed too.
+        Known groups whose shifts are taken out. They may be small, and hold the clusters unevenly;
+        but a contrast that no batch holds within it is removed too.
     use_rep : str, optional
         For an AnnData, an embedding in .obsm to cluster in place of X.
 

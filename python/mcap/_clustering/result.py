@@ -82,7 +82,7 @@ class Result(Fitted):
             Take NaN for a missing value, and likewise any fitted feature that a named X lacks.
         batch : labels or the name of an .obs column, optional
             Needed if the fit had batches, unless X has the fit's column. A batch that the fit did
-            not see has its mean taken from these rows.
+            not see has its shift estimated from these rows, and need not hold every cluster.
 
         Returns
         -------
@@ -93,7 +93,8 @@ class Result(Fitted):
         Warns
         -----
         MCAPWarning
-            If X is plainly on another scale than the fitted data, or too little of it is there.
+            If X is plainly on another scale than the fitted data, too little of it is there, or a
+            new batch's shift cannot be told from its clusters.
         """
         return self._apply(X, allow_missing, batch, self._n_threads)["scores"]
 

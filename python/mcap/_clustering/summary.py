@@ -8,6 +8,8 @@ from mcap import _core
 from mcap._clustering.fitted import Fitted
 from mcap._input import listing
 
+MOST_BATCHES = 12
+
 
 def _clusters(result: Fitted) -> list[str]:
     lines = [f"Clustered {len(result.labels):,} samples (the rows of X) into k = {result.k}"]
@@ -16,7 +18,7 @@ def _clusters(result: Fitted) -> list[str]:
         if names is not None:
             lines.append(f"  {axis}: {listing(names)}")
     if result._batch_names is not None:
-        lines.append(f"  batches, whose means were taken out: {listing(result._batch_names)}")
+        lines.append(f"  batches, whose shifts were taken out: {listing(result._batch_names)}")
     measured = result.k > 1 and bool(np.isfinite(result.separation).all())
     lines += [
         f"Method {result.method!r}, projection {result.projection!r}, scaling {result.scaling!r}, "
@@ -33,6 +35,21 @@ def _clusters(result: Fitted) -> list[str]:
         if measured:
             gap, nearest = min((x, i) for i, x in enumerate(result.separation[j]) if i != j)
             lines[-1] += f" {nearest:8} {gap:11.2f}" + "  not apart" * bool(gap < _core.APART)
+    return lines
+
+
+def _make_up(result: Fitted) -> list[str]:
+    if result._batch is None or result._batch_names is None:
+        return []
+    counts = np.zeros((result.k, len(result._batch_names)), int)
+    np.add.at(counts, (result.labels, result._batch), 1)
+    lines = ["Each cluster's samples by batch:"]
+    for j, own in enumerate(counts):
+        order = np.argsort(-own, kind="stable")[: np.count_nonzero(own)]
+        parts = [f"{own[b]:,} in {listing(result._batch_names[[b]])}" for b in order[:MOST_BATCHES]]
+        if len(rest := order[MOST_BATCHES:]):
+            parts.append(f"{own[rest].sum():,} in {len(rest):,} more")
+        lines += textwrap.wrap(f"{j:7}  {', '.join(parts)}", 100, subsequent_indent=" " * 9)
     return lines
 
 
@@ -76,6 +93,6 @@ def _evidence(result: Fitted) -> list[str]:
 
 
 def summary(result: Fitted) -> str:
-    parts = [_clusters(result), _levels(result), _outliers(result), _evidence(result)]
+    parts = [part(result) for part in (_clusters, _make_up, _levels, _outliers, _evidence)]
     parts += [[f"Warning: {text}"] for text in result.warnings]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

@@ -150,6 +150,13 @@ class Data:
             subjects = [("The sample", self.table.samples, row := int(line[1]))]
             if self.batches and "batch" in text:
                 subjects += [("Its batch", self.batches.names, self.batches.codes[row])]
+        if self.batches:
+            names = self.batches.names
+            text = re.sub(
+                r"(batch(?:es)?) \[([\d, ]+)\]",
+                lambda found: f"{found[1]} {listing(names[[*map(int, found[2].split(','))]])}",
+                text,
+            )
         known = ((what, names[[at]]) for what, names, at in subjects if names is not None)
         return text + "".join(f" {what} is {listing(name)}." for what, name in known)
 

@@ -77,9 +77,10 @@ def networks(
         For an AnnData, the layer to use. By default the one that was fitted, or else X.
     allow_missing : bool
         Take NaN for a missing value, as is done anyway if the fit did. Means, variances and markers
-        use the entries that are there; an estimator needs `features` without gaps.
+        use the entries that are there; the estimators fit to them by EM.
     batch : labels, the name of an .obs column, or False, optional
-        Groups whose means are taken out first. By default the fit's; False leaves them in.
+        Groups whose shifts, estimated given the clusters, are taken out first. By default the
+        fit's; False leaves them in.
 
     Returns
     -------
@@ -124,7 +125,7 @@ def networks(
         outs = _core.networks(matrix, weights, [*map(repr, labels)], options, data.threads, report)
     clusters = []
     for out in outs:
-        warn(*out["warnings"])
+        warn(*map(data.explained, out["warnings"]))
         correlation = out["correlation"]
         precision = None if built_in == "none" else as_csr(out["precision"])
         if callable(estimator) and correlation is not None:

@@ -61,6 +61,7 @@ class Network:
     feature_names: Array | None
     _kurtosis: Array | float = 3.0
     _observed: Array | None = None  # The part of `size` that has each feature, if X has gaps.
+    _scores: Array | None = None  # What ranks markers then.
     _doubts: tuple[str, ...] = ()  # The warnings of the fit that found the cluster.
 
     @property
@@ -196,24 +197,29 @@ class Networks(Sequence[Network]):
         cluster : label
         by : {"mean", "variance"}
             Score by `Network.separation`, or by the log of the cluster's variance over the other
-            clusters' pooled variance. That is cut short where it rests on few samples.
+            clusters' pooled variance. Both are cut short where they rest on few values. With
+            gaps, a feature also scores by "mean" for being seen on one side and not on the other.
 
         Returns
         -------
         structured array
             Fields i, score and, if there are names, name; the largest absolute score first.
+            If X has gaps, seen and seen_rest too: the share of each side's samples that have it.
         """
         own = self[cluster]
+        others = [other for other in self if other is not own and other.size > 0] or [own]
         if by == "mean":
-            score = own.separation
+            score = own.separation if own._scores is None else own._scores
         elif by == "variance":
-            others = [other for other in self if other is not own and other.size > 0] or [own]
             score = _variance_scores(own, others)
         else:
             raise ValueError(f"by must be 'mean' or 'variance'; got {by!r}.")
         columns = {"i": np.arange(len(score)), "score": score}
         if own.feature_names is not None:
             columns["name"] = own.feature_names
+        if own._observed is not None:
+            rest = np.sum([o._sizes for o in others], 0) / max(sum(o.size for o in others), 1e-300)
+            columns |= {"seen": own._observed / max(own.size, 1e-300), "seen_rest": rest}
         return _ranked(columns, score)
 
     def differences(self, a: Any, b: Any) -> Array:

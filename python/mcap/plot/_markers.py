@@ -22,7 +22,7 @@ def markers(
 ) -> Any:
     """A heat map of each cluster's top features, by sample.
 
-    Each feature is standardised over all samples, less the fit's batches' means. Missing values
+    Each feature is standardised over all samples, less the fit's batches' shifts. Missing values
     are grey. Ranking the features streams over X; only those that are drawn are held.
 
     Parameters

@@ -1,0 +1,119 @@
+#include "batches/confounding.hpp"
+
+#include <algorithm>
+
+#include "batches/placing.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+/// Up to this share of a batch or a cluster may be strays, which link nothing.
+constexpr double kStrays = 0.05;
+/// A smaller batch holds one kind of sample by chance.
+constexpr Index kFewestToTell = 8;
+/// Batches differ if their means lie this many times as far out, squared, as chance puts them.
+constexpr double kBeyondChance = 2;
+
+constexpr const char* kCure =
+    " Compare with a fit without batch=. Only samples of one kind in several batches can tell the "
+    "two apart.";
+
+/// The batches that a chain of shared clusters links to the largest.
+std::vector<bool> linked_batches(const Matrix& counts) {
+  const Vector batches = counts.rowwise().sum(), clusters = counts.colwise().sum();
+  const auto holds = [&](Index b, Index c) {
+    return counts(b, c) > kStrays * std::min(batches[b], clusters[c]);
+  };
+  Indices queue{ascending(-batches)[0]};
+  std::vector<bool> linked(counts.rows()), seen(counts.cols());
+  linked[queue[0]] = true;
+  for (Index next = 0; next < length(queue); ++next) {
+    for (Index c = 0; c < counts.cols(); ++c) {
+      if (seen[c] || !holds(queue[next], c)) continue;
+      seen[c] = true;
+      for (Index b = 0; b < counts.rows(); ++b) {
+        if (!linked[b] && holds(b, c)) linked[b] = true, queue.push_back(b);
+      }
+    }
+  }
+  return linked;
+}
+
+/// Those that one cluster ties to the others, where a shift not much longer than their own would
+/// make it another.
+Indices could_be_elsewhere(const Matrix& counts, const Matrix& shifts, const FitResult& result) {
+  const Eigen::Map<const Matrix> means(result.means.data(), result.k, result.q);
+  const Vector clusters = counts.colwise().sum();
+  Indices out;
+  for (Index b = 0; b < counts.rows(); ++b) {
+    Index own = 0;
+    const Vector shared = counts.row(b).cwiseMin(clusters.transpose() - counts.row(b));
+    const double tie = shared.maxCoeff(&own);
+    if (counts.row(b).sum() < kFewestToTell || shared.sum() - tie > kStrays * tie) continue;
+    // From the other batches, and not from the mean of all.
+    const Eigen::RowVectorXd shift =
+        shifts.row(b).head(result.q) / (1 - counts.row(b).sum() / clusters.sum());
+    Vector others = (means.rowwise() - (means.row(own) + shift)).rowwise().norm();
+    others[own] = HUGE_VAL;
+    if (!far_shorter(shift.norm(), others.minCoeff())) out.push_back(b);
+  }
+  return out;
+}
+
+bool batches_differ(const Batches& batches, const Matrix& offsets, const Vector& radii) {
+  const Index count = length(batches.sizes), n = radii.size();
+  double between = 0;
+  for (Index b = 0; b < count; ++b)
+    between += static_cast<double>(batches.sizes[b]) * offsets.col(b).squaredNorm();
+  return between * static_cast<double>(n - count) >
+         kBeyondChance * radii.squaredNorm() * static_cast<double>(count - 1);
+}
+
+}  // namespace
+
+std::string name_batches(const Batches& batches, const Indices& which) {
+  std::string text = which.size() == 1 ? "batch [" : "batches [";
+  for (const Index b : which) text += message(b == which[0] ? "" : ", ", batches.labels[b]);
+  return text + "]";
+}
+
+std::string unlinked_warning(const Batches& batches, const Matrix& counts) {
+  const std::vector<bool> linked = linked_batches(counts);
+  Indices inside, outside;
+  for (Index b = 0; b < counts.rows(); ++b) {
+    if (counts.row(b).sum() > 0) (linked[b] ? inside : outside).push_back(b);
+  }
+  if (outside.empty()) return {};
+  return message("Clusters and batches are confounded: no cluster lies both in ",
+                 name_batches(batches, outside), " and in ", name_batches(batches, inside),
+                 ", so what differs between them may be the clusters or the batches.");
+}
+
+std::string confounding_warning(const Batches& batches, const Matrix& offsets,
+                                const Embedding& embedding, const FitResult& result,
+                                bool found_none) {
+  const Index count = length(batches.labels), n = length(result.labels);
+  if (count < 2) return {};
+  if (found_none) {
+    // Many small batches are subjects or plates, which are expected to differ.
+    const bool subjects = result.k == 1 && count >= kFewestToTell && n < kFewestToTell * count;
+    if (subjects || !batches_differ(batches, offsets, embedding.radii)) return {};
+    return message("No clusters were found within ", name_batches(batches, first_indices(count)),
+                   ", which differ from one another. If each holds one kind of sample, clusters "
+                   "and batches are confounded, and the clusters were taken out with the batches.",
+                   kCure);
+  }
+  if (result.k == 1) return {};
+  Matrix counts = Matrix::Zero(count, result.k);
+  for (Index i = 0; i < n; ++i) ++counts(batches.of_row[i], result.labels[i]);
+  if (const std::string text = unlinked_warning(batches, counts); !text.empty())
+    return text + kCure;
+  const Indices doubtful = could_be_elsewhere(counts, embedding.shifts, result);
+  if (doubtful.empty()) return {};
+  return message("Clusters and batches are confounded: only one cluster ties ",
+                 name_batches(batches, doubtful),
+                 " to the other batches, and another shift would make it another cluster.", kCure);
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,272 @@
+#include "batches/make_up.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "linalg/products.hpp"
+#include "mixture/starts.hpp"
+
+namespace mcap::detail {
+namespace {
+
+using Line = Eigen::Array<double, 1, Eigen::Dynamic>;
+
+/// Groups need not be the clusters: they may be finer, so that steps of root two will do.
+constexpr std::array<Index, 7> kGroups{2, 3, 4, 6, 8, 11, 16};
+/// They are sought in this many scores and rows, with at least so many rows of every batch.
+constexpr Index kGroupDims = 16, kGroupRows = 1000, kRowsOfABatch = 10;
+constexpr int kMostRounds = 20;
+/// The batches' worth of belief that they differ along one score as they do along most.
+constexpr double kBelief = 8;
+/// Make-up is uneven at this many standard errors, which chance gives one of kGroupDims scores
+/// about one time in twenty.
+constexpr double kBeyondLuck = 2;
+/// Centring blurs the groups if it adds this share to their variance, for each group past the
+/// first: the more there are, the more of a shift passes for make-up.
+constexpr double kBlur = 0.5;
+/// Under this mean size, batches' means hold so much of the rows that they are always given back.
+constexpr double kSmallBatches = 10;
+/// Noise spreads fitted rows by root (p / n) times as much as it does the batches' means. Any more
+/// than this, and those means are only rounding.
+constexpr double kMostGrowth = 100;
+
+/// log(Gamma(x)) by Stirling's series, since std::lgamma writes to a global.
+double log_gamma(double x) {
+  const double y = x + 4;
+  return (y - 0.5) * std::log(y) - y + 0.9189385332046727 + 1 / (12 * y) -
+         std::log(x * (x + 1) * (x + 2) * (x + 3));
+}
+
+Line squares_of(const Matrix& rows, const Vector& weights) {
+  return (weights.asDiagonal() * rows.cwiseAbs2()).colwise().sum();
+}
+
+/// Batches' means as the principal components of rows with this much `noise` would have them: of
+/// the size that chance gives, and uncorrelated as far as their number allows.
+Matrix as_by_chance(Matrix means, const Vector& sizes, const Line& noise) {
+  const Index free = means.rows() - 1;
+  Matrix units = (sizes.cwiseSqrt().asDiagonal() * means).transpose();
+  for (Index l = 0; l < units.rows(); ++l) {
+    for (Index earlier = l - l % free; earlier < l; ++earlier)
+      units.row(l) -= units.row(l).dot(units.row(earlier)) * units.row(earlier);
+    const double size = std::sqrt(static_cast<double>(free) * noise[l]);
+    units.row(l) /= std::max(units.row(l).norm(), size / kMostGrowth);
+    means.col(l) = size * units.row(l).transpose().cwiseQuotient(sizes.cwiseSqrt());
+  }
+  return means;
+}
+
+/// A mixture with a shift for each batch, fitted by variational EM.
+class Shifted {
+ public:
+  /// One group, until it is given more.
+  Shifted(Context& context, const Batched& rows)
+      : context_(&context),
+        rows_(&rows),
+        n_(static_cast<double>(rows.within.rows())),
+        batches_(static_cast<double>(rows.means.rows())),
+        squares_(rows.within.colwise().squaredNorm()) {
+    const Line total = (squares_ / (n_ - batches_)).max(1e-12);
+    const Line between = squares_of(rows.means, rows.sizes);
+    // How many times what chance gives the batches differ by, in most scores.
+    const double usual = median((between / total).transpose()) / (batches_ - 2.0 / 3);
+    excess_ = std::max(usual - 1, 0.0) * total;
+    shifts = rows.means;
+    describe(Matrix::Ones(rows.within.rows(), 1), 1);
+    // Groups get no credit for explaining a shift: the rows within batches must show them.
+    single_ = fit_with(between_.min((batches_ - 1) * (noise_ + excess_)));
+  }
+
+  /// Takes turns at the groups' means and the shifts, from the shifts as they are.
+  void describe(Matrix responsibilities, int rounds) {
+    const Batched& rows = *rows_;
+    groups = std::move(responsibilities);
+    counts_ = rows.sums(groups);
+    const Vector sizes = counts_.colwise().sum().array() + 1e-9;
+    const Matrix within = inner_products(*context_, groups, rows.within);
+    const Matrix shares = rows.sizes.cwiseInverse().asDiagonal() * counts_;
+    for (int round = 0; round < rounds; ++round) {
+      means_ = sizes.cwiseInverse().asDiagonal() *
+               (within + inner_products(*context_, counts_, rows.means - shifts));
+      explained_ = product(*context_, strided(shares), means_);
+      const Matrix left = rows.means - explained_;
+      const Line spread = squares_of(means_, sizes) - squares_of(explained_, rows.sizes);
+      const Line along = within.cwiseProduct(means_).colwise().sum();
+      noise_ = ((squares_ - 2 * along + spread).max(1e-6 * squares_) / (n_ - batches_)).max(1e-12);
+      between_ = squares_of(left, rows.sizes);
+      const Line expected = kBelief * (noise_ + excess_);
+      const Line variance = (between_ + expected) / (kBelief + batches_ - 1);
+      shifts = left.array().rowwise() * (1 - noise_ / variance).max(0.0);
+    }
+  }
+
+  /// Runs EM from `start`, and sets the evidence.
+  void fit(Matrix start, int most_rounds) {
+    describe(std::move(start), 1);
+    for (int round = 0; round < most_rounds; ++round) {
+      const double before = evidence;
+      describe(assign(*rows_, shifts), 2);
+      if (round > 0 && std::abs(evidence - before) < 2e-3 * n_) break;
+    }
+  }
+
+  /// The responsibilities of these rows or others, which may have more dimensions.
+  Matrix assign(const Batched& rows, const Matrix& offsets) {
+    const Index dims = means_.cols();
+    // Groups differ only along the scores where that is worth its parameters.
+    const double price = 0.5 * static_cast<double>(groups.cols() - 1) * std::log(n_);
+    const Line gains = fit_with(between_) - single_ - price;
+    const Line metric = (gains >= std::min(0.0, gains.maxCoeff())).select(1 / noise_, 0);
+    Matrix logs;
+    evidence = gains.max(0.0).sum() + weigh(logs) - price + entropy_;
+
+    const Matrix pulls = (means_.array().rowwise() * metric).transpose();
+    logs += product(*context_, strided((rows.means - offsets).leftCols(dims).eval()), pulls);
+    logs.rowwise() -= 0.5 * pulls.cwiseProduct(means_.transpose()).colwise().sum();
+    Matrix out = product(*context_, strided(rows.within.leftCols(dims)), pulls);
+    for (Index i = 0; i < out.rows(); ++i) {
+      out.row(i) += logs.row(rows.batch[i]);
+      out.row(i).array() -= out.row(i).maxCoeff();
+    }
+    const Matrix odds = out.array().max(-40.0).exp();
+    const Vector totals = odds.rowwise().sum();
+    Matrix shares = totals.cwiseInverse().asDiagonal() * odds;
+    entropy_ = totals.array().log().sum() - shares.cwiseProduct(out).sum();
+    return shares;
+  }
+
+  /// As own_means, from what `describe` found.
+  Matrix own() const {
+    const Line moved = squares_of(explained_, rows_->sizes), total = squares_ / (n_ - batches_);
+    const bool uneven = (moved > std::pow(std::sqrt(batches_ - 1) + kBeyondLuck, 2) * total).any();
+    const bool blurs =
+        (moved > n_ * kBlur * std::max(static_cast<double>(means_.rows() - 1), 1.0) * noise_).any();
+    const Matrix left = rows_->means - explained_;
+    if (n_ < kSmallBatches * batches_) return explained_ + as_by_chance(left, rows_->sizes, noise_);
+    if (!uneven && !blurs) return 0 * left;
+    const Line expected = kBelief * (noise_ + excess_);
+    const Line kept = (noise_ * (kBelief + batches_ - 1) / (between_ + expected)).min(1.0).sqrt();
+    return explained_.array() + left.array().rowwise() * kept;
+  }
+
+  Matrix groups;        ///< Responsibilities: n x groups.
+  Matrix shifts;        ///< batches x d.
+  double evidence = 0;  ///< Over one group's, less the price of the parameters.
+
+ private:
+  /// Each score's log-likelihood, with a t prior on the shifts.
+  Line fit_with(const Line& between) const {
+    const Line expected = kBelief * (noise_ + excess_);
+    return -0.5 * ((n_ - batches_) * noise_.log() + (batches_ - 1) * expected.log() +
+                   (kBelief + batches_ - 1) * (between / expected).log1p());
+  }
+
+  /// Each batch's log weights: its own or those of all, whichever make the groups likelier. Returns
+  /// how likely.
+  double weigh(Matrix& logs) const {
+    const auto k = static_cast<double>(counts_.cols());
+    const Line sizes = counts_.colwise().sum().array() + 1e-9, prior = k / n_ * sizes;
+    const double even = (sizes * (sizes / n_).log()).sum();
+    logs = counts_.array().rowwise() + prior;
+    const double uneven = logs.unaryExpr(&log_gamma).sum() -
+                          (rows_->sizes.array() + k).unaryExpr(&log_gamma).sum() +
+                          batches_ * (log_gamma(k) - prior.unaryExpr(&log_gamma).sum());
+    if (even >= uneven) logs.rowwise() = prior.matrix();
+    logs = logs.array().log();
+    return std::max(even, uneven);
+  }
+
+  Context* context_;
+  const Batched* rows_;
+  double n_, batches_;
+  Line squares_;
+  Line
+      excess_;  ///< What shifts usually add to the noise, in a batch's size times its squared mean.
+  Matrix counts_, means_, explained_;
+  Line noise_, between_, single_;
+  double entropy_ = 0;
+};
+
+Indices rows_to_group(const Batched& rows) {
+  const Index each = std::max(kRowsOfABatch, kGroupRows / rows.sizes.size());
+  Indices taken(rows.sizes.size()), out;
+  for (const Index i : Random(0, Stream::SearchRows).permutation(length(rows.batch))) {
+    if (taken[rows.batch[i]]++ < each || length(rows.batch) <= kGroupRows) out.push_back(i);
+  }
+  return out;
+}
+
+/// EM from two guesses: that the batches' means are all shift, and that they are none.
+Shifted best_mixture(Context& context, const Batched& rows, const Vector& units) {
+  const Shifted single(context, rows);
+  const Index n = rows.within.rows(), dims = rows.within.cols();
+  const std::array<Matrix, 2> guesses{rows.means, 0 * rows.means};
+  std::vector<Starter> starters;
+  starters.reserve(guesses.size());
+  for (const Matrix& shifts : guesses)
+    starters.emplace_back(Points<float>(rows.plus(rows.means - shifts)), dims, units, true);
+  Shifted best = single;
+  for (const Index k : kGroups) {
+    if (4 * k > std::max<Index>(n, 8) || k > 2 * best.groups.cols() + 2) break;
+    for (Index g = 0; g < length(guesses); ++g) {
+      Random random(0, Stream::Start, {k, g});
+      const auto start = starters[g].draw(Start::Scores, k, random).responsibilities;
+      Shifted next = single;
+      next.shifts = guesses[g];
+      next.fit(start.leftCols(n).transpose().cast<double>(), kMostRounds);
+      if (next.evidence > best.evidence) best = std::move(next);
+    }
+  }
+  return best;
+}
+
+}  // namespace
+
+Batched::Batched(Matrix within, Matrix means, Labels batch)
+    : within(std::move(within)), means(std::move(means)), batch(std::move(batch)) {
+  sizes = sums(Matrix::Ones(length(this->batch), 1));
+  // Filled gaps, or a sample of the rows, leave a little of each mean in.
+  const Matrix left = sizes.cwiseInverse().asDiagonal() * sums(this->within);
+  this->within = plus(-left);
+  this->means += left;
+}
+
+Matrix Batched::sums(const Matrix& values) const {
+  Matrix out = Matrix::Zero(means.rows(), values.cols());
+  for (Index i = 0; i < values.rows(); ++i) out.row(batch[i]) += values.row(i);
+  return out;
+}
+
+Matrix Batched::plus(const Matrix& added) const {
+  Matrix out = within;
+  for (Index i = 0; i < out.rows(); ++i) out.row(i) += added.row(batch[i]);
+  return out;
+}
+
+Batched Batched::part(const Indices& rows, Index dims) const {
+  Labels own(rows.size());
+  for (Index i = 0; i < length(rows); ++i) own[i] = batch[rows[i]];
+  return {take_rows(within.leftCols(dims), rows), means.leftCols(dims), std::move(own)};
+}
+
+Matrix own_means(Context& context, const Batched& given) {
+  const Vector units = Standardisation::of(context, given.within).scale;
+  const Standardisation scaling{0 * units, units};
+  const Batched rows(scaling.apply(given.within), scaling.apply(given.means), given.batch);
+  const Index dims = std::min(units.size(), kGroupDims);
+  const Batched some = rows.part(rows_to_group(rows), dims);
+  Shifted best = best_mixture(context, some, units);
+
+  Shifted all(context, rows);
+  if (best.groups.cols() > 1) {
+    Matrix shifts = all.shifts;
+    shifts.leftCols(dims) = best.shifts;
+    all.shifts = shifts;
+    all.describe(best.assign(rows, shifts), kMostRounds);
+  }
+  return all.own() * units.asDiagonal();
+}
+
+}  // namespace mcap::detail

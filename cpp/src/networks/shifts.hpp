@@ -1,0 +1,19 @@
+// Batches' shifts given the clusters: for each feature, least squares on both together.
+#pragma once
+
+#include <string>
+
+#include "preparation/means.hpp"
+
+namespace mcap::detail {
+
+/// Batches x (clusters + 1): how many rows have each as their heaviest. The last is for rows in
+/// none.
+Matrix batch_counts(const Batches& batches, const Matrix& weights);
+
+/// As `levelling`, but the offsets leave in each batch its share of the clusters. A contrast that
+/// no batch holds goes with the batches. `weights` is samples x clusters.
+Adjustment shifts_given(Context& context, const Source& x, const Batches& batches,
+                        const Vector& gaps, const Matrix& weights);
+
+}  // namespace mcap::detail

@@ -1,0 +1,97 @@
+#include "prediction/new_batches.hpp"
+
+#include <algorithm>
+
+#include "batches/confounding.hpp"
+#include "batches/placing.hpp"
+#include "batches/restoring.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+/// Fewer rows than this do not show a batch's mix of clusters.
+constexpr Index kSmallBatch = 10;
+
+Landmarks landmarks_of(const FitResult& result, const Model& model) {
+  const NewRowModel& fresh = model.new_rows;
+  Mixture mixture = mixture_of(result, model.dof);
+  Vector units = Vector::Ones(result.q);
+  if (!fresh.empty()) {
+    mixture = mixture_of(mixture.weights, fresh.means, fresh.scales, 0);
+    require(mixture.dims == fresh.units.size(), kAltered);
+    units = fresh.units.leftCols(fresh.scores_needed()).transpose();
+  }
+  const Index dims = units.size();
+  Vector variances = Vector::Zero(dims);
+  for (Index c = 0; c < mixture.k(); ++c)
+    variances += mixture.weights[c] * mixture.scale(c).diagonal().head(dims);
+  return {mixture.weights, mixture.means.leftCols(dims) * units.asDiagonal(),
+          variances.cwiseProduct(units.cwiseAbs2())};
+}
+
+}  // namespace
+
+std::vector<std::string> restore_batches(Context& context, const FitResult& result,
+                                         const Model& model, const MatrixRef& table,
+                                         const Prepared& prepared, const Labels& batch,
+                                         Projected& rows) {
+  if (batch.empty()) return {};
+  const Batches batches(batch, rows.scores.rows());
+  const Labels& known = model.input.batch_labels;
+  const Index dims = rows.scores.cols();
+  // A result saved before anything was restored goes on as it did.
+  const bool restores = model.restored.size() > 0;
+  require(!restores || (model.restored.cols() == dims &&
+                        model.restored.rows() == std::max<Index>(length(known), 1)),
+          kAltered);
+  std::vector<Indices> members(batches.labels.size());
+  for (Index i = 0; i < length(batch); ++i) members[batches.of_row[i]].push_back(i);
+  const Landmarks clusters = landmarks_of(result, model);
+  require(clusters.means.cols() <= dims, kAltered);
+  const Matrix means = prepared.offset_scores(context, table, model.map.sparse);
+
+  Matrix restored = Matrix::Zero(length(members), dims);
+  std::vector<std::uint8_t> doubtful(members.size());
+  context.parallel_for(length(members), [&](Index b, int) {
+    const Index place = std::find(known.begin(), known.end(), batches.labels[b]) - known.begin();
+    if (place < length(known)) {
+      if (restores) restored.row(b) = model.restored.row(place);
+      return;
+    }
+    doubtful[b] = batches.sizes[b] < kSmallBatch ? 1 : 0;
+    if (!restores || result.k == 1) return;
+    const Placement found = place_batch(clusters, take_rows(rows.scores, members[b]), means.row(b));
+    restored.row(b).head(found.restored.size()) = found.restored;
+    if (found.doubtful) doubtful[b] = 1;
+  });
+  if (restores) {
+    for (Index i = 0; i < length(batch); ++i) rows.scores.row(i) += restored.row(batches.of_row[i]);
+    rows.radii = restored_radii(rows.scores, rows.radii, batches.of_row, restored,
+                                model.novelty.explained());
+  }
+
+  Indices small, unsure;
+  Index smallest = kSmallBatch;
+  for (Index b = 0; b < length(members); ++b) {
+    if (doubtful[b] == 0) continue;
+    (batches.sizes[b] < kSmallBatch ? small : unsure).push_back(b);
+    smallest = std::min(smallest, batches.sizes[b]);
+  }
+  std::vector<std::string> warnings;
+  if (!small.empty()) {
+    warnings.push_back(message("A batch that the fit did not see has only ", smallest,
+                               " samples, too few to tell its shift from their clusters. Pass the "
+                               "whole of ",
+                               name_batches(batches, small), " at once."));
+  }
+  if (!unsure.empty()) {
+    warnings.push_back(message(
+        "The data cannot tell a shift from a cluster in ", name_batches(batches, unsure),
+        ", which the fit did not see: another shift would give other labels, and fit as well. Add "
+        "samples of a known kind to the batch, or of more kinds."));
+  }
+  return warnings;
+}
+
+}  // namespace mcap::detail
