@@ -47,8 +47,8 @@ def _harmony(X: Array, batch: Array) -> Array:
     import harmonypy
 
     labels = {"batch": batch.astype(str)}
-    # Its default of a centre to 30 rows leaves a small study one, or none.
-    settings = {"nclust": int(np.clip(len(X) // 30, 2, 100)), "verbose": False}
+    # The best of six settings. Its defaults never bridge batches that lie this far apart.
+    settings = {"nclust": 5, "sigma": 0.3, "theta": 4, "verbose": False}
     return np.asarray(
         harmonypy.run_harmony(baselines.leading(X, 30), labels, "batch", **settings).Z_corr
     )
@@ -72,7 +72,7 @@ def _scores(study: Study, seeds: tuple[int, ...]) -> list[float]:
 
 
 def _added(path: Path, design: str, draw: int) -> Study:
-    (X, y), rng = load_labelled(path, 300), np.random.default_rng(draw)
+    (X, y), rng = load_labelled(path, 300), np.random.default_rng([1, draw])
     batch = DESIGNS[design](y, rng)
     shifts = X.std(0) * rng.standard_normal((batch.max() + 1, X.shape[1]))
     return X + shifts.astype(X.dtype)[batch], y, batch

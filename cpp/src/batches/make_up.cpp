@@ -20,6 +20,10 @@ constexpr Index kGroupDims = 16, kGroupRows = 1000, kRowsOfABatch = 10;
 constexpr int kMostRounds = 20;
 /// The batches' worth of belief that they differ along one score as they do along most.
 constexpr double kBelief = 8;
+/// Groups may explain this many times as much between batches as within them, as at 91:9; and more
+/// only as they stand clear of the noise. A few strays in each batch would otherwise bring its
+/// whole shift back.
+constexpr double kLopsided = 2;
 /// Make-up is uneven at this many standard errors, which chance gives one of kGroupDims scores
 /// about one time in twenty.
 constexpr double kBeyondLuck = 2;
@@ -139,16 +143,23 @@ class Shifted {
 
   /// As own_means, from what `describe` found.
   Matrix own() const {
-    const Line moved = squares_of(explained_, rows_->sizes), total = squares_ / (n_ - batches_);
+    const Line total = squares_ / (n_ - batches_), shown = (total - noise_).max(0.0);
+    Line moved = squares_of(explained_, rows_->sizes);
+    const Line reach = n_ * shown * (kLopsided + shown / noise_);
+    // Groups that are mostly the batches over again say nothing of their make-up.
+    const double believed =
+        2 * (moved > reach).select(moved / total, 0).sum() < (moved / total).sum() ? 1 : 0;
+    const Matrix explained = believed * explained_;
+    moved *= believed;
     const bool uneven = (moved > std::pow(std::sqrt(batches_ - 1) + kBeyondLuck, 2) * total).any();
     const bool blurs =
         (moved > n_ * kBlur * std::max(static_cast<double>(means_.rows() - 1), 1.0) * noise_).any();
-    const Matrix left = rows_->means - explained_;
-    if (n_ < kSmallBatches * batches_) return explained_ + as_by_chance(left, rows_->sizes, noise_);
+    const Matrix left = rows_->means - explained;
+    if (n_ < kSmallBatches * batches_) return explained + as_by_chance(left, rows_->sizes, noise_);
     if (!uneven && !blurs) return 0 * left;
-    const Line expected = kBelief * (noise_ + excess_);
-    const Line kept = (noise_ * (kBelief + batches_ - 1) / (between_ + expected)).min(1.0).sqrt();
-    return explained_.array() + left.array().rowwise() * kept;
+    const Line variance = squares_of(left, rows_->sizes) + kBelief * (noise_ + excess_);
+    const Line kept = (noise_ * (kBelief + batches_ - 1) / variance).min(1.0).sqrt();
+    return explained.array() + left.array().rowwise() * kept;
   }
 
   Matrix groups;        ///< Responsibilities: n x groups.

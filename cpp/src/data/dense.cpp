@@ -111,6 +111,25 @@ class DenseSource final : public Source {
     return out;
   }
 
+  Matrix group_sums(const Vector& centre, const Labels& group, Index count) const override {
+    constexpr Index kRows = 32, kCols = 256;
+    Matrix out = allocate(cols(), count);
+    context_.parallel_ranges(cols(), kCols, [&](Index first, Index width) {
+      Matrix packed(kRows, kCols), sums = Matrix::Zero(count, width);
+      for (Index top = 0; top < rows(); top += kRows) {
+        context_.check();
+        const Index height = std::min(kRows, rows() - top);
+        typed_kernels<T>().pack_double(block(x_, top, first, height, width),
+                                       {nullptr, &centre[first]}, packed.data(), kCols);
+        for (Index i = 0; i < height; ++i) {
+          if (group[top + i] >= 0) sums.row(group[top + i]) += packed.row(i).head(width);
+        }
+      }
+      out.middleRows(first, width) = sums.transpose();
+    });
+    return out;
+  }
+
   Matrix gather(const Indices& rows, const Indices& cols) const override {
     Matrix out = allocate(length(cols), length(rows));
     context_.parallel_ranges(length(cols), 16, [&](Index first, Index size) {

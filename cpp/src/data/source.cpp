@@ -3,6 +3,7 @@
 #include <cmath>
 #include <limits>
 
+#include "linalg/products.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -68,6 +69,19 @@ Matrix Operator::gram_times(Side side, const Vector& centre, const Bands& bands,
       side_times(side == Side::Samples ? Side::Features : Side::Samples, centre, b, precise);
   weigh_rows(bands, between);
   return side_times(side, centre, between, precise);
+}
+
+Matrix Source::group_sums(const Vector& centre, const Labels& group, Index count) const {
+  constexpr Index kAtOnce = 48;
+  Matrix out = allocate(cols(), count);
+  for (Index first = 0; first < count; first += kAtOnce) {
+    Matrix members = Matrix::Zero(rows(), std::min(kAtOnce, count - first));
+    for (Index i = 0; i < rows(); ++i) {
+      if (const Index g = group[i] - first; g >= 0 && g < members.cols()) members(i, g) = 1;
+    }
+    out.middleCols(first, members.cols()) = transposed_times(centre, members);
+  }
+  return out;
 }
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): those that override it keep it.

@@ -65,6 +65,8 @@ class Source : public Operator {
   /// Entry (j, c) is the sum over i of weights(i, c) (X(i, j) - means(j, c))^2. As many
   /// columns again follow, with the fourth powers.
   virtual Matrix spread(const MatrixRef& weights, const MatrixRef& means) const = 0;
+  /// Column g is the sum of C's rows in group g, for `count` groups. Rows marked -1 are in none.
+  virtual Matrix group_sums(const Vector& centre, const Labels& group, Index count) const;
   /// X[rows, cols] transposed, for ascending `rows`.
   virtual Matrix gather(const Indices& rows, const Indices& cols) const = 0;
   Vector row(Index index) const override { return gather({index}, first_indices(cols())); }

@@ -149,6 +149,25 @@ Matrix SparseSource::spread(const MatrixRef& weights, const MatrixRef& means) co
   return out;
 }
 
+Matrix SparseSource::group_sums(const Vector& centre, const Labels& group, Index count) const {
+  Eigen::RowVectorXd sizes = Eigen::RowVectorXd::Zero(count);
+  for (const Index g : group) {
+    if (g >= 0) ++sizes[g];
+  }
+  Matrix out = allocate(cols(), count);
+  context_.parallel_ranges(cols(), kRowsPerTask, [&](Index first, Index size) {
+    for (Index j = first; j < first + size; ++j) out.row(j) = (x_.offsets()[j] - centre[j]) * sizes;
+  });
+  // On one thread, since each would need sums of its own, which many groups make large.
+  for (Index run = 0; run + 1 < length(runs_); ++run) {
+    context_.check();
+    x_.for_each_entry(runs_[run], runs_[run + 1], [&](Index i, Index j, double value) {
+      if (group[i] >= 0) out(j, group[i]) += value;
+    });
+  }
+  return out;
+}
+
 Matrix SparseSource::gather(const Indices& rows, const Indices& cols) const {
   Indices row_at(this->rows(), -1), col_at(this->cols(), -1);
   for (Index i = 0; i < length(rows); ++i) row_at[rows[i]] = i;

@@ -30,6 +30,7 @@ class SparseSource final : public Source {
   Matrix moments(const Vector& centre) const override;
   Matrix times_sparse(const Vector& centre, const Compressed& w) const override;
   Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override;
+  Matrix group_sums(const Vector& centre, const Labels& group, Index count) const override;
   Matrix gather(const Indices& rows, const Indices& cols) const override;
 
   void require_finite() const override { x_.require_finite(); }

@@ -63,10 +63,12 @@ Adjustment shifts_given(Context& context, const Source& x, const Batches& batche
   Indices cells = cell_of;
   std::sort(cells.begin(), cells.end());
   cells.erase(std::unique(cells.begin(), cells.end()), cells.end());
-  members = allocate(n, length(cells)).setZero();
-  for (Index i = 0; i < n; ++i)
-    members(i, std::lower_bound(cells.begin(), cells.end(), cell_of[i]) - cells.begin()) = 1;
-  const Matrix lacking = gaps_of(x)->transposed_times(Vector::Zero(x.cols()), members);
+  Labels group(n);
+  for (Index i = 0; i < n; ++i) {
+    group[i] = static_cast<std::int32_t>(std::lower_bound(cells.begin(), cells.end(), cell_of[i]) -
+                                         cells.begin());
+  }
+  const Matrix lacking = gaps_of(x)->group_sums(Vector::Zero(x.cols()), group, length(cells));
   context.parallel_ranges(x.cols(), 64, [&](Index first, Index size) {
     for (Index j = first; j < first + size; ++j) {
       Matrix seen = counts;

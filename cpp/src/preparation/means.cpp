@@ -50,7 +50,7 @@ Batches::Batches(const Labels& given, Index rows) : labels(given) {
   }
 }
 
-Matrix Batches::offsets(const Source& x, const Adjustment& filling, const Indices& wanted,
+Matrix Batches::offsets(const Source& x, Adjustment filling, const Indices& wanted,
                         const Vector& centre) const {
   Indices place(labels.size(), -1);
   for (Index b = 0; b < length(wanted); ++b) place[wanted[b]] = b;
@@ -60,17 +60,22 @@ Matrix Batches::offsets(const Source& x, const Adjustment& filling, const Indice
             " of X (counting from 0) is alone in its batch, so taking out the batch's mean would "
             "leave nothing of it. Give it the label of a like batch, or drop it.");
   }
-  constexpr Index kAtOnce = 48;
-  Matrix out = allocate(x.cols(), length(wanted));
-  for (Index first = 0; first < out.cols(); first += kAtOnce) {
-    Matrix weights = Matrix::Zero(x.rows(), std::min(kAtOnce, out.cols() - first));
-    for (Index i = 0; i < x.rows(); ++i) {
-      const Index b = place[of_row[i]] - first;
-      if (b >= 0 && b < weights.cols()) weights(i, b) = 1 / static_cast<double>(sizes[of_row[i]]);
-    }
-    out.middleCols(first, weights.cols()) =
-        observed_means(x, filling, weights, centre).means.colwise() - centre;
+  Labels group = of_row;
+  for (std::int32_t& own : group) own = static_cast<std::int32_t>(place[own]);
+  Eigen::Array<double, 1, Eigen::Dynamic> counts(length(wanted));
+  for (Index b = 0; b < counts.size(); ++b) counts[b] = static_cast<double>(sizes[wanted[b]]);
+  if (wanted.empty()) return Matrix(x.cols(), 0);
+
+  filling.mean = filling.fills() ? centre : Vector();  // So that NaN adds nothing to the sums.
+  const auto filled = filling.empty() ? nullptr : x.adjusted(filling);
+  Matrix out = (filled ? *filled : x).group_sums(centre, group, counts.size());
+  require_finite_result(filled ? *filled : x, out);
+  if (filled) {
+    const Matrix gaps = gaps_of(x)->group_sums(Vector::Zero(x.cols()), group, counts.size());
+    const Matrix seen = (-gaps.array()).rowwise() + counts;
+    return (seen.array() > 0.5).select(out.cwiseQuotient(seen), 0);
   }
+  out.array().rowwise() *= counts.inverse().eval();
   return out;
 }
 

@@ -27,7 +27,7 @@ struct Batches {
   Batches(const Labels& labels, Index rows);
 
   /// Each of the `wanted` batches' mean less `centre`. Throws if one has a single row.
-  Matrix offsets(const Source& x, const Adjustment& filling, const Indices& wanted,
+  Matrix offsets(const Source& x, Adjustment filling, const Indices& wanted,
                  const Vector& centre) const;
 
   Labels labels;  ///< Distinct and ascending.
