@@ -32,7 +32,7 @@ def shifted():
 @pytest.mark.parametrize("store", STORES)
 def test_with_even_batches_it_is_the_fit_of_x_less_their_means(counts, store):
     batch = np.arange(len(counts)) // 3 % 5
-    X = counts * (1 + batch[:, None] % 2)
+    X = counts + np.outer(batch, np.arange(counts.shape[1]) % 4 == 0)
     by_hand = levelled(X, batch)
     result = mcap.fit(store(X), 3, q=4, batch=batch)
     assert_allclose(result.embedding, svd_scores(by_hand, 4), atol=1e-5)

@@ -99,13 +99,13 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
       sample_stability(model->subsample_labels, result.labels, options.n_subsamples);
   learn_new_rows(context, *chosen.view->embedding, x.cols(), principal, answers, *model, result);
 
-  result.warnings =
-      outlier_warnings(x, result, chosen.view->embedding->radii, model->map.table.rightCols(1));
+  result.warnings = outlier_warnings(x, best, result, chosen.view->embedding->radii,
+                                     model->map.table.rightCols(1));
   for (std::string& text : warnings_of(best)) result.warnings.push_back(std::move(text));
   for (const std::string& text :
        {principal ? depth_warning(x, best, model->map) : "",
         confounding_warning(Batches(options.batch, x.rows()), model->input.offsets,
-                            *chosen.view->embedding, result,
+                            *chosen.view->embedding, result, best.separation.clouds(),
                             plan.ks.back() > 1 && !convinces(best))}) {
     if (!text.empty()) result.warnings.push_back(text);
   }

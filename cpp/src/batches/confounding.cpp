@@ -42,7 +42,8 @@ std::vector<bool> linked_batches(const Matrix& counts) {
 
 /// Those that one cluster ties to the others, where a shift not much longer than their own would
 /// make it another.
-Indices could_be_elsewhere(const Matrix& counts, const Matrix& shifts, const FitResult& result) {
+Indices could_be_elsewhere(const Matrix& counts, const Matrix& shifts, const FitResult& result,
+                           const Labels& clouds) {
   const Eigen::Map<const Matrix> means(result.means.data(), result.k, result.q);
   const Vector clusters = counts.colwise().sum();
   Indices out;
@@ -55,7 +56,9 @@ Indices could_be_elsewhere(const Matrix& counts, const Matrix& shifts, const Fit
     const Eigen::RowVectorXd shift =
         shifts.row(b).head(result.q) / (1 - counts.row(b).sum() / clusters.sum());
     Vector others = (means.rowwise() - (means.row(own) + shift)).rowwise().norm();
-    others[own] = HUGE_VAL;
+    for (Index c = 0; c < result.k; ++c) {
+      if (clouds[c] == own) others[c] = HUGE_VAL;
+    }
     if (!far_shorter(shift.norm(), others.minCoeff())) out.push_back(b);
   }
   return out;
@@ -92,7 +95,7 @@ std::string unlinked_warning(const Batches& batches, const Matrix& counts) {
 
 std::string confounding_warning(const Batches& batches, const Matrix& offsets,
                                 const Embedding& embedding, const FitResult& result,
-                                bool found_none) {
+                                const Labels& clouds, bool found_none) {
   const Index count = length(batches.labels), n = length(result.labels);
   if (count < 2) return {};
   if (found_none) {
@@ -106,10 +109,10 @@ std::string confounding_warning(const Batches& batches, const Matrix& offsets,
   }
   if (result.k == 1) return {};
   Matrix counts = Matrix::Zero(count, result.k);
-  for (Index i = 0; i < n; ++i) ++counts(batches.of_row[i], result.labels[i]);
+  for (Index i = 0; i < n; ++i) ++counts(batches.of_row[i], clouds[result.labels[i]]);
   if (const std::string text = unlinked_warning(batches, counts); !text.empty())
     return text + kCure;
-  const Indices doubtful = could_be_elsewhere(counts, embedding.shifts, result);
+  const Indices doubtful = could_be_elsewhere(counts, embedding.shifts, result, clouds);
   if (doubtful.empty()) return {};
   return message("Clusters and batches are confounded: only one cluster ties ",
                  name_batches(batches, doubtful),

@@ -17,9 +17,10 @@ std::string name_batches(const Batches& batches, const Indices& which);
 std::string unlinked_warning(const Batches& batches, const Matrix& counts);
 
 /// The gravest doubt about a fit's batches, or nothing. `offsets` were taken out of X to give the
-/// `embedding`. `found_none` if clusters were sought and none convinced.
+/// `embedding`. `clouds` names the first cluster that each is not apart from. `found_none` if
+/// clusters were sought and none convinced.
 std::string confounding_warning(const Batches& batches, const Matrix& offsets,
                                 const Embedding& embedding, const FitResult& result,
-                                bool found_none);
+                                const Labels& clouds, bool found_none);
 
 }  // namespace mcap::detail

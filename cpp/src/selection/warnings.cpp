@@ -112,17 +112,20 @@ std::vector<std::string> warnings_of(const Clustering& fit) {
   return out;
 }
 
-std::vector<std::string> outlier_warnings(const Source& x, const FitResult& result,
-                                          const Vector& radii, const Vector& mean) {
+std::vector<std::string> outlier_warnings(const Source& x, const Clustering& fit,
+                                          const FitResult& result, const Vector& radii,
+                                          const Vector& mean) {
   Indices sizes(result.k), wild(result.k), rows = result.outliers;
   for (const auto label : result.labels) ++sizes[label];
   for (const Index row : rows) ++wild[result.labels[row]];
   std::stable_sort(rows.begin(), rows.end(), [&](Index i, Index j) { return radii[i] > radii[j]; });
 
+  // Where nothing convinces, a few wild rows are the tail of one cloud, as another warning says.
+  const Index most = convinces(fit) ? kSmallCluster : 1;
   std::vector<std::string> out;
   for (const Index row : rows) {
     const Index cluster = result.labels[row], others = sizes[cluster] - 1;
-    if (result.k == 1 || wild[cluster] < sizes[cluster] || others >= kSmallCluster) continue;
+    if (result.k == 1 || wild[cluster] < sizes[cluster] || others >= most) continue;
     wild[cluster] = 0;  // One warning for each cluster.
     out.push_back(message("Row ", row, " of X (counting from 0) is an outlier, and takes cluster ",
                           cluster, others == 0 ? " for itself" : message(" with ", others, " more"),
