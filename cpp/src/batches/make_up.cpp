@@ -36,13 +36,6 @@ constexpr double kSmallBatches = 10;
 /// than this, and those means are only rounding.
 constexpr double kMostGrowth = 100;
 
-/// log(Gamma(x)) by Stirling's series, since std::lgamma writes to a global.
-double log_gamma(double x) {
-  const double y = x + 4;
-  return (y - 0.5) * std::log(y) - y + 0.9189385332046727 + 1 / (12 * y) -
-         std::log(x * (x + 1) * (x + 2) * (x + 3));
-}
-
 Line squares_of(const Matrix& rows, const Vector& weights) {
   return (weights.asDiagonal() * rows.cwiseAbs2()).colwise().sum();
 }

@@ -131,26 +131,33 @@ void distances(Coordinates<T> points, const T* mean, const T* factor, Index ld, 
   });
 }
 
-/// Calls take(j, squared distances) for each centre, two at a time.
+/// Calls take(j, squared distances) for `Centres` centres from j on.
+template <int Centres, int N, class T, class Take>
+MCAP_INLINE void from_some(const Vec<T> (*points)[N], Index dims, const T* centres, Index j,
+                           Index ld, const Take& take) {
+  Vec<T> squares[Centres][N] = {};
+  for (Index l = 0; l < dims; ++l) {
+    MCAP_UNROLL
+    for (int c = 0; c < Centres; ++c) {
+      MCAP_UNROLL
+      for (int v = 0; v < N; ++v) {
+        const Vec<T> gap = points[l][v] - centres[(j + c) * ld + l];
+        squares[c][v] += gap * gap;
+      }
+    }
+  }
+  MCAP_UNROLL
+  for (int c = 0; c < Centres; ++c) take(j + c, squares[c]);
+}
+
+/// The same for all, four at a time where it can: fewer sums would wait on one another.
 template <int N, class T, class Take>
 MCAP_INLINE void from_centres(const Vec<T> (*points)[N], Index dims, const T* centres, Index k,
                               Index ld, const Take& take) {
-  for (Index j = 0; j < k; j += 2) {
-    const T* pair[2] = {centres + j * ld, centres + least(j + 1, k - 1) * ld};
-    Vec<T> squares[2][N] = {};
-    for (Index l = 0; l < dims; ++l) {
-      MCAP_UNROLL
-      for (int c = 0; c < 2; ++c) {
-        MCAP_UNROLL
-        for (int v = 0; v < N; ++v) {
-          const Vec<T> gap = points[l][v] - pair[c][l];
-          squares[c][v] += gap * gap;
-        }
-      }
-    }
-    take(j, squares[0]);
-    if (j + 1 < k) take(j + 1, squares[1]);
-  }
+  Index j = 0;
+  for (; j + 4 <= k; j += 4) from_some<4, N, T>(points, dims, centres, j, ld, take);
+  for (; j + 2 <= k; j += 2) from_some<2, N, T>(points, dims, centres, j, ld, take);
+  if (j < k) from_some<1, N, T>(points, dims, centres, j, ld, take);
 }
 
 template <class T>
@@ -169,6 +176,26 @@ void shared_distances(Coordinates<T> points, T* means, Index k, const T* factor,
                         [&](Index j, const Vec<T>(&squares)[kN]) {
                           store_distances<kN>(out + j * points.stride + s, squares);
                         });
+  });
+}
+
+inline void to_centres(Coordinates<float> points, const float* centres, Index k,
+                       const float* limits, float* distances) {
+  in_vectors<float>(points.count, [&](Index s, auto count) {
+    constexpr int kN = decltype(count)::kValue;
+    Vec<float> copy[kMaxDimension][kN];
+    for (Index l = 0; l < points.dims; ++l) {
+      __builtin_memcpy(copy[l], points.data + l * points.stride + s, sizeof copy[l]);
+    }
+    from_centres<kN, float>(copy, points.dims, centres, k, points.dims,
+                            [&](Index j, const Vec<float>(&squares)[kN]) {
+      MCAP_UNROLL
+      for (int v = 0; v < kN; ++v) {
+        const Index at = s + v * kLanes<float>;
+        const Vec<float> limit = load(limits + at);
+        store(distances + j * points.stride + at, squares[v] < limit ? squares[v] : limit);
+      }
+    });
   });
 }
 

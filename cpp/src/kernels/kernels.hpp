@@ -151,6 +151,9 @@ struct Kernels {
   /// Each point's nearest centre (k x dims) and squared distance.
   void (*nearest)(Coordinates<float> points, const float* centres, Index k, std::int32_t* labels,
                   float* distances);
+  /// Each point's squared distance from each centre, a row for each, but at most its limit.
+  void (*to_centres)(Coordinates<float> points, const float* centres, Index k, const float* limits,
+                     float* distances);
 };
 
 /// The best table that this CPU runs, or the one that MCAP_SIMD names.

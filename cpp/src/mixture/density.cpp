@@ -10,7 +10,13 @@ namespace {
 constexpr double kPi = 3.14159265358979323846;
 constexpr Index kRun = 1024;
 
-/// Stirling's series. std::lgamma writes a global, so threads cannot share it.
+double log_normaliser(double dof, double dims) {
+  if (dof <= 0) return -dims / 2 * std::log(2 * kPi);
+  return log_gamma((dof + dims) / 2) - log_gamma(dof / 2) - dims / 2 * std::log(dof * kPi);
+}
+
+}  // namespace
+
 double log_gamma(double x) {
   double product = 1;
   while (x < 16) product *= x++;
@@ -18,13 +24,6 @@ double log_gamma(double x) {
   return (x - 0.5) * std::log(x) - x + std::log(std::sqrt(2 * kPi) / product) +
          (1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r / 1680))) / x;
 }
-
-double log_normaliser(double dof, double dims) {
-  if (dof <= 0) return -dims / 2 * std::log(2 * kPi);
-  return log_gamma((dof + dims) / 2) - log_gamma(dof / 2) - dims / 2 * std::log(dof * kPi);
-}
-
-}  // namespace
 
 template <class T>
 Density<T>::Density(Context& context, const Points<T>& points, Index k, Index dims)

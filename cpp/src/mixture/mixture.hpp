@@ -6,6 +6,9 @@
 
 namespace mcap::detail {
 
+/// By Stirling's series. std::lgamma writes a global, so threads cannot share it.
+double log_gamma(double x);
+
 struct Mixture {
   Mixture() = default;
   Mixture(Index k, Index dims, double dof)

@@ -87,30 +87,30 @@ MatrixOf<float> Starter::seed_centres(const MatrixOf<float>& points, Index k,
   const Index stride = tamed_.cols();
   const int draws = 2 + static_cast<int>(std::log(static_cast<double>(k)));
   MatrixOf<float> centres(k, tamed_.rows());
-  VectorOf<float> closest = VectorOf<float>::Constant(stride, HUGE_VALF), trial(stride), best;
-  VectorOf<float> point;
-  Labels unused(stride);
-  double potential = 0;
+  MatrixOf<float> drawn(draws, tamed_.rows()), trials(draws, stride);
+  VectorOf<float> closest = VectorOf<float>::Constant(stride, HUGE_VALF);
+  std::vector<double> running(count_);
   for (Index j = 0; j < k; ++j) {
-    double least = HUGE_VAL;
-    for (int draw = 0; draw < (j == 0 ? 1 : draws); ++draw) {
+    const int count = j == 0 ? 1 : draws;
+    for (int draw = 0; draw < count; ++draw) {
       Index i = j == 0 ? random.below(count_) : 0;
       if (j > 0) {
-        double target = random.uniform() * potential;
-        for (; i + 1 < count_ && target >= closest[i]; ++i) target -= closest[i];
+        const double target = random.uniform() * running.back();
+        i = std::upper_bound(running.begin(), running.end() - 1, target) - running.begin();
       }
-      point = points.col(i);
-      kernels().nearest(coordinates_of(points, count_), point.data(), 1, unused.data(),
-                        trial.data());
-      trial = trial.cwiseMin(closest);
-      const double total = kernels().f32.total(trial.data(), count_);
-      if (draw > 0 && total >= least) continue;
-      least = total;
-      best = trial;
-      centres.row(j) = point;
+      drawn.row(draw) = points.col(i);
     }
-    closest.swap(best);
-    potential = least;
+    kernels().to_centres(coordinates_of(points, count_), drawn.data(), count, closest.data(),
+                         trials.data());
+    Vector totals(count);
+    for (int draw = 0; draw < count; ++draw)
+      totals[draw] = kernels().f32.total(trials.row(draw).data(), count_);
+    Index best = 0;
+    totals.minCoeff(&best);
+    centres.row(j) = drawn.row(best);
+    closest = trials.row(best);
+    double sum = 0;
+    for (Index i = 0; i < count_ && j + 1 < k; ++i) running[i] = sum += closest[i];
   }
   return centres;
 }

@@ -50,6 +50,9 @@ struct Recipe {
   std::vector<Scaling> scalings{Scaling::None};
   std::vector<Covariance> covariances{Covariance::Own};
   Contest contest;
+  /// Mixtures must also beat one component that is shrunk towards its own axes. That is for asking
+  /// whether to cut at all: the pieces of a long axis are round where the whole is not.
+  bool beat_own_axes = false;
 
   static Recipe of(Method method);
 

@@ -168,15 +168,14 @@ Search::Baseline Search::baseline(const View& view, int q, Index b) const {
     out[covariance] = plain;
     const double roundness = recipe.with(covariance).em.roundness;
     if (roundness == 0) continue;
-    // Or a mixture would earn credit merely for being regularised. A sphere alone would not do: the
-    // pieces of a long axis are round where the whole is not. Its own axes are the scores'.
-    Mixture rounder = run.mixture;
-    const Vector variances = rounder.scale(0).diagonal();
-    rounder.scale(0) *= 1 - roundness;
-    rounder.scale(0).diagonal() = variances;
-    Mixture sphere = run.mixture;
-    make_rounder(sphere.scale(0), view.standardisation.scale, roundness);
-    for (const Mixture& other : {rounder, sphere}) {
+    // Or a mixture would earn credit merely for being regularised.
+    std::vector<Mixture> others(recipe.beat_own_axes ? 2 : 1, run.mixture);
+    make_rounder(others[0].scale(0), view.standardisation.scale, roundness);
+    if (recipe.beat_own_axes) {
+      others[1].scale(0) *= 1 - roundness;
+      others[1].scale(0).diagonal() = run.mixture.scale(0).diagonal();
+    }
+    for (const Mixture& other : others) {
       const Vector density = held_out_fit(context, view.held_out[b], other).log_density;
       if (density.sum() > out[covariance].sum()) out[covariance] = density;
     }

@@ -12,6 +12,7 @@ namespace {
 
 Recipe for_survey(Recipe recipe) {
   recipe.contest = Contest::race();
+  recipe.beat_own_axes = true;
   return recipe;
 }
 
