@@ -187,15 +187,15 @@ inline void to_centres(Coordinates<float> points, const float* centres, Index k,
     for (Index l = 0; l < points.dims; ++l) {
       __builtin_memcpy(copy[l], points.data + l * points.stride + s, sizeof copy[l]);
     }
-    from_centres<kN, float>(copy, points.dims, centres, k, points.dims,
-                            [&](Index j, const Vec<float>(&squares)[kN]) {
-      MCAP_UNROLL
-      for (int v = 0; v < kN; ++v) {
-        const Index at = s + v * kLanes<float>;
-        const Vec<float> limit = load(limits + at);
-        store(distances + j * points.stride + at, squares[v] < limit ? squares[v] : limit);
-      }
-    });
+    from_centres<kN, float>(
+        copy, points.dims, centres, k, points.dims, [&](Index j, const Vec<float>(&squares)[kN]) {
+          MCAP_UNROLL
+          for (int v = 0; v < kN; ++v) {
+            const Index at = s + v * kLanes<float>;
+            const Vec<float> limit = load(limits + at);
+            store(distances + j * points.stride + at, squares[v] < limit ? squares[v] : limit);
+          }
+        });
   });
 }
 

@@ -38,7 +38,7 @@ constexpr TypedKernels<T> kTyped = {kPanel<T>,
                                     total<T>};
 
 extern const Kernels table;
-const Kernels table = {MCAP_LEVEL_NAME, kTyped<float>, kTyped<double>, accumulate, dot, axpy,
-                       scatter_rows,    lasso_sweep,   reflect,        nearest, to_centres};
+const Kernels table = {MCAP_LEVEL_NAME, kTyped<float>, kTyped<double>, accumulate, dot,       axpy,
+                       scatter_rows,    lasso_sweep,   reflect,        nearest,    to_centres};
 
 }  // namespace mcap::detail::MCAP_LEVEL
