@@ -40,7 +40,7 @@ DESIGNS: dict[str, Callable[[Array, np.random.Generator], Array]] = {
 
 def _combat(X: Array, batch: Array) -> Array:
     adata = scanpy.AnnData(X[:, X.std(0) > 0].astype(float), {"batch": batch.astype(str)})
-    return np.nan_to_num(scanpy.pp.combat(adata, inplace=False))
+    return np.asarray(np.nan_to_num(scanpy.pp.combat(adata, inplace=False)))
 
 
 def _harmony(X: Array, batch: Array) -> Array:

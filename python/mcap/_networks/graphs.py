@@ -218,7 +218,7 @@ class Networks(Sequence[Network]):
         if own.feature_names is not None:
             columns["name"] = own.feature_names
         if own._observed is not None:
-            rest = np.sum([o._sizes for o in others], 0) / max(sum(o.size for o in others), 1e-300)
+            rest = sum(o._sizes for o in others) / max(sum(o.size for o in others), 1e-300)
             columns |= {"seen": own._observed / max(own.size, 1e-300), "seen_rest": rest}
         return _ranked(columns, score)
 
