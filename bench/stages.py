@@ -44,8 +44,6 @@ def profile(X: Any, k: int) -> None:
             cells.append("")
             continue
         seconds, flops = stages[stage]
-        if stage == "loadings" and data is not X:
-            flops = 0  # They are counted as for dense data.
         seconds /= CORES if stage in STAGES[3:] else 1
         rest -= seconds
         cells.append(f"{seconds / total:.0%}" + f" ({flops / seconds / 1e9:.0f})" * (flops > 0))

@@ -19,7 +19,8 @@ Embeddings Projections::draw(int k, Index index) {
   const auto restored = [&](std::vector<Embedding> embeddings) {
     // One cluster has no make-up to be uneven in.
     if (own.model.offsets.size() > 0 && plan_.ks.back() > 1)
-      restore(context_, Batches(options_.batch, x.rows()), own.model.offsets, embeddings);
+      restore(context_, x_, !options_.allow_missing, Batches(options_.batch, x.rows()),
+              own.model.offsets, embeddings);
     return std::make_shared<const std::vector<Embedding>>(std::move(embeddings));
   };
   if (options_.projection != Projection::Pca)

@@ -174,11 +174,21 @@ class Shifted {
     const Line sizes = counts_.colwise().sum().array() + 1e-9, prior = k / n_ * sizes;
     const double even = (sizes * (sizes / n_).log()).sum();
     logs = counts_.array().rowwise() + prior;
-    const double uneven = logs.unaryExpr(&log_gamma).sum() -
-                          (rows_->sizes.array() + k).unaryExpr(&log_gamma).sum() +
-                          batches_ * (log_gamma(k) - prior.unaryExpr(&log_gamma).sum());
-    if (even >= uneven) logs.rowwise() = prior.matrix();
-    logs = logs.array().log();
+    // A batch that has none of a group adds nothing for it, and small batches have few groups.
+    const Line empty = prior.unaryExpr(&log_gamma), log_prior = prior.log();
+    double uneven = batches_ * log_gamma(k), last_size = 0, of_size = 0;
+    for (Index b = 0; b < logs.rows(); ++b) {
+      if (rows_->sizes[b] != last_size) of_size = log_gamma((last_size = rows_->sizes[b]) + k);
+      uneven -= of_size;
+      for (Index c = 0; c < logs.cols(); ++c) {
+        if (counts_(b, c) > 1e-6) uneven += log_gamma(logs(b, c)) - empty[c];
+      }
+    }
+    if (even >= uneven) {
+      logs.rowwise() = log_prior.matrix();
+    } else {
+      logs = logs.array().log();
+    }
     return std::max(even, uneven);
   }
 

@@ -4,13 +4,19 @@
 
 namespace mcap::detail {
 
-void restore(Context& context, const Batches& batches, const Matrix& offsets,
-             std::vector<Embedding>& embeddings) {
+void restore(Context& context, const Source& x, bool whole, const Batches& batches,
+             const Matrix& offsets, std::vector<Embedding>& embeddings) {
   std::vector<Matrix> means;
   means.reserve(embeddings.size());
   for (const Embedding& embedding : embeddings) {
     const LinearMap map = embedding.finish(embedding.scores.cols());
-    means.push_back(project_directions(context, offsets, map.table, map.sparse));
+    // Many batches' offsets outweigh a sparse X, though its entries cost more each.
+    if (whole && map.sparse.width == 0 && 8 * x.entries() < offsets.size()) {
+      const Matrix scores = x.times(map.table.rightCols(1), map.table.leftCols(map.dims()));
+      means.push_back(batch_offsets(scores, batches.of_row, offsets.cols()));
+    } else {
+      means.push_back(project_directions(context, offsets, map.table, map.sparse));
+    }
   }
   context.begin_stage("batches");
   const Timer timer(context.profile(), "batches");

@@ -8,9 +8,9 @@
 namespace mcap::detail {
 
 /// Sets each embedding's `restored` and `shifts`, and adds the former to its scores. `offsets` are
-/// what was taken out of X.
-void restore(Context& context, const Batches& batches, const Matrix& offsets,
-             std::vector<Embedding>& embeddings);
+/// what was taken out of x, which may have gaps unless it is `whole`.
+void restore(Context& context, const Source& x, bool whole, const Batches& batches,
+             const Matrix& offsets, std::vector<Embedding>& embeddings);
 
 /// What the rows' radii become when their batches' `restored` is added to scores that now have it.
 /// `explained` is as in Unseen.

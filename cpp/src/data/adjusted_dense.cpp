@@ -18,7 +18,8 @@ class AdjustedDense final : public Source {
         context_(context),
         x_(x),
         origin_(origin),
-        a_(std::move(adjustment)) {}
+        a_(std::move(adjustment)),
+        offsets_(std::exchange(a_.offsets, {}).transpose()) {}
 
   bool has_gram(Side /*side*/) const override { return true; }
   bool single_precision() const override { return std::is_same_v<T, float>; }
@@ -117,8 +118,7 @@ class AdjustedDense final : public Source {
       for (Index j = 0; j < width; ++j) values[j] = std::isnan(values[j]) ? 1 : 0;
       return;
     }
-    for (Index j = 0; j < width && !a_.batch.empty(); ++j)
-      values[j] -= a_.offsets(left + j, a_.batch[i]);
+    if (!a_.batch.empty()) kernels().axpy(-1, &offsets_(a_.batch[i], left), values, width);
     if (!a_.fills()) return;
     const double scale = a_.scale(i);
     for (Index j = 0; j < width; ++j) {
@@ -191,6 +191,7 @@ class AdjustedDense final : public Source {
   Strided<T> x_;
   Origin origin_;
   Adjustment a_;
+  Matrix offsets_;  ///< Taken from it, with a row for each batch, as rows are made.
 };
 
 }  // namespace

@@ -44,6 +44,8 @@ class AdjustedSparse final : public Source {
         stored_(context, rows(), cols(), x, adjusted_values(context, x, a_)),
         zero_(Vector::Zero(cols())) {}
 
+  Index entries() const override { return stored_.entries(); }
+
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
     return side_times(Side::Samples, centre, w, true);
   }
@@ -54,6 +56,11 @@ class AdjustedSparse final : public Source {
 
   Matrix side_times(Side side, const Vector& centre, const MatrixRef& b,
                     bool precise) const override {
+    if (a_.levels) {
+      const Vector shifted = centre - raw_.offsets();
+      return side == Side::Samples ? levelled(stored_.side_times(side, shifted, b, precise))
+                                   : stored_.side_times(side, shifted, levelled(b), precise);
+    }
     Matrix out = stored_.side_times(side, zero_, b, precise);
     if (side == Side::Features) {
       background(centre).add_transposed_times(b, out);
@@ -141,6 +148,12 @@ class AdjustedSparse final : public Source {
   }
 
  private:
+  Matrix levelled(Matrix rows) const {
+    const Matrix offsets = batch_offsets(rows, a_.batch, a_.offsets.cols());
+    for (Index i = 0; i < rows.rows(); ++i) rows.row(i) -= offsets.row(a_.batch[i]);
+    return rows;
+  }
+
   Background background(const Vector& centre) const {
     return {context_, a_, rows(), raw_.offsets(), centre};
   }

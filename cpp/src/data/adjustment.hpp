@@ -20,6 +20,9 @@ struct Adjustment {
   /// p. Features marked 1 read as their mean, and have zeros in `basis` and `offsets`.
   Vector ignored;
   bool indicator = false;  ///< In place of all that: NaN reads as 1, and anything else as 0.
+  /// The offsets are this very matrix's batch means less its mean, and nothing is filled. Products
+  /// can then be levelled in place of the entries, at a cost that does not grow with the batches.
+  bool levels = false;
 
   bool fills() const { return mean.size() > 0; }
   bool empty() const { return !fills() && batch.empty() && !indicator; }
@@ -28,5 +31,14 @@ struct Adjustment {
   double offset(Index i, Index j) const { return batch.empty() ? 0 : offsets(j, batch[i]); }
   bool ignores(Index j) const { return ignored.size() > 0 && ignored[j] != 0; }
 };
+
+/// The mean of each batch's rows, less the mean of all. Batches are numbered from 0, with no gaps.
+inline Matrix batch_offsets(const MatrixRef& rows, const Labels& batch, Index count) {
+  Matrix sums = Matrix::Zero(count, rows.cols());
+  Vector sizes = Vector::Zero(count);
+  for (Index i = 0; i < rows.rows(); ++i) sums.row(batch[i]) += rows.row(i), ++sizes[batch[i]];
+  const Eigen::RowVectorXd mean = sums.colwise().sum() / sizes.sum();
+  return (sizes.cwiseInverse().asDiagonal() * sums).rowwise() - mean;
+}
 
 }  // namespace mcap::detail

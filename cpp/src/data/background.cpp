@@ -50,11 +50,22 @@ Vector Background::row_squares() const {
                    .rowwise()
                    .sum();
   if (a_.batch.empty()) return out;
-  const Matrix cross = inner_products(context_, a_.offsets, right_);
-  const Vector squares = a_.offsets.colwise().squaredNorm();
+  // One pass over the offsets, which many batches make far larger than X's entries.
+  Matrix cross(right_.cols(), a_.offsets.cols());
+  Eigen::RowVectorXd squares(a_.offsets.cols());
+  context_.parallel_ranges(squares.size(), 512, [&](Index first, Index size) {
+    Matrix sums = Matrix::Zero(right_.cols() + 1, size);
+    for (Index j = 0; j < right_.rows(); ++j) {
+      const auto own = a_.offsets.row(j).segment(first, size);
+      for (Index l = 0; l < right_.cols(); ++l) sums.row(l) += right_(j, l) * own;
+      sums.row(right_.cols()) += own.cwiseAbs2();
+    }
+    cross.middleCols(first, size) = sums.topRows(right_.cols());
+    squares.segment(first, size) = sums.row(right_.cols());
+  });
   for (Index i = 0; i < out.size(); ++i) {
     const Index b = a_.batch[i];
-    out[i] += a_.scale(i) * (a_.scale(i) * squares[b] - 2 * left_.row(i).dot(cross.row(b)));
+    out[i] += a_.scale(i) * (a_.scale(i) * squares[b] - 2 * left_.row(i).dot(cross.col(b)));
   }
   return out;
 }
@@ -62,10 +73,15 @@ Vector Background::row_squares() const {
 Vector Background::column_squares() const {
   Matrix along = product(context_, strided(right_), inner_products(context_, left_, left_));
   if (a_.batch.empty()) return along.cwiseProduct(right_).rowwise().sum();
-  const Matrix sums = batch_sums(left_);  // Its first column has the squared scales.
-  along -= 2 * product(context_, strided(a_.offsets), sums);
-  Vector out = along.cwiseProduct(right_).rowwise().sum();
-  for (Index j = 0; j < out.size(); ++j) out[j] += a_.offsets.row(j).cwiseAbs2().dot(sums.col(0));
+  const Matrix sums = batch_sums(left_).transpose();  // Its first row has the squared scales.
+  Vector out(along.rows());
+  context_.parallel_ranges(out.size(), 1024, [&](Index first, Index size) {
+    for (Index j = first; j < first + size; ++j) {
+      const auto own = a_.offsets.row(j);
+      for (Index l = 0; l < along.cols(); ++l) along(j, l) -= 2 * own.dot(sums.row(l));
+      out[j] = along.row(j).dot(right_.row(j)) + own.cwiseAbs2().dot(sums.row(0));
+    }
+  });
   return out;
 }
 

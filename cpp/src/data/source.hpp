@@ -26,6 +26,8 @@ class Operator {
   Index rows() const { return rows_; }
   Index cols() const { return cols_; }
 
+  /// How many values a product reads.
+  virtual Index entries() const { return rows_ * cols_; }
   /// Whether gram() is to be had cheaply. If not, PCA works from gram_times().
   virtual bool has_gram(Side /*side*/) const { return false; }
   /// Whether X's values are floats, so that products in single precision lose little.

@@ -43,7 +43,7 @@ Matrix batch_counts(const Batches& batches, const Matrix& weights) {
 
 Adjustment shifts_given(Context& context, const Source& x, const Batches& batches,
                         const Vector& gaps, const Matrix& weights) {
-  Adjustment out = levelling(x, batches, gaps);
+  Adjustment out = levelling(context, x, batches, gaps);
   if (out.batch.empty()) return out;
   const Matrix counts = batch_counts(batches, weights);
   const Index n = x.rows(), k = counts.cols();
@@ -53,6 +53,7 @@ Adjustment shifts_given(Context& context, const Source& x, const Batches& batche
   const Matrix sums =
       levelled->transposed_times(out.fills() ? out.mean : column_means(*levelled), members);
   if (!out.fills()) {
+    out.levels = false;
     out.offsets -= shares_from_sums(context, counts, sums.transpose()).transpose();
     return out;
   }

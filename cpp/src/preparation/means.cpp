@@ -8,6 +8,8 @@
 
 namespace mcap::detail {
 
+constexpr Index kFeaturesPerTask = 1024;
+
 std::unique_ptr<Source> gaps_of(const Source& x) {
   Adjustment adjustment;
   adjustment.indicator = true;
@@ -50,8 +52,8 @@ Batches::Batches(const Labels& given, Index rows) : labels(given) {
   }
 }
 
-Matrix Batches::offsets(const Source& x, Adjustment filling, const Indices& wanted,
-                        const Vector& centre) const {
+Matrix Batches::offsets(Context& context, const Source& x, Adjustment filling,
+                        const Indices& wanted, const Vector& centre) const {
   Indices place(labels.size(), -1);
   for (Index b = 0; b < length(wanted); ++b) place[wanted[b]] = b;
   for (Index i = 0; i < x.rows(); ++i) {
@@ -69,17 +71,24 @@ Matrix Batches::offsets(const Source& x, Adjustment filling, const Indices& want
   filling.mean = filling.fills() ? centre : Vector();  // So that NaN adds nothing to the sums.
   const auto filled = filling.empty() ? nullptr : x.adjusted(filling);
   Matrix out = (filled ? *filled : x).group_sums(centre, group, counts.size());
-  require_finite_result(filled ? *filled : x, out);
   if (filled) {
+    require_finite_result(*filled, out);
     const Matrix gaps = gaps_of(x)->group_sums(Vector::Zero(x.cols()), group, counts.size());
     const Matrix seen = (-gaps.array()).rowwise() + counts;
     return (seen.array() > 0.5).select(out.cwiseQuotient(seen), 0);
   }
-  out.array().rowwise() *= counts.inverse().eval();
+  const Eigen::RowVectorXd shares = counts.inverse();
+  Vector totals(out.rows());
+  context.parallel_ranges(out.rows(), kFeaturesPerTask, [&](Index first, Index size) {
+    for (Index j = first; j < first + size; ++j)
+      totals[j] = (out.row(j).array() *= shares.array()).sum();
+  });
+  require_finite_result(x, totals);
   return out;
 }
 
-Adjustment levelling(const Source& x, const Batches& batches, const Vector& gaps) {
+Adjustment levelling(Context& context, const Source& x, const Batches& batches,
+                     const Vector& gaps) {
   const auto n = static_cast<double>(x.rows());
   Adjustment out;
   if (gaps.size() > 0) {
@@ -97,12 +106,17 @@ Adjustment levelling(const Source& x, const Batches& batches, const Vector& gaps
   }
   const Index count = length(batches.labels);
   if (count < 2) return out;
-  out.offsets = batches.offsets(x, out, first_indices(count), out.fills() ? out.mean : x.row(0));
+  out.offsets =
+      batches.offsets(context, x, out, first_indices(count), out.fills() ? out.mean : x.row(0));
   if (!out.fills()) {
     // The batches' means give the mean of all, which saves a pass.
     const Vector shares =
         Eigen::Map<const VectorOf<Index>>(batches.sizes.data(), count).cast<double>() / n;
-    for (auto row : out.offsets.rowwise()) row.array() -= row.dot(shares);
+    context.parallel_ranges(x.cols(), kFeaturesPerTask, [&](Index first, Index size) {
+      for (Index j = first; j < first + size; ++j)
+        out.offsets.row(j).array() -= out.offsets.row(j).dot(shares);
+    });
+    out.levels = true;
   }
   out.batch = batches.of_row;
   return out;

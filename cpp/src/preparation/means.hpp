@@ -27,7 +27,7 @@ struct Batches {
   Batches(const Labels& labels, Index rows);
 
   /// Each of the `wanted` batches' mean less `centre`. Throws if one has a single row.
-  Matrix offsets(const Source& x, Adjustment filling, const Indices& wanted,
+  Matrix offsets(Context& context, const Source& x, Adjustment filling, const Indices& wanted,
                  const Vector& centre) const;
 
   Labels labels;  ///< Distinct and ascending.
@@ -37,6 +37,6 @@ struct Batches {
 
 /// Fills NaN with its feature's mean, if the missing_counts in `gaps` show any, and moves each
 /// batch's mean to the mean of all. Empty if there is nothing to do.
-Adjustment levelling(const Source& x, const Batches& batches, const Vector& gaps);
+Adjustment levelling(Context& context, const Source& x, const Batches& batches, const Vector& gaps);
 
 }  // namespace mcap::detail

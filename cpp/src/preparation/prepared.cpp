@@ -59,8 +59,9 @@ void check_shapes(const InputModel& model, Index features) {
 }
 
 /// A fitted batch keeps its offset. Another's mean is moved to the fitted mean.
-void place_batches(const Source& x, const Batches& batches, const InputModel& model,
-                   const Indices& present, const Vector& mean, Adjustment& adjustment) {
+void place_batches(Context& context, const Source& x, const Batches& batches,
+                   const InputModel& model, const Indices& present, const Vector& mean,
+                   Adjustment& adjustment) {
   const Labels& known = model.batch_labels;
   require(!batches.labels.empty() || known.size() < 2,
           "The fit took out batches' means, so it needs these rows' batches too. Pass batch=, with "
@@ -76,7 +77,7 @@ void place_batches(const Source& x, const Batches& batches, const InputModel& mo
       offsets.col(b) = take_rows(model.offsets.col(place), present);
     }
   }
-  const Matrix found = batches.offsets(x, adjustment, fresh, mean);
+  const Matrix found = batches.offsets(context, x, adjustment, fresh, mean);
   for (Index b = 0; b < length(fresh); ++b) offsets.col(fresh[b]) = found.col(b);
   adjustment.batch = batches.of_row;
   adjustment.offsets = std::move(offsets);
@@ -91,8 +92,11 @@ Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
   model.batch_labels = batches.labels;
   if (!options.allow_missing && options.batch.empty()) return;
   context.begin_stage("preparation");
-  Adjustment adjustment = levelling(x, batches, missing_counts(x, options.allow_missing));
-  model.offsets = adjustment.offsets;
+  Adjustment adjustment = levelling(context, x, batches, missing_counts(x, options.allow_missing));
+  model.offsets = allocate(adjustment.offsets.rows(), adjustment.offsets.cols());
+  context.parallel_ranges(model.offsets.rows(), 1024, [&](Index first, Index size) {
+    model.offsets.middleRows(first, size) = adjustment.offsets.middleRows(first, size);
+  });
   model.ignored = adjustment.ignored;
   if (adjustment.fills()) {
     const Indices all = first_indices(x.cols());
@@ -126,7 +130,7 @@ Prepared::Prepared(Context& context, const Source& x, const PredictOptions& opti
   Adjustment adjustment;
   if (gaps || ignores) adjustment.mean = mean;
   if (ignores) adjustment.ignored = take_rows(model.ignored, present);
-  place_batches(x, Batches(options.batch, x.rows()), model, present, mean, adjustment);
+  place_batches(context, x, Batches(options.batch, x.rows()), model, present, mean, adjustment);
   offsets_ = adjustment.offsets;
   if (gaps) {
     const Completion completion(own_fill ? model.fill : map, filling, model.ridges);

@@ -24,7 +24,7 @@ void fix_signs(Matrix& scores, Matrix& vectors) {
 }
 
 double flops(const Operator& x, Index width) {
-  return 2 * static_cast<double>(x.rows() * x.cols()) * static_cast<double>(width);
+  return 2 * static_cast<double>(x.entries()) * static_cast<double>(width);
 }
 
 /// With A A' u = s^2 u, the loadings of C are D P D C' u / s. `u` is already divided by s.
