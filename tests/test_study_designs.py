@@ -85,6 +85,16 @@ def test_every_storage_gives_one_fit_and_knows_its_rows_again(design, gaps, tmp_
     assert_allclose(loaded.novelty(X, **options), result.to_frame()["novelty"])
 
 
+@pytest.mark.parametrize("store", [sparse.csr_array, sparse.csc_array])
+def test_more_offsets_than_entries_change_nothing(store):
+    rng, y = np.random.default_rng(0), np.random.default_rng(1).permutation(200) % 2
+    rates = np.where(np.arange(1000) % 2 == y[:, None], 0.06, 0.002)
+    X = rng.uniform(1, 2, rates.shape) * (rng.random(rates.shape) < rates)
+    result = mcap.fit(store(X), 2, batch=np.arange(200) // 2)
+    assert ari(y, result.labels) == 1
+    assert_same_fit(result, mcap.fit(X, 2, batch=np.arange(200) // 2), 1e-4)
+
+
 @pytest.fixture(scope="module")
 def trained():
     """A fit to three kinds in two batches, the kinds' clusters, and a way to draw more rows."""
