@@ -28,16 +28,17 @@ Choice choose(Context& context, const FitOptions& options, const Recipe& recipe,
             " distinct rows once projected, fewer than k = ", plan.ks.front(), ". Lower k.");
     plan.limit_k(distinct);
   };
+  std::unique_ptr<Survey> survey;
   const FitAt fit_at = [&](int k) {
     std::unique_ptr<Clustering> best;
     projections.for_each(k, [&](const Embeddings& embeddings) {
       if (plan.ks.size() == 1) limit_k(embeddings);
       keep_stronger(best,
-                    std::make_unique<Clustering>(context, options, plan, k, recipe, embeddings));
+                    std::make_unique<Clustering>(context, options, plan, k, recipe, embeddings,
+                                                 survey ? &survey->search() : nullptr));
     });
     return best;
   };
-  std::unique_ptr<Survey> survey;
   if (plan.ks.size() > 1) {
     projections.for_each(plan.first_surveyed(), [&](const Embeddings& embeddings) {
       if (!survey) limit_k(embeddings);
@@ -62,7 +63,7 @@ Posterior publish(Context& context, const Clustering& clustering, FitResult& res
 FitResult fit(Context& context, const Source& x, const FitOptions& options, const Recipe& method) {
   const Recipe all_kinds = method.restricted_to(options);
   Plan plan(options, all_kinds, x.rows(), x.cols());
-  const Recipe recipe = all_kinds.for_k(plan.ks.back());
+  const Recipe recipe = all_kinds.for_rows(plan.search_rows).for_k(plan.ks.back());
   Projections projections(context, x, options, recipe, plan);
   Choice choice = choose(context, options, recipe, plan, projections);
   const Clustering& best = *choice.levels[0];

@@ -226,7 +226,7 @@ Shifted best_mixture(Context& context, const Batched& rows, const Vector& units)
     if (4 * k > std::max<Index>(n, 8) || k > 2 * best.groups.cols() + 2) break;
     for (Index g = 0; g < length(guesses); ++g) {
       Random random(0, Stream::Start, {k, g});
-      const auto start = starters[g].draw(Start::Scores, k, random).responsibilities;
+      const auto start = starters[g].draw(Start::Scores, k, random).memberships(k).responsibilities;
       Shifted next = single;
       next.shifts = guesses[g];
       next.fit(start.leftCols(n).transpose().cast<double>(), kMostRounds);

@@ -161,13 +161,27 @@ MCAP_INLINE void from_centres(const Vec<T> (*points)[N], Index dims, const T* ce
 }
 
 template <class T>
-void shared_distances(Coordinates<T> points, T* means, Index k, const T* factor, Index ld, T* out) {
-  for (Index l = 0; l < points.dims; ++l) {
-    for (T* mean = means; mean < means + k * ld; mean += ld) {
-      const T x = mean[l] *= factor[l * ld + l];
-      for (Index i = l + 1; i < points.dims; ++i) mean[i] -= x * factor[l * ld + i];
+void whiten_means(T* means, Index k, Index dims, const T* factor, Index ld) {
+  // A vector of means at a time, as if they were samples.
+  constexpr Index kStep = kLanes<T>;
+  for (Index first = 0; first < k; first += kStep) {
+    const Index count = least(kStep, k - first);
+    Vec<T> solved[kMaxDimension][1], unused[1] = {};
+    T across[kMaxDimension * kStep];
+    for (Index l = 0; l < padded(dims, kPad); ++l) {
+      for (Index j = 0; j < kStep; ++j)
+        across[l * kStep + j] = j < count ? means[(first + j) * ld + l] : 0;
+    }
+    whiten<1, T>({across, count, dims, kStep}, 0, nullptr, factor, ld, solved, unused);
+    for (Index l = 0; l < dims; ++l) {
+      for (Index j = 0; j < count; ++j) means[(first + j) * ld + l] = solved[l][0][j];
     }
   }
+}
+
+template <class T>
+void shared_distances(Coordinates<T> points, const T* means, Index k, const T* factor, Index ld,
+                      T* out) {
   in_vectors<T>(points.count, [&](Index s, auto count) {
     constexpr int kN = decltype(count)::kValue;
     Vec<T> solved[kMaxDimension][kN], unused[kN] = {};

@@ -100,9 +100,10 @@ struct TypedKernels {
   /// Squared Mahalanobis distances, from a factor that `cholesky` wrote and a padded mean.
   void (*distances)(Coordinates<T> points, const T* mean, const T* factor, Index ld, T* out);
 
-  /// The same from k means that share the factor, one row of `out` each. `means` is overwritten.
-  void (*shared_distances)(Coordinates<T> points, T* means, Index k, const T* factor, Index ld,
-                           T* out);
+  /// The same in two steps, for k means that share the factor: one row of `out` each.
+  void (*whiten_means)(T* means, Index k, Index dims, const T* factor, Index ld);
+  void (*shared_distances)(Coordinates<T> points, const T* means, Index k, const T* factor,
+                           Index ld, T* out);
 
   /// Makes each distance what it would be had its sample been left out of the component, where it
   /// had share * weights[i] of the mean, and `retained` times that of the scale matrix.

@@ -13,29 +13,14 @@
 namespace mcap::detail::MCAP_LEVEL {
 
 template <class T>
-constexpr TypedKernels<T> kTyped = {kPanel<T>,
-                                    pack_panel<float, T>,
-                                    pack_panel<double, T>,
-                                    panel_products<T>,
-                                    panel_sums<T>,
-                                    sum_down<T>,
-                                    sum_across<T>,
-                                    combine_rows<T>,
-                                    gather_strip<T>,
-                                    scatter_strip<T>,
-                                    gather_rows<T>,
-                                    exceeding<T>,
-                                    nonzeros<T>,
-                                    pack<T, T>,
-                                    pack<T, double>,
-                                    row_products<T>,
-                                    cholesky<T>,
-                                    distances<T>,
-                                    shared_distances<T>,
-                                    leave_out<T>,
-                                    posterior<T>,
-                                    scatter<T>,
-                                    total<T>};
+constexpr TypedKernels<T> kTyped = {kPanel<T>,         pack_panel<float, T>, pack_panel<double, T>,
+                                    panel_products<T>, panel_sums<T>,        sum_down<T>,
+                                    sum_across<T>,     combine_rows<T>,      gather_strip<T>,
+                                    scatter_strip<T>,  gather_rows<T>,       exceeding<T>,
+                                    nonzeros<T>,       pack<T, T>,           pack<T, double>,
+                                    row_products<T>,   cholesky<T>,          distances<T>,
+                                    whiten_means<T>,   shared_distances<T>,  leave_out<T>,
+                                    posterior<T>,      scatter<T>,           total<T>};
 
 extern const Kernels table;
 const Kernels table = {MCAP_LEVEL_NAME, kTyped<float>, kTyped<double>, accumulate, dot,       axpy,

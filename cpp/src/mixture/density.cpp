@@ -31,7 +31,6 @@ Density<T>::Density(Context& context, const Points<T>& points, Index k, Index di
       log_density(points.stride()),
       context_(context),
       points_(points.first(dims)),
-      factors_(MatrixOf<T>::Zero(k * round_up(dims, kPad), round_up(dims, 2 * kPad))),
       pivots_(dims),
       log_heights_(k),
       log_scales_(k) {}
@@ -41,7 +40,10 @@ bool Density<T>::factorise(const Mixture& mixture) {
   const Index dims = points_.dims;
   means_ = mixture.means.cast<T>();
   singular_ = false;
-  for (Index j = 0; j < (mixture.shared ? 1 : mixture.k()); ++j) {
+  const Index count = mixture.shared ? 1 : mixture.k();
+  if (factors_.rows() < count * round_up(dims, kPad))
+    factors_.setZero(count * round_up(dims, kPad), round_up(dims, 2 * kPad));
+  for (Index j = 0; j < count; ++j) {
     const auto scale = mixture.scale(j);
     if (!typed_kernels<T>().cholesky(scale.data(), dims, factors_.cols(),
                                      factors_.row(j * round_up(dims, kPad)).data(),
@@ -77,11 +79,13 @@ template <class T>
 bool Density<T>::measure(const Mixture& mixture) {
   if (!factorise(mixture)) return false;
   const Index dims = points_.dims;
+  if (mixture.shared)
+    typed_kernels<T>().whiten_means(means_.data(), means_.rows(), dims, factors_.data(),
+                                    factors_.cols());
   for_each_run([&](Index first, Index size) {
     if (mixture.shared) {
-      MatrixOf<T> means = means_;
       typed_kernels<T>().shared_distances({points_.data + first, size, dims, points_.stride},
-                                          means.data(), means.rows(), factors_.data(),
+                                          means_.data(), means_.rows(), factors_.data(),
                                           factors_.cols(), &distances(0, first));
       return;
     }

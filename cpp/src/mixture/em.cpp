@@ -31,7 +31,7 @@ template <class T>
 bool Em<T>::describe(Run<T>& run, int rounds) {
   const auto dof = static_cast<T>(rules_.dof), dims = static_cast<T>(points_.dims);
   const Index n = points_.count;
-  run.mixture = Mixture(totals_.size(), points_.dims, rules_.dof);
+  run.mixture = Mixture(totals_.size(), points_.dims, rules_.dof, rules_.shared);
   for (int round = 1; maximise(run); ++round) {
     if (!density_.measure(run.mixture)) break;
     if (round == rounds) return true;
@@ -46,7 +46,7 @@ template <class T>
 void Em<T>::advance(Run<T>& run, double tolerance, int iterations) {
   Timer timer(context_.profile(), "em");
   const Index k = totals_.size(), dims = points_.dims;
-  if (run.iterations == 0) run.mixture = Mixture(k, dims, rules_.dof);
+  if (run.iterations == 0) run.mixture = Mixture(k, dims, rules_.dof, rules_.shared);
   while (run.outcome == Outcome::Running && run.iterations < iterations) {
     if (++run.iterations % 16 == 0 || k * points_.count * dims > 20000) context_.check();
     timer.add(static_cast<double>(k * dims * (points_.count * (6 * dims + 24) + dims * dims)) /
@@ -137,7 +137,7 @@ bool Em<T>::maximise_shared(Run<T>& run) {
     totals_[j] = kernel.total(weights.row(j).data(), round_up(points_.count, kLongPad));
   if (!(totals_.minCoeff() > 0)) return false;
   Matrix within = Matrix::Zero(dims, ld);
-  Eigen::RowVectorXd centre = Eigen::RowVectorXd::Zero(ld), gap;
+  Eigen::RowVectorXd centre = Eigen::RowVectorXd::Zero(ld);
   mixture.means.setZero();
   for (Index part = 0; part < parts; ++part) {
     within += pooled_.middleRows(part * height, dims);
@@ -145,24 +145,18 @@ bool Em<T>::maximise_shared(Run<T>& run) {
     mixture.means.leftCols(dims) +=
         totals_.cwiseInverse().asDiagonal() * pooled_.block(part * height + dims + 1, 0, k, dims);
   }
-  const auto add_outer = [&](double weight) {
-    for (Index l = 0; l < dims; ++l)
-      kernels().axpy(weight * gap[l], gap.data(), within.row(l).data(), ld);
-  };
-  for (Index part = 0; parts > 1 && part < parts; ++part) {
-    gap = pooled_.row(part * height + dims) - centre;
-    add_outer(masses[part]);
+  // Plus the scatter of the parts' means, less that of the clusters'.
+  Matrix gaps(parts + k, ld), weighted(parts + k, ld);
+  for (Index i = 0; i < gaps.rows(); ++i) {
+    gaps.row(i) = (i < k ? mixture.means.row(i) : pooled_.row((i - k) * height + dims)) - centre;
+    weighted.row(i) = (i < k ? -totals_[i] : masses[i - k]) * gaps.row(i);
   }
-  for (Index j = 0; j < k; ++j) {
-    gap = mixture.means.row(j) - centre;
-    add_outer(-totals_[j]);
-  }
+  kernels().accumulate({gaps.data(), dims, gaps.rows(), 1, ld}, weighted.data(), ld, within.data());
   within /= totals_.sum();
   within.diagonal() = within.diagonal().cwiseMax(0);
   if (rules_.roundness > 0) make_rounder(within.leftCols(dims), scale_, rules_.roundness);
   within.diagonal().array() += rules_.ridge;
-  for (Index j = 0; j < k; ++j) mixture.scales.middleRows(j * dims, dims) = within;
-  mixture.shared = true;
+  mixture.scales.topRows(dims) = within;
   mixture.weights /= mixture.weights.sum();
   return true;
 }

@@ -11,25 +11,26 @@ double log_gamma(double x);
 
 struct Mixture {
   Mixture() = default;
-  Mixture(Index k, Index dims, double dof)
+  Mixture(Index k, Index dims, double dof, bool shared = false)
       : dims(dims),
         dof(dof),
+        shared(shared),
         weights(Vector::Zero(k)),
         means(Matrix::Zero(k, round_up(dims, 2 * kPad))),
-        scales(Matrix::Zero(k * dims, means.cols())) {}
+        scales(Matrix::Zero((shared ? 1 : k) * dims, means.cols())) {}
 
   Index k() const { return weights.size(); }
-  auto scale(Index j) { return scales.block(j * dims, 0, dims, dims); }
-  auto scale(Index j) const { return scales.block(j * dims, 0, dims, dims); }
+  auto scale(Index j) { return scales.block(shared ? 0 : j * dims, 0, dims, dims); }
+  auto scale(Index j) const { return scales.block(shared ? 0 : j * dims, 0, dims, dims); }
   /// The components in the order in which a result numbers them.
   Indices heaviest_first() const { return ascending(-weights); }
 
   Index dims = 0;
   double dof = 0;       ///< Of the t components; 0 for Gaussian ones.
-  bool shared = false;  ///< All scale matrices are equal, so one factorisation serves.
+  bool shared = false;  ///< One scale matrix serves all.
   Vector weights;
   Matrix means;   ///< k rows, padded with zeros.
-  Matrix scales;  ///< k upper triangles, stacked and padded. Use scale(j).
+  Matrix scales;  ///< Upper triangles, stacked and padded. Use scale(j).
 };
 
 /// What an E-step gives: two k x (padded n) matrices.

@@ -6,8 +6,6 @@
 namespace mcap::detail {
 namespace {
 
-constexpr int kLloydRounds = 10;  // EM finishes the job.
-
 Coordinates<float> coordinates_of(const MatrixOf<float>& points, Index count) {
   return {points.data(), count, points.rows(), points.cols()};
 }
@@ -32,8 +30,10 @@ Labels farthest_first(Context& context, const MatrixRef& rows, Index k) {
   return labels;
 }
 
-Starter::Starter(const Points<float>& points, Index dims, const Vector& scale, bool resist)
+Starter::Starter(const Points<float>& points, Index dims, const Vector& scale, bool resist,
+                 int rounds)
     : count_(points.count()),
+      rounds_(rounds),
       tamed_(Eigen::Map<const MatrixOf<float>>(points.first(dims).data, dims, points.stride())),
       damping_(VectorOf<float>::Ones(count_)),
       score_metric_((scale.head(dims) / scale.head(dims).maxCoeff()).cwiseAbs2().cast<float>()),
@@ -61,9 +61,9 @@ void Starter::pull_in_farthest() {
   }
 }
 
-Memberships<float> Starter::draw(Start kind, Index k, Random& random) const {
-  auto out = Memberships<float>::of(partition(kind, k, random), k);
-  out.weights.leftCols(count_) *= damping_.asDiagonal();
+Memberships<float> Draw::memberships(Index k) const {
+  auto out = Memberships<float>::of(labels, k);
+  for (Index i = 0; i < weights.size(); ++i) out.weights(labels[i], i) = weights[i];
   return out;
 }
 
@@ -121,7 +121,7 @@ Labels Starter::k_means(const VectorOf<float>& metric, Index k, Random& random) 
   MatrixOf<float> sums = MatrixOf<float>::Zero(k, tamed_.rows());
   VectorOf<float> sizes = VectorOf<float>::Zero(k), distances(tamed_.cols());
   Labels labels(count_, -1), next(tamed_.cols());
-  for (int round = 0; round < kLloydRounds; ++round) {
+  for (int round = 0; round < rounds_; ++round) {
     kernels().nearest(coordinates_of(points, count_), centres.data(), k, next.data(),
                       distances.data());
     bool moved = false;

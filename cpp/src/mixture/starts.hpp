@@ -17,13 +17,25 @@ enum class Start : std::uint8_t {
 /// nearest.
 Labels farthest_first(Context& context, const MatrixRef& rows, Index k);
 
+/// A partition for EM to begin from.
+struct Draw {
+  Labels labels;
+  VectorOf<float> weights;  ///< Of the samples, in EM's first step.
+
+  Memberships<float> memberships(Index k) const;
+};
+
 class Starter {
  public:
   /// `scale` is what standardised each dimension. With `resist`, the farthest point is pulled
   /// in, since k-means would give a wild one a centre. Pulling in more would hide small clusters.
-  Starter(const Points<float>& points, Index dims, const Vector& scale, bool resist);
+  /// k-means gets few `rounds`, since EM finishes the job.
+  Starter(const Points<float>& points, Index dims, const Vector& scale, bool resist,
+          int rounds = 10);
 
-  Memberships<float> draw(Start kind, Index k, Random& random) const;
+  Draw draw(Start kind, Index k, Random& random) const {
+    return {partition(kind, k, random), damping_};
+  }
 
  private:
   void pull_in_farthest();
@@ -32,8 +44,9 @@ class Starter {
   MatrixOf<float> seed_centres(const MatrixOf<float>& points, Index k, Random& random) const;
 
   Index count_;
+  int rounds_;
   MatrixOf<float> tamed_;
-  VectorOf<float> damping_;  ///< Each sample's weight in EM's first step.
+  VectorOf<float> damping_;
   VectorOf<float> score_metric_, flat_metric_;
 };
 

@@ -37,7 +37,9 @@ double equal_pairs(std::vector<T> values) {
 Matrix contingency(const Labels& a, Index ka, const Labels& b, Index kb) {
   // Left-out samples fall in a spare row and column, which avoids an unpredictable branch.
   MatrixOf<std::int32_t> counts = MatrixOf<std::int32_t>::Zero(ka + 1, kb + 1);
-  for (Index i = 0; i < length(a); ++i) ++counts(a[i] + 1, b[i] + 1);
+  std::int32_t* const origin = &counts(1, 1);
+  const std::int32_t *row = a.data(), *col = b.data();
+  for (Index i = 0, n = length(a), width = kb + 1; i < n; ++i) ++origin[row[i] * width + col[i]];
   return counts.bottomRightCorner(ka, kb).cast<double>();
 }
 

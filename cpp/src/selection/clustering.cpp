@@ -8,18 +8,19 @@
 namespace mcap::detail {
 
 Clustering::Clustering(Context& context, const FitOptions& options, const Plan& plan, int k,
-                       const Recipe& recipe, Embeddings embeddings)
+                       const Recipe& recipe, Embeddings embeddings, const Search* earlier)
     : k(k),
       plain(plain_partition(context, embeddings->front().scores, k, options.method)),
       embeddings_(std::move(embeddings)) {
-  run_race(context, options, plan, plain ? recipe.shapeless() : recipe.for_k(k));
+  run_race(context, options, plan, plain ? recipe.shapeless() : recipe.for_k(k), earlier);
 }
 
 void Clustering::run_race(Context& context, const FitOptions& options, const Plan& plan,
-                          const Recipe& recipe) {
-  search_ = std::make_unique<Search>(context, options, plan, k, recipe, *embeddings_);
+                          const Recipe& recipe, const Search* earlier) {
+  search_ = std::make_unique<Search>(context, options, plan, k, recipe, *embeddings_, earlier);
   cells = search_->enter(
       k, [&](Covariance covariance, Index rank) { return plan.grid(covariance, k, rank); });
+  if (earlier != nullptr) search_->adopt(*earlier);
   ranking = race(*search_, cells);
 }
 

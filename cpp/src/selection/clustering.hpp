@@ -14,9 +14,10 @@ using Embeddings = std::shared_ptr<const std::vector<Embedding>>;
 
 class Clustering {
  public:
-  /// Runs the race. Refers to `plan`.
+  /// Runs the race, which is the same with or without an `earlier` search to draw on. Refers to
+  /// `plan`.
   Clustering(Context& context, const FitOptions& options, const Plan& plan, int k,
-             const Recipe& recipe, Embeddings embeddings);
+             const Recipe& recipe, Embeddings embeddings, const Search* earlier);
 
   /// That of its strongest model, by which random projections are compared.
   double strength() const;
@@ -42,8 +43,8 @@ class Clustering {
   Separation separation;
 
  private:
-  void run_race(Context& context, const FitOptions& options, const Plan& plan,
-                const Recipe& recipe);
+  void run_race(Context& context, const FitOptions& options, const Plan& plan, const Recipe& recipe,
+                const Search* earlier = nullptr);
   bool follow(const Labels& partition);
   bool fit_best();
 

@@ -74,6 +74,20 @@ constexpr double kRepeats = 0.95;
 /// A finalist with this share of the leader's say, and less than this likeness to it, disputes it.
 constexpr double kRivalSay = 0.2, kRivalLikeness = 0.8;
 
+// --- Many rows (ground, race, survey, levels) ---
+
+/// Past this many searched rows a search is frugal: fits cost the most there, and vary the least.
+constexpr Index kManyRows = 500;
+/// Of k-means, for starts that several models share.
+constexpr int kCommonRounds = 5;
+/// Starts with this adjusted Rand index end alike, so only one is run.
+constexpr double kSameStart = 0.95;
+/// Own covariances are spared where a shared one has this merit. Under it, one of the clusters may
+/// be a cut through two that differ in covariance.
+constexpr double kSparingMerit = 0.8;
+/// Past kEveryKUpTo clusters their starts no longer find such a pair, so this much is enough.
+constexpr double kSparingMeritOfMany = 0.5;
+
 // --- The gap between two clusters (gap, separation) ---
 
 /// Gaps are sought in at least this many scores, since a model's q may hide one.

@@ -8,8 +8,6 @@
 namespace mcap::detail {
 namespace {
 
-constexpr Index kWholeSample = -1;  // The random stream that no subsample uses.
-
 /// Plain steps, so that the result is a fixed point whose labels are those that predict gives.
 template <class T>
 Em<T> final_em(const Problem& problem, const Points<T>& points) {
@@ -35,25 +33,34 @@ void fit_whole(const Search& search, const Cells& cells) {
     Cell* cell;
     Problem problem;
     Points<float> points;
+    const Draws* common;  ///< Its starts, unless it has a starter.
     std::unique_ptr<Starter> starter;
     Index fresh;
   };
   const Contest& contest = search.recipe.contest;
   const std::uint64_t seed = contest.vote ? 0 : search.options.seed;
   std::vector<Entry> entries;
+  std::vector<Ground::Key> keys;
   for (Cell* cell : cells) {
     if (!cell->alive() || !cell->whole.empty()) continue;
-    const Problem problem = search.problem(*cell);
-    const Recipe& own = problem.recipe;
-    const int usual = contest.heats && own.em.shared ? own.n_shared_whole_starts : own.n_starts;
-    const Index fresh = problem.k == 1 ? 1 : search.options.n_starts.value_or(usual);
-    entries.push_back({cell, problem, {}, {}, fresh});
-    cell->whole.resize(fresh + length(cell->fits));
+    entries.push_back({cell, search.problem(*cell), {}, nullptr, {}, 0});
+    if (entries.back().problem.has_common_starts())
+      keys.emplace_back(cell->view, cell->k, kWholeSample);
   }
+  search.ground->prepare({}, keys);
   search.context.parallel_for(length(entries), [&](Index e, int) {
-    Entry& entry = entries[e];
-    entry.points = Points<float>(entry.cell->view->rows.leftCols(entry.problem.q));
-    entry.starter = std::make_unique<Starter>(entry.problem.starter(entry.points));
+    auto& [cell, problem, points, common, starter, fresh] = entries[e];
+    points = Points<float>(cell->view->rows.leftCols(problem.q));
+    if (problem.has_common_starts()) {
+      common = &search.ground->starts({cell->view, cell->k, kWholeSample});
+      fresh = length(*common);
+    } else {
+      const Recipe& own = problem.recipe;
+      const int usual = contest.heats && own.em.shared ? own.n_shared_whole_starts : own.n_starts;
+      starter = std::make_unique<Starter>(problem.starter(points));
+      fresh = problem.k == 1 ? 1 : search.options.n_starts.value_or(usual);
+    }
+    cell->whole.resize(fresh + length(cell->fits));
   });
   const auto for_runs = [&](const auto& wanted, bool trial) {
     std::vector<std::pair<const Entry*, Index>> tasks;
@@ -63,13 +70,15 @@ void fit_whole(const Search& search, const Cells& cells) {
       }
     }
     search.context.parallel_for(length(tasks), [&](Index task, int) {
-      const auto& [cell, problem, points, starter, fresh] = *tasks[task].first;
+      const auto& [cell, problem, points, common, starter, fresh] = *tasks[task].first;
       const Index i = tasks[task].second;
       Run<float>& run = cell->whole[i];
-      if (run.iterations == 0) {
-        run = i < fresh ? problem.start(*starter, seed, kWholeSample, i)
-                        : Run<float>(Density<float>(search.context, points, problem.k, problem.q)
-                                         .evaluate(cell->fits[i - fresh]));
+      if (run.iterations == 0 && i >= fresh) {
+        run = Run<float>(Density<float>(search.context, points, problem.k, problem.q)
+                             .evaluate(cell->fits[i - fresh]));
+      } else if (run.iterations == 0) {
+        run = starter ? problem.start(*starter, seed, kWholeSample, i)
+                      : Run<float>((*common)[i].memberships(problem.k));
       }
       Em<float> em = problem.em(points);
       problem.advance(em, run, trial);

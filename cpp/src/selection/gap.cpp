@@ -96,8 +96,7 @@ Matrix distances_from(Context& context, const Mixture& mixture, const Matrix& ro
 /// one.
 Vector places_on_line(Context& context, const Pair& pair) {
   const Index n = pair.rows.rows(), dims = pair.rows.cols();
-  Mixture both(2, dims, 0);
-  both.shared = true;
+  Mixture both(2, dims, 0, true);
   both.weights.setOnes();
   Matrix residuals = pair.rows;
   for (const Index side : {0, 1}) {
@@ -190,7 +189,12 @@ double valley_depth(const Vector& places, Index first) {
   if (!(high > low)) return 0;
   const auto count_near = [&](double share) {
     const double centre = low + share * (high - low), width = kBandwidth * (high - low);
-    return (-((places.array() - centre) / width).square() / 2).max(-50.0).exp().sum();
+    return double{(-((places.array() - centre) * (1 / width)).square() / 2)
+                      .max(-50.0)
+                      .cast<float>()
+                      .eval()
+                      .exp()
+                      .sum()};
   };
   const double peak = std::min(count_near(0), count_near(1));
   double valley = peak;

@@ -63,7 +63,7 @@ class Chooser {
     while (Option* next = worthiest()) {
       if (next->fit) {
         if (first_judged_ != nullptr || !fit_its_clouds(*next->fit)) judge(*next);
-      } else if (fits_ < kMostFits && !looks_like_a_level(*next)) {
+      } else if (fits_ < most_fits_ && !looks_like_a_level(*next)) {
         fit(*next);
       } else {
         next->open = false;
@@ -151,6 +151,9 @@ class Chooser {
     if (!option.refuted && std::none_of(levels_.begin(), levels_.end(), repeats))
       levels_.push_back(&option);
     if (first_judged_ == nullptr) first_judged_ = &option;
+    // A frugal search has one fit for each further level.
+    if (search_.recipe.frugal && !levels_.empty())
+      most_fits_ = std::min(most_fits_, fits_ + kMostLevels - 1);
   }
 
   /// The first level says that there are clusters at all, so its gaps must be clear on the whole;
@@ -206,7 +209,7 @@ class Chooser {
   std::deque<Option> options_;
   std::vector<Option*> levels_;
   Option* first_judged_ = nullptr;
-  Index fits_ = 0;
+  Index fits_ = 0, most_fits_ = kMostFits;
 };
 
 }  // namespace

@@ -9,10 +9,12 @@ namespace mcap::detail {
 namespace {
 
 int final_length(const Search& search) {
+  if (search.recipe.frugal) return heat_length(search);
   return std::min(search.options.n_subsamples, search.subsamples_to_test(kFinalRows));
 }
 
 Index most_finalists(const Search& search) {
+  if (search.recipe.frugal) return kFewestFinalists;
   return std::clamp(kFinalistRows / search.plan.search_rows, kFewestFinalists, kMostFinalists);
 }
 
@@ -88,12 +90,29 @@ int heat_length(const Search& search) {
   return search.recipe.contest.heats ? std::min(all, search.subsamples_to_test(kHeatRows)) : all;
 }
 
-Ranking race(Search& search, const Cells& cells) {
+void run_heat(Search& search, Cells& cells) {
+  Cells cheap;
+  for (Cell* cell : cells) {
+    if (search.recipe.frugal && cell->covariance != Covariance::Own) cheap.push_back(cell);
+  }
+  search.extend(cheap, heat_length(search));
+  const auto spared = [&](const Cell* own) {
+    const double enough = own->k <= kEveryKUpTo ? kSparingMerit : kSparingMeritOfMany;
+    return own->covariance == Covariance::Own &&
+           std::any_of(cheap.begin(), cheap.end(), [&](const Cell* other) {
+             return other->k == own->k && other->alive() && merit(*other, search.recipe) >= enough;
+           });
+  };
+  cells.erase(std::remove_if(cells.begin(), cells.end(), spared), cells.end());
+  search.extend(cells, heat_length(search));
+}
+
+Ranking race(Search& search, Cells& cells) {
   const int heat = heat_length(search);
   search.context.begin_stage("search", length(cells) * heat +
                                            most_finalists(search) * (final_length(search) - heat) +
                                            search.options.n_subsamples - heat);
-  search.extend(cells, heat);
+  run_heat(search, cells);
   if (search.recipe.contest.heats) run_final(search, cells);
   Ranking order = settle(search, cells);
   if (order.empty() || shows_structure(*order[0].cell, search.recipe)) return order;

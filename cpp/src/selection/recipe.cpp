@@ -41,11 +41,21 @@ Recipe Recipe::restricted_to(const FitOptions& options) const {
   return recipe;
 }
 
+Recipe Recipe::for_rows(Index rows) const {
+  Recipe recipe = *this;
+  if (rows <= kManyRows || !contest.heats) return recipe;
+  recipe.frugal = true;
+  recipe.beat_own_axes = true;  // As in a survey, whose fits then serve the levels too.
+  recipe.n_shared_starts = 3;
+  return recipe;
+}
+
 Recipe Recipe::for_k(int k) const {
   Recipe recipe = *this;
   if (k > 1) return recipe;
   recipe.scalings = {scalings.front()};
   recipe.covariances = {covariances.back()};
+  recipe.frugal = false;
   recipe.contest = {};
   return recipe;
 }
@@ -59,11 +69,16 @@ Recipe Recipe::with(Covariance covariance) const {
   recipe.n_starts = n_shared_starts;
   recipe.whole_leaders = 3;
   recipe.share_starts = false;
+  if (!frugal) return recipe;
+  recipe.trial_iterations = 3;
+  recipe.search_tolerance = 5e-3;
+  recipe.whole_leaders = 2;
   return recipe;
 }
 
 Recipe Recipe::lenient() const {
   Recipe recipe = *this;
+  recipe.frugal = false;
   recipe.em = EmRules{};
   recipe.em.dof = em.dof;
   recipe.em.pooling = of(Method::Robust).em.pooling;

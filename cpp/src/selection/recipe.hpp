@@ -53,11 +53,16 @@ struct Recipe {
   /// Mixtures must also beat one component that is shrunk towards its own axes. That is for asking
   /// whether to cut at all: the pieces of a long axis are round where the whole is not.
   bool beat_own_axes = false;
+  /// Models that share a covariance share their starts too, and take fewer steps. Where they
+  /// convince, own covariances are spared.
+  bool frugal = false;
 
   static Recipe of(Method method);
 
   /// With the options' own scaling and covariance, where they give one.
   Recipe restricted_to(const FitOptions& options) const;
+  /// A race on many rows is frugal.
+  Recipe for_rows(Index rows) const;
   /// One cluster has nothing to choose between, so it gets the plainest kind of model.
   Recipe for_k(int k) const;
   /// For fitting one covariance model.

@@ -2,21 +2,12 @@
 #pragma once
 
 #include <deque>
-#include <map>
+#include <memory>
 
-#include "projection/projection.hpp"
-#include "selection/rows.hpp"
+#include "selection/ground.hpp"
 #include "selection/scores.hpp"
 
 namespace mcap::detail {
-
-/// One embedding of X, as the search sees it.
-struct View {
-  const Embedding* embedding;
-  Standardisation standardisation;
-  Matrix rows;                                 ///< The searched rows, standardised.
-  std::vector<Points<float>> train, held_out;  ///< For each subsample so far.
-};
 
 /// One model, and what its fits to subsamples have shown so far.
 struct Cell {
@@ -48,31 +39,12 @@ using Cells = std::vector<Cell*>;
 /// Those whose fits did not collapse.
 Cells alive(Cells cells);
 
-/// How the fits of one model are started and run.
-struct Problem {
-  Context& context;
-  const FitOptions& options;
-  Recipe recipe;
-  const View& view;
-  Index k, q;
-
-  int n_starts() const { return k == 1 ? 1 : options.n_starts.value_or(recipe.n_starts); }
-  Em<float> em(const Points<float>& points) const;
-  Starter starter(const Points<float>& points) const;
-  /// Runs a start to the end of the search's budget, or only through its trial.
-  void advance(Em<float>& em, Run<float>& run, bool trial = false) const;
-  /// Start `index` of the recipe's cycle. `stream` tells one subsample's draws from another's.
-  Run<float> start(const Starter& starter, std::uint64_t seed, Index stream, Index index) const;
-};
-
-/// Best first; collapsed runs last.
-void rank_runs(std::vector<Run<float>>& runs);
-
 class Search {
  public:
-  /// For any k within the capacity of this one. Refers to `plan` and `embeddings`.
+  /// For any k within the capacity of this one. Refers to `plan` and `embeddings`. It takes over
+  /// the ground of an `earlier` search, if that is the very one that it would lay.
   Search(Context& context, const FitOptions& options, const Plan& plan, int k, Recipe recipe,
-         const std::vector<Embedding>& embeddings);
+         const std::vector<Embedding>& embeddings, const Search* earlier = nullptr);
   Search(const Search&) = delete;
   Search& operator=(const Search&) = delete;
   ~Search() = default;
@@ -85,6 +57,9 @@ class Search {
 
   /// Enters the models for k clusters: each kind at the dimensions that `grid` gives it.
   Cells enter(int k, const std::function<std::vector<int>(Covariance, Index rank)>& grid);
+  /// Takes the evidence that another search on this ground has for the same models, where they
+  /// would get just that here.
+  void adopt(const Search& earlier);
   /// Brings each cell's evidence up to that of the first `count` subsamples.
   void extend(const Cells& cells, int count);
   Problem problem(const Cell& cell) const;
@@ -93,22 +68,15 @@ class Search {
   const FitOptions& options;
   const Plan& plan;
   const Recipe recipe;
-  const Indices rows;  ///< Those of X that are searched.
-  std::vector<View> views;
+  const std::shared_ptr<Ground> ground;
+  const Indices& rows = ground->rows;
+  std::vector<View>& views = ground->views;
   std::deque<Cell> cells;
 
  private:
   struct Task;
-  /// A single component's held-out log densities, under each Covariance.
-  using Baseline = std::map<Covariance, Vector>;
 
-  void prepare(std::vector<Task>& tasks);
   void share_starts(std::vector<Task>& tasks) const;
-  Baseline baseline(const View& view, int q, Index b) const;
-
-  Labels batch_;  ///< Of the searched rows.
-  std::vector<Split> splits_;
-  std::map<std::tuple<const View*, int, Index>, Baseline> baselines_;
 };
 
 }  // namespace mcap::detail

@@ -32,10 +32,14 @@ double votes_of(const Cell& cell) {
          std::pow(std::max(gain, kGainFloor), kGainPower);
 }
 
-Vector agreements_with(Context& context, const Cells& voters, const Labels& labels, int k) {
-  Vector indices(length(voters));
-  context.parallel_for(length(voters), [&](Index v, int) {
-    indices[v] = adjusted_rand(contingency(labels, k, voters[v]->partitions[0], voters[v]->k));
+/// Completes `indices`, which has those with the earlier voters.
+Vector agreements_with(Context& context, const Cells& voters, const Labels& labels, int k,
+                       Vector indices = {}) {
+  const Index known = indices.size();
+  indices.conservativeResize(length(voters));
+  context.parallel_ranges(length(voters) - known, 8, [&](Index first, Index size) {
+    for (Index v = known + first; v < known + first + size; ++v)
+      indices[v] = adjusted_rand(contingency(labels, k, voters[v]->partitions[0], voters[v]->k));
   });
   return indices;
 }
@@ -68,17 +72,19 @@ void Survey::look_at(const std::vector<int>& ks) {
     entered.insert(entered.end(), cells.begin(), cells.end());
   }
   search_.context.begin_stage("survey", length(entered) * heat_length(search_));
-  for (const int k : ks) search_.extend(glances_[k].cells, heat_length(search_));
+  for (const int k : ks) run_heat(search_, glances_[k].cells);
   for (Cell* cell : alive(entered)) voters_.push_back(cell);
   votes_.resize(length(voters_));
   for (Index v = 0; v < votes_.size(); ++v) votes_[v] = votes_of(*voters_[v]);
   votes_ /= votes_.sum();
 
   for (auto& [k, glance] : glances_) {
-    if (const Cell* best = glance.best)
-      glance.appraisal = appraise(best->partitions[0], *best, glance.separation);
+    Vector& known = glance.appraisal.agreements;
+    if (glance.best != nullptr)
+      known = agreements_with(search_.context, voters_, glance.best->partitions[0], k, known);
   }
-  for (const int k : ks) sum_up(glances_[k]);
+  search_.context.parallel_for(length(ks),
+                               [&](Index i, int) { sum_up(glances_.at(ks[length(ks) - 1 - i])); });
 }
 
 /// Gaps are dear, so only two models are appraised: the one that agrees best with the voters, who
@@ -134,10 +140,13 @@ std::vector<int> Survey::leaders() const {
   return ks;
 }
 
-/// The values of k midway between each leader and its nearest neighbours so far.
+/// The values of k midway between each leader and its nearest neighbours so far. A frugal survey
+/// does that for the first alone.
 std::vector<int> Survey::around_leaders() const {
   std::set<int> next;
-  for (const int k : leaders()) {
+  std::vector<int> ks = leaders();
+  if (search_.recipe.frugal && !ks.empty()) ks.resize(1);
+  for (const int k : ks) {
     const auto own = glances_.find(k);
     if (own != glances_.begin()) next.insert((k + std::prev(own)->first + 1) / 2);
     if (std::next(own) != glances_.end()) next.insert((k + std::next(own)->first) / 2);
