@@ -31,7 +31,6 @@ function(mcap_internal target)
     # A parent's -ffast-math would remove the checks for NaN.
     target_compile_options(${target} PRIVATE -Wall -Wextra -fno-fast-math -fno-math-errno
       $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
-    target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O2>)
     # A parent without a build type would otherwise get a library some fifty times slower.
     target_compile_options(${target} PRIVATE "$<$<CONFIG:>:-O2;-DNDEBUG>")
   endif()

@@ -64,7 +64,7 @@ struct FitOptions {
 };
 
 /// The evidence for the best model at one (k, q). Both figures are NaN if the subsample fits
-/// collapsed.
+/// collapsed, or it got none.
 struct Candidate {
   int k = 0;
   int q = 0;
@@ -72,7 +72,7 @@ struct Candidate {
   double gain = 0;       ///< Held-out log-likelihood per sample, less that of one component.
 };
 
-/// One model that was tried. Its figures are NaN if its subsample fits collapsed.
+/// One model that was offered. Its figures are NaN if its subsample fits collapsed, or it got none.
 struct Evidence {
   Candidate candidate;
   Scaling scaling = Scaling::None;

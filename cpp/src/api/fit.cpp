@@ -95,7 +95,8 @@ FitResult fit(Context& context, const Source& x, const FitOptions& options, cons
   model->batch = options.batch;
   model->allow_missing = options.allow_missing;
   model->dof = best.run.mixture.dof;
-  model->subsample_labels = subsample_labels(best.search(), chosen, best.rows, result.labels);
+  model->subsample_labels =
+      subsample_labels(best.search(), chosen, all_rows(chosen), result.labels);
   result.sample_stability =
       sample_stability(model->subsample_labels, result.labels, options.n_subsamples);
   learn_new_rows(context, *chosen.view->embedding, x.cols(), principal, answers, *model, result);

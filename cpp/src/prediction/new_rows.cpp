@@ -42,7 +42,7 @@ NewRowModel fit_new_row_model(Context& context, const Unseen& unseen, const Mixt
   Run<double> run(memberships);
   if (!Em<double>(context, points, k, dims, rules).describe(run, 2)) return {};
   model.means = run.mixture.means.leftCols(dims);
-  model.scales = run.mixture.scales.leftCols(dims);
+  model.scales = run.mixture.scales.leftCols(dims).replicate(rules.shared ? k : 1, 1);
   return model;
 }
 

@@ -1,6 +1,7 @@
 #include "selection/clustering.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "selection/final_fit.hpp"
 #include "selection/race.hpp"
@@ -40,9 +41,8 @@ Labels Clustering::labels_in(const Search& search) const {
 bool Clustering::follow(const Labels& partition) {
   for (Cell* cell : cells) {
     if (cell->fits.empty()) continue;
-    rows = all_rows(*cell);
-    run = final_fit(*search_, *cell, rows, partition);
-    if (!run.alive() || run.memberships.labels(rows.rows()) != partition) continue;
+    run = final_fit(*search_, *cell, all_rows(*cell), partition);
+    if (!run.alive() || run.memberships.labels(length(partition)) != partition) continue;
     chosen = cell;
     // Distances chose it, and not the subsamples.
     ranking = {{cell, 1, 1}};
@@ -61,8 +61,7 @@ bool Clustering::fit_best() {
   for (; !ranking.empty(); ranking.erase(ranking.begin())) {
     complete(*search_, {ranking[0].cell});
     chosen = ranking[0].cell;
-    rows = all_rows(*chosen);
-    run = final_fit(*search_, *chosen, rows);
+    run = final_fit(*search_, *chosen, all_rows(*chosen));
     if (run.alive()) return true;
   }
   return false;
@@ -81,7 +80,7 @@ bool Clustering::conclude() {
   const Indices order = run.mixture.heaviest_first();
   Labels place(k);
   for (std::int32_t j = 0; j < k; ++j) place[order[j]] = j;
-  labels = run.memberships.labels(rows.rows());
+  labels = std::exchange(run.memberships, {}).labels(embeddings_->front().scores.rows());
   for (std::int32_t& label : labels) label = place[label];
   separation = Separation(search_->context, *chosen, labels_in(*search_), structure);
   return true;

@@ -37,9 +37,8 @@ class Clustering {
   std::optional<Plain> plain;  ///< If distances made the partition, and not the subsamples.
   bool regularised = false;    ///< Whether every model collapsed until it was.
   bool structure = false;      ///< Whether some model shows it, on all the subsamples.
-  Matrix rows;                 ///< All rows, as the chosen model sees them.
-  Run<double> run;
-  Labels labels;  ///< Of all rows. As in a result, the heaviest cluster is the first.
+  Run<double> run;  ///< Without its memberships, once concluded: several fits may be kept.
+  Labels labels;    ///< Of all rows. As in a result, the heaviest cluster is the first.
   Separation separation;
 
  private:

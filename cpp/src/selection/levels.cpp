@@ -30,11 +30,15 @@ bool same_level(const Labels& a, int ka, const Labels& b, int kb) {
 }
 
 /// The labels, once the clusters that are not apart are joined.
-Labels by_cloud(const Clustering& fit) {
-  const Labels clouds = fit.separation.clouds();
-  Labels labels = fit.labels;
+Labels by_cloud(Labels labels, const Separation& separation) {
+  const Labels clouds = separation.clouds();
   for (std::int32_t& label : labels) label = clouds[label];
   return labels;
+}
+
+int count_clouds(const Clustering& fit) {
+  const Labels clouds = fit.separation.clouds();
+  return static_cast<int>(std::set(clouds.begin(), clouds.end()).size());
 }
 
 /// Whether a fit matches a level, or merely cuts it further. Among many small cuts some show a gap
@@ -43,8 +47,8 @@ bool adds_nothing(const Option& option, const Option& level) {
   const Clustering &own = *option.fit, &taken = *level.fit;
   if (same_level(own.labels, own.k, taken.labels, taken.k)) return true;
   if (own.k < taken.k) return false;
-  const Labels clouds = by_cloud(own);
-  if (same_level(clouds, own.k, by_cloud(taken), taken.k)) return true;
+  const Labels clouds = by_cloud(own.labels, own.separation);
+  if (same_level(clouds, own.k, by_cloud(taken.labels, taken.separation), taken.k)) return true;
   const Matrix counts = contingency(clouds, own.k, taken.labels, taken.k);
   const double parted = 1 - counts.squaredNorm() / counts.colwise().sum().squaredNorm();
   return option.glance.gain <= level.glance.gain && parted < kNewlyParted;
@@ -62,7 +66,7 @@ class Chooser {
     take_plain_partition();
     while (Option* next = worthiest()) {
       if (next->fit) {
-        if (first_judged_ != nullptr || !fit_its_clouds(*next->fit)) judge(*next);
+        if (first_judged_ != nullptr || !fit_its_clouds(*next->fit)) judge(uncut(*next));
       } else if (fits_ < most_fits_ && !looks_like_a_level(*next)) {
         fit(*next);
       } else {
@@ -89,8 +93,7 @@ class Chooser {
   /// A glance can miss the best fit at a large k. So before the first level is taken, its number of
   /// clouds gets a fit too. Whether that was new.
   bool fit_its_clouds(const Clustering& leader) {
-    const Labels clouds = leader.separation.clouds();
-    const int k = static_cast<int>(std::set(clouds.begin(), clouds.end()).size());
+    const int k = count_clouds(leader);
     const std::vector<int>& offered = search_.plan.ks;
     if (k == 1 || fits_ >= kMostFits || !std::binary_search(offered.begin(), offered.end(), k))
       return false;
@@ -98,6 +101,18 @@ class Chooser {
     if (option.fit || !option.open) return false;
     fit(option);
     return true;
+  }
+
+  /// The option, unless a fit of just its clouds is the same level without the cuts.
+  Option& uncut(Option& option) {
+    const Clustering& own = *option.fit;
+    for (Option& other : options_) {
+      if (other.open && other.fit && other.k == count_clouds(own) &&
+          count_clouds(*other.fit) == other.k &&
+          same_level(own.labels, own.k, other.fit->labels, other.k))
+        return other;
+    }
+    return option;
   }
 
   Option& option_at(int k) {
@@ -126,9 +141,11 @@ class Chooser {
   /// Going by the glance, which saves a fit.
   bool looks_like_a_level(const Option& option) const {
     return std::any_of(levels_.begin(), levels_.end(), [&](const Option* level) {
-      return !testable(option.k) ? option.k > level->k
-                                 : same_level(option.glance.best->partitions[0], option.k,
-                                              level->fit->labels_in(search_), level->k);
+      if (!testable(option.k)) return option.k > level->k;
+      const Labels &own = option.glance.best->partitions[0], taken = level->fit->labels_in(search_);
+      return same_level(own, option.k, taken, level->k) ||
+             (option.k > level->k && same_level(by_cloud(own, option.glance.separation), option.k,
+                                                by_cloud(taken, level->fit->separation), level->k));
     });
   }
 

@@ -90,7 +90,7 @@ int heat_length(const Search& search) {
   return search.recipe.contest.heats ? std::min(all, search.subsamples_to_test(kHeatRows)) : all;
 }
 
-void run_heat(Search& search, Cells& cells) {
+void run_heat(Search& search, const Cells& cells) {
   Cells cheap;
   for (Cell* cell : cells) {
     if (search.recipe.frugal && cell->covariance != Covariance::Own) cheap.push_back(cell);
@@ -103,11 +103,12 @@ void run_heat(Search& search, Cells& cells) {
              return other->k == own->k && other->alive() && merit(*other, search.recipe) >= enough;
            });
   };
-  cells.erase(std::remove_if(cells.begin(), cells.end(), spared), cells.end());
-  search.extend(cells, heat_length(search));
+  Cells rest = cells;
+  rest.erase(std::remove_if(rest.begin(), rest.end(), spared), rest.end());
+  search.extend(rest, heat_length(search));
 }
 
-Ranking race(Search& search, Cells& cells) {
+Ranking race(Search& search, const Cells& cells) {
   const int heat = heat_length(search);
   search.context.begin_stage("search", length(cells) * heat +
                                            most_finalists(search) * (final_length(search) - heat) +

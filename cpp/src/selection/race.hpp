@@ -8,11 +8,11 @@ namespace mcap::detail {
 /// The subsamples that every model gets.
 int heat_length(const Search& search);
 
-/// Gives those to the models. Any that are spared leave `cells`.
-void run_heat(Search& search, Cells& cells);
+/// Gives those to the models, but for any that a frugal search spares.
+void run_heat(Search& search, const Cells& cells);
 
 /// After the heat, those near the lead get the rest of the subsamples.
-Ranking race(Search& search, Cells& cells);
+Ranking race(Search& search, const Cells& cells);
 
 /// Gives a model all its subsamples, and its fit to all searched rows.
 void complete(Search& search, const Cells& cells);
