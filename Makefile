@@ -11,7 +11,7 @@ CPP = $(shell find cpp tests examples -name '*.cpp' -o -name '*.hpp')
 CONFIGURE = cmake -G Ninja -DMCAP_TESTS=ON -DEigen3_ROOT="$$(python cpp/cmake/eigen_prefix.py)"
 
 .PHONY: demo test test-python test-cpp test-sanitized test-serial test-versions \
-  test-oldest test-newest lint bench bench-setup clean
+  test-oldest test-newest lint bench bench-setup wheel test-wheel clean
 
 demo: .venv/installed
 	python examples/demo.py
@@ -69,8 +69,18 @@ bench: bench-setup
 
 bench-setup: .venv/installed .venv/group-bench
 
+# Linux only. The wheel is built from the sdist, and then given its own OpenMP runtime.
+wheel: .venv/group-wheel
+	rm -rf dist build/unrepaired
+	python -m build --outdir build/unrepaired
+	auditwheel repair --wheel-dir dist build/unrepaired/*.whl
+	mv build/unrepaired/*.tar.gz dist
+
+test-wheel: wheel
+	python .ci/wheels.py
+
 clean:
-	rm -rf .venv build
+	rm -rf .venv build dist
 
 .venv/created:
 	$(PYTHON) -m venv .venv
@@ -78,7 +88,8 @@ clean:
 	touch $@
 
 .venv/installed: .venv/created $(PACKAGE)
-	$(PIP) .
+	@echo "Compiling mcap, which takes a few minutes."
+	"$(VENV)/bin/python" -m pip install --verbose --disable-pip-version-check .
 	touch $@
 
 # One of pyproject.toml's dependency groups.

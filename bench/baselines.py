@@ -52,6 +52,10 @@ def pca_mixture(X: Array, k: int, seed: int = 0) -> Array:
     return np.asarray(GaussianMixture(k, n_init=10, random_state=seed).fit_predict(scores))
 
 
+def pca_k_means(X: Array, k: int) -> Array:
+    return k_means(PCA(10, random_state=0).fit_transform(X), k)
+
+
 def k_means(X: Array, k: int, seed: int = 0) -> Array:
     return np.asarray(KMeans(k, n_init=10, random_state=seed).fit_predict(X))
 

@@ -8,7 +8,7 @@ namespace mcap::detail {
 
 template <class T>
 void score_ranks(Context& context, const Source& x, const std::vector<double>& scores, T* out) {
-  const Index n = x.rows(), p = x.cols(), step = std::max<Index>(16, (Index{1} << 20) / n);
+  const Index n = x.rows(), p = x.cols(), step = std::max<Index>(16, Index{1024} * 1024 / n);
   const Indices rows = first_indices(n);
   for (Index first = 0; first < p; first += step) {
     const Matrix lines = x.gather(rows, first_indices(std::min(step, p - first), first));
