@@ -32,7 +32,7 @@ def check(pattern: str, compiler: bool) -> None:
         path = os.pathsep.join([str(own), *[os.environ["PATH"]] * compiler])
 
         def python(*arguments: str | Path) -> None:
-            environment = os.environ | {"PATH": path}
+            environment = os.environ | {"PATH": path, "OMP_NUM_THREADS": "2"}
             subprocess.run([own / "python", *arguments], cwd=folder, env=environment, check=True)
 
         python("-m", "pip", "install", "--quiet", "--disable-pip-version-check", package)

@@ -50,6 +50,11 @@ def open_hdf5(path: Path) -> Any:
     return h5py.File(path)["X"]
 
 
+def read_once(store: Any, step: int) -> None:
+    for start in range(0, store.shape[1], step):
+        np.require(store[:, start : start + step], requirements="C")
+
+
 def on_disk(inputs: Inputs) -> None:
     folder, shape, step = inputs.scratch, (200, sized(5_000_000, 2000)), sized(50_000, 500)
     rng, labels = np.random.default_rng(0), np.arange(200) % 2
@@ -65,7 +70,9 @@ def on_disk(inputs: Inputs) -> None:
             for store in stores:
                 store[:, start : start + step] = block
     mapped.flush()
-    header("200 x 5,000,000 float32 (4 GB), k = 2", ["", "seconds", "private MB", "ARI"])
+    header(
+        "200 x 5,000,000 float32 (4 GB), k = 2", ["", "seconds", "one reading", "private MB", "ARI"]
+    )
     loaders: dict[str, Any] = {
         "np.memmap": partial(np.load, folder / "X.npy", mmap_mode="r"),
         "h5py": partial(open_hdf5, folder / "X.h5"),
@@ -73,7 +80,9 @@ def on_disk(inputs: Inputs) -> None:
     }
     for name, load in loaders.items():
         m = measure(load, partial(ours, k=2), [CORES], private=True)
-        row(name, m.seconds, round(m.megabytes), mcap.adjusted_rand_index(labels, m.value))
+        reading = measure(load, partial(read_once, step=step), [CORES]).seconds
+        agreement = mcap.adjusted_rand_index(labels, m.value)
+        row(name, m.seconds, reading, round(m.megabytes), agreement)
 
 
 def caps_on(path: Path) -> None:

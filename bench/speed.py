@@ -2,18 +2,18 @@
 
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.random_projection import SparseRandomProjection
 
 import baselines
 import mcap
-from harness import CORES, Array, header, measure, row, sized
-from inputs import Inputs, simulated
+from harness import CORES, Array, best_time, header, measure, row, sized
+from inputs import Inputs, load_labelled, simulated
 from mcap import _core
 from numpy_mcap import numpy_mcap
 
@@ -36,8 +36,11 @@ CONTENDERS: dict[str, Callable[..., Array | None]] = {
 }
 
 
+SHAPES = ((200, 10_000, 2), (600, 20_531, 4))
+
+
 def run(inputs: Inputs) -> None:
-    for n, p, k in ((200, 10_000, 2), (600, 20_531, 4)):
+    for n, p, k in SHAPES:
         X, y = simulated(n, p, k)
         header(f"{n} x {p:,}, k = {k}", ["", "seconds", "x mcap", "extra MB", "ARI", "threads"])
         load, first = inputs.saved(X), None
@@ -48,22 +51,17 @@ def run(inputs: Inputs) -> None:
             row(name, m.seconds, m.seconds / first, round(m.megabytes), accuracy, m.threads)
 
 
-def search_seconds(X: Array, k: int, threads: int) -> float:
-    stamps: dict[str, float] = {}
-    mcap.fit(
-        X, k, n_threads=threads, progress=lambda e: stamps.setdefault(e.stage, time.perf_counter())
-    )
-    return stamps["final fit"] - stamps["search"]
-
-
-def thread_scaling() -> None:
-    header("Stability search", ["shape", "1 thread, s", f"{CORES} threads, s", "speed-up"])
-    for n, p, k in ((200, 10_000, 2), (600, 20_531, 4)):
-        X, _ = simulated(n, p, k)
-        one, many = np.min(
-            [[search_seconds(X, k, t) for t in (1, CORES)] for _ in range(sized(10, 1))], 0
-        )
-        row(f"{n} x {p:,}", one, many, one / many)
+def thread_scaling(inputs: Inputs) -> None:
+    header("A whole fit", ["", "1 thread, s", f"{CORES} threads, s", "speed-up"])
+    cases = {f"{n} x {p:,}": (simulated(n, p, k)[0], k) for n, p, k in SHAPES}
+    if inputs.data is not None:
+        X, y = load_labelled(inputs.real("sc_pbmc_facs"))
+        cases["blood cells"] = sparse.csr_array(X), y.max() + 1
+    for name, (X, k) in cases.items():
+        fits = [partial(mcap.fit, X, k, n_threads=threads) for threads in (1, CORES)]
+        turns = [[best_time(fit, most=1) for fit in fits] for _ in range(sized(15, 1))]
+        one, many = np.min(turns, axis=0)
+        row(name, one, many, one / many)
 
 
 def our_projection(X: Array, name: str) -> None:
@@ -104,5 +102,5 @@ def import_cost() -> None:
 
 def overheads(inputs: Inputs) -> None:
     sparse_projections(inputs)
-    thread_scaling()
+    thread_scaling(inputs)
     import_cost()

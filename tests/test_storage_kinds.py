@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 
 import dask.array as da
@@ -121,6 +122,28 @@ def test_disk_reads_are_few_bounded_and_aligned(counts, small_blocks):
 @pytest.mark.parametrize("chunks", [(35, -1), (-1, 25), (50, 45)])
 def test_dask(counts, chunks):
     assert_agrees(da.from_array(counts, chunks), counts)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_wide_file_is_read_three_times_and_its_errors_come_through(threads, monkeypatch):
+    X, _ = mcap.datasets.isotropic(40, 3000, d=1)
+    monkeypatch.setattr(disk, "BLOCK_BYTES", 40 * 500 * 8)
+    reads, before = np.zeros(3000), threading.active_count()
+
+    class File:
+        shape, dtype, chunks = X.shape, X.dtype, (40, 500)
+
+        def __getitem__(self, key):
+            reads[key[1]] += 1
+            if reads[-1] > 4:
+                raise OSError("the disk is gone")
+            return X[key]
+
+    assert_same_fit(mcap.fit(File(), 2, n_threads=threads), mcap.fit(X, 2), 1e-6)
+    assert reads[500:].max() == 3  # The first chunk is also looked at, for its kind of values.
+    with pytest.raises(OSError, match="the disk is gone"):
+        mcap.fit(File(), 2, n_threads=threads)
+    assert threading.active_count() == before
 
 
 def test_dask_with_sparse_and_empty_blocks(counts):

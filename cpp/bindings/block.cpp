@@ -67,6 +67,7 @@ py::array on_block(const py::handle& data, const std::string& name, const py::di
     if (name == "gram") return x.gram(side, centre, bands, precise);
     if (name == "gram_times") return x.gram_times(side, centre, bands, precise, b);
     if (name == "moments") return x.moments(centre);
+    if (name == "own_moments") return x.own_moments();
     if (name == "times") return x.times(centre, w);
     if (name == "measure") return x.measure(centre, w, precise);
     if (name == "times_sparse") return x.times_sparse(centre, sparse_w);

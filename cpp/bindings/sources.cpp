@@ -69,6 +69,10 @@ class BlockedSource final : public Source {
   Matrix moments(const Vector& centre) const override {
     return call("moments", cols(), 2, centre, [](Operands&) {});
   }
+  Matrix own_moments() const override {
+    if (!ask("spans", Side::Samples)) return Source::own_moments();
+    return call("own_moments", cols(), 3, {}, [](Operands&) {});
+  }
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
     return call("times", rows(), w.cols(), centre,
                 [&](Operands& given) { given.by_column["w"] = copy_of(w); });

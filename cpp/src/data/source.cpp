@@ -58,6 +58,13 @@ Matrix Operator::gram(Side /*side*/, const Vector& /*centre*/, const Bands& /*ba
   throw std::logic_error("this source has no Gram matrix");
 }
 
+Matrix Operator::own_moments() const {
+  const Vector first = row(0);
+  Matrix out = allocate(cols(), 3);
+  out << first, moments(first);
+  return out;
+}
+
 Matrix Operator::side_times(Side side, const Vector& centre, const MatrixRef& b,
                             bool /*precise*/) const {
   return side == Side::Samples ? times(centre, b) : transposed_times(centre, b);

@@ -50,6 +50,9 @@ class Operator {
   virtual Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const = 0;
   /// A row for each column of C: its sum, and the sum of its squares.
   virtual Matrix moments(const Vector& centre) const = 0;
+  /// A row for each column of X: its first entry, and its moments about that. A file whose chunks
+  /// are read whole would take another pass for the first row alone.
+  virtual Matrix own_moments() const;
   virtual Vector row(Index index) const = 0;
   /// Throws, saying where, if an entry is NaN or infinite.
   virtual void require_finite() const = 0;

@@ -24,18 +24,20 @@ double variable_from(const Vector& variances, Index varying) {
 
 Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_needed)
     : scalings(std::move(wanted)),
-      centre(x.row(0)),
       levels(Vector::Zero(count())),
       traces(Vector::Zero(count())) {
   const bool plain = count() == 1 && scalings[0] == Scaling::None;
-  if (plain && !mean_needed) return;
+  if (plain && !mean_needed) {
+    centre = x.row(0);
+    return;
+  }
   // About a value that each feature takes, so that an offset loses nothing.
   const auto n = static_cast<double>(x.rows());
   {
-    const Matrix sums = x.moments(centre);
+    const Matrix sums = x.own_moments();
     require_finite_result(x, sums);
-    centre += sums.col(0) / n;
-    variances = (sums.col(1) / n - (sums.col(0) / n).cwiseAbs2()).cwiseMax(0);
+    centre = sums.col(0) + sums.col(1) / n;
+    variances = (sums.col(2) / n - (sums.col(1) / n).cwiseAbs2()).cwiseMax(0);
   }
   if (plain) return;
 

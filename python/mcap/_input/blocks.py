@@ -24,7 +24,7 @@ Operands: TypeAlias = "_core.Operands"
 
 # The axis of X that the rows of an operation's answer stand for. Others have one answer for all.
 ANSWER_AXIS = {"times": 0, "times_sparse": 0, "measure": 0}
-ANSWER_AXIS |= {"transposed_times": 1, "moments": 1, "spread": 1}
+ANSWER_AXIS |= {"transposed_times": 1, "moments": 1, "own_moments": 1, "spread": 1}
 
 
 def naming_masks(text: str, X: Any) -> str:
@@ -73,6 +73,9 @@ class Band:
     target: Any  # Where their answers go, if this axis says.
 
 
+Task = tuple[Band, Band, Any]  # A block's rows and columns, and where its answer goes.
+
+
 @dataclass
 class Job:
     """An operation, and its operands: for each row, for each column, and for all blocks."""
@@ -93,7 +96,7 @@ class Job:
                 parts = {key: _part(value, members) for key, value in self.by_axis[axis].items()}
                 yield Band(place, members, parts | local, target)
 
-    def tasks(self, grid: Grid) -> Iterator[tuple[Band, Band, Any]]:
+    def tasks(self, grid: Grid) -> Iterator[Task]:
         """Each block that is needed, and where its answer goes."""
         for rows, columns in product(self.bands(0, grid[0]), self.bands(1, grid[1])):
             if self.wanted is not None:

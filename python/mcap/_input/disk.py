@@ -1,10 +1,13 @@
 """Blocks read one at a time from a file. A pass reads it once, in its own order."""
 
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from mcap._input.blocks import Blocks, Grid, Job, on_block
+from mcap import _core
+from mcap._input.blocks import Blocks, Grid, Job, Task, on_block
 from mcap._input.members import Members, among, by_cell, compact, cut, listed
 from mcap._input.stored import DenseStore, Subset, store_of
 from mcap._support import Array
@@ -65,11 +68,30 @@ class DiskBlocks(Blocks):
                 self._only_block = self.read(grid[0][0], grid[1][0])
         elif job.wanted is not None:  # Only what is wanted is read.
             grid = (self._narrowed(grid[0], job.wanted[0]), self._narrowed(grid[1], job.wanted[1]))
-        for rows, columns, target in job.tasks(grid):
+        with closing(self._with_blocks(job.tasks(grid))) as tasks:
+            for (rows, columns, target), block in tasks:
+                where = (rows.members, columns.members, self.threads, job.name)
+                out[target] += on_block(block, *where, rows.operands, columns.operands, job.whole)
+
+    def _with_blocks(self, tasks: Iterator[Task]) -> Generator[tuple[Task, Any], None, None]:
+        """Given a second thread, the next block is read while this one is worked on."""
+
+        def fetch() -> tuple[Task, Any] | None:
+            if (task := next(tasks, None)) is None:
+                return None
             block = self._only_block
-            block = self.read(rows.members, columns.members) if block is None else block
-            where = (rows.members, columns.members, self.threads, job.name)
-            out[target] += on_block(block, *where, rows.operands, columns.operands, job.whole)
+            return task, self.read(task[0].members, task[1].members) if block is None else block
+
+        if self._only_block is not None or (self.threads or _core.default_threads()) == 1:
+            yield from iter(fetch, None)
+            return
+        from concurrent.futures import ThreadPoolExecutor  # Slow to import.
+
+        with ThreadPoolExecutor(1) as reader:
+            ahead = reader.submit(fetch)
+            while (current := ahead.result()) is not None:
+                ahead = reader.submit(fetch)
+                yield current
 
     @staticmethod
     def _narrowed(cuts: list[Members], wanted: Array) -> list[Members]:
