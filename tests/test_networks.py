@@ -51,6 +51,15 @@ def test_glasso_meets_its_optimality_conditions(seed, n, p, penalty):
     assert_optimal(S, mcap.graphical_lasso(S, penalty, tol=1e-8), penalty, 1e-6)
 
 
+def test_a_correlation_matrix_too_large_to_form_gives_the_same_network():
+    X = chain(100, 4100)
+    X[:, :450] += np.random.default_rng(1).normal(size=(100, 1))  # One large block.
+    expected = mcap.graphical_lasso(np.corrcoef(X.T), 0.45, tol=1e-8)
+    found = one(X, estimator="glasso", penalty=0.45, tol=1e-8).precision
+    assert found.nnz > 3 * 4100
+    assert abs(found - expected).max() < 1e-6
+
+
 @pytest.mark.parametrize(("n", "p"), [(200, 30), (40, 60), (100, 210)])
 def test_glasso_matches_scikit_learn_at_its_default_tolerance(n, p):
     S = np.corrcoef(chain(n, p).T)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
 #include <map>
 
 #include "support/errors.hpp"
@@ -17,8 +18,8 @@ constexpr Index kMostTargets = 384;
 constexpr int kMostRefills = 8;
 constexpr double kFoldBytes = 12;  // For each pair of features: S in double precision, W in single.
 
-/// A large graphical lasso holds out only as many folds as fit in 3 GB, and at least two. The error
-/// is a mean over thousands of features by then.
+/// A large graphical lasso holds out only as many folds as fit in 3 GB with S formed, and at least
+/// two. The error is a mean over thousands of features by then.
 double folds_run(const NetworkOptions& options, double features) {
   const double most = options.estimator == Estimator::Glasso
                           ? std::floor(3e9 / (1.34 * kFoldBytes * features * features))
@@ -62,17 +63,19 @@ Indices deal(const Indices& order, const Labels& batch, Index folds) {
 
 class Estimation {
  public:
-  Estimation(Context& context, ClusterData& data, const NetworkOptions& options, Meter& meter)
+  Estimation(Context& context, ClusterData& data, const NetworkOptions& options, Network& network)
       : context_(context),
         data_(data),
         options_(options),
-        meter_(meter),
+        network_(network),
+        meter_(context),
         glasso_(options.estimator == Estimator::Glasso) {}
 
-  void cross_validate(Index cluster, Network& network) {
+  void deal_folds(Index cluster) {
+    if (options_.penalty || network_.size < kFewestSamples) return;
     // Dealing the heavy samples first gives each fold its share of the weight.
     const Vector& weights = data_.weights();
-    const Index folds = std::min<Index>(options_.n_folds, static_cast<Index>(network.size / 2)),
+    const Index folds = std::min<Index>(options_.n_folds, static_cast<Index>(network_.size / 2)),
                 p = data_.features();
     const Index run =
         std::min(folds, static_cast<Index>(folds_run(options_, static_cast<double>(p))));
@@ -80,55 +83,76 @@ class Estimation {
     Indices order = random.permutation(weights.size());
     std::stable_partition(order.begin(), order.end(), [&](Index i) { return weights[i] > 0.5; });
     // The error is a mean over features, so a sample of separate regressions estimates it.
-    Indices targets = random.permutation(p);
-    if (!glasso_) targets.resize(std::min(p, kMostTargets));
-    std::sort(targets.begin(), targets.end());
+    targets_ = random.permutation(p);
+    if (!glasso_) targets_.resize(std::min(p, kMostTargets));
+    std::sort(targets_.begin(), targets_.end());
     meter_.begin(glasso_ ? 0.6 : std::min(0.9, 4000.0 / static_cast<double>(p + 4000)),
-                 static_cast<double>(run * length(targets)) * (glasso_ ? 150 : 6));
+                 static_cast<double>(run * length(targets_)) * (glasso_ ? 150 : 6));
 
     const Indices fold_of = deal(order, data_.batch(), folds);
-    std::vector<std::unique_ptr<Path>> paths;
-    std::vector<Matrix> held_out;
-    Vector shares(run), errors(run);
+    shares_.resize(run);
+    errors_.resize(run);
     double of_all = 0, of_targets = 0;  // The error of predicting the mean.
     for (Index fold = 0; fold < run; ++fold) {
       Indices train, test;
       for (Index i = 0; i < length(order); ++i)
         (fold_of[i] == fold ? test : train).push_back(order[i]);
-      paths.push_back(path(train, targets, Use::Ranking));
-      held_out.push_back(data_.centred(test, train));
-      shares[fold] = take_rows(weights, test).sum();
-      of_all += shares[fold] * held_out.back().squaredNorm() / static_cast<double>(p);
-      of_targets += shares[fold] * take_rows(held_out.back(), targets).squaredNorm() /
-                    static_cast<double>(targets.size());
+      paths_.push_back(path(train, targets_, Use::Ranking));
+      held_out_.push_back(data_.centred(test, train));
+      shares_[fold] = take_rows(weights, test).sum();
+      of_all += shares_[fold] * held_out_.back().squaredNorm() / static_cast<double>(p);
+      of_targets += shares_[fold] * take_rows(held_out_.back(), targets_).squaredNorm() /
+                    static_cast<double>(targets_.size());
     }
-    shares *= (of_targets > 0 ? of_all / of_targets : 1) / shares.sum();
+    shares_ *= (of_targets > 0 ? of_all / of_targets : 1) / shares_.sum();
+  }
 
-    // Ranking penalties takes fewer digits than the final estimate. From the solution at the
-    // penalty before, two sweeps of the graphical lasso give them.
+  /// None, once the path has ended.
+  Index open_folds() const { return length(paths_); }
+
+  /// Ranking penalties takes fewer digits than the final estimate. From the solution at the penalty
+  /// before, two sweeps of the graphical lasso give them.
+  void score(Index fold, double penalty) {
     SolverOptions solver = options_.solver;
     solver.tol = std::max(solver.tol, 1e-2);
     if (glasso_) solver.max_iter = std::min(solver.max_iter, 2);
-    for (int step = 0; step < kPenaltySteps; ++step) {
-      const double penalty = std::pow(kPenaltyRatio, step);
-      const auto score = [&](Index fold, int) {
-        paths[fold]->solve(penalty, solver);
-        errors[fold] = prediction_error(paths[fold]->regressions(), targets, held_out[fold]);
-      };
-      // Neighbourhoods share out their own work; one graphical lasso hardly can.
-      if (glasso_) {
-        context_.parallel_for(run, score);
-      } else {
-        for (Index fold = 0; fold < run; ++fold) score(fold, 0);
-      }
-      network.cv_penalties.push_back(penalty);
-      network.cv_errors.push_back(errors.dot(shares));
-      if (has_turned(network.cv_errors)) break;
-    }
-    const auto best = std::min_element(network.cv_errors.begin(), network.cv_errors.end());
-    network.penalty = network.cv_penalties[best - network.cv_errors.begin()];
+    paths_[fold]->solve(penalty, solver);
+    errors_[fold] = prediction_error(paths_[fold]->regressions(), targets_, held_out_[fold]);
   }
 
+  /// After every open fold has its score.
+  void record(double penalty) {
+    if (paths_.empty()) return;
+    network_.cv_penalties.push_back(penalty);
+    network_.cv_errors.push_back(errors_.dot(shares_));
+    if (has_turned(network_.cv_errors) || length(network_.cv_errors) == kPenaltySteps)
+      paths_.clear();
+  }
+
+  void finish(const std::string& name) {
+    const std::vector<double>& errors = network_.cv_errors;
+    network_.penalty =
+        errors.empty()
+            ? options_.penalty.value_or(1)
+            : network_
+                  .cv_penalties[std::min_element(errors.begin(), errors.end()) - errors.begin()];
+    if (network_.size < kFewestSamples) {
+      network_.precision = symmetrise(std::vector<Regression>(data_.features()), Rule::And);
+      network_.warnings.push_back(message("Cluster ", name, " has the weight of ", network_.size,
+                                          " samples, too few for a network, so it has no edges. "
+                                          "Merge it with another cluster."));
+    } else {
+      network_.precision = precision(network_.penalty);
+    }
+    if (!network_.precision.converged) {
+      network_.warnings.push_back(message("The network of cluster ", name, " did not converge in ",
+                                          options_.solver.max_iter,
+                                          " sweeps. Raise max_iter or the penalty."));
+    }
+    meter_.finish();
+  }
+
+ private:
   Precision precision(double penalty) {
     const Index p = data_.features();
     meter_.begin(1, static_cast<double>(p) * (glasso_ ? 300 : 0.5));
@@ -143,54 +167,70 @@ class Estimation {
     return path(rows, all, Use::Estimate)->precision(penalty, options_.solver);
   }
 
- private:
-  std::unique_ptr<Path> path(const Indices& rows, const Indices& targets, Use use) const {
+  std::unique_ptr<Path> path(const Indices& rows, const Indices& targets, Use use) {
     if (!glasso_) {
       return neighborhood_path(context_, data_.centred(rows, rows), data_.unknown(rows), targets,
                                options_.rule, meter_);
     }
-    return glasso_path(context_, std::make_shared<Correlation>(context_, data_.covariance(rows)),
-                       use, meter_);
+    const auto s =
+        Correlation::spares(static_cast<double>(data_.features()),
+                            static_cast<double>(data_.weights().size()))
+            ? std::make_shared<Correlation>(data_.centred(rows, rows), data_.unknown(rows))
+            : std::make_shared<Correlation>(context_, data_.covariance(rows));
+    return glasso_path(context_, s, use, meter_);
   }
 
   Context& context_;
   ClusterData& data_;
   const NetworkOptions& options_;
-  Meter& meter_;
+  Network& network_;
+  Meter meter_;
   bool glasso_;
+  // The cross-validation.
+  Indices targets_;
+  std::vector<std::unique_ptr<Path>> paths_;
+  std::vector<Matrix> held_out_;
+  Vector shares_, errors_;
 };
 
 }  // namespace
 
-// The final graphical lasso holds S, W and the precision's factor. A fold's W is copied as it
-// grows.
+// The final graphical lasso holds W, the precision's factor and perhaps S. A fold's W is copied as
+// it grows.
 double working_memory(const NetworkOptions& options, double features, double rows) {
   const double folds = options.penalty ? 0 : folds_run(options, features);
-  const double pair_bytes =
-      options.estimator == Estimator::Glasso ? std::max(24.0, 1.34 * kFoldBytes * folds) : 0;
+  const double of_glasso = Correlation::spares(features, rows)
+                               ? std::max(16.0, 8 * folds)
+                               : std::max(24.0, 1.34 * kFoldBytes * folds);
+  const double pair_bytes = options.estimator == Estimator::Glasso ? of_glasso : 0;
   return features * (features * pair_bytes + 8 * rows * (3.5 + 1.5 * folds));
 }
 
-void estimate_network(Context& context, ClusterData& data, const NetworkOptions& options,
-                      Index cluster, const std::string& name, Network& network) {
-  Meter meter(context);
-  network.penalty = options.penalty.value_or(1);
-  if (network.size < kFewestSamples) {
-    network.precision = symmetrise(std::vector<Regression>(data.features()), Rule::And);
-    network.warnings.push_back(message("Cluster ", name, " has the weight of ", network.size,
-                                       " samples, too few for a network, so it has no edges. "
-                                       "Merge it with another cluster."));
-  } else {
-    Estimation estimation(context, data, options, meter);
-    if (!options.penalty) estimation.cross_validate(cluster, network);
-    network.precision = estimation.precision(network.penalty);
+void estimate_networks(Context& context, std::vector<ClusterData>& data,
+                       const NetworkOptions& options, Index first,
+                       const std::vector<std::string>& names, std::vector<Network>& networks) {
+  std::deque<Estimation> all;
+  for (Index i = 0; i < length(data); ++i)
+    all.emplace_back(context, data[i], options, networks[first + i]);
+  context.parallel_for(length(all), [&](Index i, int) { all[i].deal_folds(first + i); });
+  for (int step = 0; step < kPenaltySteps; ++step) {
+    const double penalty = std::pow(kPenaltyRatio, step);
+    std::vector<std::pair<Estimation*, Index>> tasks;
+    for (Estimation& own : all) {
+      for (Index fold = 0; fold < own.open_folds(); ++fold) tasks.emplace_back(&own, fold);
+    }
+    const auto score = [&](Index task, int) {
+      tasks[task].first->score(tasks[task].second, penalty);
+    };
+    // Neighbourhoods share out their own work; one graphical lasso hardly can.
+    if (options.estimator == Estimator::Glasso) {
+      context.parallel_for(length(tasks), score);
+    } else {
+      for (Index task = 0; task < length(tasks); ++task) score(task, 0);
+    }
+    for (Estimation& own : all) own.record(penalty);
   }
-  if (!network.precision.converged) {
-    network.warnings.push_back(message("The network of cluster ", name, " did not converge in ",
-                                       options.solver.max_iter,
-                                       " sweeps. Raise max_iter or the penalty."));
-  }
-  meter.finish();
+  context.parallel_for(length(all), [&](Index i, int) { all[i].finish(names[first + i]); });
 }
 
 }  // namespace mcap::detail

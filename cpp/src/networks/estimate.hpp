@@ -1,4 +1,4 @@
-// One cluster's network: its penalty by cross-validation, then the estimate.
+// Clusters' networks: each one's penalty by cross-validation, then the estimate.
 #pragma once
 
 #include "networks/cluster.hpp"
@@ -8,9 +8,11 @@ namespace mcap::detail {
 /// Bytes at the peak of one cluster's estimate.
 double working_memory(const NetworkOptions& options, double features, double rows);
 
-/// Fills in the penalty, the cross-validation record, the precision and any warnings. Advances the
-/// context by Meter::kSteps.
-void estimate_network(Context& context, ClusterData& data, const NetworkOptions& options,
-                      Index cluster, const std::string& name, Network& network);
+/// For the clusters from `first` on, whose `data` this is: fills in the penalty, the
+/// cross-validation record, the precision and any warnings. All their folds run side by side.
+/// Advances the context by Meter::kSteps for each.
+void estimate_networks(Context& context, std::vector<ClusterData>& data,
+                       const NetworkOptions& options, Index first,
+                       const std::vector<std::string>& names, std::vector<Network>& networks);
 
 }  // namespace mcap::detail

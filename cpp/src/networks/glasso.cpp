@@ -1,6 +1,7 @@
 // The graphical lasso splits exactly into the connected components of |S_ij| > penalty.
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <type_traits>
 #include <utility>
 
@@ -14,29 +15,32 @@ namespace {
 using Members = std::vector<std::int32_t>;
 
 /// Largest first.
+template <class T>
 std::vector<Members> components(Context& context, const Correlation& s, double penalty) {
-  Members unseen(s.matrix.rows());
-  for (std::int32_t i = 0; i < length(unseen); ++i) unseen[i] = i;
-  std::vector<Members> found;
-  while (!unseen.empty()) {
-    Members members{unseen.back()};
-    unseen.pop_back();
-    for (Index next = 0; next < length(members); ++next) {
-      if (next % 64 == 0) context.check();
-      const Index i = members[next];
-      Index kept = 0;
-      for (const std::int32_t j : unseen) {
-        if (std::abs(s.matrix(i, j)) > penalty * s.units[i] * s.units[j]) {
-          members.push_back(j);
-        } else {
-          unseen[kept++] = j;
-        }
+  const Index p = s.units.size();
+  Members all(p);
+  std::iota(all.begin(), all.end(), 0);
+  const Among<T> among(s, all);
+  typename Among<T>::Reader reader;
+  Members name = all;  // Of each variable's component so far.
+  std::vector<Members> found(p);
+  for (std::int32_t i = 0; i < p; ++i) {
+    if (i % 64 == 0) context.check();
+    found[i] = {i};
+    const double* row = among.row(i, reader);
+    const double limit = penalty * s.units[i];
+    for (Index j = 0; j < i; ++j) {
+      if (name[j] == name[i] || std::abs(row[j]) <= limit * s.units[j]) continue;
+      std::int32_t kept = name[i], lost = name[j];
+      if (found[kept].size() < found[lost].size()) std::swap(kept, lost);
+      for (const std::int32_t moved : std::exchange(found[lost], {})) {
+        name[moved] = kept;
+        found[kept].push_back(moved);
       }
-      unseen.resize(kept);
     }
-    std::sort(members.begin(), members.end());
-    found.push_back(std::move(members));
   }
+  found.erase(std::remove(found.begin(), found.end(), Members{}), found.end());
+  for (Members& members : found) std::sort(members.begin(), members.end());
   std::stable_sort(found.begin(), found.end(),
                    [](const Members& a, const Members& b) { return a.size() > b.size(); });
   return found;
@@ -134,7 +138,8 @@ class GlassoPath final : public Path {
   void regroup(double penalty) {
     std::vector<GlassoBlock<T>> previous = std::exchange(blocks_, {});
     Indices owner(s_->units.size()), position(owner.size());
-    for (Members& members : components(context_, *s_, penalty)) {
+    for (Members& members : previous.size() == 1 ? std::vector<Members>{previous[0].members}
+                                                 : components<T>(context_, *s_, penalty)) {
       const Index size = length(members);
       for (Index i = 0; i < size; ++i) {
         owner[members[i]] = length(blocks_);
@@ -145,13 +150,14 @@ class GlassoPath final : public Path {
                            MatrixOf<T>(size, round_up(size, 2 * kLongPad) + kLongPad),
                            std::vector<Regression>(size)};
       prefer_huge_pages(block.w.data(), block.w.size() * sizeof(T));
-      const double ratio = penalty / (previous.empty() ? reach(block.members, penalty) : penalty_);
-      context_.parallel_ranges(size, 256, [&](Index first, Index count) {
+      const Among<T> among(*s_, block.members);
+      const double ratio =
+          penalty / (previous.empty() ? reach(among, block.members, penalty) : penalty_);
+      context_.parallel_ranges(size, 240, [&](Index first, Index count) {
+        typename Among<T>::Reader reader;
         for (Index i = first; i < first + count; ++i) {
-          for (Index j = 0; j < size; ++j) {
-            block.w(i, j) =
-                static_cast<T>((1 - ratio) * s_->matrix(block.members[i], block.members[j]));
-          }
+          const double* row = among.row(i, reader);
+          for (Index j = 0; j < size; ++j) block.w(i, j) = static_cast<T>((1 - ratio) * row[j]);
           block.w.row(i).tail(block.w.cols() - size).setZero();
           block.w(i, i) = 1;
         }
@@ -165,29 +171,33 @@ class GlassoPath final : public Path {
     }
     for (GlassoBlock<T>& old : previous) {
       GlassoBlock<T>& block = blocks_[owner[old.members[0]]];
-      const auto moved = [&](Index i) { return position[old.members[i]]; };
-      for (Index i = 0; i < length(old.members); ++i) {
+      Members places(old.members.size());
+      for (Index i = 0; i < length(places); ++i)
+        places[i] = static_cast<std::int32_t>(position[old.members[i]]);
+      const auto share = static_cast<T>(penalty / penalty_);
+      for (Index i = 0; i < length(places); ++i) {
         if (i % 64 == 63) context_.check();
-        for (Index j = 0; j < length(old.members); ++j) {
-          if (i != j)
-            block.w(moved(i), moved(j)) += static_cast<T>(penalty / penalty_) * old.w(i, j);
-        }
-        for (auto& index : old.columns[i].indices) index = static_cast<std::int32_t>(moved(index));
-        block.columns[moved(i)] = std::move(old.columns[i]);
+        T* to = block.w.row(places[i]).data();
+        const T* from = old.w.row(i).data();
+        for (Index j = 0; j < length(places); ++j) to[places[j]] += share * from[j];
+        to[places[i]] = 1;
+        for (auto& index : old.columns[i].indices) index = places[index];
+        block.columns[places[i]] = std::move(old.columns[i]);
       }
     }
     penalty_ = penalty;
   }
 
   /// The penalty at which the solution for these variables is diagonal.
-  double reach(const Members& members, double floor) const {
+  double reach(const Among<T>& among, const Members& members, double floor) const {
     double largest = std::max(floor, 1e-300);
-    for (Index i = 0; i < length(members); ++i) {
+    typename Among<T>::Reader reader;
+    for (Index i = 1; i < length(members); ++i) {
       if (i % 64 == 63) context_.check();
-      for (Index j = 0; j < i; ++j) {
-        const Index a = members[i], b = members[j];
-        largest = std::max(largest, std::abs(s_->matrix(a, b)) / (s_->units[a] * s_->units[b]));
-      }
+      const double* row = among.row(i, reader);
+      for (Index j = 0; j < i; ++j)
+        largest =
+            std::max(largest, std::abs(row[j]) / (s_->units[members[i]] * s_->units[members[j]]));
     }
     return largest;
   }

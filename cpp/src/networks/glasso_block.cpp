@@ -26,7 +26,7 @@ class ColumnSolver {
       : context_(context),
         w_(block.w),
         members_(block.members),
-        s_(s),
+        s_(s, members_),
         share_(share),
         penalty_(share * penalty),
         size_(length(members_)),
@@ -44,12 +44,8 @@ class ColumnSolver {
   /// Improves on `column` until no step exceeds `tolerance` times the Schur complement. Returns how
   /// far its coefficients moved.
   double solve(Index j, const Regression& column, double tolerance) {
-    const double* row = s_.matrix.row(members_[j]).data();
-    if (size_ == s_.matrix.rows()) {
-      target_.head(size_) = (share_ * Eigen::Map<const Vector>(row, size_)).template cast<T>();
-    } else {
-      for (Index i = 0; i < size_; ++i) target_[i] = static_cast<T>(share_ * row[members_[i]]);
-    }
+    const double* row = s_.row(j, reader_);
+    target_.head(size_) = (share_ * Eigen::Map<const Vector>(row, size_)).template cast<T>();
     set_ = column.indices;
     b_ = column.values;
     fitted_.setZero();
@@ -166,7 +162,7 @@ class ColumnSolver {
     for (Index e = 0; e < count; ++e) {
       const T* from = w_.row(set_[e]).data();
       for (Index f = e; f < count; ++f) gram(f, e) = gram(e, f) = from[set_[f]];
-      lasso_.target[e] = share_ * row[members_[set_[e]]];
+      lasso_.target[e] = share_ * row[set_[e]];
       lasso_.penalties[e] = penalty_ * units_[j] * units_[set_[e]];
       lasso_.b[e] = b_[e];
     }
@@ -182,7 +178,8 @@ class ColumnSolver {
   Context& context_;
   MatrixOf<T>& w_;
   const std::vector<std::int32_t>& members_;
-  const Correlation& s_;
+  Among<T> s_;
+  typename Among<T>::Reader reader_;
   double share_, penalty_, least_unit_ = 1;
   Index size_;
   Vector units_;

@@ -5,17 +5,6 @@
 
 namespace mcap::detail {
 
-Correlation::Correlation(Context& context, Matrix covariance) : matrix(std::move(covariance)) {
-  const Vector variances = matrix.diagonal();
-  units = (variances.array() > 0).select(variances.cwiseSqrt().cwiseInverse(), 1.0);
-  context.parallel_ranges(matrix.rows(), 64, [&](Index first, Index size) {
-    for (Index i = first; i < first + size; ++i) {
-      matrix.row(i).array() *= units[i] * units.transpose().array();
-      matrix(i, i) = 1;
-    }
-  });
-}
-
 Precision symmetrise(const std::vector<Regression>& regressions, Rule rule) {
   using Entries = std::vector<std::pair<std::int32_t, double>>;
   const auto p = static_cast<std::int32_t>(regressions.size());

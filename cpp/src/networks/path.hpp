@@ -5,6 +5,7 @@
 
 #include "kernels/kernels.hpp"
 #include "mcap/networks.hpp"
+#include "networks/correlation.hpp"
 #include "networks/meter.hpp"
 #include "support/arrays.hpp"
 #include "support/context.hpp"
@@ -30,14 +31,6 @@ class Path {
   virtual std::vector<Regression> regressions() const = 0;
   /// solve(), then the symmetric matrix.
   virtual Precision precision(double penalty, const SolverOptions& options) = 0;
-};
-
-/// A covariance matrix, split into correlations and reciprocal standard deviations. A variable
-/// without variance is taken as independent, with variance one.
-struct Correlation {
-  explicit Correlation(Context& context, Matrix covariance);
-  Matrix matrix;
-  Vector units;
 };
 
 enum class Use : std::uint8_t {

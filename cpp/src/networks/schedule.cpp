@@ -28,7 +28,6 @@ ClusterSchedule::ClusterSchedule(Context& context, const NetworkOptions& options
 
   // A single graphical lasso is mostly serial, so the clusters run side by side if they fit.
   together_ = options.estimator == Estimator::Glasso &&
-              (options.penalty || k >= context.threads()) &&
               each * static_cast<double>(k) + kept < std::min(memory_limit() / 2, 3e9);
 }
 
@@ -42,13 +41,11 @@ void ClusterSchedule::run(const Source& x, const Adjustment& adjustment,
     for (Index c = first; c < (together_ ? k : first + 1); ++c) {
       batch.emplace_back(context_, x, adjustment, weights_.col(c), features_, networks[c]);
     }
-    context_.parallel_for(length(batch), [&](Index i, int) {
-      if (options_.keep_correlation)
-        networks[first + i].correlation = flatten(batch[i].correlation());
-      if (options_.estimator != Estimator::None)
-        estimate_network(context_, batch[i], options_, first + i, names[first + i],
-                         networks[first + i]);
+    context_.parallel_for(options_.keep_correlation ? length(batch) : 0, [&](Index i, int) {
+      networks[first + i].correlation = flatten(batch[i].correlation());
     });
+    if (options_.estimator != Estimator::None)
+      estimate_networks(context_, batch, options_, first, names, networks);
     first += length(batch);
   }
   for (Index c = 0; c < k; ++c) {
