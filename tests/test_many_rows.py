@@ -33,6 +33,14 @@ def test_own_covariances_are_spared_only_where_shared_ones_convince():
         assert np.isnan(own["stability"]).all() == spared
 
 
+def test_a_splinter_does_not_spare_them():
+    X, _ = datasets.factors(800, 400, 2, strength=0.12)
+    X[:40, :20] += 3
+    evidence = mcap.fit(X, 2).evidence
+    assert evidence["stability"][evidence["covariance"] != "own"].max() > 0.9
+    assert evidence["n_subsamples"].min() >= 3
+
+
 def test_a_covariance_that_is_asked_for_is_never_spared():
     X, y = groups([0, 1, 2], 200, 0, 0.5)
     result = mcap.fit(X, 3, covariance="own")

@@ -9,12 +9,10 @@ namespace mcap::detail {
 namespace {
 
 int final_length(const Search& search) {
-  if (search.recipe.frugal) return heat_length(search);
   return std::min(search.options.n_subsamples, search.subsamples_to_test(kFinalRows));
 }
 
 Index most_finalists(const Search& search) {
-  if (search.recipe.frugal) return kFewestFinalists;
   return std::clamp(kFinalistRows / search.plan.search_rows, kFewestFinalists, kMostFinalists);
 }
 
@@ -56,6 +54,13 @@ bool disputed(const Cells& finalists, const Recipe& recipe) {
 /// Gives the contenders as many subsamples as it takes to tell them apart, and then all rows.
 void run_final(Search& search, const Cells& cells) {
   Cells finalists = contenders(search, cells);
+  // Where models were spared, the heat has all but settled the matter.
+  if (std::any_of(cells.begin(), cells.end(),
+                  [](const Cell* cell) { return cell->n_subsamples == 0; })) {
+    finalists.resize(std::min(length(finalists), kFewestFinalists));
+    fit_whole(search, finalists);
+    return;
+  }
   search.extend(finalists, final_length(search));
   if (search.most_subsamples() > search.options.n_subsamples) {
     finalists = contenders(search, finalists);
@@ -96,11 +101,14 @@ void run_heat(Search& search, const Cells& cells) {
     if (search.recipe.frugal && cell->covariance != Covariance::Own) cheap.push_back(cell);
   }
   search.extend(cheap, heat_length(search));
+  // As if its clusters were of equal size: a splinter says nothing of the rows that it leaves.
+  Recipe strict = search.recipe;
+  strict.contest.least_entropy = 1;
   const auto spared = [&](const Cell* own) {
     const double enough = own->k <= kEveryKUpTo ? kSparingMerit : kSparingMeritOfMany;
     return own->covariance == Covariance::Own &&
            std::any_of(cheap.begin(), cheap.end(), [&](const Cell* other) {
-             return other->k == own->k && other->alive() && merit(*other, search.recipe) >= enough;
+             return other->k == own->k && other->alive() && merit(*other, strict) >= enough;
            });
   };
   Cells rest = cells;
