@@ -23,9 +23,7 @@ double variable_from(const Vector& variances, Index varying) {
 }  // namespace
 
 Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_needed)
-    : scalings(std::move(wanted)),
-      levels(Vector::Zero(count())),
-      traces(Vector::Zero(count())) {
+    : scalings(std::move(wanted)), levels(Vector::Zero(count())), traces(Vector::Zero(count())) {
   const bool plain = count() == 1 && scalings[0] == Scaling::None;
   if (plain && !mean_needed) {
     centre = x.row(0);
