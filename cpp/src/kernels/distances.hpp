@@ -193,23 +193,29 @@ void shared_distances(Coordinates<T> points, const T* means, Index k, const T* f
   });
 }
 
+/// As from_centres, for N vectors of the points from sample s on.
+template <int N, class Take>
+MCAP_INLINE void from_stored(Coordinates<float> points, Index s, const float* centres, Index k,
+                             const Take& take) {
+  Vec<float> copy[kMaxDimension][N];
+  for (Index l = 0; l < points.dims; ++l) {
+    __builtin_memcpy(copy[l], points.data + l * points.stride + s, sizeof copy[l]);
+  }
+  from_centres<N, float>(copy, points.dims, centres, k, points.dims, take);
+}
+
 inline void to_centres(Coordinates<float> points, const float* centres, Index k,
                        const float* limits, float* distances) {
   in_vectors<float>(points.count, [&](Index s, auto count) {
     constexpr int kN = decltype(count)::kValue;
-    Vec<float> copy[kMaxDimension][kN];
-    for (Index l = 0; l < points.dims; ++l) {
-      __builtin_memcpy(copy[l], points.data + l * points.stride + s, sizeof copy[l]);
-    }
-    from_centres<kN, float>(
-        copy, points.dims, centres, k, points.dims, [&](Index j, const Vec<float>(&squares)[kN]) {
-          MCAP_UNROLL
-          for (int v = 0; v < kN; ++v) {
-            const Index at = s + v * kLanes<float>;
-            const Vec<float> limit = load(limits + at);
-            store(distances + j * points.stride + at, squares[v] < limit ? squares[v] : limit);
-          }
-        });
+    from_stored<kN>(points, s, centres, k, [&](Index j, const Vec<float>(&squares)[kN]) {
+      MCAP_UNROLL
+      for (int v = 0; v < kN; ++v) {
+        const Index at = s + v * kLanes<float>;
+        const Vec<float> limit = load(limits + at);
+        store(distances + j * points.stride + at, squares[v] < limit ? squares[v] : limit);
+      }
+    });
   });
 }
 
@@ -218,19 +224,15 @@ inline void nearest(Coordinates<float> points, const float* centres, Index k, st
   using Bits = Simd<float>::Bits;
   in_vectors<float>(points.count, [&](Index s, auto count) {
     constexpr int kN = decltype(count)::kValue;
-    Vec<float> copy[kMaxDimension][kN], best[kN] = {};
+    Vec<float> best[kN] = {};
     Bits owner[kN] = {};
-    for (Index l = 0; l < points.dims; ++l) {
-      __builtin_memcpy(copy[l], points.data + l * points.stride + s, sizeof copy[l]);
-    }
-    from_centres<kN, float>(
-        copy, points.dims, centres, k, points.dims, [&](Index j, const Vec<float>(&squares)[kN]) {
-          MCAP_UNROLL
-          for (int v = 0; v < kN; ++v) {
-            owner[v] = squares[v] < best[v] ? Bits{} + static_cast<std::uint32_t>(j) : owner[v];
-            best[v] = j == 0 ? squares[v] : (squares[v] < best[v] ? squares[v] : best[v]);
-          }
-        });
+    from_stored<kN>(points, s, centres, k, [&](Index j, const Vec<float>(&squares)[kN]) {
+      MCAP_UNROLL
+      for (int v = 0; v < kN; ++v) {
+        owner[v] = squares[v] < best[v] ? Bits{} + static_cast<std::uint32_t>(j) : owner[v];
+        best[v] = j == 0 ? squares[v] : (squares[v] < best[v] ? squares[v] : best[v]);
+      }
+    });
     __builtin_memcpy(labels + s, owner, sizeof owner);
     __builtin_memcpy(distances + s, best, sizeof best);
   });
