@@ -76,11 +76,6 @@ struct TypedKernels {
   void (*scatter_strip)(const std::int32_t* indices, const T* values, Index count, const T* row,
                         Index width, T* rows);
 
-  /// out += the sum over e of values[e] * rows[indices[e]].
-  void (*gather_rows)(const std::int32_t* indices, const T* values, Index count, const T* rows,
-                      Index ld, Index width, T* out);
-  /// Lists the positions whose values exceed `threshold` in size; `count` is long-padded.
-  Index (*exceeding)(const T* values, Index count, T threshold, std::int32_t* positions);
   /// Counts the entries that are not zero; and lists them, unless `indices` is null.
   Index (*nonzeros)(const T* line, Index count, std::int32_t* indices, T* values);
 
@@ -124,10 +119,35 @@ struct TypedKernels {
 
 constexpr Index kScatterRun = 400;
 
+/// A correlation in 16 bits, as a multiple of 1 / kOne. Its sums are taken as floats.
+using Fixed = std::int16_t;
+template <class T>
+constexpr double kOne = sizeof(T) == sizeof(Fixed) ? 32767 : 1;
+template <class T>
+using Work = decltype(T{} * float{});
+
+/// For rows of a long-padded length.
+template <class T>
+struct RowKernels {
+  /// out += the sum over e of values[e] * rows[indices[e]].
+  void (*gather)(const std::int32_t* indices, const Work<T>* values, Index count, const T* rows,
+                 Index ld, Index width, Work<T>* out);
+  /// Lists the positions at which (target - fitted) * weights exceeds `threshold` in size.
+  Index (*pulling)(const T* target, const Work<T>* fitted, const Work<T>* weights, Index count,
+                   Work<T> threshold, std::int32_t* positions);
+  /// Overwrites `row`, and returns its largest change.
+  double (*replace)(const Work<T>* from, Index count, T* row);
+  /// Copies the kLongPad rows from `first` on into those columns, but for where they cross.
+  void (*mirror)(T* w, Index ld, Index first, Index size);
+};
+
 struct Kernels {
   const char* level;
   TypedKernels<float> f32;
   TypedKernels<double> f64;
+  RowKernels<Fixed> fixed_rows;
+  RowKernels<float> float_rows;
+  RowKernels<double> double_rows;
 
   /// c += a b, where b and c have a wide-padded width.
   void (*accumulate)(Strided<double> a, const double* b, Index width, double* c);
@@ -138,6 +158,9 @@ struct Kernels {
   /// rows[indices[e]] += values[e] * row, for each e.
   void (*scatter_rows)(const std::int32_t* indices, const double* values, Index count,
                        const double* row, Index ld, Index width, double* rows);
+
+  /// Lists the positions whose values exceed `threshold` in size; `count` is long-padded.
+  Index (*exceeding)(const float* values, Index count, float threshold, std::int32_t* positions);
 
   /// One cycle of coordinate descent on b' G b / 2 - s' b + sum of penalties_i |b_i|, where G has a
   /// unit diagonal and `gaps`, s - G b, is kept up to date. Both have a wide-padded width. Returns
@@ -166,6 +189,17 @@ const TypedKernels<T>& typed_kernels() {
     return kernels().f32;
   } else {
     return kernels().f64;
+  }
+}
+
+template <class T>
+const RowKernels<T>& row_kernels() {
+  if constexpr (sizeof(T) == sizeof(Fixed)) {
+    return kernels().fixed_rows;
+  } else if constexpr (sizeof(T) == sizeof(float)) {
+    return kernels().float_rows;
+  } else {
+    return kernels().double_rows;
   }
 }
 

@@ -125,14 +125,22 @@ MCAP_INLINE T sum(Vec<T> value) {
   return lanes[0];
 }
 
+/// A bit for each lane that is above `limit`.
 template <class T>
-MCAP_INLINE bool any(Vec<T> value) {
+MCAP_INLINE std::uint64_t above(Vec<T> value, T limit) {
+  [[maybe_unused]] constexpr bool kSingle = sizeof(T) == sizeof(float);
 #if defined(__AVX512F__)
-  return _mm512_test_epi32_mask(__m512i(value), __m512i(value)) != 0;
+  return kSingle ? _mm512_cmp_ps_mask(__m512(value), __m512(splat(limit)), _CMP_GT_OQ)
+                 : _mm512_cmp_pd_mask(__m512d(value), __m512d(splat(limit)), _CMP_GT_OQ);
 #elif defined(__AVX2__) && MCAP_VECTOR_BYTES == 32
-  return _mm256_testz_si256(__m256i(value), __m256i(value)) == 0;
+  return kSingle ? _mm256_movemask_ps(__m256(value > limit))
+                 : _mm256_movemask_pd(__m256d(value > limit));
 #else
-  return sum<T>(value) != 0;
+  std::uint64_t mask = 0;
+  MCAP_UNROLL
+  for (unsigned i = 0; i < kLanes<T>; ++i)
+    mask |= std::uint64_t{value[i] > limit} << i;
+  return mask;
 #endif
 }
 

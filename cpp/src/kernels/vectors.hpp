@@ -1,4 +1,4 @@
-// Operations on rows, for the sparse products, the eigensolver and coordinate descent.
+// Operations on rows, for the sparse products and the eigensolver.
 #pragma once
 
 #include "kernels/simd.hpp"
@@ -32,76 +32,9 @@ MCAP_INLINE void axpy(double alpha, const double* x, double* y, Index count) {
   for (; i < count; ++i) y[i] += alpha * x[i];
 }
 
-template <int Rows, class T>
-MCAP_INLINE void gather_some(const std::int32_t* indices, const T* values, const T* rows, Index ld,
-                             Index width, T* out) {
-  const T* from[Rows];
-  T factors[Rows];
-  MCAP_UNROLL
-  for (int r = 0; r < Rows; ++r) {
-    from[r] = rows + indices[r] * ld;
-    factors[r] = values[r];
-  }
-  Index j = 0;
-  for (; j + kLanes<T> <= width; j += kLanes<T>) {
-    Vec<T> total = load(out + j);
-    MCAP_UNROLL
-    for (int r = 0; r < Rows; ++r) total += factors[r] * load(from[r] + j);
-    store(out + j, total);
-  }
-  for (; j < width; ++j) {
-    for (int r = 0; r < Rows; ++r) out[j] += factors[r] * from[r][j];
-  }
-}
-
-template <class T>
-void gather_rows(const std::int32_t* indices, const T* values, Index count, const T* rows, Index ld,
-                 Index width, T* out) {
-  Index e = 0;
-  for (; e + 8 <= count; e += 8) gather_some<8>(indices + e, values + e, rows, ld, width, out);
-  for (; e + 3 <= count; e += 3) gather_some<3>(indices + e, values + e, rows, ld, width, out);
-  for (; e < count; ++e) gather_some<1>(indices + e, values + e, rows, ld, width, out);
-}
-
 inline void scatter_rows(const std::int32_t* indices, const double* values, Index count,
                          const double* row, Index ld, Index width, double* rows) {
   for (Index e = 0; e < count; ++e) axpy(values[e], row, rows + indices[e] * ld, width);
-}
-
-template <class T>
-Index exceeding(const T* values, Index count, T threshold, std::int32_t* positions) {
-  Index found = 0;
-  for (Index first = 0; first < count; first += kLongPad) {
-    Vec<T> hits = {};
-    MCAP_UNROLL
-    for (Index i = 0; i < kLongPad; i += kLanes<T>) {
-      const Vec<T> x = load(values + first + i);
-      hits = x * x > threshold * threshold ? splat<T>(1) : hits;
-    }
-    if (!any<T>(hits)) continue;
-    for (Index i = first; i < first + kLongPad; ++i) {
-      positions[found] = static_cast<std::int32_t>(i);
-      found += values[i] * values[i] > threshold * threshold ? 1 : 0;
-    }
-  }
-  return found;
-}
-
-/// Cyclic coordinate descent for a lasso whose Gram matrix has a unit diagonal.
-inline double lasso_sweep(const double* gram, Index size, Index ld, const double* penalties,
-                          double* b, double* gaps) {
-  double largest = 0;
-  for (Index i = 0; i < size; ++i) {
-    const double pull = gaps[i] + b[i], limit = penalties[i];
-    const double next = pull - (pull > limit ? limit : (pull < -limit ? -limit : pull)),
-                 step = next - b[i];
-    if (step == 0) continue;
-    b[i] = next;
-    largest = __builtin_fabs(step) > largest ? __builtin_fabs(step) : largest;
-    for (Index j = 0; j < size; j += kDoubles)
-      store(gaps + j, load(gaps + j) - step * load(gram + i * ld + j));
-  }
-  return largest;
 }
 
 /// `Rows` rows of reflect(), which share the loads of v, w, u and the product.

@@ -1,5 +1,6 @@
 #include "networks/correlation.hpp"
 
+#include <numeric>
 #include <utility>
 
 #include "kernels/kernels.hpp"
@@ -36,25 +37,43 @@ Among<T>::Among(const Correlation& s, const Labels& members)
 }
 
 template <class T>
-const double* Among<T>::row(Index i, Reader& reader) const {
+const double* Among<T>::row(Index i, Index count, Reader& reader) const {
   constexpr Index kAtOnce = 24;
   const Index size = length(members_), depth = data_.cols();
-  if (size == s_.matrix.rows()) return s_.matrix.row(i).data();
   if (depth == 0) {
     reader.rows.resize(1, size);
-    for (Index j = 0; j < size; ++j) reader.rows(j) = s_.matrix(members_[i], members_[j]);
+    for (Index j = 0; j < count; ++j) reader.rows(j) = s_.matrix(members_[i], members_[j]);
     return reader.rows.data();
   }
-  const Index first = i / kAtOnce * kAtOnce, count = std::min(kAtOnce, size - first);
+  const Index first = i / kAtOnce * kAtOnce, height = std::min(kAtOnce, size - first);
   if (std::exchange(reader.first, first) != first) {
-    reader.rows.setZero(count, round_up(size, kPad));
-    typed_kernels<T>().row_products(&data_(first, 0), count, data_.data(), size, depth, depth,
+    const Index width = std::max(count, first + height);
+    reader.rows.resize(kAtOnce, round_up(size, kPad));
+    reader.rows.leftCols(round_up(width, kPad)).setZero();
+    typed_kernels<T>().row_products(&data_(first, 0), height, data_.data(), width, depth, depth,
                                     false, reader.rows.data(), reader.rows.cols());
   }
   return reader.rows.row(i - first).data();
 }
 
+template <class T>
+void for_each_lower_row(Context& context, const Correlation& s,
+                        const std::function<void(Index, const double*)>& visit) {
+  Labels all(s.units.size());
+  std::iota(all.begin(), all.end(), 0);
+  const Among<T> among(s, all);
+  typename Among<T>::Reader reader;
+  for (Index i = 0; i < length(all); ++i) {
+    if (i % 64 == 0) context.check();
+    visit(i, among.row(i, i, reader));
+  }
+}
+
 template class Among<float>;
 template class Among<double>;
+template void for_each_lower_row<float>(Context&, const Correlation&,
+                                        const std::function<void(Index, const double*)>&);
+template void for_each_lower_row<double>(Context&, const Correlation&,
+                                         const std::function<void(Index, const double*)>&);
 
 }  // namespace mcap::detail

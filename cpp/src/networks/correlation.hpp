@@ -14,8 +14,8 @@ struct Correlation {
   /// rows have a padded length.
   Correlation(Matrix data, const Vector& unknown);
 
-  /// Whether to go without the matrix: it is large, and a row costs little beside a solver's step.
-  static bool spares(double features, double samples) { return features > 4096 && samples <= 256; }
+  /// Whether to go without the matrix: it is larger than the data, and a row of it costs little.
+  static bool spares(double features, double samples) { return samples <= 256 && features > samples; }
 
   Matrix matrix;  ///< Empty if it is not formed.
   Matrix data;    ///< Otherwise empty. Its rows are scaled by `units`.
@@ -34,13 +34,19 @@ class Among {
 
   Among(const Correlation& s, const Labels& members);
 
-  /// Valid until the reader's next use. The diagonal entry may not be 1.
-  const double* row(Index i, Reader& reader) const;
+  /// Up to its `count`th entry, where `count` is all of them or else i. Valid until the reader's
+  /// next use. The diagonal entry may not be 1.
+  const double* row(Index i, Index count, Reader& reader) const;
 
  private:
   const Correlation& s_;
   const Labels& members_;
   MatrixOf<T> data_;
 };
+
+/// Calls visit(i, row) on each variable's correlations with those before it, in order.
+template <class T>
+void for_each_lower_row(Context& context, const Correlation& s,
+                        const std::function<void(Index, const double*)>& visit);
 
 }  // namespace mcap::detail

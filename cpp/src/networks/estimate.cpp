@@ -5,6 +5,7 @@
 #include <deque>
 #include <map>
 
+#include "networks/glasso.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 
@@ -16,13 +17,13 @@ constexpr int kPenaltySteps = 21;  // Down to about 0.01.
 constexpr double kFewestSamples = 4;
 constexpr Index kMostTargets = 384;
 constexpr int kMostRefills = 8;
-constexpr double kFoldBytes = 12;  // For each pair of features: S in double precision, W in single.
+constexpr double kMostFoldPairs = 1.866e8;  // Of features, over all folds: five of 6,100 features.
 
-/// A large graphical lasso holds out only as many folds as fit in 3 GB with S formed, and at least
-/// two. The error is a mean over thousands of features by then.
+/// A large graphical lasso holds out fewer folds, and at least two.
+/// The error is a mean over thousands of features by then.
 double folds_run(const NetworkOptions& options, double features) {
   const double most = options.estimator == Estimator::Glasso
-                          ? std::floor(3e9 / (1.34 * kFoldBytes * features * features))
+                          ? std::floor(kMostFoldPairs / (features * features))
                           : HUGE_VAL;
   return std::min<double>(options.n_folds, std::max(2.0, most));
 }
@@ -34,20 +35,21 @@ double prediction_error(const std::vector<Regression>& regressions, const Indice
   for (const Index j : targets) {
     const Regression& row = regressions[j];
     residual = -held_out.row(j);
-    kernels().f64.gather_rows(row.indices.data(), row.values.data(), length(row.indices),
+    kernels().double_rows.gather(row.indices.data(), row.values.data(), length(row.indices),
                               held_out.data(), held_out.cols(), held_out.cols(), residual.data());
     total += residual.squaredNorm();
   }
   return total / static_cast<double>(targets.size());
 }
 
-/// Small penalties cost by far the most, so the path stops once the error is 1% above its best, or
-/// has risen twice to a tenth of that.
+/// Small penalties cost by far the most, so the path stops once the error is 1% above its best. A
+/// tenth of that is enough if it has risen twice, or bends so that the next step would pass 1%.
 bool has_turned(const std::vector<double>& errors) {
-  const Index last = length(errors) - 1;
-  const double excess = errors[last] / *std::min_element(errors.begin(), errors.end()) - 1;
-  return excess > 0.01 || (excess > 0.001 && last >= 2 && errors[last] > errors[last - 1] &&
-                           errors[last - 1] > errors[last - 2]);
+  const double best = *std::min_element(errors.begin(), errors.end()), now = errors.back();
+  if (now > 1.01 * best) return true;
+  if (now <= 1.001 * best || errors.size() < 3) return false;
+  const double before = errors.end()[-2], earlier = errors.end()[-3];
+  return (now > before && before > earlier) || 3 * (now - before) + earlier > 1.01 * best;
 }
 
 /// The fold of each sample in `order`. Small batches stay whole: once their shift is out, the rest
@@ -97,7 +99,7 @@ class Estimation {
       Indices train, test;
       for (Index i = 0; i < length(order); ++i)
         (fold_of[i] == fold ? test : train).push_back(order[i]);
-      paths_.push_back(path(train, targets_, Use::Ranking));
+      paths_.push_back(glasso_ ? glasso_path(context_, correlation(train), meter_) : neighborhoods(train, targets_));
       held_out_.push_back(data_.centred(test, train));
       shares_[fold] = take_rows(weights, test).sum();
       of_all += shares_[fold] * held_out_.back().squaredNorm() / static_cast<double>(p);
@@ -156,28 +158,35 @@ class Estimation {
   Precision precision(double penalty) {
     const Index p = data_.features();
     meter_.begin(1, static_cast<double>(p) * (glasso_ ? 300 : 0.5));
-    const Indices rows = first_indices(data_.weights().size()), all = first_indices(p);
     // EM: filled with means alone, a feature would not screen its neighbours from one another.
     const SolverOptions rough{std::max(options_.solver.tol, 1e-2), options_.solver.max_iter};
     for (int round = 0; round < kMostRefills && data_.has_gaps(); ++round) {
-      const auto own = path(rows, all, Use::Ranking);
-      own->solve(penalty, rough);
-      if (data_.refill(symmetrise(own->regressions(), Rule::Or)) < penalty / 4) break;
+      if (data_.refill(solve(penalty, rough, Rule::Or)) < penalty / 4) break;
     }
-    return path(rows, all, Use::Estimate)->precision(penalty, options_.solver);
+    return solve(penalty, options_.solver, options_.rule);
   }
 
-  std::unique_ptr<Path> path(const Indices& rows, const Indices& targets, Use use) {
-    if (!glasso_) {
-      return neighborhood_path(context_, data_.centred(rows, rows), data_.unknown(rows), targets,
-                               options_.rule, meter_);
-    }
-    const auto s =
-        Correlation::spares(static_cast<double>(data_.features()),
-                            static_cast<double>(data_.weights().size()))
-            ? std::make_shared<Correlation>(data_.centred(rows, rows), data_.unknown(rows))
-            : std::make_shared<Correlation>(context_, data_.covariance(rows));
-    return glasso_path(context_, s, use, meter_);
+  Precision solve(double penalty, const SolverOptions& solver, Rule rule) {
+    const Indices rows = first_indices(data_.weights().size());
+    if (glasso_)
+      return glasso(context_, correlation(rows), Covariances::OfData, penalty, solver, meter_);
+    const auto path = neighborhoods(rows, first_indices(data_.features()));
+    const bool converged = path->solve(penalty, solver);
+    Precision out = symmetrise(path->regressions(), rule);
+    out.converged = converged;
+    return out;
+  }
+
+  std::unique_ptr<Path> neighborhoods(const Indices& rows, const Indices& targets) {
+    return neighborhood_path(context_, data_.centred(rows, rows), data_.unknown(rows), targets,
+                             meter_);
+  }
+
+  Correlation correlation(const Indices& rows) const {
+    return Correlation::spares(static_cast<double>(data_.features()),
+                               static_cast<double>(data_.weights().size()))
+               ? Correlation(data_.centred(rows, rows), data_.unknown(rows))
+               : Correlation(context_, data_.covariance(rows));
   }
 
   Context& context_;
@@ -195,14 +204,12 @@ class Estimation {
 
 }  // namespace
 
-// The final graphical lasso holds W, the precision's factor and perhaps S. A fold's W is copied as
-// it grows.
+// The final graphical lasso holds S, and W or a Cholesky factor, in double precision at worst.
 double working_memory(const NetworkOptions& options, double features, double rows) {
   const double folds = options.penalty ? 0 : folds_run(options, features);
-  const double of_glasso = Correlation::spares(features, rows)
-                               ? std::max(16.0, 8 * folds)
-                               : std::max(24.0, 1.34 * kFoldBytes * folds);
-  const double pair_bytes = options.estimator == Estimator::Glasso ? of_glasso : 0;
+  const double formed = Correlation::spares(features, rows) ? 0 : 8;
+  const double pair_bytes =
+      options.estimator == Estimator::Glasso ? formed + std::max(16.0, 4 * folds) : 0;
   return features * (features * pair_bytes + 8 * rows * (3.5 + 1.5 * folds));
 }
 

@@ -1,49 +1,54 @@
 // The graphical lasso splits exactly into the connected components of |S_ij| > penalty.
+#include "networks/glasso.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <type_traits>
 #include <utility>
 
+#include "linalg/definite.hpp"
+#include "linalg/products.hpp"
 #include "networks/glasso_block.hpp"
 #include "support/errors.hpp"
-#include "support/machine.hpp"
 
 namespace mcap::detail {
 namespace {
 
-using Members = std::vector<std::int32_t>;
+struct Component {
+  Labels members;
+  double reach;  ///< The penalty at which its solution is diagonal.
+};
 
 /// Largest first.
-template <class T>
-std::vector<Members> components(Context& context, const Correlation& s, double penalty) {
-  const Index p = s.units.size();
-  Members all(p);
-  std::iota(all.begin(), all.end(), 0);
-  const Among<T> among(s, all);
-  typename Among<T>::Reader reader;
-  Members name = all;  // Of each variable's component so far.
-  std::vector<Members> found(p);
-  for (std::int32_t i = 0; i < p; ++i) {
-    if (i % 64 == 0) context.check();
-    found[i] = {i};
-    const double* row = among.row(i, reader);
+std::vector<Component> components(Context& context, const Correlation& s, double penalty) {
+  Labels name(s.units.size());  // Of each variable's component so far.
+  std::iota(name.begin(), name.end(), 0);
+  std::vector<Component> found(name.size());
+  for_each_lower_row<double>(context, s, [&](Index i, const double* row) {
+    found[i] = {{name[i]}, 0};
     const double limit = penalty * s.units[i];
     for (Index j = 0; j < i; ++j) {
-      if (name[j] == name[i] || std::abs(row[j]) <= limit * s.units[j]) continue;
+      if (std::abs(row[j]) <= limit * s.units[j]) continue;
       std::int32_t kept = name[i], lost = name[j];
-      if (found[kept].size() < found[lost].size()) std::swap(kept, lost);
-      for (const std::int32_t moved : std::exchange(found[lost], {})) {
+      if (found[kept].members.size() < found[lost].members.size()) std::swap(kept, lost);
+      found[kept].reach = std::max(
+          {found[kept].reach, found[lost].reach, std::abs(row[j]) / (s.units[i] * s.units[j])});
+      if (kept == lost) continue;
+      for (const std::int32_t moved : std::exchange(found[lost].members, {})) {
         name[moved] = kept;
-        found[kept].push_back(moved);
+        found[kept].members.push_back(moved);
       }
     }
+  });
+  Vector sizes(length(found));
+  for (Index c = 0; c < sizes.size(); ++c) sizes[c] = static_cast<double>(found[c].members.size());
+  std::vector<Component> out;
+  for (const Index c : ascending(-sizes)) {
+    if (found[c].members.empty()) break;
+    std::sort(found[c].members.begin(), found[c].members.end());
+    out.push_back(std::move(found[c]));
   }
-  found.erase(std::remove(found.begin(), found.end(), Members{}), found.end());
-  for (Members& members : found) std::sort(members.begin(), members.end());
-  std::stable_sort(found.begin(), found.end(),
-                   [](const Members& a, const Members& b) { return a.size() > b.size(); });
-  return found;
+  return out;
 }
 
 /// Raises the diagonal until the precision is diagonally dominant, and so positive definite.
@@ -63,160 +68,167 @@ void make_dominant(std::vector<Regression>& columns) {
   }
 }
 
-template <class T>
-class GlassoPath final : public Path {
+class ComponentSolver {
  public:
-  GlassoPath(Context& context, std::shared_ptr<const Correlation> s, Use use, Meter& meter)
-      : context_(context), s_(std::move(s)), use_(use), meter_(meter) {}
+  ComponentSolver(Context& context, const Correlation& s, Covariances kind, double penalty,
+                  const SolverOptions& options, Meter& meter, const Component& component)
+      : context_(context),
+        s_(s),
+        kind_(kind),
+        penalty_(penalty),
+        options_(options),
+        meter_(meter),
+        ratio_(std::min(1.0, penalty / component.reach)),
+        size_(length(component.members)),
+        block_(s, component.members) {}
 
-  bool solve(double penalty, const SolverOptions& options) override {
-    regroup(penalty);
-    std::atomic<bool> converged{true};
-    const auto solve_block = [&](Index b) {
-      if constexpr (std::is_same_v<T, double>) head_start(blocks_[b], penalty, options);
-      if (!blocks_[b].descend(context_, *s_, penalty, options, meter_)) converged = false;
-    };
-    // A block of most of the variables shares out its own work.
-    const Index alone = 2 * length(blocks_[0].members) > s_->units.size() ? 1 : 0;
-    if (alone > 0) solve_block(0);
-    context_.parallel_for(length(blocks_) - alone, [&](Index b, int) { solve_block(b + alone); });
+  /// False if it does not converge.
+  bool solve(std::vector<Regression>& out) {
+    const bool converged = size_ == 1 || solve_in_single() || solve_in_double();
+    block_.report(out);
     return converged;
   }
 
-  Precision precision(double penalty, const SolverOptions& options) override {
-    bool converged = solve(penalty, options);
-    for (GlassoBlock<T>& block : blocks_) {
-      // An ill-conditioned precision needs more digits than the tolerance to be definite.
-      for (SolverOptions finer = options; !block.definite(context_);) {
-        finer.tol /= 100;
-        if (converged && finer.tol > 1e-14 && block.descend(context_, *s_, penalty, finer, meter_))
-          continue;
-        converged = false;
-        make_dominant(block.columns);
-        break;
-      }
-    }
-    Precision out = symmetrise(regressions(), Rule::Or);
-    out.converged = converged;
-    return out;
-  }
-
-  std::vector<Regression> regressions() const override {
-    const Vector& units = s_->units;
-    std::vector<Regression> out(units.size());
-    for (const GlassoBlock<T>& block : blocks_) {
-      for (Index local = 0; local < length(block.members); ++local) {
-        const Index j = block.members[local];
-        Regression& row = out[j] = block.columns[local];
-        row.precision *= units[j] * units[j];
-        for (Index e = 0; e < length(row.indices); ++e) {
-          row.indices[e] = block.members[row.indices[e]];
-          row.values[e] *= units[row.indices[e]] / units[j];
-        }
-      }
-    }
-    return out;
-  }
-
  private:
-  /// The first sweeps in single precision, where W is too large for the cache and the penalty keeps
-  /// it well away from singular.
-  void head_start(GlassoBlock<double>& block, double penalty, const SolverOptions& options) {
+  /// Where W is too large for the cache, and the penalty keeps it well away from singular. Unless
+  /// that is the end of it, leaves a head start.
+  bool solve_in_single() {
     constexpr int kSweeps = 40;
-    const double least_penalty = penalty * std::pow(s_->units.minCoeff(), 2);
-    if (block.w.rows() < 400 || least_penalty < 0.02 || options.max_iter < 2 * kSweeps) return;
-    GlassoBlock<float> rough{block.members, block.w.cast<float>(), std::move(block.columns)};
-    block.w.resize(0, 0);
-    rough.descend(context_, *s_, penalty, {std::max(4 * options.tol, 4e-4), kSweeps}, meter_);
-    block.w = rough.w.cast<double>();
-    block.columns = std::move(rough.columns);
-    block.last_movement = rough.last_movement / 2;
+    constexpr double kRounding = 1.6e-7;  // It grows with the square of the precision's entries.
+    if (kind_ == Covariances::Any) start_in_double();
+    const double least_penalty = penalty_ * std::pow(block_.units.minCoeff(), 2);
+    if (size_ < 400 || least_penalty < 0.02 || options_.max_iter < 2 * kSweeps) return false;
+    const Index width = round_up(size_, kLongPad);
+    GlassoBlock<float> rough(s_, block_.members);
+    block_.s.resize(0, 0);
+    rough.load_s(context_, s_);
+    if (block_.columns.empty()) {
+      rough.start(context_, size_, ratio_);
+    } else {
+      rough.w = block_matrix<float>(size_);
+      rough.w.leftCols(width) = block_.w.leftCols(width).cast<float>();
+      block_.w.resize(0, 0);
+      rough.columns = std::move(block_.columns);
+    }
+    const double tol = std::max(options_.tol, kRounding / std::pow(std::min(least_penalty, 1.0), 2));
+    const bool done = rough.descend(context_, penalty_, {tol, kSweeps}, meter_) &&
+                      tol == options_.tol && kind_ == Covariances::OfData &&
+                      rough.inverts(context_);
+    block_.columns = std::move(rough.columns);
+    if (done) return true;
+    rough.s.resize(0, 0);
+    block_.w = block_matrix<double>(size_);
+    block_.w.leftCols(width) = rough.w.leftCols(width).cast<double>();
+    block_.last_movement = rough.last_movement / 2;
+    return false;
   }
 
-  /// Blocks only merge as the penalty falls. Each starts at S + ratio (W - S), with W the last
-  /// solution: within the new penalty of S, and definite, being a mixture of S and W.
-  void regroup(double penalty) {
-    std::vector<GlassoBlock<T>> previous = std::exchange(blocks_, {});
-    Indices owner(s_->units.size()), position(owner.size());
-    for (Members& members : previous.size() == 1 ? std::vector<Members>{previous[0].members}
-                                                 : components<T>(context_, *s_, penalty)) {
-      const Index size = length(members);
-      for (Index i = 0; i < size; ++i) {
-        owner[members[i]] = length(blocks_);
-        position[members[i]] = i;
-      }
-      // The spare columns keep rows from falling on the same sets of the cache.
-      GlassoBlock<T> block{std::move(members),
-                           MatrixOf<T>(size, round_up(size, 2 * kLongPad) + kLongPad),
-                           std::vector<Regression>(size)};
-      prefer_huge_pages(block.w.data(), block.w.size() * sizeof(T));
-      const Among<T> among(*s_, block.members);
-      const double ratio =
-          penalty / (previous.empty() ? reach(among, block.members, penalty) : penalty_);
-      context_.parallel_ranges(size, 240, [&](Index first, Index count) {
-        typename Among<T>::Reader reader;
-        for (Index i = first; i < first + count; ++i) {
-          const double* row = among.row(i, reader);
-          for (Index j = 0; j < size; ++j) block.w(i, j) = static_cast<T>((1 - ratio) * row[j]);
-          block.w.row(i).tail(block.w.cols() - size).setZero();
-          block.w(i, i) = 1;
-        }
-      });
-      require(use_ != Use::Any || block.w_definite(context_) ||
-                  (penalty > 0 && block.find_start(context_, *s_, penalty, meter_)),
-              "S is not positive ", penalty > 0 ? "semi-definite" : "definite",
-              ", and no definite matrix lies within the penalty ", penalty,
-              " of it, so there is no optimum. Raise the penalty.");
-      blocks_.push_back(std::move(block));
-    }
-    for (GlassoBlock<T>& old : previous) {
-      GlassoBlock<T>& block = blocks_[owner[old.members[0]]];
-      Members places(old.members.size());
-      for (Index i = 0; i < length(places); ++i)
-        places[i] = static_cast<std::int32_t>(position[old.members[i]]);
-      const auto share = static_cast<T>(penalty / penalty_);
-      for (Index i = 0; i < length(places); ++i) {
-        if (i % 64 == 63) context_.check();
-        T* to = block.w.row(places[i]).data();
-        const T* from = old.w.row(i).data();
-        for (Index j = 0; j < length(places); ++j) to[places[j]] += share * from[j];
-        to[places[i]] = 1;
-        for (auto& index : old.columns[i].indices) index = places[index];
-        block.columns[places[i]] = std::move(old.columns[i]);
-      }
-    }
-    penalty_ = penalty;
+  void start_in_double() {
+    block_.load_s(context_, s_);
+    block_.start(context_, size_, ratio_);
+    require(kind_ == Covariances::OfData || w_definite(1) || (penalty_ > 0 && find_start()),
+            "S is not positive ", penalty_ > 0 ? "semi-definite" : "definite",
+            ", and no definite matrix lies within the penalty ", penalty_,
+            " of it, so there is no optimum. Raise the penalty.");
   }
 
-  /// The penalty at which the solution for these variables is diagonal.
-  double reach(const Among<T>& among, const Members& members, double floor) const {
-    double largest = std::max(floor, 1e-300);
-    typename Among<T>::Reader reader;
-    for (Index i = 1; i < length(members); ++i) {
-      if (i % 64 == 63) context_.check();
-      const double* row = among.row(i, reader);
-      for (Index j = 0; j < i; ++j)
-        largest =
-            std::max(largest, std::abs(row[j]) / (s_->units[members[i]] * s_->units[members[j]]));
+  bool solve_in_double() {
+    if (block_.columns.empty()) start_in_double();
+    // An ill-conditioned precision needs more digits than the tolerance to be definite.
+    for (SolverOptions finer = options_;; finer.tol /= 100) {
+      const bool converged = descend(1, finer);
+      if (precision_definite()) return converged;
+      if (!converged || finer.tol <= 1e-12) break;
     }
-    return largest;
+    make_dominant(block_.columns);
+    return false;
+  }
+
+  /// On the problem with `share` times the correlations and the penalty.
+  bool descend(double share, const SolverOptions& options) {
+    if (block_.s.size() == 0) block_.load_s(context_, s_);
+    if (share < 1) block_.s.topLeftCorner(size_, size_) *= share;
+    const bool converged = block_.descend(context_, share * penalty_, options, meter_);
+    block_.s.resize(0, 0);  // That leaves room for a Cholesky factor.
+    return converged;
+  }
+
+  /// For an indefinite S: finds a definite W within the penalty of it. False if there is none.
+  /// With its off-diagonal part scaled down far enough, any S is definite. Each solution lies as
+  /// deep inside the definite matrices as its problem allows, which leaves room to scale back up.
+  bool find_start() {
+    constexpr double kSmallestStep = 1e-7;
+    auto w = block_.w.topLeftCorner(size_, size_);
+    const auto scale_w = [&](double factor) {
+      w *= factor;
+      w.diagonal().setOnes();
+    };
+    double share = 0.5 / w.cwiseAbs().rowwise().sum().maxCoeff(), step = 1;
+    scale_w(share);
+    while (share < 1) {
+      descend(share, {1e-2, 50});
+      // A step is taken only if one half as long again would be definite too.
+      step = std::min(4 * step, 1 / share - 1);
+      while (!w_definite(1 + 1.5 * step)) {
+        step /= 2;
+        if (step < kSmallestStep) return false;
+      }
+      scale_w(1 + step);
+      share = step == 1 / share - 1 ? 1 : share * (1 + step);
+    }
+    return true;
+  }
+
+  /// With its off-diagonal part times `factor`.
+  bool w_definite(double factor) {
+    block_.s.resize(0, 0);
+    Matrix scaled = factor * block_.w.topLeftCorner(size_, block_.w.rows());
+    scaled.diagonal().setOnes();
+    return positive_definite(context_, std::move(scaled));
+  }
+
+  bool precision_definite() const {
+    const Precision sparse = symmetrise(block_.columns, Rule::Or);
+    Matrix dense = allocate(size_, block_.w.cols());
+    context_.parallel_ranges(size_, 256, [&](Index first, Index size) {
+      dense.middleRows(first, size).setZero();
+      for (Index i = first; i < first + size; ++i) {
+        for (Index e = sparse.starts[i]; e < sparse.starts[i + 1]; ++e)
+          dense(i, sparse.indices[e]) = sparse.values[e];
+      }
+    });
+    return positive_definite(context_, std::move(dense));
   }
 
   Context& context_;
-  std::shared_ptr<const Correlation> s_;
-  Use use_;
+  const Correlation& s_;
+  Covariances kind_;
+  double penalty_;
+  const SolverOptions& options_;
   Meter& meter_;
-  std::vector<GlassoBlock<T>> blocks_;
-  double penalty_ = 0;
+  double ratio_;
+  Index size_;
+  GlassoBlock<double> block_;
 };
 
 }  // namespace
 
-std::unique_ptr<Path> glasso_path(Context& context, std::shared_ptr<const Correlation> correlation,
-                                  Use use, Meter& meter) {
-  if (use == Use::Ranking)
-    return std::make_unique<GlassoPath<float>>(context, std::move(correlation), use, meter);
-  return std::make_unique<GlassoPath<double>>(context, std::move(correlation), use, meter);
+Precision glasso(Context& context, const Correlation& s, Covariances kind, double penalty,
+                 const SolverOptions& options, Meter& meter) {
+  const std::vector<Component> parts = components(context, s, penalty);
+  std::vector<Regression> regressions(s.units.size());
+  std::atomic<bool> converged{true};
+  const auto solve = [&](Index c) {
+    if (!ComponentSolver(context, s, kind, penalty, options, meter, parts[c]).solve(regressions))
+      converged = false;
+  };
+  // A component of most of the variables shares out its own work.
+  const Index alone = 2 * length(parts[0].members) > s.units.size() ? 1 : 0;
+  if (alone > 0) solve(0);
+  context.parallel_for(length(parts) - alone, [&](Index c, int) { solve(c + alone); });
+  Precision out = symmetrise(regressions, Rule::Or);
+  out.converged = converged;
+  return out;
 }
 
 }  // namespace mcap::detail

@@ -4,213 +4,90 @@
 #include <cmath>
 #include <utility>
 
-#include "linalg/definite.hpp"
-#include "linalg/products.hpp"
-#include "networks/small_lasso.hpp"
+#include "networks/glasso_column.hpp"
+#include "support/machine.hpp"
 
 namespace mcap::detail {
 namespace {
 
-constexpr int kInnerSweeps = 300;
-constexpr int kWidenings = 30;
-constexpr Index kGroup = 16;    // Columns that are written to W together.
-constexpr Index kStrip = 2048;  // Of a long row, for one thread.
-
-/// Solves one column after another. W's rows are rewritten at once, but its columns only after each
-/// group, since writing one column touches a cache line in every row.
-template <class T>
-class ColumnSolver {
- public:
-  ColumnSolver(Context& context, GlassoBlock<T>& block, const Correlation& s, double penalty,
-               double share)
-      : context_(context),
-        w_(block.w),
-        members_(block.members),
-        s_(s, members_),
-        share_(share),
-        penalty_(share * penalty),
-        size_(length(members_)),
-        units_(size_),
-        target_(VectorOf<T>::Zero(w_.cols())),
-        fitted_(w_.cols()),
-        weights_(VectorOf<T>::Zero(w_.cols())),
-        pulls_(w_.cols()),
-        hits_(w_.cols() + 1) {
-    for (Index i = 0; i < size_; ++i) units_[i] = s.units[members_[i]];
-    least_unit_ = units_.minCoeff();
-    weights_.head(size_) = (least_unit_ * units_.cwiseInverse()).template cast<T>();
-  }
-
-  /// Improves on `column` until no step exceeds `tolerance` times the Schur complement. Returns how
-  /// far its coefficients moved.
-  double solve(Index j, const Regression& column, double tolerance) {
-    const double* row = s_.row(j, reader_);
-    target_.head(size_) = (share_ * Eigen::Map<const Vector>(row, size_)).template cast<T>();
-    set_ = column.indices;
-    b_ = column.values;
-    fitted_.setZero();
-    add_to_fitted(j, std::vector<double>(b_.size(), 0));
-    for (int round = 0; round < kWidenings; ++round) {
-      if (!widen(j, round == 0 ? 0 : tolerance * std::max(schur(), 0.0)) && round > 0) break;
-      const std::vector<double> before = b_;
-      descend(j, row, tolerance);
-      add_to_fitted(j, before);
-    }
-    double travelled = 0;
-    for (Index e = 0; e < length(b_); ++e) {
-      travelled =
-          std::max(travelled, std::abs(b_[e] - (e < length(column.values) ? column.values[e] : 0)));
-    }
-    return travelled;
-  }
-
-  /// The Schur complement that W would have with this column.
-  double schur() const {
-    double explained = 0;
-    for (Index e = 0; e < length(set_); ++e) explained += b_[e] * fitted_[set_[e]];
-    return 1 - explained;
-  }
-
-  /// Puts the solution into W and `column`. Returns how far W moved.
-  double accept(Index j, Regression& column) {
-    Indices order = first_indices(length(set_));
-    std::sort(order.begin(), order.end(), [&](Index a, Index b) { return set_[a] < set_[b]; });
-    column = {{}, {}, 1 / schur()};
-    for (const Index e : order) {
-      if (b_[e] == 0) continue;
-      column.indices.push_back(set_[e]);
-      column.values.push_back(b_[e]);
-    }
-    fitted_[j] = 1;
-    for (Index i = first_pending(j); i < j; ++i) w_(j, i) = std::exchange(w_(i, j), fitted_[i]);
-    const double moved = (fitted_.transpose() - w_.row(j)).cwiseAbs().maxCoeff();
-    w_.row(j) = fitted_;
-    return moved;
-  }
-
-  /// Call after each column, accepted or not.
-  void finish(Index j) {
-    const Index first = first_pending(j);
-    for (Index i = first; i < j; ++i) w_(j, i) = w_(i, j);
-    if (j + 1 < size_ && (j + 1) % kGroup != 0) return;
-    for (Index i = 0; i < size_; ++i) {
-      if (i + 8 < size_) __builtin_prefetch(&w_(i + 8, first), 1);
-      for (Index l = first; l <= j && (i < first || i > j); ++l) w_(i, l) = w_(l, i);
-    }
-  }
-
- private:
-  static Index first_pending(Index j) { return j / kGroup * kGroup; }
-  static bool pending(Index i, Index j) { return i >= first_pending(j) && i < j; }
-
-  /// fitted += W (b - before).
-  void add_to_fitted(Index j, const std::vector<double>& before) {
-    moved_.clear();
-    steps_.clear();
-    for (Index e = 0; e < length(set_); ++e) {
-      if (b_[e] == before[e]) continue;
-      moved_.push_back(set_[e]);
-      steps_.push_back(static_cast<T>(b_[e] - before[e]));
-    }
-    const auto add = [&](Index first, Index width) {
-      typed_kernels<T>().gather_rows(moved_.data(), steps_.data(), length(moved_),
-                                     w_.data() + first, w_.cols(), width, &fitted_[first]);
-    };
-    if (w_.cols() < 2 * kStrip) {
-      add(0, w_.cols());
-    } else {
-      context_.parallel_ranges(w_.cols(),
-                               round_up(w_.cols() / (w_.cols() / kStrip / 2 * 2), kLongPad), add);
-    }
-    for (Index i = first_pending(j); i < j; ++i) {
-      double sum = 0;
-      for (Index e = 0; e < length(set_); ++e) sum += b_[e] * w_(i, set_[e]);
-      fitted_[i] = static_cast<T>(sum);
-    }
-  }
-
-  /// Adds the variables that pull hardest, if any exceeds its penalty by more than `slack`. Those
-  /// near it come too, since they would enter next.
-  bool widen(Index j, double slack) {
-    constexpr double kNear = 0.97;
-    pulls_ = (target_ - fitted_).cwiseProduct(weights_);
-    pulls_[j] = 0;
-    for (const auto i : set_) pulls_[i] = 0;
-    const double limit = penalty_ * units_[j] * least_unit_;
-    const Index found = typed_kernels<T>().exceeding(pulls_.data(), w_.cols(),
-                                                     static_cast<T>(kNear * limit), hits_.data());
-    const auto begin = hits_.begin();
-    const bool violated = std::any_of(begin, begin + found, [&](Index i) {
-      return std::abs(pulls_[i]) > limit + slack * weights_[i];
-    });
-    if (!violated) return false;
-    const Index room = std::min(found, 24 + length(set_) / 2);
-    std::nth_element(begin, begin + room, begin + found, [&](Index a, Index b) {
-      return std::pair{std::abs(pulls_[a]), a} > std::pair{std::abs(pulls_[b]), b};
-    });
-    std::sort(begin, begin + room);
-    set_.insert(set_.end(), begin, begin + room);
-    b_.resize(set_.size(), 0);
-    return true;
-  }
-
-  void descend(Index j, const double* row, double tolerance) {
-    const Index count = length(set_);
-    lasso_.resize(count);
-    auto gram = lasso_.gram();
-    // The rows of the variables in use have just been read, and they come first.
-    for (Index e = 0; e < count; ++e) {
-      const T* from = w_.row(set_[e]).data();
-      for (Index f = e; f < count; ++f) gram(f, e) = gram(e, f) = from[set_[f]];
-      lasso_.target[e] = share_ * row[set_[e]];
-      lasso_.penalties[e] = penalty_ * units_[j] * units_[set_[e]];
-      lasso_.b[e] = b_[e];
-    }
-    for (Index e = 0; e < count; ++e) {
-      for (Index f = 0; pending(set_[e], j) && f < count; ++f)
-        gram(f, e) = gram(e, f) = w_(set_[e], set_[f]);
-    }
-    lasso_.solve(context_, kInnerSweeps,
-                 [&](double step) { return step < tolerance * (1 - lasso_.quadratic()); });
-    std::copy_n(lasso_.b.data(), count, b_.begin());
-  }
-
-  Context& context_;
-  MatrixOf<T>& w_;
-  const std::vector<std::int32_t>& members_;
-  Among<T> s_;
-  typename Among<T>::Reader reader_;
-  double share_, penalty_, least_unit_ = 1;
-  Index size_;
-  Vector units_;
-  VectorOf<T> target_, fitted_, weights_, pulls_;
-  std::vector<std::int32_t> hits_, set_, moved_;
-  std::vector<double> b_;
-  std::vector<T> steps_;
-  SmallLasso lasso_;
-};
+constexpr Index kRowsPerTask = 240;
 
 }  // namespace
 
 template <class T>
-bool GlassoBlock<T>::descend(Context& context, const Correlation& s, double penalty,
-                             const SolverOptions& options, Meter& meter, double share) {
-  constexpr double kSmallestSchur = sizeof(T) == sizeof(float) ? 1e-5 : 1e-12;
-  const Index size = length(members);
-  if (size == 1) return true;
-  ColumnSolver<T> solver(context, *this, s, penalty, share);
+MatrixOf<T> block_matrix(Index size) {
+  // An odd number of cache lines keeps rows from falling on the same sets of the cache.
+  constexpr Index kLine = std::max<Index>(kLongPad, 64 / sizeof(T));
+  MatrixOf<T> out(round_up(size, kLongPad), round_up(size + kLine, 2 * kLine) - kLine);
+  prefer_huge_pages(out.data(), out.size() * sizeof(T));
+  return out;
+}
+
+template <class T>
+GlassoBlock<T>::GlassoBlock(const Correlation& correlation, Labels members)
+    : members(std::move(members)), units(length(this->members)) {
+  for (Index i = 0; i < units.size(); ++i) units[i] = correlation.units[this->members[i]];
+}
+
+template <class T>
+void GlassoBlock<T>::load_s(Context& context, const Correlation& correlation) {
+  const Index size = length(members), width = round_up(size, kLongPad);
+  const Among<Work<T>> among(correlation, members);
+  s = block_matrix<T>(size);
+  context.parallel_ranges(size, kRowsPerTask, [&](Index first, Index count) {
+    typename Among<Work<T>>::Reader reader;
+    std::vector<Work<T>> line(width, 0);
+    for (Index i = first; i < first + count; ++i) {
+      const double* row = among.row(i, size, reader);
+      for (Index j = 0; j < size; ++j) line[j] = static_cast<Work<T>>(kOne<T> * row[j]);
+      std::fill_n(&s(i, 0), width, 0);
+      row_kernels<T>().replace(line.data(), width, &s(i, 0));
+    }
+  });
+}
+
+template <class T>
+void GlassoBlock<T>::start(Context& context, Index size, double ratio) {
+  const RowKernels<T>& kernel = row_kernels<T>();
+  const Index known = length(columns), width = round_up(size, kLongPad);
+  if (known == 0) w = block_matrix<T>(length(members));
+  const auto of_w = static_cast<Work<T>>(ratio), of_s = static_cast<Work<T>>(1 - ratio);
+  context.parallel_ranges(width, kRowsPerTask, [&](Index first, Index count) {
+    std::vector<Work<T>> line(width);
+    for (auto i = static_cast<std::int32_t>(first); i < first + count; ++i) {
+      std::fill(&w(i, 0) + (i < known ? known : 0), &w(i, 0) + width, 0);
+      if (i >= size) continue;
+      std::fill(line.begin(), line.end(), 0);
+      kernel.gather(&i, &of_s, 1, s.data(), s.cols(), width, line.data());
+      kernel.gather(&i, &of_w, 1, w.data(), w.cols(), width, line.data());
+      std::fill(line.begin() + size, line.end(), 0);
+      line[i] = kOne<T>;
+      kernel.replace(line.data(), width, &w(i, 0));
+    }
+  });
+  columns.resize(size);
+  last_movement = 0.1;
+}
+
+template <class T>
+bool GlassoBlock<T>::descend(Context& context, double penalty, const SolverOptions& options,
+                             Meter& meter) {
+  constexpr double kSmallestSchur = sizeof(T) < sizeof(double) ? 1e-5 : 1e-12;
+  const Index size = length(columns);
+  if (size < 2) return true;
+  ColumnSolver<T> solver(context, *this, penalty);
 
   // A column is solved only to a fraction of what W last moved by, and more exactly the nearer W
   // is to singular. Rougher columns cost many more sweeps; finer ones save none.
   double caution = 1;
   for (int round = 0; round < options.max_iter; ++round) {
-    const double slack = 0.15 * std::clamp(last_movement, options.tol / 1000, 0.1);
+    const double slack = 0.15 * std::clamp(last_movement, std::min(options.tol / 1000, 0.1), 0.1);
     double change = 0, movement = 0;
     for (Index j = 0; j < size; ++j) {
-      if (size > 1000 || j % 16 == 0) context.check();
+      if (size > 4000 || j % 16 == 0) context.check();
       const double travelled = solver.solve(j, columns[j], caution * slack);
       if (solver.schur() > kSmallestSchur) {
-        const double moved = solver.accept(j, columns[j]);
+        const double moved = solver.accept(columns[j]);
         movement = std::max(movement, moved);
         change = std::max(change, std::max(moved, travelled) * columns[j].precision);
       } else {
@@ -218,7 +95,7 @@ bool GlassoBlock<T>::descend(Context& context, const Correlation& s, double pena
         caution = std::max(caution / 4, 1e-8);
         change = HUGE_VAL;
       }
-      solver.finish(j);
+      solver.finish();
       meter.add(1 + length(columns[j].indices));
     }
     last_movement = movement;
@@ -227,54 +104,43 @@ bool GlassoBlock<T>::descend(Context& context, const Correlation& s, double pena
   return false;
 }
 
-// With its off-diagonal part scaled down far enough, any S is definite. Each solution lies as deep
-// inside the definite matrices as its problem allows, which leaves room to scale back up.
+// The product's eigenvalues have the signs of the precision's, and lie within |W P - I| of 1.
 template <class T>
-bool GlassoBlock<T>::find_start(Context& context, const Correlation& s, double penalty,
-                                Meter& meter) {
-  constexpr double kSmallestStep = 1e-7;
-  const auto scale_w = [&](double factor) {
-    w *= static_cast<T>(factor);
-    w.diagonal().setOnes();
-  };
-  double share = 0.5 / w.cwiseAbs().rowwise().sum().maxCoeff(), step = 1;
-  scale_w(share);
-  while (share < 1) {
-    descend(context, s, penalty, {1e-2, 50}, meter, share);
-    // A step is taken only if one half as long again would be definite too.
-    step = std::min(4 * step, 1 / share - 1);
-    while (!w_definite(context, 1 + 1.5 * step)) {
-      step /= 2;
-      if (step < kSmallestStep) return false;
-    }
-    scale_w(1 + step);
-    share = step == 1 / share - 1 ? 1 : share * (1 + step);
-  }
-  return true;
-}
-
-template <class T>
-bool GlassoBlock<T>::w_definite(Context& context, double factor) const {
-  Matrix scaled = factor * w.template cast<double>();
-  scaled.diagonal().setOnes();
-  return positive_definite(context, std::move(scaled));
-}
-
-template <class T>
-bool GlassoBlock<T>::definite(Context& context) const {
+bool GlassoBlock<T>::inverts(Context& context) const {
   const Precision sparse = symmetrise(columns, Rule::Or);
-  Matrix dense = allocate(w.rows(), w.cols());
-  context.parallel_ranges(dense.rows(), 256, [&](Index first, Index size) {
-    dense.middleRows(first, size).setZero();
-    for (Index i = first; i < first + size; ++i) {
-      for (Index e = sparse.starts[i]; e < sparse.starts[i + 1]; ++e)
-        dense(i, sparse.indices[e]) = sparse.values[e];
+  const Index size = length(columns), width = round_up(size, kLongPad);
+  Vector squares(size);
+  context.parallel_ranges(size, kRowsPerTask, [&](Index first, Index count) {
+    VectorOf<Work<T>> line(width);
+    for (Index i = first; i < first + count; ++i) {
+      const Index begin = sparse.starts[i], end = sparse.starts[i + 1];
+      const std::vector<Work<T>> values(sparse.values.begin() + begin, sparse.values.begin() + end);
+      line.setZero();
+      row_kernels<T>().gather(sparse.indices.data() + begin, values.data(), end - begin, w.data(),
+                              w.cols(), width, line.data());
+      line[i] -= kOne<T>;
+      squares[i] = line.squaredNorm();
     }
   });
-  return positive_definite(context, std::move(dense));
+  return std::sqrt(squares.sum()) < 0.5 * kOne<T>;
 }
 
+template <class T>
+void GlassoBlock<T>::report(std::vector<Regression>& all) const {
+  for (Index j = 0; j < length(members); ++j) {
+    Regression& row = all[members[j]] = j < length(columns) ? columns[j] : Regression{};
+    row.precision *= units[j] * units[j];
+    for (Index e = 0; e < length(row.indices); ++e) {
+      row.values[e] *= units[row.indices[e]] / units[j];
+      row.indices[e] = members[row.indices[e]];
+    }
+  }
+}
+
+template struct GlassoBlock<Fixed>;
 template struct GlassoBlock<float>;
 template struct GlassoBlock<double>;
+template MatrixOf<float> block_matrix(Index);
+template Matrix block_matrix(Index);
 
 }  // namespace mcap::detail

@@ -34,8 +34,7 @@ struct Node {
 
 class NeighborhoodPath final : public Path {
  public:
-  NeighborhoodPath(Context& context, Matrix data, Vector unknown, Indices targets, Rule rule,
-                   Meter& meter)
+  NeighborhoodPath(Context& context, Matrix data, Vector unknown, Indices targets, Meter& meter)
       : context_(context),
         data_(std::move(data)),
         targets_(std::move(targets)),
@@ -43,7 +42,6 @@ class NeighborhoodPath final : public Path {
         unknown_(std::move(unknown)),
         variances_(data_.rowwise().squaredNorm() + unknown_),
         nodes_(data_.rows()),
-        rule_(rule),
         meter_(meter) {}
 
   bool solve(double penalty, const SolverOptions& options) override {
@@ -69,23 +67,14 @@ class NeighborhoodPath final : public Path {
     std::vector<Regression> out(nodes_.size());
     context_.parallel_ranges(length(nodes_), 256, [&](Index first, Index size) {
       for (Index j = first; j < first + size; ++j) {
-        std::vector<Term> terms = nodes_[j].terms;
-        forget_unused(terms);
-        std::sort(terms.begin(), terms.end(), [](Term a, Term b) { return a.index < b.index; });
-        for (const Term term : terms) {
+        for (const Term term : nodes_[j].terms) {
+          if (!in_use(term)) continue;
           out[j].indices.push_back(term.index);
           out[j].values.push_back(term.value);
         }
         out[j].precision = nodes_[j].precision;
       }
     });
-    return out;
-  }
-
-  Precision precision(double penalty, const SolverOptions& options) override {
-    const bool converged = solve(penalty, options);
-    Precision out = symmetrise(regressions(), rule_);
-    out.converged = converged;
     return out;
   }
 
@@ -236,7 +225,7 @@ class NeighborhoodPath final : public Path {
         if (pending[i] >= first && pending[i] < first + width) pulls(i, pending[i] - first) = 0;
         // Far from the solution, only the strongest of thousands are worth a look.
         const double threshold = std::max(kWatchAbove * penalty, strongest[i] / 2);
-        const Index found = kernel.exceeding(pulls.row(i).data(), kScreenWidth,
+        const Index found = kernels().exceeding(pulls.row(i).data(), kScreenWidth,
                                              static_cast<float>(threshold), hits.data());
         for (Index h = 0; h < found; ++h) {
           watched[i].push_back(
@@ -278,16 +267,15 @@ class NeighborhoodPath final : public Path {
   MatrixOf<float> panels_;
   Vector unknown_, variances_;
   std::vector<Node> nodes_;
-  Rule rule_;
   Meter& meter_;
 };
 
 }  // namespace
 
 std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Vector unknown,
-                                        Indices targets, Rule rule, Meter& meter) {
+                                        Indices targets, Meter& meter) {
   return std::make_unique<NeighborhoodPath>(context, std::move(data), std::move(unknown),
-                                            std::move(targets), rule, meter);
+                                            std::move(targets), meter);
 }
 
 }  // namespace mcap::detail

@@ -24,7 +24,8 @@ Precision symmetrise(const std::vector<Regression>& regressions, Rule rule) {
     for (Index e = 0; e < length(row.indices); ++e) {
       own.emplace_back(row.indices[e], -row.values[e] * row.precision / 2);
     }
-    own.emplace(std::lower_bound(own.begin(), own.end(), std::pair{j, 0.0}), j, row.precision);
+    own.emplace_back(j, row.precision);
+    std::sort(own.begin(), own.end());
     all.resize(own.size() + mirrored[j].size());
     std::merge(own.begin(), own.end(), mirrored[j].begin(), mirrored[j].end(), all.begin());
     for (Index e = 0; e < length(all); ++e) {

@@ -13,7 +13,7 @@
 namespace mcap::detail {
 
 struct Regression {
-  std::vector<std::int32_t> indices;  ///< Ascending.
+  std::vector<std::int32_t> indices;
   std::vector<double> values;         ///< Not zero.
   double precision = 1;               ///< The reciprocal of the residual variance.
 };
@@ -29,25 +29,17 @@ class Path {
   /// False if it ran out of sweeps.
   virtual bool solve(double penalty, const SolverOptions& options) = 0;
   virtual std::vector<Regression> regressions() const = 0;
-  /// solve(), then the symmetric matrix.
-  virtual Precision precision(double penalty, const SolverOptions& options) = 0;
 };
 
-enum class Use : std::uint8_t {
-  Ranking,   ///< To compare penalties: single precision will do.
-  Estimate,  ///< From data, so the matrix is positive semi-definite.
-  Any,       ///< A caller's matrix, which may not be.
-};
-
-/// The meter gets a unit of work for each coefficient that a sweep visits.
-std::unique_ptr<Path> glasso_path(Context& context, std::shared_ptr<const Correlation> correlation,
-                                  Use use, Meter& meter);
+/// Only exact enough to rank penalties from 0.01 up. The meter gets a unit of work for each
+/// coefficient that a sweep visits.
+std::unique_ptr<Path> glasso_path(Context& context, const Correlation& correlation, Meter& meter);
 
 /// `data` has a row for each feature, of a padded length, such that data data' is the covariance
 /// once `unknown` is added to its diagonal. Only the `targets` are regressed on the rest. The meter
 /// gets a unit for each.
 std::unique_ptr<Path> neighborhood_path(Context& context, Matrix data, Vector unknown,
-                                        Indices targets, Rule rule, Meter& meter);
+                                        Indices targets, Meter& meter);
 
 /// Averages the two estimates, -coefficient x precision, that the regressions give of each entry.
 Precision symmetrise(const std::vector<Regression>& regressions, Rule rule);

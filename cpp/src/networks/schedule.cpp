@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "networks/estimate.hpp"
+#include "networks/glasso.hpp"
 #include "support/errors.hpp"
 #include "support/machine.hpp"
 
@@ -70,7 +71,7 @@ std::vector<Precision> solve_penalties(Context& context, Matrix covariance,
                                        const std::vector<double>& penalties,
                                        const SolverOptions& options) {
   const auto p = static_cast<double>(covariance.rows());
-  const auto correlation = std::make_shared<Correlation>(context, std::move(covariance));
+  const Correlation correlation(context, std::move(covariance));
 
   // A thread a penalty, the hardest first, beats one thread with warm starts.
   Indices order = first_indices(length(penalties));
@@ -82,7 +83,7 @@ std::vector<Precision> solve_penalties(Context& context, Matrix covariance,
     const Index i = order[task];
     Meter meter(context);
     meter.begin(1, 300 * p);
-    out[i] = glasso_path(context, correlation, Use::Any, meter)->precision(penalties[i], options);
+    out[i] = glasso(context, correlation, Covariances::Any, penalties[i], options, meter);
     meter.finish();
   });
   context.end_stage();
