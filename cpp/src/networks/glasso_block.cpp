@@ -73,6 +73,7 @@ template <class T>
 bool GlassoBlock<T>::descend(Context& context, double penalty, const SolverOptions& options,
                              Meter& meter) {
   constexpr double kSmallestSchur = sizeof(T) < sizeof(double) ? 1e-5 : 1e-12;
+  constexpr double kSettled = 0.01;  // Once W moves less, few columns take in a variable.
   const Index size = length(columns);
   if (size < 2) return true;
   ColumnSolver<T> solver(context, *this, penalty);
@@ -85,7 +86,7 @@ bool GlassoBlock<T>::descend(Context& context, double penalty, const SolverOptio
     double change = 0, movement = 0;
     for (Index j = 0; j < size; ++j) {
       if (size > 4000 || j % 16 == 0) context.check();
-      const double travelled = solver.solve(j, columns[j], caution * slack);
+      const double travelled = solver.solve(j, columns[j], caution * slack, last_movement < kSettled);
       if (solver.schur() > kSmallestSchur) {
         const double moved = solver.accept(columns[j]);
         movement = std::max(movement, moved);

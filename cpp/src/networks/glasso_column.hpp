@@ -30,8 +30,9 @@ class ColumnSolver {
   }
 
   /// Improves on `column` until no step exceeds `tolerance` times the Schur complement. Returns how
-  /// far its coefficients moved.
-  double solve(Index j, const Regression& column, double tolerance) {
+  /// far its coefficients moved. Where the support is `settled`, it is solved on before any other
+  /// variable is looked at, so that W's rows are read once.
+  double solve(Index j, const Regression& column, double tolerance, bool settled) {
     j_ = j;
     set_ = column.indices;
     b_ = column.values;
@@ -39,9 +40,10 @@ class ColumnSolver {
     enlist(static_cast<std::int32_t>(j));
     for (const auto i : set_) enlist(i);
     std::fill_n(fitted_.data(), width_, 0);
+    if (settled) descend(tolerance);
     add_to_fitted();
     for (int round = 0; round < kWidenings; ++round) {
-      if (!widen(round == 0 ? 0 : tolerance * std::max(schur(), 0.0)) && round > 0) break;
+      if (!widen(round == 0 ? 0 : tolerance * std::max(schur(), 0.0)) && (round > 0 || settled)) break;
       descend(tolerance);
       add_to_fitted();
     }
@@ -117,14 +119,12 @@ class ColumnSolver {
     }
   }
 
-  /// Adds the variables that pull hardest, if any exceeds its penalty by more than `slack`. Those
-  /// near it come too, since they would enter next.
+  /// Adds the variables that pull hardest, if any exceeds its penalty by more than `slack`.
   bool widen(double slack) {
-    constexpr double kNear = 0.97;
     const T* target = &s_(j_, 0);
     const double limit = kOne<T> * penalty_ * units_[j_] * least_unit_;
     const Index found = kernel_.pulling(target, fitted_.data(), weights_.data(), width_,
-                                        static_cast<Work<T>>(kNear * limit), hits_.data());
+                                        static_cast<Work<T>>(limit), hits_.data());
     pulls_.resize(found);
     bool violated = false;
     for (Index h = 0; h < found; ++h) {
@@ -145,11 +145,14 @@ class ColumnSolver {
     constexpr double kUnit = 1 / kOne<T>;
     const Index count = length(set_);
     lasso_.resize(count);
-    auto gram = lasso_.gram();
+    double* gram = lasso_.gram().data();
+    const Index ld = lasso_.gram().outerStride();
+    const std::int32_t* set = set_.data();
     // The rows of the variables in use have just been read, and they come first.
     for (Index e = 0; e < count; ++e) {
-      const T* from = &w_(set_[e], 0);
-      for (Index f = e; f < count; ++f) gram(f, e) = gram(e, f) = kUnit * from[set_[f]];
+      const T* from = &w_(set[e], 0);
+      double *across = gram + e * ld, *down = across + e;
+      for (Index f = e; f < count; ++f, down += ld) across[f] = *down = kUnit * from[set[f]];
       lasso_.target[e] = kUnit * s_(j_, set_[e]);
       lasso_.penalties[e] = penalty_ * units_[j_] * units_[set_[e]];
       lasso_.b[e] = b_[e];
