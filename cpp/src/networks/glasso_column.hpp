@@ -34,6 +34,10 @@ class ColumnSolver {
   /// variable is looked at, so that W's rows are read once.
   double solve(Index j, const Regression& column, double tolerance, bool settled) {
     j_ = j;
+    for (Index i = 0; i < width_; i += 64 / sizeof(T)) {
+      __builtin_prefetch(&s_(j, i), 0, 2);
+      __builtin_prefetch(&w_(j, i), 0, 2);
+    }
     set_ = column.indices;
     b_ = column.values;
     before_.assign(b_.size(), 0);
@@ -145,8 +149,8 @@ class ColumnSolver {
     constexpr double kUnit = 1 / kOne<T>;
     const Index count = length(set_);
     lasso_.resize(count);
-    double* gram = lasso_.gram().data();
-    const Index ld = lasso_.gram().outerStride();
+    double* gram = lasso_.gram();
+    const Index ld = lasso_.stride();
     const std::int32_t* set = set_.data();
     // The rows of the variables in use have just been read, and they come first.
     for (Index e = 0; e < count; ++e) {

@@ -183,7 +183,7 @@ class NeighborhoodPath final : public Path {
     kernel.f64.row_products(rows.data(), count, rows.data(), count + 1, n, n, true, products.data(),
                             products.cols());
     lasso.resize(count);
-    auto gram = lasso.gram();
+    Eigen::Map<Matrix> gram(lasso.gram(), count, lasso.stride());
     for (Index e = 0; e < count; ++e) {
       for (Index f = e; f < count; ++f) gram(f, e) = gram(e, f) = products(e, f);
       gram(e, e) = 1;

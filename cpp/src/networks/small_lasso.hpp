@@ -16,18 +16,19 @@ class SmallLasso {
   /// Sweeps until `settled(largest step)`. False if it runs out of sweeps first.
   bool solve(Context& context, int max_sweeps, const std::function<bool(double)>& settled);
   /// b' G b, during and after solve().
-  double quadratic() const { return b.dot(target - gaps_.head(b.size())); }
+  double quadratic() const;
 
-  Eigen::Map<Matrix, 0, Eigen::OuterStride<>> gram() {
-    return {storage_.data(), b.size(), b.size(), Eigen::OuterStride<>(gaps_.size())};
-  }
-  Vector target, penalties, b;
+  /// G's rows lie stride() apart.
+  double* gram() { return storage_.data(); }
+  Index stride() const { return length(gaps_); }
+  std::vector<double> target, penalties, b;
 
  private:
   void find_gaps();
   void leap();
 
-  Vector storage_, gaps_;
+  Vector storage_;
+  std::vector<double> gaps_;
 };
 
 }  // namespace mcap::detail
