@@ -1,7 +1,7 @@
 // What Source::adjusted gives, for each kind of matrix in memory.
 #pragma once
 
-#include "data/lines.hpp"
+#include "data/sparse.hpp"
 #include "data/source.hpp"
 
 namespace mcap::detail {
@@ -11,6 +11,6 @@ std::unique_ptr<Source> adjust(Context& context, Strided<T> x, Origin origin,
                                Adjustment adjustment);
 
 /// Refers to x.
-std::unique_ptr<Source> adjust(Context& context, const Lines& x, Adjustment adjustment);
+std::unique_ptr<Source> adjust(Context& context, const Lines& x, Passes passes, Adjustment adjustment);
 
 }  // namespace mcap::detail

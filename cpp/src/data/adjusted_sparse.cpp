@@ -36,12 +36,12 @@ Vector adjusted_values(Context& context, const Lines& x, const Adjustment& a) {
 
 class AdjustedSparse final : public Source {
  public:
-  AdjustedSparse(Context& context, const Lines& x, Adjustment adjustment)
+  AdjustedSparse(Context& context, const Lines& x, Passes passes, Adjustment adjustment)
       : Source(x.rows(), x.cols()),
         context_(context),
         raw_(x),
         a_(std::move(adjustment)),
-        stored_(context, rows(), cols(), x, adjusted_values(context, x, a_)),
+        stored_(context, rows(), cols(), passes, x, adjusted_values(context, x, a_)),
         zero_(Vector::Zero(cols())) {}
 
   Index entries() const override { return stored_.entries(); }
@@ -174,8 +174,8 @@ class AdjustedSparse final : public Source {
 
 }  // namespace
 
-std::unique_ptr<Source> adjust(Context& context, const Lines& x, Adjustment adjustment) {
-  return std::make_unique<AdjustedSparse>(context, x, std::move(adjustment));
+std::unique_ptr<Source> adjust(Context& context, const Lines& x, Passes passes, Adjustment adjustment) {
+  return std::make_unique<AdjustedSparse>(context, x, passes, std::move(adjustment));
 }
 
 }  // namespace mcap::detail

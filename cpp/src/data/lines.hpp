@@ -39,21 +39,28 @@ class Lines {
   Indices cut(Index entries, Index most_lines = 0) const;
   Index stored() const { return starts_.back(); }
 
-  /// Calls visit(row, column, value) on the entries of lines [first, last).
+  bool single_precision() const { return std::holds_alternative<const float*>(view_.values); }
+
+  /// Calls visit(line, index, value) on the entries of lines [first, last).
   template <class Visit>
-  void for_each_entry(Index first, Index last, const Visit& visit) const {
+  void for_each_stored(Index first, Index last, const Visit& given) const {
     std::visit(
         [&](const auto* indices, const auto* values) {
+          const Visit visit = given;  // A local copy can stay in registers.
           for (Index line = first; line < last; ++line) {
-            const Index begin = starts_[line], end = starts_[line + 1];
-            if (by_row()) {
-              for (Index e = begin; e < end; ++e) visit(line, Index{indices[e]}, double{values[e]});
-            } else {
-              for (Index e = begin; e < end; ++e) visit(Index{indices[e]}, line, double{values[e]});
-            }
+            for (Index e = starts_[line], end = starts_[line + 1]; e < end; ++e)
+              visit(line, Index{indices[e]}, double{values[e]});
           }
         },
         view_.indices, view_.values);
+  }
+
+  /// The same, with visit(row, column, value).
+  template <class Visit>
+  void for_each_entry(Index first, Index last, const Visit& visit) const {
+    for_each_stored(first, last, [&visit, rows = by_row()](Index line, Index index, double value) {
+      visit(rows ? line : index, rows ? index : line, value);
+    });
   }
 
   /// Sorted lines are cut into stretches of this many indices, so that the dense rows which a

@@ -6,32 +6,114 @@
 #include "support/machine.hpp"
 
 namespace mcap::detail {
+namespace {
+
+constexpr Index kRowsPerTask = 1024;
+using Row = Eigen::RowVectorXd;
+
+/// A few columns of a product's dense factor, padded for the kernels.
+template <class Work>
+struct Strip {
+  static constexpr Index kWidest = kStripBytes / sizeof(Work);
+
+  MatrixOf<Work> rows;
+  Row base;  ///< What centring adds to a row of the product, times a gap on the features' side.
+
+  /// For the product on `side`. fill(r) first writes row r.
+  template <class Fill>
+  void prepare(Context& context, Side side, const Vector& gaps, Index used, const Fill& fill) {
+    Matrix bases = Matrix::Zero(ceil_div(rows.rows(), kRowsPerTask), used);
+    context.parallel_ranges(rows.rows(), kRowsPerTask, [&](Index first, Index size) {
+      double* sums = &bases(first / kRowsPerTask, 0);
+      for (Index r = first; r < first + size; ++r) {
+        fill(r);
+        const double gap = side == Side::Samples ? gaps[r] : 1;
+        for (Index l = 0; l < used; ++l) sums[l] += gap * rows(r, l);
+      }
+    });
+    base = bases.colwise().sum();
+  }
+
+  void load(Context& context, Side side, const Vector& gaps, const MatrixRef& b) {
+    rows.resize(b.rows(), round_up(b.cols(), 64 / sizeof(Work)));
+    prefer_huge_pages(rows.data(), rows.size() * sizeof(Work));
+    prepare(context, side, gaps, b.cols(), [&](Index r) {
+      for (Index l = 0; l < b.cols(); ++l) rows(r, l) = static_cast<Work>(b(r, l));
+      std::fill(&rows(r, 0) + b.cols(), &rows(r, 0) + rows.cols(), 0);
+    });
+  }
+
+  /// Writes the centred product, from that of the stored entries.
+  void finish(Context& context, Side side, const Vector& gaps, const MatrixOf<Work>& sums,
+              Eigen::Ref<Matrix> out) const {
+    context.parallel_ranges(out.rows(), kRowsPerTask, [&](Index first, Index size) {
+      for (Index r = first; r < first + size; ++r) {
+        const double gap = side == Side::Samples ? 1 : gaps[r];
+        for (Index l = 0; l < out.cols(); ++l) out(r, l) = sums(r, l) + gap * base[l];
+      }
+    });
+  }
+};
+
+}  // namespace
+
+const Tiles* SparseSource::tiles() const {
+  if (!tiles_ && passes_ == Passes::Many && x_.stored() <= Tiles::kMostEntries)
+    tiles_.emplace(context_, x_);
+  return tiles_ ? &*tiles_ : nullptr;
+}
+
+// What lies between the two products stays in single precision, and is never copied.
+Matrix SparseSource::gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
+                                const MatrixRef& b) const {
+  if (precise || tiles() == nullptr) return Source::gram_times(side, centre, bands, precise, b);
+  const Side other = side == Side::Samples ? Side::Features : Side::Samples;
+  const Vector gaps = x_.offsets() - centre;
+  const Index share = b.cols() / bands.weighings();
+  Matrix out = allocate(b.rows(), b.cols());
+  Strip<float> given, between;
+  for (Index left = 0; left < b.cols(); left += given.kWidest) {
+    const Index used = std::min(given.kWidest, b.cols() - left);
+    MatrixOf<float> weights(std::max<Index>(1, bands.weights.rows()), used);
+    for (Index band = 0; band < weights.rows(); ++band) {
+      for (Index l = 0; l < used; ++l)
+        weights(band, l) = bands.empty() ? 1 : static_cast<float>(bands.weights(band, (left + l) / share));
+    }
+    given.load(context_, other, gaps, b.middleCols(left, used));
+    between.rows = tiles_->times(context_, !along_lines(other), given.rows);
+    const VectorOf<float> base = given.base.cast<float>();
+    between.prepare(context_, side, gaps, used, [&](Index r) {
+      const auto gap = static_cast<float>(other == Side::Samples ? 1 : gaps[r]);
+      const float* weight = &weights(bands.empty() ? 0 : bands.of_column[r], 0);
+      float* row = &between.rows(r, 0);
+      for (Index l = 0; l < used; ++l) row[l] = weight[l] * (row[l] + gap * base[l]);
+    });
+    between.finish(context_, side, gaps, tiles_->times(context_, !along_lines(side), between.rows),
+                   out.middleCols(left, used));
+  }
+  return out;
+}
 
 template <class Work>
 Matrix SparseSource::multiply(Side side, const Vector& centre, const MatrixRef& b,
                               Index spare) const {
-  constexpr Index kLine = 64 / sizeof(Work), kStrip = kStripBytes / sizeof(Work);
   const TypedKernels<Work>& kernel = typed_kernels<Work>();
   const Vector gaps = x_.offsets() - centre;
   Matrix out = allocate(size_of(side), b.cols() + spare);
-  MatrixOf<Work> strip;
-  for (Index left = 0; left < b.cols(); left += kStrip) {
-    const Index used = std::min(kStrip, b.cols() - left), width = round_up(used, kLine);
-    strip.resize(b.rows(), width);
-    prefer_huge_pages(strip.data(), strip.size() * sizeof(Work));
-    // What centring adds to a row of the product is this, times a gap on the features' side.
-    Matrix bases = Matrix::Zero(ceil_div(b.rows(), kRowsPerTask), used);
-    context_.parallel_ranges(b.rows(), kRowsPerTask, [&](Index first, Index size) {
-      for (Index r = first; r < first + size; ++r) {
-        const auto row = b.row(r).segment(left, used);
-        strip.row(r).head(used) = row.template cast<Work>();
-        strip.row(r).tail(width - used).setZero();
-        bases.row(first / kRowsPerTask) += (side == Side::Samples ? gaps[r] : 1) * row;
-      }
-    });
-    const Eigen::RowVectorXd base = bases.colwise().sum();
+  // In double precision the tiles must hold X exactly, and are worth making only to go across.
+  const bool tiled = (sizeof(Work) == sizeof(float) || (x_.single_precision() && !along_lines(side))) && tiles() != nullptr;
+  Strip<Work> given;
+  const MatrixOf<Work>& strip = given.rows;
+  for (Index left = 0; left < b.cols(); left += given.kWidest) {
+    const Index used = std::min(given.kWidest, b.cols() - left);
+    given.load(context_, side, gaps, b.middleCols(left, used));
     auto target = out.middleCols(left, used);
-    const auto centring = [&](Index r) { return (side == Side::Samples ? 1 : gaps[r]) * base; };
+    if (tiled) {
+      given.finish(context_, side, gaps, tiles_->times(context_, !along_lines(side), strip), target);
+      continue;
+    }
+    const Index width = strip.cols();
+    const auto centring = [&](Index r) { return (side == Side::Samples ? 1 : gaps[r]) * given.base; };
     if (along_lines(side)) {
       context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
         const Index first = runs_[run], last = runs_[run + 1];
@@ -189,7 +271,7 @@ Matrix SparseSource::gather(const Indices& rows, const Indices& cols) const {
 }
 
 std::unique_ptr<Source> SparseSource::adjusted(Adjustment adjustment) const {
-  return adjust(context_, x_, std::move(adjustment));
+  return adjust(context_, x_, passes_, std::move(adjustment));
 }
 
 namespace {
@@ -214,22 +296,25 @@ bool mostly_zeros(const DenseView& view) {
 }  // namespace
 
 std::unique_ptr<Source> make_source(Context& context, const SparseView& view, Origin origin) {
-  return std::make_unique<SparseSource>(context, view.rows, view.cols, view, origin);
+  return std::make_unique<SparseSource>(context, view.rows, view.cols, Passes::Few, view, origin);
 }
 
 std::unique_ptr<Source> make_fastest_source(Context& context, const MatrixView& view) {
+  if (const auto* sparse = std::get_if<SparseView>(&view)) {
+    return std::make_unique<SparseSource>(context, sparse->rows, sparse->cols, Passes::Many, *sparse, Origin{});
+  }
   std::unique_ptr<Source> source = make_source(context, view);
   // With fewer, a dense Gram matrix costs less than the sparse products. A matrix that is large
   // for the machine may be a mapped file, which must not be copied.
   constexpr Index kShortestSide = 1200;
-  const auto* dense = std::get_if<DenseView>(&view);
-  if (dense == nullptr || std::min(dense->rows, dense->cols) < kShortestSide ||
+  const auto* dense = &std::get<DenseView>(view);
+  if (std::min(dense->rows, dense->cols) < kShortestSide ||
       (dense->row_stride != 1 && dense->col_stride != 1) ||
       16 * static_cast<double>(dense->rows * dense->cols) > memory_limit() ||
       !mostly_zeros(*dense)) {
     return source;
   }
-  return std::make_unique<SparseSource>(context, dense->rows, dense->cols, *dense);
+  return std::make_unique<SparseSource>(context, dense->rows, dense->cols, Passes::Many, *dense);
 }
 
 }  // namespace mcap::detail

@@ -4,19 +4,23 @@
 #include <algorithm>
 #include <utility>
 
-#include "data/lines.hpp"
+#include "data/tiles.hpp"
 #include "linalg/products.hpp"
 
 namespace mcap::detail {
+
+/// Many passes repay a copy in Tiles.
+enum class Passes : std::uint8_t { Few, Many };
 
 /// Centres implicitly: C w = X w - 1 (centre' w).
 class SparseSource final : public Source {
  public:
   /// `view` and what follows it make the Lines.
   template <class View, class... Rest>
-  SparseSource(Context& context, Index rows, Index cols, const View& view, Rest&&... rest)
+  SparseSource(Context& context, Index rows, Index cols, Passes passes, const View& view, Rest&&... rest)
       : Source(rows, cols),
         context_(context),
+        passes_(passes),
         x_(context, view, std::forward<Rest>(rest)...),
         runs_(x_.cut(
             std::max<Index>(x_.stored() / 256, std::min(10 * x_.width(), x_.stored() / 8) + 20000),
@@ -38,6 +42,8 @@ class SparseSource final : public Source {
   std::unique_ptr<Source> adjusted(Adjustment adjustment) const override;
   Matrix side_times(Side side, const Vector& centre, const MatrixRef& b,
                     bool precise) const override;
+  Matrix gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
+                    const MatrixRef& b) const override;
 
   /// A row for each sample or feature, to which add(row, column, value, sums) adds its entries.
   template <class Add>
@@ -88,15 +94,18 @@ class SparseSource final : public Source {
     });
   }
 
+  /// Null if there are to be none. They are made on first use.
+  const Tiles* tiles() const;
+
   /// As side_times, with `spare` columns after it.
   template <class Work>
   Matrix multiply(Side side, const Vector& centre, const MatrixRef& b, Index spare = 0) const;
 
-  static constexpr Index kRowsPerTask = 1024;
-
   Context& context_;
+  Passes passes_;
   Lines x_;
   Indices runs_, slabs_;
+  mutable std::optional<Tiles> tiles_;
 };
 
 }  // namespace mcap::detail

@@ -58,11 +58,6 @@ bool cholesky(const double* a, Index dims, Index ld, T* factor, double* pivots) 
   return true;
 }
 
-template <int N>
-struct Count {
-  static constexpr int kValue = N;
-};
-
 /// Calls body(first sample, Count<vectors>) over the padded samples, in as wide steps as fit.
 template <class T, class Body>
 MCAP_INLINE void in_vectors(Index count, const Body& body) {

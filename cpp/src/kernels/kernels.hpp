@@ -48,6 +48,14 @@ struct Stack {
   Index count, gap, ld;
 };
 
+/// A few lines of a sparse matrix. Entries [starts[g], starts[g + 1]) all have the index indices[g].
+struct TileView {
+  Index groups;
+  const std::int32_t *indices, *starts;
+  const std::uint8_t* lines;
+  const float* values;
+};
+
 template <class T>
 struct TypedKernels {
   /// Rows in a panel, which holds a column of them after another.
@@ -75,6 +83,8 @@ struct TypedKernels {
                        Index width, T* out);
   void (*scatter_strip)(const std::int32_t* indices, const T* values, Index count, const T* row,
                         Index width, T* rows);
+  /// For such rows, out += tile * rows; or, `across` its lines, the tile's transpose times them.
+  void (*tile_product)(TileView tile, bool across, const T* rows, Index width, T* out);
 
   /// Counts the entries that are not zero; and lists them, unless `indices` is null.
   Index (*nonzeros)(const T* line, Index count, std::int32_t* indices, T* values);

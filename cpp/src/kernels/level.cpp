@@ -17,7 +17,7 @@ template <class T>
 constexpr TypedKernels<T> kTyped = {kPanel<T>,         pack_panel<float, T>, pack_panel<double, T>,
                                     panel_products<T>, panel_sums<T>,        sum_down<T>,
                                     sum_across<T>,     combine_rows<T>,      gather_strip<T>,
-                                    scatter_strip<T>,  
+                                    scatter_strip<T>, tile_product<T>,  
                                     nonzeros<T>,       pack<T, T>,           pack<T, double>,
                                     row_products<T>,   cholesky<T>,          distances<T>,
                                     whiten_means<T>,   shared_distances<T>,  leave_out<T>,

@@ -44,6 +44,11 @@ constexpr int kRegisters = 32;
 constexpr int kRegisters = 16;
 #endif
 
+template <int N>
+struct Count {
+  static constexpr int kValue = N;
+};
+
 /// A vector of any length.
 template <class T, Index Lanes>
 struct Sized {

@@ -1,14 +1,14 @@
 // One line of a sparse matrix against a strip of dense rows, which stays in registers.
 #pragma once
 
-#include "kernels/simd.hpp"
+#include "kernels/products.hpp"
 
 namespace mcap::detail::MCAP_LEVEL {
 
 constexpr int kPerLine = 16 / kLanes<float>;  ///< Vectors in a cache line.
 
-template <class T, int Vectors>
-MCAP_INLINE void gather_vectors(const std::int32_t* indices, const T* values, Index count,
+template <class T, int Vectors, class Integer, class Value>
+MCAP_INLINE void gather_vectors(const Integer* indices, const Value* values, Index count,
                                 const T* rows, T* out) {
   constexpr Index kStep = kLanes<T>;
   constexpr int kWays = Vectors <= 6 ? 2 : 1;  // Separate sums hide the latency of addition.
@@ -18,7 +18,7 @@ MCAP_INLINE void gather_vectors(const std::int32_t* indices, const T* values, In
   const auto add = [&](int way, Index e) {
     const T* row = rows + Index{indices[e]} * Vectors * kStep;
     MCAP_UNROLL
-    for (int v = 0; v < Vectors; ++v) sums[way][v] += values[e] * load(row + v * kStep);
+    for (int v = 0; v < Vectors; ++v) sums[way][v] += T{values[e]} * load(row + v * kStep);
   };
   Index e = 0;
   for (; e + kWays <= count; e += kWays) {
@@ -31,8 +31,8 @@ MCAP_INLINE void gather_vectors(const std::int32_t* indices, const T* values, In
     store(out + v * kStep, kWays > 1 ? sums[0][v] + sums[kWays - 1][v] : sums[0][v]);
 }
 
-template <class T, int Vectors>
-MCAP_INLINE void scatter_vectors(const std::int32_t* indices, const T* values, Index count,
+template <class T, int Vectors, class Integer, class Value>
+MCAP_INLINE void scatter_vectors(const Integer* indices, const Value* values, Index count,
                                  const T* row, T* rows) {
   constexpr Index kStep = kLanes<T>;
   Vec<T> x[Vectors];
@@ -46,22 +46,48 @@ MCAP_INLINE void scatter_vectors(const std::int32_t* indices, const T* values, I
   }
 }
 
+/// Calls body(Count<vectors in a row of that width>).
+template <class T, class Body>
+MCAP_INLINE void by_width(Index width, const Body& body) {
+  const auto lines = width * sizeof(T) / 64;
+  if (lines == 3) body(Count<3 * kPerLine>{});
+  if (lines == 2) body(Count<2 * kPerLine>{});
+  if (lines == 1) body(Count<kPerLine>{});
+}
+
 template <class T>
 void gather_strip(const std::int32_t* indices, const T* values, Index count, const T* rows,
                   Index width, T* out) {
-  const auto lines = width * sizeof(T) / 64;
-  if (lines == 3) gather_vectors<T, 3 * kPerLine>(indices, values, count, rows, out);
-  if (lines == 2) gather_vectors<T, 2 * kPerLine>(indices, values, count, rows, out);
-  if (lines == 1) gather_vectors<T, kPerLine>(indices, values, count, rows, out);
+  by_width<T>(width, [&](auto vectors) {
+    gather_vectors<T, decltype(vectors)::kValue>(indices, values, count, rows, out);
+  });
 }
 
 template <class T>
 void scatter_strip(const std::int32_t* indices, const T* values, Index count, const T* row,
                    Index width, T* rows) {
-  const auto lines = width * sizeof(T) / 64;
-  if (lines == 3) scatter_vectors<T, 3 * kPerLine>(indices, values, count, row, rows);
-  if (lines == 2) scatter_vectors<T, 2 * kPerLine>(indices, values, count, row, rows);
-  if (lines == 1) scatter_vectors<T, kPerLine>(indices, values, count, row, rows);
+  by_width<T>(width, [&](auto vectors) {
+    scatter_vectors<T, decltype(vectors)::kValue>(indices, values, count, row, rows);
+  });
+}
+
+template <class T>
+void tile_product(TileView tile, bool across, const T* rows, Index width, T* out) {
+  constexpr Index kAhead = 4;
+  by_width<T>(width, [&](auto vectors) {
+    constexpr int kVectors = decltype(vectors)::kValue;
+    for (Index g = 0; g < tile.groups; ++g) {
+      const Index first = tile.starts[g], count = tile.starts[g + 1] - first,
+                  at = tile.indices[g] * width;
+      if (across) {
+        gather_vectors<T, kVectors>(tile.lines + first, tile.values + first, count, rows, out + at);
+        continue;
+      }
+      prefetch_row(rows + tile.indices[least(g + kAhead, tile.groups - 1)] * width,
+                   kVectors * kLanes<T>);
+      scatter_vectors<T, kVectors>(tile.lines + first, tile.values + first, count, rows + at, out);
+    }
+  });
 }
 
 template <class T>
