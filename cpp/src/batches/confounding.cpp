@@ -21,7 +21,7 @@ constexpr const char* kCure =
 
 /// The batches that a chain of shared clusters links to the largest.
 std::vector<bool> linked_batches(const Matrix& counts) {
-  const Vector batches = counts.rowwise().sum(), clusters = counts.colwise().sum();
+  const Vector batches = counts.rowwise().sum(), clusters = sum_of_rows(counts);
   const auto holds = [&](Index b, Index c) {
     return counts(b, c) > kStrays * std::min(batches[b], clusters[c]);
   };
@@ -45,7 +45,7 @@ std::vector<bool> linked_batches(const Matrix& counts) {
 Indices could_be_elsewhere(const Matrix& counts, const Matrix& shifts, const FitResult& result,
                            const Labels& clouds) {
   const Eigen::Map<const Matrix> means(result.means.data(), result.k, result.q);
-  const Vector clusters = counts.colwise().sum();
+  const Vector clusters = sum_of_rows(counts);
   Indices out;
   for (Index b = 0; b < counts.rows(); ++b) {
     Index own = 0;
@@ -53,7 +53,7 @@ Indices could_be_elsewhere(const Matrix& counts, const Matrix& shifts, const Fit
     const double tie = shared.maxCoeff(&own);
     if (counts.row(b).sum() < kFewestToTell || shared.sum() - tie > kStrays * tie) continue;
     // From the other batches, and not from the mean of all.
-    const Eigen::RowVectorXd shift =
+    const Row shift =
         shifts.row(b).head(result.q) / (1 - counts.row(b).sum() / clusters.sum());
     Vector others = (means.rowwise() - (means.row(own) + shift)).rowwise().norm();
     for (Index c = 0; c < result.k; ++c) {

@@ -81,7 +81,7 @@ class Shifted {
     const Batched& rows = *rows_;
     groups = std::move(responsibilities);
     counts_ = rows.sums(groups);
-    const Vector sizes = counts_.colwise().sum().array() + 1e-9;
+    const Vector sizes = sum_of_rows(counts_).array() + 1e-9;
     const Matrix within = inner_products(*context_, groups, rows.within);
     const Matrix shares = rows.sizes.cwiseInverse().asDiagonal() * counts_;
     for (int round = 0; round < rounds; ++round) {
@@ -171,7 +171,7 @@ class Shifted {
   /// how likely.
   double weigh(Matrix& logs) const {
     const auto k = static_cast<double>(counts_.cols());
-    const Line sizes = counts_.colwise().sum().array() + 1e-9, prior = k / n_ * sizes;
+    const Line sizes = sum_of_rows(counts_).array() + 1e-9, prior = k / n_ * sizes;
     const double even = (sizes * (sizes / n_).log()).sum();
     logs = counts_.array().rowwise() + prior;
     // A batch that has none of a group adds nothing for it, and small batches have few groups.

@@ -14,12 +14,12 @@ constexpr double kAnotherPlace = 2, kSamePlace = 0.5;
 constexpr double kAsLikely = 4.6;
 
 struct Trial {
-  Eigen::RowVectorXd place;  ///< Of the batch's mean, in deviations.
+  Row place;  ///< Of the batch's mean, in deviations.
   double fit = 0;
 };
 
 /// EM for the weights, unless they are fixed, and so for the place.
-Trial settle(const Matrix& means, const Matrix& rows, Eigen::RowVectorXd weights, Trial trial,
+Trial settle(const Matrix& means, const Matrix& rows, Row weights, Trial trial,
              bool fixed) {
   const Index n = rows.rows();
   Matrix pulls(n, means.rows());
@@ -48,10 +48,10 @@ Placement place_batch(const Landmarks& clusters, const Matrix& within, const Vec
   Indices some = first_indices(std::min(within.rows(), kPlacingRows));
   for (Index& i : some) i = i * within.rows() / length(some);
   Matrix rows = take_rows(within.leftCols(dims), some) * units.cwiseInverse().asDiagonal();
-  rows.rowwise() -= rows.colwise().mean().eval();
+  centre_rows(rows);
 
   // The batch is like the fitted rows; or it has no shift; or it is mostly of one cluster.
-  const Eigen::RowVectorXd weights = clusters.weights, nowhere = 0 * means.row(0);
+  const Row weights = clusters.weights, nowhere = 0 * means.row(0);
   std::vector<Trial> trials{settle(means, rows, weights, {nowhere}, true)};
   trials[0].fit += 0.5 * static_cast<double>(k - 1) * std::log(static_cast<double>(rows.rows()));
   trials.push_back(settle(means, rows, weights, {nowhere}, false));

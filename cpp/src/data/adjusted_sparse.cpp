@@ -124,7 +124,7 @@ class AdjustedSparse final : public Source {
         });
     context_.parallel_ranges(cols(), 16, [&](Index first, Index size) {
       for (Index j = first; j < first + size; ++j) {
-        Eigen::RowVectorXd sums = Eigen::RowVectorXd::Zero(2 * k);
+        Row sums = Row::Zero(2 * k);
         for (Index g = 0; g < totals.rows(); ++g)
           add(totals.row(g), rest.at(example[g], j), j, sums.data());
         out.row(j) += sums;

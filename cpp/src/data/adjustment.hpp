@@ -37,7 +37,7 @@ inline Matrix batch_offsets(const MatrixRef& rows, const Labels& batch, Index co
   Matrix sums = Matrix::Zero(count, rows.cols());
   Vector sizes = Vector::Zero(count);
   for (Index i = 0; i < rows.rows(); ++i) sums.row(batch[i]) += rows.row(i), ++sizes[batch[i]];
-  const Eigen::RowVectorXd mean = sums.colwise().sum() / sizes.sum();
+  const Row mean = sum_of_rows(sums) / sizes.sum();
   return (sizes.cwiseInverse().asDiagonal() * sums).rowwise() - mean;
 }
 

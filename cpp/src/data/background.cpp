@@ -52,7 +52,7 @@ Vector Background::row_squares() const {
   if (a_.batch.empty()) return out;
   // One pass over the offsets, which many batches make far larger than X's entries.
   Matrix cross(right_.cols(), a_.offsets.cols());
-  Eigen::RowVectorXd squares(a_.offsets.cols());
+  Row squares(a_.offsets.cols());
   context_.parallel_ranges(squares.size(), 512, [&](Index first, Index size) {
     Matrix sums = Matrix::Zero(right_.cols() + 1, size);
     for (Index j = 0; j < right_.rows(); ++j) {

@@ -90,7 +90,7 @@ class DenseSource final : public Source {
     context_.parallel_ranges(cols(), kCols, [&](Index first, Index width) {
       const Matrix centres = means.middleRows(first, width).transpose();
       Matrix packed(kRows, kCols), sums = Matrix::Zero(2 * k, width);
-      Eigen::RowVectorXd squares;
+      Row squares;
       for (Index top = 0; top < rows(); top += kRows) {
         context_.check();
         const Index height = std::min(kRows, rows() - top);

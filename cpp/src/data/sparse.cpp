@@ -9,8 +9,6 @@ namespace mcap::detail {
 namespace {
 
 constexpr Index kRowsPerTask = 1024;
-using Row = Eigen::RowVectorXd;
-
 /// A few columns of a product's dense factor, padded for the kernels.
 template <class Work>
 struct Strip {
@@ -31,7 +29,7 @@ struct Strip {
         for (Index l = 0; l < used; ++l) sums[l] += gap * rows(r, l);
       }
     });
-    base = bases.colwise().sum();
+    base = sum_of_rows(bases);
   }
 
   void load(Context& context, Side side, const Vector& gaps, const MatrixRef& b) {
@@ -195,7 +193,7 @@ Matrix SparseSource::times_sparse(const Vector& centre, const Compressed& w) con
   const auto add = [&](Index, Index j, double value, double* sums) {
     for (Index l = w.starts[j]; l < w.starts[j + 1]; ++l) sums[w.indices[l]] += value * w.values[l];
   };
-  Eigen::RowVectorXd base = Eigen::RowVectorXd::Zero(w.width);
+  Row base = Row::Zero(w.width);
   for (Index j = 0; j < cols(); ++j) add(0, j, x_.offsets()[j] - centre[j], base.data());
   Matrix out = tally(Side::Samples, w.width, add);
   out.rowwise() += base;
@@ -232,7 +230,7 @@ Matrix SparseSource::spread(const MatrixRef& weights, const MatrixRef& means) co
 }
 
 Matrix SparseSource::group_sums(const Vector& centre, const Labels& group, Index count) const {
-  Eigen::RowVectorXd sizes = Eigen::RowVectorXd::Zero(count);
+  Row sizes = Row::Zero(count);
   for (const Index g : group) {
     if (g >= 0) ++sizes[g];
   }

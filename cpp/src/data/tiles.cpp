@@ -46,18 +46,21 @@ TileView Tiles::view(Index tile, Index first_index, Index end_index) const {
 
 template <class T>
 MatrixOf<T> Tiles::times(Context& context, bool across, const MatrixOf<T>& rows) const {
-  constexpr Index kStretch = 1024;  // Rows of the product that stay in the cache as the tiles pass.
+  constexpr Index kStretch = 1024;  // Dense rows that stay in the cache as the tiles pass.
   const auto product = typed_kernels<T>().tile_product;
-  const Index width = rows.cols();
+  const Index width = rows.cols(), tiles = length(tiles_);
   MatrixOf<T> out(across ? width_ : count_, width);
-  context.parallel_ranges(out.rows(), across ? kStretch : kHeight, [&](Index first, Index size) {
+  // How the tiles are shared out leaves the order of each sum as it is.
+  const Index share = std::min<Index>(4, ceil_div(tiles, 2 * context.threads())) * kHeight;
+  context.parallel_ranges(out.rows(), across ? kStretch : share, [&](Index first, Index size) {
     std::fill_n(&out(first, 0), size * width, 0);
-    if (!across) {
-      product(view(first / kHeight, 0, width_), false, rows.data(), width, &out(first, 0));
-      return;
+    const Index end = first + size;
+    for (Index index = across ? first : 0; index < (across ? end : width_); index += kStretch) {
+      for (Index line = across ? 0 : first; line < (across ? count_ : end); line += kHeight) {
+        product(view(line / kHeight, index, index + kStretch), across, &rows(across ? line : 0, 0),
+                width, &out(across ? 0 : line, 0));
+      }
     }
-    for (Index tile = 0; tile < length(tiles_); ++tile)
-      product(view(tile, first, first + size), true, &rows(tile * kHeight, 0), width, out.data());
   });
   return out;
 }

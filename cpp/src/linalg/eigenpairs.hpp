@@ -26,9 +26,9 @@ struct LanczosOptions {
 
 /// Block Lanczos with full reorthogonalisation, for `matrices` that are known by their products.
 /// They go in step, so that one pass over the data serves all: `times` gets a block for each, side
-/// by side.
+/// by side, and may overwrite them.
 std::vector<Eigenpairs> lanczos_eigenpairs(Context& context,
-                                           const std::function<Matrix(const Matrix&)>& times,
+                                           const std::function<Matrix(Matrix&)>& times,
                                            Index matrices, Index size, Index count,
                                            const LanczosOptions& options);
 

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <memory>
 
 #include "linalg/eigenpairs.hpp"
 #include "linalg/products.hpp"
@@ -16,7 +17,7 @@ class Basis {
 
   Index count() const { return count_; }
   Strided<double> view() const { return strided(rows_.topRows(count_)); }
-  Matrix last(Index count) const { return rows_.middleRows(count_ - count, count).transpose(); }
+  auto last(Index count) const { return rows_.middleRows(count_ - count, count).transpose(); }
 
   /// Takes the basis out of the columns, and returns their coefficients on it.
   Matrix deflate(Matrix& columns) const {
@@ -26,19 +27,25 @@ class Basis {
     return coefficients;
   }
 
-  /// Adds deflated columns. One shorter than `noise` is replaced by a random direction.
-  void extend(Matrix columns, double noise) {
+  /// Adds deflated columns, whose norm was `size` before. One shorter than
+  /// `noise` is replaced by a random direction.
+  void extend(Matrix columns, double size, double noise) {
     const Index added = columns.cols();
-    orthonormalise(columns, noise);
-    // Normalising magnified what rounding left along the basis; a second round removes it.
-    columns = rows_.middleRows(count_, added).transpose();
-    deflate(columns);
-    orthonormalise(columns, 0);
+    // Normalising magnifies what rounding left along the basis, until a second round removes it.
+    skew_ = (skew_ + 1e-16) * size / orthonormalise(columns, noise);
+    if (!(skew_ < 1e-12)) {
+      columns = rows_.middleRows(count_, added).transpose();
+      deflate(columns);
+      orthonormalise(columns, 0);
+      skew_ = 0;
+    }
     count_ += added;
   }
 
  private:
-  void orthonormalise(const Matrix& columns, double noise) {
+  /// Returns the least length that a column was left with.
+  double orthonormalise(const Matrix& columns, double noise) {
+    double least = HUGE_VAL;
     const Kernels& kernel = kernels();
     const Index size = rows_.cols(), end = count_ + columns.cols();
     rows_.middleRows(count_, columns.cols()) = columns.transpose();
@@ -52,17 +59,22 @@ class Basis {
         }
       };
       remove_earlier();
-      if (!(rows_.row(j).norm() > noise)) {
+      double left = std::sqrt(kernel.dot(x, x, size));
+      least = std::min(least, left > noise ? left : 0);
+      if (!(left > noise)) {
         for (Index i = 0; i < size; ++i) x[i] = random_.uniform() - 0.5;
         remove_earlier();
+        left = std::sqrt(kernel.dot(x, x, size));
       }
-      rows_.row(j).normalize();
+      if (left > 0) rows_.row(j) *= 1 / left;
     }
+    return least;
   }
 
   Context& context_;
   Matrix rows_;
   Index count_ = 0;
+  double skew_ = 0;  // About the most by which two rows are not orthogonal.
   Random random_;
 };
 
@@ -79,16 +91,18 @@ class Lanczos {
         next_look_(tolerance_ > 0 ? count : capacity_),
         basis_(context, capacity_, size),
         projected_(allocate(capacity_, capacity_)) {
-    basis_.extend(Matrix::Zero(size, width_), 0);
+    basis_.extend(Matrix::Zero(size, width_), 1, 0);
   }
 
   bool done() const { return pairs.values.size() > 0; }
-  Matrix block() const { return basis_.last(width_); }
+  Index width() const { return width_; }
+  auto block() const { return basis_.last(width_); }
 
   /// Takes the matrix times block().
   void step(Matrix image) {
     if (scale_ == 0) scale_ = std::max(image.cwiseAbs().maxCoeff(), 1e-300);
-    image /= scale_;
+    image *= 1 / scale_;
+    const double size = image.norm();
     const Index m = basis_.count();
     projected_.block(m - width_, 0, width_, m) = basis_.deflate(image).transpose();
 
@@ -96,22 +110,26 @@ class Lanczos {
     if (m >= next_look_ || m == capacity_) {
       next_look_ = m + m / 6;
       const Eigenpairs ritz = direct_eigenpairs(context_, projected_.topLeftCorner(m, m), count_);
-      const Matrix residuals = product(context_, strided(image), ritz.vectors.bottomRows(width_));
-      const Vector sizes = residuals.colwise().norm();
-      const double floor = 1e-14 * ritz.values[0];
-      if (m == capacity_ || (sizes.array() <= tolerance_ * ritz.values.array() + floor).all()) {
-        pairs = {ritz.values * scale_, product(context_, transposed(basis_.view()), ritz.vectors)};
-        pairs.image = pairs.vectors * pairs.values.asDiagonal() + scale_ * residuals;
+      Matrix residuals = product(context_, strided(image), ritz.vectors.bottomRows(width_));
+      if (m == capacity_ || converged(ritz.values, residuals)) {
+        pairs = {ritz.values * scale_, product(context_, transposed(basis_.view()), ritz.vectors),
+                 std::move(residuals)};
+        pairs.image = pairs.vectors * pairs.values.asDiagonal() + scale_ * pairs.image;
         return;
       }
     }
     width_ = std::min(width_, capacity_ - m);
-    basis_.extend(image.leftCols(width_), 1e-14 * projected_.diagonal().head(m).maxCoeff());
+    basis_.extend(image.leftCols(width_), size, 1e-14 * projected_.diagonal().head(m).maxCoeff());
   }
 
   Eigenpairs pairs;
 
  private:
+  bool converged(const Vector& values, const Matrix& residuals) const {
+    const Vector sizes = sum_of_rows(residuals.cwiseAbs2()).cwiseSqrt();
+    return (sizes.array() <= tolerance_ * values.array() + 1e-14 * values[0]).all();
+  }
+
   Context& context_;
   Index count_;
   double tolerance_;
@@ -124,30 +142,38 @@ class Lanczos {
 }  // namespace
 
 std::vector<Eigenpairs> lanczos_eigenpairs(Context& context,
-                                           const std::function<Matrix(const Matrix&)>& times,
+                                           const std::function<Matrix(Matrix&)>& times,
                                            Index matrices, Index size, Index count,
                                            const LanczosOptions& options) {
-  std::vector<Lanczos> runs(matrices, Lanczos(context, size, count, options));
-  const auto running = [](const Lanczos& run) { return !run.done(); };
-  while (std::any_of(runs.begin(), runs.end(), running)) {
-    Matrix blocks;
-    Index width = 0;
-    for (Index s = 0; s < matrices; ++s) {
-      if (runs[s].done()) continue;
-      const Matrix block = runs[s].block();
-      width = block.cols();
-      if (blocks.size() == 0) blocks.setZero(size, matrices * width);
-      blocks.middleCols(s * width, width) = block;
-    }
+  std::vector<std::unique_ptr<Lanczos>> runs(matrices);
+  context.parallel_for(matrices, [&](Index s, int) {
+    runs[s] = std::make_unique<Lanczos>(context, size, count, options);
+  });
+  Matrix blocks;
+  while (true) {
+    const auto first = std::find_if(runs.begin(), runs.end(), [](const auto& run) { return !run->done(); });
+    if (first == runs.end()) break;
+    const Index width = (*first)->width();
+    blocks.resize(size, matrices * width);
+    context.parallel_ranges(size, 512, [&](Index top, Index height) {
+      for (Index s = 0; s < matrices; ++s) {
+        auto part = blocks.block(top, s * width, height, width);
+        if (runs[s]->done()) {
+          part.setZero();
+        } else {
+          part = runs[s]->block().middleRows(top, height);
+        }
+      }
+    });
     const Matrix images = times(blocks);
     context.parallel_for(matrices, [&](Index s, int) {
-      if (!runs[s].done()) runs[s].step(images.middleCols(s * width, width));
+      if (!runs[s]->done()) runs[s]->step(images.middleCols(s * width, width));
     });
     context.advance();
   }
   std::vector<Eigenpairs> out;
   out.reserve(matrices);
-  for (Lanczos& run : runs) out.push_back(std::move(run.pairs));
+  for (const auto& run : runs) out.push_back(std::move(run->pairs));
   return out;
 }
 

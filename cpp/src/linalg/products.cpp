@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdlib>
 #include <tuple>
+#include <type_traits>
 
 #include "support/errors.hpp"
 #include "support/machine.hpp"
@@ -77,6 +78,9 @@ Matrix product(Context& context, Strided<T> a, Shift shift, const MatrixRef& b) 
   const Cut slabs = cut_depth(a.cols, kLong, rows.count());
   const Index width = round_up(b.cols(), kWidePad);
 
+  // Packing pays only if it has a shift to take out, or many columns of b to meet.
+  [[maybe_unused]] const bool in_place = shift.by_row == nullptr && shift.by_col == nullptr && width <= 24;
+
   Matrix out = allocate(a.rows, b.cols());
   std::vector<std::atomic<Index>> turns(rows.count());
   std::vector<Scratch> scratch(context.threads());
@@ -99,6 +103,12 @@ Matrix product(Context& context, Strided<T> a, Shift shift, const MatrixRef& b) 
       }
       const Strided<T> source = block(a, first, col, height, depth);
       const Shift local = from_corner(shift, first, col);
+      if constexpr (std::is_same_v<T, double>) {
+        if (in_place) {
+          kernels().accumulate(source, right, width, sum.data());
+          continue;
+        }
+      }
       if (along_rows) {
         typed_kernels<T>().pack_double(source, local, packed.data(), kLd);
         kernels().accumulate({packed.data(), height, depth, kLd, 1}, right, width, sum.data());

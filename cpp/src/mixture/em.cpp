@@ -137,7 +137,7 @@ bool Em<T>::maximise_shared(Run<T>& run) {
     totals_[j] = kernel.total(weights.row(j).data(), round_up(points_.count, kLongPad));
   if (!(totals_.minCoeff() > 0)) return false;
   Matrix within = Matrix::Zero(dims, ld);
-  Eigen::RowVectorXd centre = Eigen::RowVectorXd::Zero(ld);
+  Row centre = Row::Zero(ld);
   mixture.means.setZero();
   for (Index part = 0; part < parts; ++part) {
     within += pooled_.middleRows(part * height, dims);

@@ -36,17 +36,21 @@ Starter::Starter(const Points<float>& points, Index dims, const Vector& scale, b
       rounds_(rounds),
       tamed_(Eigen::Map<const MatrixOf<float>>(points.first(dims).data, dims, points.stride())),
       damping_(VectorOf<float>::Ones(count_)),
-      score_metric_((scale.head(dims) / scale.head(dims).maxCoeff()).cwiseAbs2().cast<float>()),
-      flat_metric_(dims) {
+      score_metric_((scale.head(dims) / scale.head(dims).maxCoeff()).cwiseAbs2().cast<float>()) {
   if (resist) pull_in_farthest();
-  for (Index l = 0; l < dims; ++l) {
+}
+
+VectorOf<float> Starter::flat_metric() const {
+  VectorOf<float> metric(tamed_.rows());
+  for (Index l = 0; l < metric.size(); ++l) {
     const auto row = tamed_.row(l).head(count_).array();
     const auto squares = (row - row.mean()).square().eval();
     const float variance = std::max(squares.mean(), 1e-12F);
-    const float kurtosis = std::max((squares / variance).square().mean(), 1.F);
+    const float kurtosis = std::max((squares * (1 / variance)).square().mean(), 1.F);
     // The fourth power weights a two-point axis 81 times a Gaussian one.
-    flat_metric_[l] = 1 / (kurtosis * kurtosis * kurtosis * kurtosis * variance);
+    metric[l] = 1 / (kurtosis * kurtosis * kurtosis * kurtosis * variance);
   }
+  return metric;
 }
 
 void Starter::pull_in_farthest() {
@@ -71,7 +75,7 @@ Labels Starter::partition(Start kind, Index k, Random& random) const {
   Labels labels(count_, 0);
   if (k == 1) return labels;
   if (kind == Start::Scores) return k_means(score_metric_, k, random);
-  if (kind == Start::Flat) return k_means(flat_metric_, k, random);
+  if (kind == Start::Flat) return k_means(flat_metric(), k, random);
   if (kind == Start::Whitened) return k_means(VectorOf<float>::Ones(tamed_.rows()), k, random);
   // A shuffled deal, so that no component starts empty.
   const Indices order = random.permutation(count_);

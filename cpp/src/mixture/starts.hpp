@@ -39,6 +39,7 @@ class Starter {
 
  private:
   void pull_in_farthest();
+  VectorOf<float> flat_metric() const;
   Labels partition(Start kind, Index k, Random& random) const;
   Labels k_means(const VectorOf<float>& metric, Index k, Random& random) const;
   MatrixOf<float> seed_centres(const MatrixOf<float>& points, Index k, Random& random) const;
@@ -47,7 +48,7 @@ class Starter {
   int rounds_;
   MatrixOf<float> tamed_;
   VectorOf<float> damping_;
-  VectorOf<float> score_metric_, flat_metric_;
+  VectorOf<float> score_metric_;
 };
 
 }  // namespace mcap::detail

@@ -90,7 +90,7 @@ std::vector<Network> cluster_moments(const Source& raw, const Adjustment& adjust
                                      const Matrix& weights, const Indices& features) {
   const auto adjusted = adjustment.empty() ? nullptr : raw.adjusted(adjustment);
   const Source& x = adjusted ? *adjusted : raw;
-  const Vector sizes = weights.colwise().sum();
+  const Vector sizes = sum_of_rows(weights);
   const Matrix shares = weights * sizes.cwiseMax(1e-300).cwiseInverse().asDiagonal();
   const Vector anchor = adjustment.fills() ? adjustment.mean : typical_row(x);
   const auto [means, seen] = observed_means(raw, adjustment, shares, anchor);

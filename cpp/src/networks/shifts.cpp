@@ -15,7 +15,7 @@ Index heaviest(const Matrix& weights, Index row) {
 
 /// Takes the clusters' sums about their batches' means to the clusters' part of each batch's mean.
 Matrix shares_from_sums(Context& context, const Matrix& counts, const MatrixRef& sums) {
-  const Vector sizes = counts.colwise().sum(), batches = counts.rowwise().sum();
+  const Vector sizes = sum_of_rows(counts), batches = counts.rowwise().sum();
   Matrix shares = batches.cwiseMax(1).cwiseInverse().asDiagonal() * counts;
   Eigen::MatrixXd contrasts = -inner_products(context, counts, shares);
   contrasts.diagonal() += sizes;

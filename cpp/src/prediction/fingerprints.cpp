@@ -34,9 +34,7 @@ Fingerprints take_fingerprints(const Embedding& embedding, const Vector& eigenva
   Fingerprints out;
   out.tolerances = tolerance(n, dims) *
                    (eigenvalues.head(dims) / static_cast<double>(n)).cwiseSqrt().transpose();
-  const Vector keys = embedding.scores.col(0);
-  Indices order = first_indices(n);
-  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return keys[a] < keys[b]; });
+  const Indices order = ascending(embedding.scores.col(0));
   out.prints = take_rows(prints_of(out, embedding.scores), order);
   out.facts.resize(n, 2);
   out.facts << take_rows(embedding.radii, order), take_rows(novelty, order);

@@ -89,7 +89,7 @@ void estimate(Context& context, std::vector<Group>& groups, NoveltyModel& model)
 
 /// Weights to start from, which a wild row cannot win.
 Vector first_weights(const Matrix& rows) {
-  Eigen::RowVectorXd middle(rows.cols());
+  Row middle(rows.cols());
   const Indices some = first_indices(std::min<Index>(rows.rows(), 101));
   for (Index l = 0; l < rows.cols(); ++l) middle[l] = median(take_rows(rows.col(l), some));
   const Vector squares = (rows.rowwise() - middle).rowwise().squaredNorm();

@@ -65,7 +65,7 @@ Unseen::Unseen(const Embedding& embedding, Index features, Index q, bool princip
   noise = std::sqrt(bulk.aspect * bulk.mean / static_cast<double>(n));
 
   // A row pulls a component toward itself in proportion to its own residual.
-  Eigen::RowVectorXd pulls(dims);
+  Row pulls(dims);
   for (Index l = 0; l < dims; ++l) pulls[l] = 1 / (bulk.mean * bulk.spike(all[l]));
   for (Index i = 0; i < n; ++i) scores.row(i).array() /= 1 + residuals[i] * pulls.array();
   radii *= static_cast<double>(n) / static_cast<double>(n - 1);

@@ -27,10 +27,10 @@ Matrix observed_shares(const Source& x, const Completion& completion, const Indi
     weights.row(j) << 1, completion.variances[j], completion.ridges.size() > 0 ? leverage : 1;
     if (ignored.size() > 0 && ignored(j) != 0) weights.row(j).setZero();
   }
-  const Eigen::RowVectorXd totals = weights.colwise().sum().cwiseMax(1e-300);
+  const Row totals = sum_of_rows(weights).cwiseMax(1e-300);
   weights = take_rows(weights, present);
   Matrix out = -gaps_of(x)->times(Vector::Zero(x.cols()), weights);
-  out.rowwise() += weights.colwise().sum();
+  out.rowwise() += sum_of_rows(weights);
   return out * totals.cwiseInverse().asDiagonal();
 }
 

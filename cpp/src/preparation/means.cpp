@@ -77,7 +77,7 @@ Matrix Batches::offsets(Context& context, const Source& x, Adjustment filling,
     const Matrix seen = (-gaps.array()).rowwise() + counts;
     return (seen.array() > 0.5).select(out.cwiseQuotient(seen), 0);
   }
-  const Eigen::RowVectorXd shares = counts.inverse();
+  const Row shares = counts.inverse();
   Vector totals(out.rows());
   context.parallel_ranges(out.rows(), kFeaturesPerTask, [&](Index first, Index size) {
     for (Index j = first; j < first + size; ++j)

@@ -8,10 +8,14 @@
 namespace mcap::detail {
 namespace {
 
+void scale_columns(Matrix& matrix, const Vector& factors) {
+  for (Index i = 0; i < matrix.rows(); ++i) matrix.row(i).array() *= factors.transpose().array();
+}
+
 /// Makes each component's largest score positive, whatever sign the solver gave. Of scores that tie
 /// but for rounding, as the two of a centred pair do, the first counts.
 void fix_signs(Matrix& scores, Matrix& vectors) {
-  Eigen::RowVectorXd most = scores.row(0).cwiseAbs();
+  Row most = scores.row(0).cwiseAbs();
   for (Index i = 1; i < scores.rows(); ++i) most = most.cwiseMax(scores.row(i).cwiseAbs());
   Vector signs = Vector::Ones(scores.cols());
   for (Index i = scores.rows() - 1; i >= 0; --i) {
@@ -19,8 +23,8 @@ void fix_signs(Matrix& scores, Matrix& vectors) {
       if (std::abs(scores(i, l)) >= (1 - 1e-5) * most[l]) signs[l] = scores(i, l) < 0 ? -1 : 1;
     }
   }
-  scores *= signs.asDiagonal();
-  vectors *= signs.asDiagonal();
+  scale_columns(scores, signs);
+  scale_columns(vectors, signs);
 }
 
 double flops(const Operator& x, Index width) {
@@ -37,8 +41,8 @@ LinearMap wide_map(Context& context, const Operator& x, const Weighing& weighing
   weights << u, Vector::Constant(x.rows(), 1 / static_cast<double>(x.rows()));
   const Vector& centre = weighing.centre;
   LinearMap map{x.transposed_times(centre, weights), {}};
-  const Eigen::RowVectorXd along =
-      weighing.levels[s] * (sample_means.asDiagonal() * u).colwise().sum();
+  const Row along =
+      weighing.levels[s] * inner_products(context, sample_means, u);
   context.parallel_ranges(x.cols(), 32768, [&](Index first, Index size) {
     for (Index j = first; j < first + size; ++j) {
       map.table(j, q) += centre[j];
@@ -56,22 +60,23 @@ std::vector<Embedding> wide_components(Context& context, const Operator& x,
   const auto weighing =
       std::make_shared<const Weighing>(x, options.scalings, !forms_gram(x, Side::Samples));
   Spectra spectra = top_spectra(context, x, Side::Samples, weighing->centre, *weighing, options);
-  std::vector<Embedding> out;
-  for (Index s = 0; s < weighing->count(); ++s) {
-    const Eigenpairs& pairs = spectra.pairs[s];
-    if (pairs.values.size() == 0) continue;
+  std::vector<Embedding> out(weighing->count());
+  context.parallel_for(weighing->count(), [&](Index s, int) {
+    Eigenpairs& pairs = spectra.pairs[s];
+    if (pairs.values.size() == 0) return;
     const Vector scale = pairs.values.cwiseSqrt().cwiseInverse(),
                  means = spectra.sample_means.col(s);
-    Matrix scores = pairs.image * scale.asDiagonal();
-    Matrix u =
-        (pairs.vectors.rowwise() - pairs.vectors.colwise().mean().eval()) * scale.asDiagonal();
+    Matrix scores = std::move(pairs.image), u = std::move(pairs.vectors);
+    centre_rows(u);
+    scale_columns(scores, scale);
+    scale_columns(u, scale);
     fix_signs(scores, u);
-    out.push_back({std::move(scores), spectra.radii,
-                   [&context, &x, weighing, s, u = std::move(u), means](Index q) {
-                     return wide_map(context, x, *weighing, s, u.leftCols(q), means);
-                   },
-                   options.scalings[s], weighing->traces[s] - means.squaredNorm()});
-  }
+    out[s] = {std::move(scores), spectra.radii,
+              [&context, &x, weighing, s, u = std::move(u), means](Index q) {
+                return wide_map(context, x, *weighing, s, u.leftCols(q), means);
+              },
+              options.scalings[s], weighing->traces[s] - means.squaredNorm()};
+  });
   return out;
 }
 
@@ -108,14 +113,15 @@ std::vector<Embedding> tall_components(Context& context, const Operator& x,
     out[s].scaling = options.scalings[s];
     out[s].total = weighing.traces[s] - measured.col(firsts[s] + dims).squaredNorm();
   });
-  out.erase(std::remove_if(out.begin(), out.end(), [](const Embedding& e) { return !e.finish; }),
-            out.end());
   return out;
 }
 
 std::vector<Embedding> components(Context& context, const Operator& x, const PcaOptions& options) {
-  return x.cols() > x.rows() ? wide_components(context, x, options)
+  std::vector<Embedding> out = x.cols() > x.rows() ? wide_components(context, x, options)
                              : tall_components(context, x, options);
+  out.erase(std::remove_if(out.begin(), out.end(), [](const Embedding& e) { return !e.finish; }),
+            out.end());
+  return out;
 }
 
 }  // namespace

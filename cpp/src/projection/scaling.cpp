@@ -94,7 +94,7 @@ Vector Weighing::roots(Index s) const {
 
 void Weighing::centre_samples(Index s, Eigen::Ref<Matrix> columns) const {
   if (levels[s] == 0) return;
-  Eigen::RowVectorXd means = Eigen::RowVectorXd::Zero(columns.cols());
+  Row means = Row::Zero(columns.cols());
   for (Index j = 0; j < columns.rows(); ++j) {
     if (bands.weight(j, s) > 0) means += levels[s] * levels[s] * columns.row(j);
   }

@@ -173,30 +173,28 @@ class Solver {
       out.sample_means = measured.leftCols(scalings);
       out.radii = measured.col(scalings).cwiseSqrt();
     }
-    const auto times = [&](const Matrix& b) {
-      const Index width = b.cols() / scalings;
-      Matrix given = b;
+    const auto times = [&](Matrix& given) {
+      const Index width = given.cols() / scalings;
       context_.parallel_for(scalings, [&](Index s, int) {
         auto part = given.middleCols(s * width, width);
         if (samples()) {
-          part.rowwise() -= part.colwise().mean().eval();
+          centre_rows(part);
         } else {
           weighing_.centre_samples(s, part);
           part = roots[s].asDiagonal() * part;
         }
       });
       Matrix images = x_.gram_times(side_, centre_, bands(), precise, given);
-      const double size = images.cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
+      const double size = std::sqrt(kernels().dot(images.data(), images.data(), images.size()));
       if (!precise && !(size > 1e-20 && size < 1e30)) throw TooCoarse{};
-      require_finite_result(x_, images);
+      if (precise) require_finite_result(x_, images);
       context_.parallel_for(scalings, [&](Index s, int) {
         auto part = images.middleCols(s * width, width);
         if (samples()) {
           const Vector means = out.sample_means.col(s);
-          const Eigen::RowVectorXd along =
-              (means.asDiagonal() * given.middleCols(s * width, width)).colwise().sum();
+          const Row along = inner_products(context_, means, given.middleCols(s * width, width));
           for (Index i = 0; i < size_; ++i) part.row(i) -= means[i] * along;
-          part.rowwise() -= part.colwise().mean().eval();
+          centre_rows(part);
         } else {
           part = roots[s].asDiagonal() * part;
           weighing_.centre_samples(s, part);

@@ -46,7 +46,7 @@ Matrix contingency(const Labels& a, Index ka, const Labels& b, Index kb) {
 double adjusted_rand(const Matrix& counts) {
   const double n = counts.sum();
   return from_pairs(pairs(counts.array()), pairs(counts.rowwise().sum().array()),
-                    pairs(counts.colwise().sum().array()), n * (n - 1) / 2);
+                    pairs(sum_of_rows(counts).array()), n * (n - 1) / 2);
 }
 
 Labels match_labels(Matrix counts) {

@@ -25,7 +25,7 @@ double unexplained(const Matrix& shifts, const Vector& levels) {
   double left = shifts.squaredNorm();
   for (Index band = 0; band < bands; ++band) {
     const Indices own(order.begin() + band * p / bands, order.begin() + (band + 1) * p / bands);
-    left -= take_rows(shifts, own).colwise().sum().squaredNorm() / static_cast<double>(own.size());
+    left -= sum_of_rows(take_rows(shifts, own)).squaredNorm() / static_cast<double>(own.size());
   }
   return left;
 }
@@ -70,7 +70,7 @@ bool differ_in_little_else(const Clustering& fit, const LinearMap& map) {
   const double allowed = kLittleElse * noise * static_cast<double>((k - 1) * shifts.rows()) /
                          static_cast<double>(weighed.size());
   if (shifts.squaredNorm() <= allowed) return true;
-  levels.rowwise() -= levels.colwise().mean().eval();
+  centre_rows(levels);
   for (Index j = 0; j < k; ++j) {
     // Profiles that mirror each other predict each other too.
     const double cosine = levels.col(j).normalized().dot(levels.col(0).normalized());

@@ -11,8 +11,6 @@
 namespace mcap::detail {
 namespace {
 
-using Row = Eigen::RowVectorXd;
-
 /// Two clusters' rows, those of the first on top.
 struct Pair {
   Matrix rows;
@@ -20,7 +18,7 @@ struct Pair {
 
   Index size(Index side) const { return side == 0 ? first : rows.rows() - first; }
   Index side_of(Index i) const { return i < first ? 0 : 1; }
-  Row mean(Index side) const { return rows.middleRows(side * first, size(side)).colwise().mean(); }
+  Row mean(Index side) const { return mean_of_rows(rows.middleRows(side * first, size(side))); }
 };
 
 Vector radii_about(const Matrix& rows, const Row& centre) {
@@ -31,7 +29,7 @@ Vector radii_about(const Matrix& rows, const Row& centre) {
 std::pair<Indices, Index> halve(const Matrix& all, const Indices& some) {
   constexpr int kRounds = 12;  // An axis that has not emerged by then is hardly the longest.
   Matrix rows = take_rows(all, some);
-  rows.rowwise() -= rows.colwise().mean().eval();
+  centre_rows(rows);
   Index farthest = 0;
   rows.rowwise().squaredNorm().maxCoeff(&farthest);
   Row axis = rows.row(farthest);
@@ -208,7 +206,7 @@ double valley_depth(const Vector& places, Index first) {
 
 /// One row has no density, so all that can be said is how far it lies outside the other cluster.
 double clearance(const Matrix& a, const Matrix& b) {
-  const Row from = a.colwise().mean(), to = b.colwise().mean();
+  const Row from = mean_of_rows(a), to = mean_of_rows(b);
   const double reach = radii_about(a, from).maxCoeff() + radii_about(b, to).maxCoeff();
   return std::max(0.0, 1 - (reach + 1e-150) / ((to - from).norm() + 1e-150));
 }

@@ -50,7 +50,7 @@ bool adds_nothing(const Option& option, const Option& level) {
   const Labels clouds = by_cloud(own.labels, own.separation);
   if (same_level(clouds, own.k, by_cloud(taken.labels, taken.separation), taken.k)) return true;
   const Matrix counts = contingency(clouds, own.k, taken.labels, taken.k);
-  const double parted = 1 - counts.squaredNorm() / counts.colwise().sum().squaredNorm();
+  const double parted = 1 - counts.squaredNorm() / sum_of_rows(counts).squaredNorm();
   return option.glance.gain <= level.glance.gain && parted < kNewlyParted;
 }
 

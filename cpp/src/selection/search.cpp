@@ -44,7 +44,8 @@ struct Search::Task {
   Cell* cell;
   Index b;
   Run<float> run = Run<float>();
-  Labels labels = {}, held_out_labels = {};
+  Labels labels = {};     ///< Of its own rows,
+  Labels partition = {};  ///< and of all.
   Vector gains = {};
 
   const Points<float>& points() const { return cell->view->train[b]; }
@@ -111,12 +112,16 @@ void Search::adopt(const Search& earlier) {
   }
 }
 
+bool Search::shares_starts(const Cell& cell) const {
+  return recipe.share_starts && cell.covariance == Covariance::Own && cell.k > 1;
+}
+
 /// Starts each fit from its neighbours in q. They saw the same rows, so stability stays honest.
 void Search::share_starts(std::vector<Task>& tasks) const {
   std::map<std::tuple<const View*, int, Index>, std::vector<const Task*>> families;
   std::vector<Task*> sharing;
   for (Task& task : tasks) {
-    if (task.cell->covariance != Covariance::Own || task.cell->k == 1) continue;
+    if (!shares_starts(*task.cell)) continue;
     families[{task.cell->view, task.cell->k, task.b}].push_back(&task);
     sharing.push_back(&task);
   }
@@ -138,9 +143,24 @@ void Search::share_starts(std::vector<Task>& tasks) const {
         better[i] = std::move(run);
     }
   });
-  for (Index i = 0; i < length(sharing); ++i) {
+  context.parallel_for(length(sharing), [&](Index i, int) {
     if (better[i].alive()) sharing[i]->keep(std::move(better[i]));
-  }
+    score(*sharing[i]);
+  });
+}
+
+void Search::score(Task& task) const {
+  if (!task.run.alive()) return;
+  const Timer timer(context.profile(), "scoring");
+  const Ground::Baseline& single = ground->baseline(task.baseline());
+  HeldOut fit = held_out_fit(context, task.cell->view->held_out[task.b], task.run.mixture);
+  if (!single.empty()) task.gains = fit.log_density - single.at(task.cell->covariance);
+  const Split& split = ground->splits[task.b];
+  task.partition.assign(plan.search_rows, -1);
+  for (Index r = 0; r < length(split.train); ++r) task.partition[split.train[r]] = task.labels[r];
+  for (Index r = 0; recipe.contest.rotate && r < length(split.held_out); ++r)
+    task.partition[split.held_out[r]] = fit.labels[r];
+  task.run.memberships = {};
 }
 
 void Search::extend(const Cells& chosen, int count) {
@@ -166,30 +186,17 @@ void Search::extend(const Cells& chosen, int count) {
     if (own.k == 1) own.recipe = single_component();
     const Draws* common = own.has_common_starts() ? &ground->starts(tasks[i].starts()) : nullptr;
     tasks[i].keep(own.solve(tasks[i].points(), tasks[i].b, common));
+    if (!shares_starts(*tasks[i].cell)) score(tasks[i]);
     context.advance();
   });
-  if (recipe.share_starts) share_starts(tasks);
+  share_starts(tasks);
 
-  context.parallel_for(length(tasks), [&](Index i, int) {
-    const Timer timer(context.profile(), "scoring");
-    Task& task = tasks[i];
-    const Ground::Baseline& single = ground->baseline(task.baseline());
-    if (!task.run.alive()) return;
-    HeldOut fit = held_out_fit(context, task.cell->view->held_out[task.b], task.run.mixture);
-    task.held_out_labels = std::move(fit.labels);
-    if (!single.empty()) task.gains = fit.log_density - single.at(task.cell->covariance);
-  });
   for (Task& task : tasks) {
     Cell& cell = *task.cell;
     ++cell.n_subsamples;
     if (!task.run.alive()) continue;
-    const Split& split = ground->splits[task.b];
-    Labels& labels = cell.partitions.emplace_back(plan.search_rows, -1);
-    for (Index r = 0; r < length(split.train); ++r) labels[split.train[r]] = task.labels[r];
-    for (Index r = 0; recipe.contest.rotate && r < length(split.held_out); ++r) {
-      labels[split.held_out[r]] = task.held_out_labels[r];
-    }
-    if (task.gains.size() > 0) cell.gains.add(split.held_out, task.gains);
+    cell.partitions.push_back(std::move(task.partition));
+    if (task.gains.size() > 0) cell.gains.add(ground->splits[task.b].held_out, task.gains);
     cell.fits.push_back(std::move(task.run.mixture));
   }
   context.parallel_for(length(chosen),

@@ -76,7 +76,9 @@ class Search {
  private:
   struct Task;
 
+  bool shares_starts(const Cell& cell) const;
   void share_starts(std::vector<Task>& tasks) const;
+  void score(Task& task) const;
 };
 
 }  // namespace mcap::detail

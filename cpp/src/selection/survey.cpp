@@ -72,6 +72,8 @@ void Survey::look_at(const std::vector<int>& ks) {
     entered.insert(entered.end(), cells.begin(), cells.end());
   }
   search_.context.begin_stage("survey", length(entered) * heat_length(search_));
+  // Own covariances keep their memberships to start their neighbours, which many k make large.
+  if (search_.recipe.frugal && length(ks) <= kEveryKUpTo) run_heat(search_, entered);
   for (const int k : ks) run_heat(search_, glances_[k].cells);
   for (Cell* cell : alive(entered)) voters_.push_back(cell);
   votes_.resize(length(voters_));

@@ -1,0 +1,107 @@
+#include "support/arrays.hpp"
+
+#include <numeric>
+#include <utility>
+
+namespace mcap::detail {
+namespace {
+
+/// Moves the values that pass to the front, and counts them. It has no branch to mispredict, which
+/// is where std::nth_element spends most of its time.
+template <class Test>
+Index to_front(double* values, Index count, const Test& passes) {
+  Index front = 0;
+  for (Index i = 0; i < count; ++i) {
+    const double value = values[i];
+    values[i] = values[front];
+    values[front] = value;
+    front += passes(value) ? 1 : 0;
+  }
+  return front;
+}
+
+}  // namespace
+
+Indices first_indices(Index count, Index from) {
+  Indices indices(count);
+  std::iota(indices.begin(), indices.end(), from);
+  return indices;
+}
+
+Matrix take_rows(const MatrixRef& matrix, const Indices& rows) {
+  const Index width = matrix.cols();
+  Matrix out(length(rows), width);
+  for (Index i = 0; i < out.rows(); ++i) {
+    const double* from = matrix.data() + rows[i] * matrix.outerStride();
+    for (Index l = 0; l < width; ++l) out(i, l) = from[l];
+  }
+  return out;
+}
+
+Row sum_of_rows(const MatrixRef& rows) {
+  Row sums = Row::Zero(rows.cols());
+  for (Index i = 0; i < rows.rows(); ++i) sums += rows.row(i);
+  return sums;
+}
+
+Row mean_of_rows(const MatrixRef& rows) {
+  return sum_of_rows(rows) / static_cast<double>(rows.rows());
+}
+
+void centre_rows(Eigen::Ref<Matrix> rows) {
+  const Row mean = mean_of_rows(rows);
+  for (Index i = 0; i < rows.rows(); ++i) rows.row(i) -= mean;
+}
+
+Indices ascending(const Vector& values) {
+  Indices order = first_indices(values.size());
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index i, Index j) { return values[i] < values[j]; });
+  return order;
+}
+
+double order_statistic(Vector values, Index rank) {
+  double* first = values.data();
+  Index count = values.size();
+  // Splits that keep coming out lopsided are left to the library, which is never quadratic.
+  for (int round = 0; count > 1 && round < 64; ++round) {
+    const double a = first[count / 4], b = first[count / 2], c = first[count - 1 - count / 4];
+    const double pivot = std::max(std::min(a, b), std::min(std::max(a, b), c));
+    Index below = to_front(first, count, [pivot](double x) { return x < pivot; });
+    if (rank < below) {
+      count = below;
+      continue;
+    }
+    if (below == 0) {
+      below = to_front(first, count, [pivot](double x) { return !(x > pivot); });
+      if (rank < below) return pivot;
+    }
+    first += below;
+    count -= below;
+    rank -= below;
+  }
+  std::nth_element(first, first + rank, first + count);
+  return first[rank];
+}
+
+double median(Vector values) {
+  const Index middle = values.size() / 2;
+  return order_statistic(std::move(values), middle);
+}
+
+std::vector<double> flatten(const Matrix& matrix) {
+  return {matrix.data(), matrix.data() + matrix.size()};
+}
+
+Compressed take_rows(const Compressed& matrix, const Indices& lines) {
+  Compressed out;
+  out.width = matrix.width;
+  for (Index i = 0; matrix.width > 0 && i < length(lines); ++i) {
+    for (Index e = matrix.starts[lines[i]]; e < matrix.starts[lines[i] + 1]; ++e)
+      out.add(matrix.indices[e], matrix.values[e]);
+    out.end_line();
+  }
+  return out;
+}
+
+}  // namespace mcap::detail
