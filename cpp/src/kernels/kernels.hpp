@@ -124,6 +124,11 @@ struct TypedKernels {
   double (*scatter)(Coordinates<T> points, const T* weights, const T* responsibilities, T* scratch,
                     double* mean, double* scatter, Index ld);
 
+  /// For k rows of weights, whose totals go to `masses`. The rows of `out` get the upper triangle of
+  /// the scatter of all samples about their mean; then the k weighted sums; then that mean.
+  void (*shared_scatter)(Coordinates<T> points, const T* weights, Index k, T* scratch,
+                         double* masses, double* out, Index ld);
+
   double (*total)(const T* values, Index count);
 };
 

@@ -21,7 +21,7 @@ constexpr TypedKernels<T> kTyped = {kPanel<T>,         pack_panel<float, T>, pac
                                     nonzeros<T>,       pack<T, T>,           pack<T, double>,
                                     row_products<T>,   cholesky<T>,          distances<T>,
                                     whiten_means<T>,   shared_distances<T>,  leave_out<T>,
-                                    posterior<T>,      scatter<T>,           total<T>};
+                                    posterior<T>,      scatter<T>, shared_scatter<T>, total<T>};
 
 template <class T>
 constexpr RowKernels<T> kRowKernels = {gather_rows<T>, pulling<T>, replace_row<T>, mirror_rows<T>};

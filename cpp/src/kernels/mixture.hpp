@@ -168,4 +168,34 @@ double scatter(Coordinates<T> points, const T* weights, const T* responsibilitie
   return weight;
 }
 
+template <class T>
+void shared_scatter(Coordinates<T> points, const T* weights, Index k, T* scratch, double* masses,
+                    double* out, Index ld) {
+  const Index dims = points.dims;
+  double *sums = out + dims * ld, *mean = sums + k * ld, mass = 0;
+  for (Index i = 0; i < (dims + k + 1) * ld; ++i) out[i] = 0;
+  const Index depth = padded(points.count, kLongPad);
+  row_products(weights, k, points.data, dims, points.stride, depth, false, sums, ld);
+  for (Index j = 0; j < k; ++j) {
+    mass += masses[j] = total(weights + j * points.stride, depth);
+    for (Index l = 0; l < ld; ++l) mean[l] += sums[j * ld + l] = l < dims ? sums[j * ld + l] : 0;
+  }
+  for (Index l = 0; l < dims; ++l) mean[l] = mass > 0 ? mean[l] / mass : 0;
+
+  T* deviations = scratch + kScatterRun;
+  for (Index first = 0; first < depth; first += kScatterRun) {
+    const Index size = least(kScatterRun, depth - first);
+    T all[kScatterRun];
+    for (Index s = 0; s < size; s += kLanes<T>) {
+      Vec<T> own = {};
+      for (Index j = 0; j < k; ++j) own += load(weights + j * points.stride + first + s);
+      store(all + s, own);
+    }
+    Index next = 0;
+    deviations_of_all<T>({points.data + first, size, dims, points.stride}, all, mean, next, scratch,
+                         deviations);
+    row_products(deviations, dims, deviations, dims, kScatterRun, size, true, out, ld);
+  }
+}
+
 }  // namespace mcap::detail::MCAP_LEVEL

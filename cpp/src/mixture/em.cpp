@@ -109,22 +109,16 @@ bool Em<T>::maximise_shared(Run<T>& run) {
   const MatrixOf<T>& weights = run.memberships.weights;
   Mixture& mixture = run.mixture;
   const Index k = mixture.k(), dims = points_.dims, ld = mixture.means.cols();
-  // Rows [0, dims] of a part are its scatter and mean, and the rest the clusters' sums.
+  // A part's rows are its scatter about its own mean, the clusters' sums, and that mean.
   constexpr Index kRun = 8192;
-  const Index parts = ceil_div(points_.count, kRun), height = dims + 1 + k;
-  pooled_.setZero(parts * height, ld);
-  summed_.resize(1, points_.stride);
-  Vector masses(parts);
+  const Index parts = ceil_div(points_.count, kRun), height = dims + k + 1;
+  pooled_.resize(parts * height, ld);
+  masses_.resize(parts, k);
   const auto add_part = [&](Index part, T* scratch) {
-    const Index first = part * kRun, count = std::min(kRun, points_.count - first),
-                depth = round_up(count, kLongPad);
-    auto all = summed_.row(0).segment(first, depth) = weights.row(0).segment(first, depth);
-    for (Index j = 1; j < k; ++j) all += weights.row(j).segment(first, depth);
-    double* out = pooled_.row(part * height).data();
-    masses[part] = kernel.scatter({points_.data + first, count, dims, points_.stride}, all.data(),
-                                  all.data(), scratch, out + dims * ld, out, ld);
-    kernel.row_products(&weights(0, first), k, points_.data + first, dims, points_.stride, depth,
-                        false, out + (dims + 1) * ld, ld);
+    const Index first = part * kRun;
+    kernel.shared_scatter(
+        {points_.data + first, std::min(kRun, points_.count - first), dims, points_.stride},
+        &weights(0, first), k, scratch, &masses_(part, 0), &pooled_(part * height, 0), ld);
   };
   if (parts == 1) {
     add_part(0, scratch_.data());
@@ -132,31 +126,28 @@ bool Em<T>::maximise_shared(Run<T>& run) {
     context_.parallel_for(
         parts, [&](Index part, int) { add_part(part, VectorOf<T>(scratch_.cols()).data()); });
   }
-
-  for (Index j = 0; j < k; ++j)
-    totals_[j] = kernel.total(weights.row(j).data(), round_up(points_.count, kLongPad));
+  totals_ = sum_of_rows(masses_);
   if (!(totals_.minCoeff() > 0)) return false;
-  Matrix within = Matrix::Zero(dims, ld);
-  Row centre = Row::Zero(ld);
-  mixture.means.setZero();
-  for (Index part = 0; part < parts; ++part) {
-    within += pooled_.middleRows(part * height, dims);
-    centre += masses[part] / masses.sum() * pooled_.row(part * height + dims);
-    mixture.means.leftCols(dims) +=
-        totals_.cwiseInverse().asDiagonal() * pooled_.block(part * height + dims + 1, 0, k, dims);
-  }
+  const double total = totals_.sum();
+  for (Index part = 1; part < parts; ++part)
+    kernels().axpy(1, &pooled_(part * height, 0), pooled_.data(), (dims + k) * ld);
+  const Row centre = sum_of_rows(pooled_.middleRows(dims, k)) / total;
+
   // Plus the scatter of the parts' means, less that of the clusters'.
-  Matrix gaps(parts + k, ld), weighted(parts + k, ld);
-  for (Index i = 0; i < gaps.rows(); ++i) {
-    gaps.row(i) = (i < k ? mixture.means.row(i) : pooled_.row((i - k) * height + dims)) - centre;
-    weighted.row(i) = (i < k ? -totals_[i] : masses[i - k]) * gaps.row(i);
+  gaps_.resize(2 * (k + parts), ld);
+  for (Index i = 0; i < k + parts; ++i) {
+    if (i < k) mixture.means.row(i) = pooled_.row(dims + i) * (1 / totals_[i]);
+    const double* mean = i < k ? &mixture.means(i, 0) : &pooled_((i - k + 1) * height - 1, 0);
+    const double mass = i < k ? -totals_[i] : masses_.row(i - k).sum();
+    for (Index l = 0; l < ld; ++l) gaps_(k + parts + i, l) = mass * (gaps_(i, l) = mean[l] - centre[l]);
   }
-  kernels().accumulate({gaps.data(), dims, gaps.rows(), 1, ld}, weighted.data(), ld, within.data());
-  within /= totals_.sum();
-  within.diagonal() = within.diagonal().cwiseMax(0);
-  if (rules_.roundness > 0) make_rounder(within.leftCols(dims), scale_, rules_.roundness);
-  within.diagonal().array() += rules_.ridge;
-  mixture.scales.topRows(dims) = within;
+  kernels().accumulate({gaps_.data(), dims, k + parts, 1, ld}, &gaps_(k + parts, 0), ld,
+                       pooled_.data());
+  mixture.scales = pooled_.topRows(dims) * (1 / total);
+  auto scale = mixture.scale(0);
+  scale.diagonal() = scale.diagonal().cwiseMax(0);
+  if (rules_.roundness > 0) make_rounder(scale, scale_, rules_.roundness);
+  scale.diagonal().array() += rules_.ridge;
   mixture.weights /= mixture.weights.sum();
   return true;
 }

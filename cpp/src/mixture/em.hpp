@@ -70,7 +70,7 @@ class Em {
   MatrixOf<T> scratch_;
   Matrix pooled_;
   Vector scale_;
-  MatrixOf<T> summed_;  ///< Each sample's weight in all components together.
+  Matrix masses_, gaps_;
   Vector totals_;       ///< Each component's summed weights.
   Vector retained_;     ///< The share of each component's own scatter in its scale matrix.
 };

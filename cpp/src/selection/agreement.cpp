@@ -16,11 +16,6 @@ double from_pairs(double both, double first, double second, double all) {
   return (both - expected) / ((first + second) / 2 - expected);
 }
 
-template <class Array>
-double pairs(const Array& counts) {
-  return (counts * (counts - 1)).sum() / 2;
-}
-
 template <class T>
 double equal_pairs(std::vector<T> values) {
   std::sort(values.begin(), values.end());
@@ -35,18 +30,38 @@ double equal_pairs(std::vector<T> values) {
 }  // namespace
 
 Matrix contingency(const Labels& a, Index ka, const Labels& b, Index kb) {
-  // Left-out samples fall in a spare row and column, which avoids an unpredictable branch.
-  MatrixOf<std::int32_t> counts = MatrixOf<std::int32_t>::Zero(ka + 1, kb + 1);
-  std::int32_t* const origin = &counts(1, 1);
+  // Left-out samples fall in a spare row and column, which avoids an unpredictable branch. Rows are
+  // often sorted by class, so three stretches go at once: each would wait on its own last count.
+  const Index n = length(a), width = kb + 1;
+  Labels counts((ka + 1) * width, 0);
+  std::int32_t* const origin = &counts[width + 1];
   const std::int32_t *row = a.data(), *col = b.data();
-  for (Index i = 0, n = length(a), width = kb + 1; i < n; ++i) ++origin[row[i] * width + col[i]];
-  return counts.bottomRightCorner(ka, kb).cast<double>();
+  const Index third = n / 3;
+  for (Index i = 0; i < third; ++i) {
+    for (const Index at : {i, third + i, 2 * third + i}) ++origin[row[at] * width + col[at]];
+  }
+  for (Index i = 3 * third; i < n; ++i) ++origin[row[i] * width + col[i]];
+  Matrix out(ka, kb);
+  for (Index i = 0; i < ka; ++i) std::copy_n(origin + i * width, kb, &out(i, 0));
+  return out;
 }
 
 double adjusted_rand(const Matrix& counts) {
-  const double n = counts.sum();
-  return from_pairs(pairs(counts.array()), pairs(counts.rowwise().sum().array()),
-                    pairs(sum_of_rows(counts).array()), n * (n - 1) / 2);
+  const auto pairs = [](double count) { return count * (count - 1) / 2; };
+  std::vector<double> of_columns(counts.cols(), 0);
+  double both = 0, first = 0, second = 0, n = 0;
+  for (Index i = 0; i < counts.rows(); ++i) {
+    double of_row = 0;
+    for (Index j = 0; j < counts.cols(); ++j) {
+      both += pairs(counts(i, j));
+      of_row += counts(i, j);
+      of_columns[j] += counts(i, j);
+    }
+    first += pairs(of_row);
+    n += of_row;
+  }
+  for (const double count : of_columns) second += pairs(count);
+  return from_pairs(both, first, second, pairs(n));
 }
 
 Labels match_labels(Matrix counts) {

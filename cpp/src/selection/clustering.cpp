@@ -19,8 +19,13 @@ Clustering::Clustering(Context& context, const FitOptions& options, const Plan& 
 void Clustering::run_race(Context& context, const FitOptions& options, const Plan& plan,
                           const Recipe& recipe, const Search* earlier) {
   search_ = std::make_unique<Search>(context, options, plan, k, recipe, *embeddings_, earlier);
-  cells = search_->enter(
-      k, [&](Covariance covariance, Index rank) { return plan.grid(covariance, k, rank); });
+  cells = search_->enter(k, [&](Covariance covariance, Index rank) {
+    std::vector<int> grid = plan.grid(covariance, k, rank);
+    // On many rows a shared covariance changes little with q, so its two ends will do.
+    if (recipe.frugal && covariance != Covariance::Own && plan.qs.empty() && grid.size() > 2)
+      return std::vector{grid.front(), grid.back()};
+    return grid;
+  });
   if (earlier != nullptr) search_->adopt(*earlier);
   ranking = race(*search_, cells);
 }

@@ -80,6 +80,8 @@ constexpr double kRivalSay = 0.2, kRivalLikeness = 0.8;
 constexpr Index kManyRows = 500;
 /// Of k-means, for starts that several models share.
 constexpr int kCommonRounds = 5;
+/// On a step's gain in mean log density, for a shared covariance and for the baselines.
+constexpr double kFrugalTolerance = 0.02;
 /// Starts with this adjusted Rand index end alike, so only one is run.
 constexpr double kSameStart = 0.95;
 /// Own covariances are spared where a shared one has this merit. Under it, one of the clusters may
@@ -87,6 +89,8 @@ constexpr double kSameStart = 0.95;
 constexpr double kSparingMerit = 0.8;
 /// Past kEveryKUpTo clusters their starts no longer find such a pair, so this much is enough.
 constexpr double kSparingMeritOfMany = 0.5;
+/// Where the heat has all but settled a race, only this many finalists are fitted to all rows.
+constexpr Index kSettledFinalists = 4;
 
 // --- The gap between two clusters (gap, separation) ---
 

@@ -66,8 +66,9 @@ void Ground::prepare(const std::vector<Key>& baselines, const std::vector<Key>& 
 
 Ground::Baseline Ground::fit_baseline(const Key& key) const {
   const auto [view, q, b] = key;
-  const Run<float> run =
-      Problem{context_, options_, single_component(), *view, 1, q}.solve(view->train[b], b);
+  Problem problem{context_, options_, single_component(), *view, 1, q};
+  if (recipe_.frugal) problem.recipe.search_tolerance = kFrugalTolerance;
+  const Run<float> run = problem.solve(view->train[b], b);
   const Timer timer(context_.profile(), "scoring");
   Baseline out;
   if (!run.alive()) return out;

@@ -51,13 +51,19 @@ bool disputed(const Cells& finalists, const Recipe& recipe) {
   });
 }
 
+/// Whether a frugal heat has all but settled the matter: it spared models, or its leader convinces.
+bool heat_settles(const Search& search, const Cells& cells, const Cells& finalists) {
+  const auto spared = [](const Cell* cell) { return cell->n_subsamples == 0; };
+  return search.recipe.frugal && !finalists.empty() &&
+         (merit(*finalists[0], search.recipe) >= kSparingMerit ||
+          std::any_of(cells.begin(), cells.end(), spared));
+}
+
 /// Gives the contenders as many subsamples as it takes to tell them apart, and then all rows.
 void run_final(Search& search, const Cells& cells) {
   Cells finalists = contenders(search, cells);
-  // Where models were spared, the heat has all but settled the matter.
-  if (std::any_of(cells.begin(), cells.end(),
-                  [](const Cell* cell) { return cell->n_subsamples == 0; })) {
-    finalists.resize(std::min(length(finalists), kFewestFinalists));
+  if (heat_settles(search, cells, finalists)) {
+    finalists.resize(std::min(length(finalists), kSettledFinalists));
     fit_whole(search, finalists);
     return;
   }

@@ -70,9 +70,9 @@ Recipe Recipe::with(Covariance covariance) const {
   recipe.whole_leaders = 3;
   recipe.share_starts = false;
   if (!frugal) return recipe;
-  recipe.trial_iterations = 3;
-  recipe.search_tolerance = 5e-3;
-  recipe.whole_leaders = 2;
+  recipe.trial_iterations = 2;
+  recipe.search_tolerance = kFrugalTolerance;
+  recipe.whole_leaders = 1;
   return recipe;
 }
 
