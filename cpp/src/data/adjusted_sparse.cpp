@@ -45,6 +45,7 @@ class AdjustedSparse final : public Source {
         zero_(Vector::Zero(cols())) {}
 
   Index entries() const override { return stored_.entries(); }
+  Index widest_pass() const override { return stored_.widest_pass(); }
 
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
     return side_times(Side::Samples, centre, w, true);

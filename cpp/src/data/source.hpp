@@ -2,6 +2,7 @@
 // disk or on a cluster is a Source that applies these same operations to each of its blocks.
 #pragma once
 
+#include <limits>
 #include <memory>
 
 #include "data/adjustment.hpp"
@@ -28,6 +29,8 @@ class Operator {
 
   /// How many values a product reads.
   virtual Index entries() const { return rows_ * cols_; }
+  /// The most columns that a product takes in one pass over X.
+  virtual Index widest_pass() const { return std::numeric_limits<Index>::max(); }
   /// Whether gram() is to be had cheaply. If not, PCA works from gram_times().
   virtual bool has_gram(Side /*side*/) const { return false; }
   /// Whether X's values are floats, so that products in single precision lose little.

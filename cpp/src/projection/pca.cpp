@@ -2,6 +2,7 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/products.hpp"
 #include "projection/projection.hpp"
 #include "projection/spectrum.hpp"
 
@@ -80,38 +81,62 @@ std::vector<Embedding> wide_components(Context& context, const Operator& x,
   return out;
 }
 
+/// C times each of `factors`, and then the rows' squared lengths. Every pass is as wide as X likes,
+/// so that a sparse X never holds all the products twice.
+std::vector<Matrix> measure_each(Context& context, const Operator& x, const Vector& centre,
+                                 const std::vector<Matrix>& factors, bool precise) {
+  std::vector<Matrix> out;
+  std::vector<std::pair<Index, Index>> columns;  // A factor, and a column of it.
+  for (Index f = 0; f < length(factors); ++f) {
+    out.push_back(allocate(x.rows(), factors[f].cols()));
+    for (Index l = 0; l < factors[f].cols(); ++l) columns.emplace_back(f, l);
+  }
+  const Timer timer(context.profile(), "loadings", flops(x, length(columns)));
+  for (Index first = 0; first < length(columns);) {
+    const Index width = std::min(x.widest_pass(), length(columns) - first);
+    const auto* own = &columns[first];
+    Matrix some(x.cols(), width);
+    for (Index j = 0; j < x.cols(); ++j) {
+      for (Index l = 0; l < width; ++l) some(j, l) = factors[own[l].first](j, own[l].second);
+    }
+    first += width;
+    const Matrix part = first < length(columns) ? x.side_times(Side::Samples, centre, some, precise)
+                                                : x.measure(centre, some, precise);
+    context.parallel_ranges(x.rows(), 4096, [&](Index top, Index height) {
+      for (Index i = top; i < top + height; ++i) {
+        for (Index l = 0; l < width; ++l) out[own[l].first](i, own[l].second) = part(i, l);
+      }
+    });
+    if (part.cols() > width) out.emplace_back(part.rightCols(1));
+  }
+  return out;
+}
+
 std::vector<Embedding> tall_components(Context& context, const Operator& x,
                                        const PcaOptions& options) {
   const Weighing weighing(x, options.scalings, true);
-  const Spectra spectra =
-      top_spectra(context, x, Side::Features, weighing.centre, weighing, options);
-  // One pass finds every scaling's scores, each followed by the samples' means.
-  Indices firsts{0};
-  for (const Eigenpairs& pairs : spectra.pairs)
-    firsts.push_back(firsts.back() + pairs.values.size() + 1);
-  Matrix all(x.cols(), firsts.back());
-  for (Index s = 0; s < weighing.count(); ++s) {
+  const Index count = weighing.count();
+  Spectra spectra = top_spectra(context, x, Side::Features, weighing.centre, weighing, options);
+  // Each scaling's loadings, and last what gives the samples' means under each.
+  std::vector<Matrix> factors(count + 1, Matrix(x.cols(), count));
+  for (Index s = 0; s < count; ++s) {
     const Vector roots = weighing.roots(s);
-    all.middleCols(firsts[s], firsts[s + 1] - firsts[s] - 1) =
-        roots.asDiagonal() * spectra.pairs[s].vectors;
-    all.col(firsts[s + 1] - 1) = weighing.levels[s] * roots;
+    factors[s] = roots.asDiagonal() * std::exchange(spectra.pairs[s], {}).vectors;
+    factors[count].col(s) = weighing.levels[s] * roots;
   }
   context.begin_stage("scores");
-  const Timer timer(context.profile(), "loadings", flops(x, all.cols()));
-  const Matrix measured = x.measure(weighing.centre, all, spectra.precise);
-  std::vector<Embedding> out(weighing.count());
-  context.parallel_for(weighing.count(), [&](Index s, int) {
-    const Index dims = spectra.pairs[s].values.size();
-    if (dims == 0) return;
-    Matrix scores = measured.middleCols(firsts[s], dims),
-           loadings = all.middleCols(firsts[s], dims);
-    fix_signs(scores, loadings);
-    LinearMap map{Matrix(x.cols(), dims + 1), {}};
+  std::vector<Matrix> measured = measure_each(context, x, weighing.centre, factors, spectra.precise);
+  std::vector<Embedding> out(count);
+  context.parallel_for(count, [&](Index s, int) {
+    Matrix loadings = std::move(factors[s]);
+    if (loadings.cols() == 0) return;
+    fix_signs(measured[s], loadings);
+    LinearMap map{Matrix(x.cols(), loadings.cols() + 1), {}};
     map.table << loadings, weighing.centre;
     weighing.describe(s, map);
-    out[s] = embedding_of(std::move(scores), measured.rightCols(1).cwiseSqrt(), std::move(map));
+    out[s] = embedding_of(std::move(measured[s]), measured.back().cwiseSqrt(), std::move(map));
     out[s].scaling = options.scalings[s];
-    out[s].total = weighing.traces[s] - measured.col(firsts[s] + dims).squaredNorm();
+    out[s].total = weighing.traces[s] - measured[count].col(s).squaredNorm();
   });
   return out;
 }
