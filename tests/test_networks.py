@@ -357,6 +357,18 @@ def test_the_chosen_penalty_predicts_new_samples_well(estimator):
     assert error(net.penalty) < 1.03 * best
 
 
+def test_on_many_samples_the_held_out_errors_are_those_of_scikit_learns_estimates():
+    X = chain(20_000, 37)
+    X[:, 20:] += 0.4 * np.random.default_rng(1).normal(size=(len(X), 1))  # These enter first.
+    X[:, :3] = np.random.default_rng(2).normal(size=(len(X), 3))  # And these last.
+    S, net = np.corrcoef(X.T), one(X)
+    assert len(net.cv_errors) > 15
+    for penalty, error in zip(net.cv_penalties, net.cv_errors, strict=True):
+        P = graphical_lasso(S, penalty, tol=1e-8, enet_tol=1e-12, max_iter=500)[1]
+        B = P / P.diagonal()
+        assert error == pytest.approx(np.trace(B.T @ S @ B) / len(S), rel=0.01)
+
+
 @estimators
 def test_a_long_call_shows_progress_within_a_cluster(estimator):
     events = []

@@ -43,6 +43,23 @@ def test_large_solver_finds_the_signal_whatever_the_storage(shape):
     assert_allclose(np.linalg.norm(scores, axis=0), exact, rtol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
+@pytest.mark.parametrize("store", [sparse.csr_array, sparse.csc_array])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("shape", "k"), [((530, 2100), 4), ((1300, 270), 4), ((530, 600), 20)])
+def test_a_fit_to_many_sparse_lines_has_the_leading_scores_of_the_svd(shape, k, dtype, store):
+    rng = np.random.default_rng(0)
+    rates = rng.gamma(0.3, 1, (4, shape[1]))[rng.choice(4, shape[0], p=[0.4, 0.3, 0.2, 0.1])]
+    X = rng.poisson(rates).astype(dtype)
+    X[256:512, : shape[1] // 2] = X[:, -3:] = X[-2:] = 0
+    plain = mcap.fit(store(X), k, scaling="none")
+    assert_allclose(plain.embedding[:, :3], svd_scores(X, 3), atol=1e-3)
+    assert_allclose(plain.transform(X), plain.embedding, atol=1e-2)
+    found = mcap.fit(store(X), k)
+    expected = mcap.fit(X, k, scaling=found.scaling)
+    assert_allclose(found.embedding[:, :3], expected.embedding[:, :3], atol=1e-3)
+
+
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 def test_repeated_eigenvalues_give_orthogonal_components(store):
     scores = pca(store(np.eye(50, 80)), 20)

@@ -1,7 +1,7 @@
 """Blocks read one at a time from a file. A pass reads it once, in its own order."""
 
-from collections.abc import Generator, Iterator
-from contextlib import closing
+import threading
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class DiskBlocks(Blocks):
         small = isinstance(self.store, DenseStore) and n * p * self.store.entry_bytes <= BLOCK_BYTES
         self.grid = (cut(n, n), cut(p, p)) if small else (rows, columns)
         self._only_block: Any = None
+        self._reading = threading.Lock()  # A store need not be safe to read from two threads.
 
     def gram_grid(self, samples: bool) -> Grid | None:
         if not isinstance(self.store, DenseStore):
@@ -68,30 +69,36 @@ class DiskBlocks(Blocks):
                 self._only_block = self.read(grid[0][0], grid[1][0])
         elif job.wanted is not None:  # Only what is wanted is read.
             grid = (self._narrowed(grid[0], job.wanted[0]), self._narrowed(grid[1], job.wanted[1]))
-        with closing(self._with_blocks(job.tasks(grid))) as tasks:
-            for (rows, columns, target), block in tasks:
-                where = (rows.members, columns.members, self.threads, job.name)
-                out[target] += on_block(block, *where, rows.operands, columns.operands, job.whole)
-
-    def _with_blocks(self, tasks: Iterator[Task]) -> Generator[tuple[Task, Any], None, None]:
-        """Given a second thread, the next block is read while this one is worked on."""
-
-        def fetch() -> tuple[Task, Any] | None:
-            if (task := next(tasks, None)) is None:
-                return None
-            block = self._only_block
-            return task, self.read(task[0].members, task[1].members) if block is None else block
-
-        if self._only_block is not None or (self.threads or _core.default_threads()) == 1:
-            yield from iter(fetch, None)
+        threads = self.threads or _core.default_threads()
+        if threads == 1 or len(grid[0]) == len(grid[1]) == 1:
+            for task in job.tasks(grid):
+                out[task[2]] += self._answer(job, task, threads)
             return
         from concurrent.futures import ThreadPoolExecutor  # Slow to import.
 
-        with ThreadPoolExecutor(1) as reader:
-            ahead = reader.submit(fetch)
-            while (current := ahead.result()) is not None:
-                ahead = reader.submit(fetch)
-                yield current
+        # Reading takes a core too. So two teams each read a block, in turn, and then work on it.
+        teams, pending = ThreadPoolExecutor(2), deque[tuple[Any, Any]]()
+
+        def collect(leaving: int) -> None:
+            while len(pending) > leaving:
+                target, answer = pending.popleft()
+                out[target] += answer.result()
+
+        try:
+            for task in job.tasks(grid):
+                pending.append((task[2], teams.submit(self._answer, job, task, -(-threads // 2))))
+                collect(leaving=2)
+            collect(leaving=0)
+        finally:
+            teams.shutdown(cancel_futures=True)
+
+    def _answer(self, job: Job, task: Task, threads: int) -> Array:
+        rows, columns, _ = task
+        with self._reading:
+            block = self._only_block
+            block = self.read(rows.members, columns.members) if block is None else block
+        where = (rows.members, columns.members, threads, job.name)
+        return on_block(block, *where, rows.operands, columns.operands, job.whole)
 
     @staticmethod
     def _narrowed(cuts: list[Members], wanted: Array) -> list[Members]:
