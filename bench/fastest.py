@@ -40,7 +40,8 @@ def many_cells(inputs: Inputs) -> None:
         load = partial(resampled_cells, inputs.real("sc_pbmc_facs"), n)
         calls: dict[str, Any] = {'k="auto"': partial(fit, k="auto"), **SCRAN}
         found = {name: measure(load, call, [CORES]) for name, call in calls.items()}
-        if earlier := as_before(inputs, load, partial(fit, k=range(1, 16))):
-            found["earlier, k = 1 to 15"] = earlier
+        for most in (15, 30):
+            if earlier := as_before(inputs, load, partial(fit, k=range(1, most + 1))):
+                found[f"earlier, k = 1 to {most}"] = earlier
         for name, own in found.items():
             row(f"{n:,}", name, own.seconds, round(own.megabytes))

@@ -1,10 +1,12 @@
 """Speed at real sizes, beside PCA + mixture, NumPy and an earlier release of mcap."""
 
+import os
 import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +18,7 @@ from inputs import Inputs, load_labelled, simulated
 from mcap import _core
 
 COLUMNS = ["", "mcap, s", "extra MB", "baseline", "its seconds", "ratio"]
+NETWORK_FACTS = ["its MB", "excess held-out error", "edges that differ", "the largest of them"]
 
 
 def real(path: Path, store: Callable[[Array], Any]) -> Any:
@@ -47,8 +50,9 @@ def gram_stage(X: Array) -> None:
     _core.on_block(X, "gram", {"samples": True, "centre": X[0], "precise": True}, None)
 
 
-def networks(data: tuple[Array, Array], estimator: Any) -> list[tuple[float, Array]]:
-    return [(net.penalty or 0, net.cv_errors) for net in mcap.networks(*data, estimator=estimator)]
+def networks(data: tuple[Array, Array], estimator: Any) -> list[tuple[float, Array, Any]]:
+    found = mcap.networks(*data, estimator=estimator)
+    return [(net.penalty or 0, net.cv_errors, net.precision) for net in found]
 
 
 def as_before(
@@ -88,6 +92,14 @@ def thousands(inputs: Inputs) -> None:
     for name, (load, k) in cases.items():
         peer = measure(load, partial(baselines.pca_mixture, k=k))
         report(name, measure(load, partial(fit, k=k), [CORES]), "PCA(10) + mixture", peer)
+    if _core.simd_level() != "avx512":
+        return
+    name, (load, k) = next(iter(cases.items()))
+    # For the measuring processes, which inherit it.
+    with mock.patch.dict(os.environ, MCAP_SIMD="avx2", OPENBLAS_CORETYPE="Haswell"):
+        peer = measure(load, partial(baselines.pca_mixture, k=k))
+        ours = measure(load, partial(fit, k=k), [CORES])
+    report(f"{name}, both held to AVX2", ours, "PCA(10) + mixture", peer)
 
 
 def shapes(inputs: Inputs) -> None:
@@ -116,32 +128,30 @@ def cells(inputs: Inputs) -> None:
 
 def compare_networks(inputs: Inputs, name: str, load: Callable[[], Any], estimator: str) -> None:
     run = partial(networks, estimator=estimator)
-    ours, theirs, excess = measure(load, run, [CORES]), as_before(inputs, load, run), ""
+    ours, theirs = measure(load, run, [CORES]), as_before(inputs, load, run)
+    facts = ["", "", "", ""]
     if theirs is not None:
-        # Our penalty's error on the earlier release's curve, whose grid has steps of 0.8.
-        errors = [
-            curve[min(round(np.log(penalty) / np.log(0.8)), len(curve) - 1)] / curve.min() - 1
-            for (penalty, _), (_, curve) in zip(ours.value, theirs.value, strict=True)
-        ]
-        excess = f"{max(errors):.2%}"
-    report(f"{estimator}, {name}", ours, "earlier", theirs, excess)
+        excess, edges, unshared = [], 0, []
+        for (penalty, _, own), (_, curve, other) in zip(ours.value, theirs.value, strict=True):
+            # Our penalty's error on the earlier release's curve, whose grid has steps of 0.8.
+            step = min(round(np.log(penalty) / np.log(0.8)), len(curve) - 1)
+            excess.append(curve[step] / curve.min() - 1)
+            edges += sparse.triu(other, 1).nnz
+            unshared += list(sparse.triu((own - other) * ((own != 0) != (other != 0))).data)
+        facts = [f"{theirs.megabytes:.0f}", f"{max(excess):.2%}", f"{len(unshared)} of {edges:,}"]
+        facts.append(f"{np.abs(unshared).max(initial=0):.0e}")
+    report(f"{estimator}, {name}", ours, "earlier", theirs, *facts)
 
 
 def genes(inputs: Inputs) -> None:
-    header("Cross-validated networks", [*COLUMNS, "excess held-out error"])
+    header("Cross-validated networks", [*COLUMNS, *NETWORK_FACTS])
     for estimator, p in (("glasso", 2000), ("neighborhood", 4000)):
         load = partial(two_cell_types, inputs.real("sc_zeisel"), sized(p, 50))
         compare_networks(inputs, f"{p:,} genes", load, estimator)
 
 
 def paper(inputs: Inputs) -> None:
-    header("The paper's size: 200 x 10,280", [*COLUMNS, "excess held-out error"])
+    header("The paper's size: 200 x 10,280", [*COLUMNS, *NETWORK_FACTS])
     load = partial(mcap.datasets.factors, 200, sized(10_280, 50), 2, strength=0.2)
-    compare_networks(inputs, "p = 10,280", load, "neighborhood")
-    report(
-        "glasso, p = 10,280",
-        measure(load, partial(networks, estimator="glasso"), [CORES]),
-        "",
-        None,
-        "",
-    )
+    for estimator in ("neighborhood", "glasso"):
+        compare_networks(inputs, "p = 10,280", load, estimator)

@@ -35,7 +35,7 @@ def test_own_covariances_are_spared_only_where_shared_ones_convince():
 
 def test_a_splinter_does_not_spare_them():
     X, _ = datasets.factors(800, 400, 2, strength=0.12)
-    X[:40, :20] += 4
+    X[:40, :20] += 3.5
     evidence = mcap.fit(X, 2).evidence
     assert evidence["stability"][evidence["covariance"] != "own"].max() > 0.9
     assert evidence["n_subsamples"].min() >= 3

@@ -110,14 +110,14 @@ bool Em<T>::maximise_shared(Run<T>& run) {
   Mixture& mixture = run.mixture;
   const Index k = mixture.k(), dims = points_.dims, ld = mixture.means.cols();
   // A part's rows are its scatter about its own mean, the clusters' sums, and that mean.
-  constexpr Index kRun = 8192;
-  const Index parts = ceil_div(points_.count, kRun), height = dims + k + 1;
+  const Index run_length = std::clamp<Index>(round_up(points_.count / 4, kScatterRun), kScatterRun, 8000);
+  const Index parts = points_.count > 2 * kParallelRows ? ceil_div(points_.count, run_length) : 1, height = dims + k + 1;
   pooled_.resize(parts * height, ld);
   masses_.resize(parts, k);
   const auto add_part = [&](Index part, T* scratch) {
-    const Index first = part * kRun;
+    const Index first = part * run_length, end = part + 1 < parts ? first + run_length : points_.count;
     kernel.shared_scatter(
-        {points_.data + first, std::min(kRun, points_.count - first), dims, points_.stride},
+        {points_.data + first, end - first, dims, points_.stride},
         &weights(0, first), k, scratch, &masses_(part, 0), &pooled_(part * height, 0), ld);
   };
   if (parts == 1) {

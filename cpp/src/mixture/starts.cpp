@@ -18,7 +18,7 @@ Labels farthest_first(Context& context, const MatrixRef& rows, Index k) {
   for (std::int32_t j = 0; j < k; ++j) {
     Index centre = 0;
     nearest.maxCoeff(&centre);
-    context.parallel_ranges(rows.rows(), 4096, [&](Index first, Index size) {
+    context.parallel_ranges(rows.rows(), 1024, [&](Index first, Index size) {
       for (Index i = first; i < first + size; ++i) {
         const double distance = (rows.row(i) - rows.row(centre)).squaredNorm();
         if (distance >= nearest[i]) continue;

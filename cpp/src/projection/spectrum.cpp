@@ -169,7 +169,7 @@ class Solver {
     if (samples()) {
       Matrix directions(x_.cols(), scalings);
       for (Index s = 0; s < scalings; ++s) directions.col(s) = weighing_.levels[s] * roots[s];
-      const Matrix measured = x_.measure(centre_, directions, true);
+      const Matrix measured = x_.measure(centre_, directions, precise);
       out.sample_means = measured.leftCols(scalings);
       out.radii = measured.col(scalings).cwiseSqrt();
     }
