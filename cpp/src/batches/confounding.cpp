@@ -53,8 +53,7 @@ Indices could_be_elsewhere(const Matrix& counts, const Matrix& shifts, const Fit
     const double tie = shared.maxCoeff(&own);
     if (counts.row(b).sum() < kFewestToTell || shared.sum() - tie > kStrays * tie) continue;
     // From the other batches, and not from the mean of all.
-    const Row shift =
-        shifts.row(b).head(result.q) / (1 - counts.row(b).sum() / clusters.sum());
+    const Row shift = shifts.row(b).head(result.q) / (1 - counts.row(b).sum() / clusters.sum());
     Vector others = (means.rowwise() - (means.row(own) + shift)).rowwise().norm();
     for (Index c = 0; c < result.k; ++c) {
       if (clouds[c] == own) others[c] = HUGE_VAL;

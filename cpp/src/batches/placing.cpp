@@ -19,8 +19,7 @@ struct Trial {
 };
 
 /// EM for the weights, unless they are fixed, and so for the place.
-Trial settle(const Matrix& means, const Matrix& rows, Row weights, Trial trial,
-             bool fixed) {
+Trial settle(const Matrix& means, const Matrix& rows, Row weights, Trial trial, bool fixed) {
   const Index n = rows.rows();
   Matrix pulls(n, means.rows());
   for (Index c = 0; c < means.rows(); ++c)

@@ -1,8 +1,8 @@
 // What Source::adjusted gives, for each kind of matrix in memory.
 #pragma once
 
-#include "data/sparse.hpp"
 #include "data/source.hpp"
+#include "data/sparse.hpp"
 
 namespace mcap::detail {
 
@@ -11,6 +11,7 @@ std::unique_ptr<Source> adjust(Context& context, Strided<T> x, Origin origin,
                                Adjustment adjustment);
 
 /// Refers to x.
-std::unique_ptr<Source> adjust(Context& context, const Lines& x, Passes passes, Adjustment adjustment);
+std::unique_ptr<Source> adjust(Context& context, const Lines& x, Passes passes,
+                               Adjustment adjustment);
 
 }  // namespace mcap::detail

@@ -175,7 +175,8 @@ class AdjustedSparse final : public Source {
 
 }  // namespace
 
-std::unique_ptr<Source> adjust(Context& context, const Lines& x, Passes passes, Adjustment adjustment) {
+std::unique_ptr<Source> adjust(Context& context, const Lines& x, Passes passes,
+                               Adjustment adjustment) {
   return std::make_unique<AdjustedSparse>(context, x, passes, std::move(adjustment));
 }
 

@@ -75,7 +75,8 @@ Matrix SparseSource::gram_times(Side side, const Vector& centre, const Bands& ba
     MatrixOf<float> weights(std::max<Index>(1, bands.weights.rows()), used);
     for (Index band = 0; band < weights.rows(); ++band) {
       for (Index l = 0; l < used; ++l)
-        weights(band, l) = bands.empty() ? 1 : static_cast<float>(bands.weights(band, (left + l) / share));
+        weights(band, l) =
+            bands.empty() ? 1 : static_cast<float>(bands.weights(band, (left + l) / share));
     }
     given.load(context_, other, gaps, b.middleCols(left, used));
     between.rows = tiles_->times(context_, !along_lines(other), given.rows);
@@ -99,7 +100,9 @@ Matrix SparseSource::multiply(Side side, const Vector& centre, const MatrixRef& 
   const Vector gaps = x_.offsets() - centre;
   Matrix out = allocate(size_of(side), b.cols() + spare);
   // In double precision the tiles must hold X exactly, and are worth making only to go across.
-  const bool tiled = (sizeof(Work) == sizeof(float) || (x_.single_precision() && !along_lines(side))) && tiles() != nullptr;
+  const bool tiled =
+      (sizeof(Work) == sizeof(float) || (x_.single_precision() && !along_lines(side))) &&
+      tiles() != nullptr;
   Strip<Work> given;
   const MatrixOf<Work>& strip = given.rows;
   for (Index left = 0; left < b.cols(); left += given.kWidest) {
@@ -107,11 +110,14 @@ Matrix SparseSource::multiply(Side side, const Vector& centre, const MatrixRef& 
     given.load(context_, side, gaps, b.middleCols(left, used));
     auto target = out.middleCols(left, used);
     if (tiled) {
-      given.finish(context_, side, gaps, tiles_->times(context_, !along_lines(side), strip), target);
+      given.finish(context_, side, gaps, tiles_->times(context_, !along_lines(side), strip),
+                   target);
       continue;
     }
     const Index width = strip.cols();
-    const auto centring = [&](Index r) { return (side == Side::Samples ? 1 : gaps[r]) * given.base; };
+    const auto centring = [&](Index r) {
+      return (side == Side::Samples ? 1 : gaps[r]) * given.base;
+    };
     if (along_lines(side)) {
       context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
         const Index first = runs_[run], last = runs_[run + 1];
@@ -299,7 +305,8 @@ std::unique_ptr<Source> make_source(Context& context, const SparseView& view, Or
 
 std::unique_ptr<Source> make_fastest_source(Context& context, const MatrixView& view) {
   if (const auto* sparse = std::get_if<SparseView>(&view)) {
-    return std::make_unique<SparseSource>(context, sparse->rows, sparse->cols, Passes::Many, *sparse, Origin{});
+    return std::make_unique<SparseSource>(context, sparse->rows, sparse->cols, Passes::Many,
+                                          *sparse, Origin{});
   }
   std::unique_ptr<Source> source = make_source(context, view);
   // With fewer, a dense Gram matrix costs less than the sparse products. A matrix that is large

@@ -17,7 +17,8 @@ class SparseSource final : public Source {
  public:
   /// `view` and what follows it make the Lines.
   template <class View, class... Rest>
-  SparseSource(Context& context, Index rows, Index cols, Passes passes, const View& view, Rest&&... rest)
+  SparseSource(Context& context, Index rows, Index cols, Passes passes, const View& view,
+               Rest&&... rest)
       : Source(rows, cols),
         context_(context),
         passes_(passes),

@@ -39,9 +39,11 @@ Tiles::Tiles(Context& context, const Lines& x)
 
 TileView Tiles::view(Index tile, Index first_index, Index end_index) const {
   const auto& [indices, starts] = tiles_[tile];
-  const Index first = std::lower_bound(indices.begin(), indices.end(), first_index) - indices.begin(),
+  const Index first =
+                  std::lower_bound(indices.begin(), indices.end(), first_index) - indices.begin(),
               end = std::lower_bound(indices.begin(), indices.end(), end_index) - indices.begin();
-  return {end - first, indices.data() + first, starts.data() + first, lines_.data(), values_.data()};
+  return {end - first, indices.data() + first, starts.data() + first, lines_.data(),
+          values_.data()};
 }
 
 template <class T>

@@ -48,7 +48,8 @@ struct Stack {
   Index count, gap, ld;
 };
 
-/// A few lines of a sparse matrix. Entries [starts[g], starts[g + 1]) all have the index indices[g].
+/// A few lines of a sparse matrix. Entries [starts[g], starts[g + 1]) all have the index
+/// indices[g].
 struct TileView {
   Index groups;
   const std::int32_t *indices, *starts;
@@ -124,8 +125,8 @@ struct TypedKernels {
   double (*scatter)(Coordinates<T> points, const T* weights, const T* responsibilities, T* scratch,
                     double* mean, double* scatter, Index ld);
 
-  /// For k rows of weights, whose totals go to `masses`. The rows of `out` get the upper triangle of
-  /// the scatter of all samples about their mean; then the k weighted sums; then that mean.
+  /// For k rows of weights, whose totals go to `masses`. The rows of `out` get the upper triangle
+  /// of the scatter of all samples about their mean; then the k weighted sums; then that mean.
   void (*shared_scatter)(Coordinates<T> points, const T* weights, Index k, T* scratch,
                          double* masses, double* out, Index ld);
 

@@ -143,8 +143,7 @@ MCAP_INLINE std::uint64_t above(Vec<T> value, T limit) {
 #else
   std::uint64_t mask = 0;
   MCAP_UNROLL
-  for (unsigned i = 0; i < kLanes<T>; ++i)
-    mask |= std::uint64_t{value[i] > limit} << i;
+  for (unsigned i = 0; i < kLanes<T>; ++i) mask |= std::uint64_t{value[i] > limit} << i;
   return mask;
 #endif
 }

@@ -151,7 +151,8 @@ std::vector<Eigenpairs> lanczos_eigenpairs(Context& context,
   });
   Matrix blocks;
   while (true) {
-    const auto first = std::find_if(runs.begin(), runs.end(), [](const auto& run) { return !run->done(); });
+    const auto first =
+        std::find_if(runs.begin(), runs.end(), [](const auto& run) { return !run->done(); });
     if (first == runs.end()) break;
     const Index width = (*first)->width();
     blocks.resize(size, matrices * width);

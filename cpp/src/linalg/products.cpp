@@ -79,7 +79,8 @@ Matrix product(Context& context, Strided<T> a, Shift shift, const MatrixRef& b) 
   const Index width = round_up(b.cols(), kWidePad);
 
   // Packing pays only if it has a shift to take out, or many columns of b to meet.
-  [[maybe_unused]] const bool in_place = shift.by_row == nullptr && shift.by_col == nullptr && width <= 24;
+  [[maybe_unused]] const bool in_place =
+      shift.by_row == nullptr && shift.by_col == nullptr && width <= 24;
 
   Matrix out = allocate(a.rows, b.cols());
   std::vector<std::atomic<Index>> turns(rows.count());

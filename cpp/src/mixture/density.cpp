@@ -129,4 +129,10 @@ Memberships<T> Density<T>::evaluate(const Mixture& mixture) {
 template class Density<float>;
 template class Density<double>;
 
+Matrix squared_distances(Context& context, const Mixture& mixture, const MatrixRef& rows) {
+  const Points<double> points(rows);
+  Density<double> density(context, points, mixture.k(), mixture.dims);
+  return density.measure(mixture) ? Matrix(density.distances.leftCols(rows.rows())) : Matrix();
+}
+
 }  // namespace mcap::detail

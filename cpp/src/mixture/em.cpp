@@ -110,15 +110,18 @@ bool Em<T>::maximise_shared(Run<T>& run) {
   Mixture& mixture = run.mixture;
   const Index k = mixture.k(), dims = points_.dims, ld = mixture.means.cols();
   // A part's rows are its scatter about its own mean, the clusters' sums, and that mean.
-  const Index run_length = std::clamp<Index>(round_up(points_.count / 4, kScatterRun), kScatterRun, 8000);
-  const Index parts = points_.count > 2 * kParallelRows ? ceil_div(points_.count, run_length) : 1, height = dims + k + 1;
+  const Index run_length =
+      std::clamp<Index>(round_up(points_.count / 4, kScatterRun), kScatterRun, 8000);
+  const Index parts = points_.count > 2 * kParallelRows ? ceil_div(points_.count, run_length) : 1,
+              height = dims + k + 1;
   pooled_.resize(parts * height, ld);
   masses_.resize(parts, k);
   const auto add_part = [&](Index part, T* scratch) {
-    const Index first = part * run_length, end = part + 1 < parts ? first + run_length : points_.count;
-    kernel.shared_scatter(
-        {points_.data + first, end - first, dims, points_.stride},
-        &weights(0, first), k, scratch, &masses_(part, 0), &pooled_(part * height, 0), ld);
+    const Index first = part * run_length,
+                end = part + 1 < parts ? first + run_length : points_.count;
+    kernel.shared_scatter({points_.data + first, end - first, dims, points_.stride},
+                          &weights(0, first), k, scratch, &masses_(part, 0),
+                          &pooled_(part * height, 0), ld);
   };
   if (parts == 1) {
     add_part(0, scratch_.data());
@@ -139,7 +142,8 @@ bool Em<T>::maximise_shared(Run<T>& run) {
     if (i < k) mixture.means.row(i) = pooled_.row(dims + i) * (1 / totals_[i]);
     const double* mean = i < k ? &mixture.means(i, 0) : &pooled_((i - k + 1) * height - 1, 0);
     const double mass = i < k ? -totals_[i] : masses_.row(i - k).sum();
-    for (Index l = 0; l < ld; ++l) gaps_(k + parts + i, l) = mass * (gaps_(i, l) = mean[l] - centre[l]);
+    for (Index l = 0; l < ld; ++l)
+      gaps_(k + parts + i, l) = mass * (gaps_(i, l) = mean[l] - centre[l]);
   }
   kernels().accumulate({gaps_.data(), dims, k + parts, 1, ld}, &gaps_(k + parts, 0), ld,
                        pooled_.data());

@@ -71,8 +71,8 @@ class Em {
   Matrix pooled_;
   Vector scale_;
   Matrix masses_, gaps_;
-  Vector totals_;       ///< Each component's summed weights.
-  Vector retained_;     ///< The share of each component's own scatter in its scale matrix.
+  Vector totals_;    ///< Each component's summed weights.
+  Vector retained_;  ///< The share of each component's own scatter in its scale matrix.
 };
 
 }  // namespace mcap::detail

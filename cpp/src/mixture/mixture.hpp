@@ -94,4 +94,7 @@ class Density {
   bool singular_ = false;
 };
 
+/// The rows' Mahalanobis distances, with a row for each component. Empty if one is singular.
+Matrix squared_distances(Context& context, const Mixture& mixture, const MatrixRef& rows);
+
 }  // namespace mcap::detail

@@ -15,7 +15,9 @@ struct Correlation {
   Correlation(Matrix data, const Vector& unknown);
 
   /// Whether to go without the matrix: it is larger than the data, and a row of it costs little.
-  static bool spares(double features, double samples) { return samples <= 256 && features > samples; }
+  static bool spares(double features, double samples) {
+    return samples <= 256 && features > samples;
+  }
 
   Matrix matrix;  ///< Empty if it is not formed.
   Matrix data;    ///< Otherwise empty. Its rows are scaled by `units`.

@@ -36,7 +36,8 @@ double prediction_error(const std::vector<Regression>& regressions, const Indice
     const Regression& row = regressions[j];
     residual = -held_out.row(j);
     kernels().double_rows.gather(row.indices.data(), row.values.data(), length(row.indices),
-                              held_out.data(), held_out.cols(), held_out.cols(), residual.data());
+                                 held_out.data(), held_out.cols(), held_out.cols(),
+                                 residual.data());
     total += residual.squaredNorm();
   }
   return total / static_cast<double>(targets.size());
@@ -99,7 +100,8 @@ class Estimation {
       Indices train, test;
       for (Index i = 0; i < length(order); ++i)
         (fold_of[i] == fold ? test : train).push_back(order[i]);
-      paths_.push_back(glasso_ ? glasso_path(context_, correlation(train), meter_) : neighborhoods(train, targets_));
+      paths_.push_back(glasso_ ? glasso_path(context_, correlation(train), meter_)
+                               : neighborhoods(train, targets_));
       held_out_.push_back(data_.centred(test, train));
       shares_[fold] = take_rows(weights, test).sum();
       of_all += shares_[fold] * held_out_.back().squaredNorm() / static_cast<double>(p);

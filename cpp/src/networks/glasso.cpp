@@ -14,6 +14,10 @@
 namespace mcap::detail {
 namespace {
 
+constexpr int kNarrowSweeps = 40;  // The most in each narrow type.
+/// The change that a sweep can get under in each, times the square of the penalty.
+constexpr double kFixedRounding = 1e-4, kFloatRounding = 1.6e-7;
+
 struct Component {
   Labels members;
   double reach;  ///< The penalty at which its solution is diagonal.
@@ -80,47 +84,61 @@ class ComponentSolver {
         meter_(meter),
         ratio_(std::min(1.0, penalty / component.reach)),
         size_(length(component.members)),
-        block_(s, component.members) {}
+        block_(s, component.members),
+        least_penalty_(penalty * std::pow(block_.units.minCoeff(), 2)) {}
 
   /// False if it does not converge.
   bool solve(std::vector<Regression>& out) {
-    const bool converged = size_ == 1 || solve_in_single() || solve_in_double();
+    const bool converged = size_ == 1 || solve_narrowly() || solve_in_double();
     block_.report(out);
     return converged;
   }
 
  private:
-  /// Where W is too large for the cache, and the penalty keeps it well away from singular. Unless
-  /// that is the end of it, leaves a head start.
-  bool solve_in_single() {
-    constexpr int kSweeps = 40;
-    constexpr double kRounding = 1.6e-7;  // It grows with the square of the precision's entries.
+  /// Where W is too large for the cache, and the penalty keeps it well away from singular, the
+  /// first sweeps take 16 bits and the next 32. Unless that is the end of it, leaves a head start.
+  bool solve_narrowly() {
     if (kind_ == Covariances::Any) start_in_double();
-    const double least_penalty = penalty_ * std::pow(block_.units.minCoeff(), 2);
-    if (size_ < 400 || least_penalty < 0.02 || options_.max_iter < 2 * kSweeps) return false;
-    const Index width = round_up(size_, kLongPad);
-    GlassoBlock<float> rough(s_, block_.members);
-    block_.s.resize(0, 0);
-    rough.load_s(context_, s_);
-    if (block_.columns.empty()) {
-      rough.start(context_, size_, ratio_);
+    if (size_ < 400 || least_penalty_ < 0.02 || options_.max_iter < 2 * kNarrowSweeps) return false;
+    GlassoBlock<float> single(s_, block_.members);
+    if (kind_ == Covariances::Any) {
+      hand_over(block_, single);
     } else {
-      rough.w = block_matrix<float>(size_);
-      rough.w.leftCols(width) = block_.w.leftCols(width).cast<float>();
-      block_.w.resize(0, 0);
-      rough.columns = std::move(block_.columns);
+      GlassoBlock<Fixed> fixed(s_, block_.members);
+      fixed.load_s(context_, s_);
+      fixed.start(context_, size_, ratio_);
+      if (least_penalty_ >= 0.1) descend_to_rounding(fixed, kFixedRounding);
+      hand_over(fixed, single);
     }
-    const double tol = std::max(options_.tol, kRounding / std::pow(std::min(least_penalty, 1.0), 2));
-    const bool done = rough.descend(context_, penalty_, {tol, kSweeps}, meter_) &&
-                      tol == options_.tol && kind_ == Covariances::OfData &&
-                      rough.inverts(context_);
-    block_.columns = std::move(rough.columns);
-    if (done) return true;
-    rough.s.resize(0, 0);
-    block_.w = block_matrix<double>(size_);
-    block_.w.leftCols(width) = rough.w.leftCols(width).cast<double>();
-    block_.last_movement = rough.last_movement / 2;
+    single.load_s(context_, s_);
+    if (descend_to_rounding(single, kFloatRounding) && kind_ == Covariances::OfData &&
+        single.inverts(context_)) {
+      block_.columns = std::move(single.columns);
+      return true;
+    }
+    hand_over(single, block_);
     return false;
+  }
+
+  /// Whether that meets the tolerance too.
+  template <class T>
+  bool descend_to_rounding(GlassoBlock<T>& block, double rounding) {
+    const double tol =
+        std::max(options_.tol, rounding / std::pow(std::min(least_penalty_, 1.0), 2));
+    return block.descend(context_, penalty_, {tol, kNarrowSweeps}, meter_) && tol == options_.tol;
+  }
+
+  template <class From, class To>
+  static void hand_over(GlassoBlock<From>& from, GlassoBlock<To>& to) {
+    from.s.resize(0, 0);
+    to.w = block_matrix<To>(length(from.members));
+    for (Index i = 0; i < to.w.rows(); ++i) {
+      for (Index j = 0; j < to.w.rows(); ++j)
+        to.w(i, j) = static_cast<To>(from.w(i, j) * (1 / kOne<From>));
+    }
+    from.w.resize(0, 0);
+    to.columns = std::exchange(from.columns, {});
+    to.last_movement = from.last_movement / 2;
   }
 
   void start_in_double() {
@@ -209,6 +227,7 @@ class ComponentSolver {
   double ratio_;
   Index size_;
   GlassoBlock<double> block_;
+  double least_penalty_;  // On the scale of the correlations.
 };
 
 }  // namespace

@@ -86,7 +86,8 @@ bool GlassoBlock<T>::descend(Context& context, double penalty, const SolverOptio
     double change = 0, movement = 0;
     for (Index j = 0; j < size; ++j) {
       if (size > 4000 || j % 16 == 0) context.check();
-      const double travelled = solver.solve(j, columns[j], caution * slack, last_movement < kSettled);
+      const double travelled =
+          solver.solve(j, columns[j], caution * slack, last_movement < kSettled);
       if (solver.schur() > kSmallestSchur) {
         const double moved = solver.accept(columns[j]);
         movement = std::max(movement, moved);

@@ -47,7 +47,8 @@ class ColumnSolver {
     if (settled) descend(tolerance);
     add_to_fitted();
     for (int round = 0; round < kWidenings; ++round) {
-      if (!widen(round == 0 ? 0 : tolerance * std::max(schur(), 0.0)) && (round > 0 || settled)) break;
+      if (!widen(round == 0 ? 0 : tolerance * std::max(schur(), 0.0)) && (round > 0 || settled))
+        break;
       descend(tolerance);
       add_to_fitted();
     }

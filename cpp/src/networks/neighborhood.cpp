@@ -226,7 +226,7 @@ class NeighborhoodPath final : public Path {
         // Far from the solution, only the strongest of thousands are worth a look.
         const double threshold = std::max(kWatchAbove * penalty, strongest[i] / 2);
         const Index found = kernels().exceeding(pulls.row(i).data(), kScreenWidth,
-                                             static_cast<float>(threshold), hits.data());
+                                                static_cast<float>(threshold), hits.data());
         for (Index h = 0; h < found; ++h) {
           watched[i].push_back(
               {static_cast<std::int32_t>(first + hits[h]), std::abs(pulls(i, hits[h]))});

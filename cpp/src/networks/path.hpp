@@ -14,8 +14,8 @@ namespace mcap::detail {
 
 struct Regression {
   std::vector<std::int32_t> indices;
-  std::vector<double> values;         ///< Not zero.
-  double precision = 1;               ///< The reciprocal of the residual variance.
+  std::vector<double> values;  ///< Not zero.
+  double precision = 1;        ///< The reciprocal of the residual variance.
 };
 
 /// A problem solved at falling penalties, each from the solution before.

@@ -31,11 +31,10 @@ Matrix novelty_coordinates(const Matrix& constants, const MatrixRef& scores, con
 /// Squared, with a row for each component.
 Matrix distances_to(Context& context, const MatrixRef& means, const MatrixRef& scales,
                     const Matrix& rows) {
-  const Mixture mixture = mixture_of(Vector::Ones(means.rows()), means, scales, 0);
-  const Points<double> points(rows);
-  Density<double> density(context, points, mixture.k(), mixture.dims);
-  require(density.measure(mixture), kAltered);
-  return density.distances.leftCols(rows.rows());
+  Matrix out =
+      squared_distances(context, mixture_of(Vector::Ones(means.rows()), means, scales, 0), rows);
+  require(out.rows() > 0, kAltered);
+  return out;
 }
 
 /// What is new to a fit lies mostly off its projection, so an excess there counts for more than one

@@ -42,8 +42,7 @@ LinearMap wide_map(Context& context, const Operator& x, const Weighing& weighing
   weights << u, Vector::Constant(x.rows(), 1 / static_cast<double>(x.rows()));
   const Vector& centre = weighing.centre;
   LinearMap map{x.transposed_times(centre, weights), {}};
-  const Row along =
-      weighing.levels[s] * inner_products(context, sample_means, u);
+  const Row along = weighing.levels[s] * inner_products(context, sample_means, u);
   context.parallel_ranges(x.cols(), 32768, [&](Index first, Index size) {
     for (Index j = first; j < first + size; ++j) {
       map.table(j, q) += centre[j];
@@ -125,7 +124,8 @@ std::vector<Embedding> tall_components(Context& context, const Operator& x,
     factors[count].col(s) = weighing.levels[s] * roots;
   }
   context.begin_stage("scores");
-  std::vector<Matrix> measured = measure_each(context, x, weighing.centre, factors, spectra.precise);
+  std::vector<Matrix> measured =
+      measure_each(context, x, weighing.centre, factors, spectra.precise);
   std::vector<Embedding> out(count);
   context.parallel_for(count, [&](Index s, int) {
     Matrix loadings = std::move(factors[s]);
@@ -143,7 +143,7 @@ std::vector<Embedding> tall_components(Context& context, const Operator& x,
 
 std::vector<Embedding> components(Context& context, const Operator& x, const PcaOptions& options) {
   std::vector<Embedding> out = x.cols() > x.rows() ? wide_components(context, x, options)
-                             : tall_components(context, x, options);
+                                                   : tall_components(context, x, options);
   out.erase(std::remove_if(out.begin(), out.end(), [](const Embedding& e) { return !e.finish; }),
             out.end());
   return out;

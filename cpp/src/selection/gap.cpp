@@ -82,13 +82,6 @@ void add_scatter(const MatrixRef& rows, Mixture& mixture, Index j) {
                              points.stride(), true, mixture.scale(j).data(), mixture.scales.cols());
 }
 
-/// Each row's squared distance from both components. Empty if one is singular.
-Matrix distances_from(Context& context, const Mixture& mixture, const Matrix& rows) {
-  const Points<double> points(rows);
-  Density<double> density(context, points, 2, mixture.dims);
-  return density.measure(mixture) ? Matrix(density.distances.leftCols(rows.rows())) : Matrix();
-}
-
 /// Each row's place on Fisher's line, on which the other rows' two means are at 0 and 1. The
 /// scatter is taken dimensions / rows of the way to a sphere. Leaving a row out is a change of rank
 /// one.
@@ -107,7 +100,7 @@ Vector places_on_line(Context& context, const Pair& pair) {
   both.scale(0) *= kept;
   both.scale(0).diagonal().array() +=
       (1 - kept) * residuals.squaredNorm() / static_cast<double>(dims) + 1e-24;
-  const Matrix squares = distances_from(context, both, pair.rows);
+  const Matrix squares = squared_distances(context, both, pair.rows);
   if (squares.size() == 0) return Vector::Zero(n);
 
   const double apart = (squares.row(1) - squares.row(0)).head(pair.first).mean();
@@ -158,7 +151,7 @@ Vector places_by_shape(Context& context, const Pair& pair, Index dims) {
     add_scatter(directions.rows.middleRows(side * pair.first, pair.size(side)), shapes, side);
     shapes.scale(side).diagonal().array() += pooled;
   }
-  const Matrix squares = distances_from(context, shapes, directions.rows);
+  const Matrix squares = squared_distances(context, shapes, directions.rows);
   Vector places = Vector::Zero(n);
   for (Index i = 0; i < squares.cols(); ++i) {
     for (const Index side : {0, 1}) {
