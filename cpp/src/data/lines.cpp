@@ -160,15 +160,17 @@ Lines::Order Lines::check_entries(Context& context, Origin origin) {
           std::vector<bool> seen;
           for (Index line = firsts[task]; line < firsts[task + 1] && sound[task] != 0; ++line) {
             const Index begin = starts_[line], end = starts_[line + 1], size = width();
-            // In the arrays' own types, so that the loops are vectorised.
-            std::decay_t<decltype(*indices)> faults = 0, falls = 0, odd = 0;
-            const auto last = static_cast<decltype(faults)>(size - 1);
+            // As wide as the indices, so that the loops are vectorised.
+            using Integer = std::decay_t<decltype(*indices)>;
+            using Flag = std::make_unsigned_t<Integer>;
+            Flag faults = 0, falls = 0, odd = 0;
+            const auto last = static_cast<Integer>(size - 1);
             for (Index e = begin; e < end; ++e) {
-              faults |= (indices[e] < 0) | (indices[e] > last);
-              odd |= values[e] * 0 != 0;
+              faults |= Flag{indices[e] < 0} | Flag{indices[e] > last};
+              odd |= Flag{values[e] * 0 != 0};
             }
             if (odd > 0) finite[task] = 0;
-            for (Index e = begin + 1; e < end; ++e) falls |= indices[e] <= indices[e - 1];
+            for (Index e = begin + 1; e < end; ++e) falls |= Flag{indices[e] <= indices[e - 1]};
             sound[task] = static_cast<char>(faults == 0);
             if (faults > 0 || falls == 0) continue;
             sorted = false;

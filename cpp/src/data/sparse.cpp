@@ -3,57 +3,10 @@
 #include <cmath>
 
 #include "data/adjusted.hpp"
+#include "data/strip.hpp"
 #include "support/machine.hpp"
 
 namespace mcap::detail {
-namespace {
-
-constexpr Index kRowsPerTask = 1024;
-/// A few columns of a product's dense factor, padded for the kernels.
-template <class Work>
-struct Strip {
-  static constexpr Index kWidest = kStripBytes / sizeof(Work);
-
-  MatrixOf<Work> rows;
-  Row base;  ///< What centring adds to a row of the product, times a gap on the features' side.
-
-  /// For the product on `side`. fill(r) first writes row r.
-  template <class Fill>
-  void prepare(Context& context, Side side, const Vector& gaps, Index used, const Fill& fill) {
-    Matrix bases = Matrix::Zero(ceil_div(rows.rows(), kRowsPerTask), used);
-    context.parallel_ranges(rows.rows(), kRowsPerTask, [&](Index first, Index size) {
-      double* sums = &bases(first / kRowsPerTask, 0);
-      for (Index r = first; r < first + size; ++r) {
-        fill(r);
-        const double gap = side == Side::Samples ? gaps[r] : 1;
-        for (Index l = 0; l < used; ++l) sums[l] += gap * rows(r, l);
-      }
-    });
-    base = sum_of_rows(bases);
-  }
-
-  void load(Context& context, Side side, const Vector& gaps, const MatrixRef& b) {
-    rows.resize(b.rows(), round_up(b.cols(), 64 / sizeof(Work)));
-    prefer_huge_pages(rows.data(), rows.size() * sizeof(Work));
-    prepare(context, side, gaps, b.cols(), [&](Index r) {
-      for (Index l = 0; l < b.cols(); ++l) rows(r, l) = static_cast<Work>(b(r, l));
-      std::fill(&rows(r, 0) + b.cols(), &rows(r, 0) + rows.cols(), 0);
-    });
-  }
-
-  /// Writes the centred product, from that of the stored entries.
-  void finish(Context& context, Side side, const Vector& gaps, const MatrixOf<Work>& sums,
-              Eigen::Ref<Matrix> out) const {
-    context.parallel_ranges(out.rows(), kRowsPerTask, [&](Index first, Index size) {
-      for (Index r = first; r < first + size; ++r) {
-        const double gap = side == Side::Samples ? 1 : gaps[r];
-        for (Index l = 0; l < out.cols(); ++l) out(r, l) = sums(r, l) + gap * base[l];
-      }
-    });
-  }
-};
-
-}  // namespace
 
 const Tiles* SparseSource::tiles() const {
   if (!tiles_ && passes_ == Passes::Many && x_.stored() <= Tiles::kMostEntries)
@@ -79,7 +32,7 @@ Matrix SparseSource::gram_times(Side side, const Vector& centre, const Bands& ba
             bands.empty() ? 1 : static_cast<float>(bands.weights(band, (left + l) / share));
     }
     given.load(context_, other, gaps, b.middleCols(left, used));
-    between.rows = tiles_->times(context_, !along_lines(other), given.rows);
+    between.rows = tiles()->times(context_, !along_lines(other), given.rows);
     const VectorOf<float> base = given.base.cast<float>();
     between.prepare(context_, side, gaps, used, [&](Index r) {
       const auto gap = static_cast<float>(other == Side::Samples ? 1 : gaps[r]);
@@ -87,7 +40,7 @@ Matrix SparseSource::gram_times(Side side, const Vector& centre, const Bands& ba
       float* row = &between.rows(r, 0);
       for (Index l = 0; l < used; ++l) row[l] = weight[l] * (row[l] + gap * base[l]);
     });
-    between.finish(context_, side, gaps, tiles_->times(context_, !along_lines(side), between.rows),
+    between.finish(context_, side, gaps, tiles()->times(context_, !along_lines(side), between.rows),
                    out.middleCols(left, used));
   }
   return out;
@@ -110,7 +63,7 @@ Matrix SparseSource::multiply(Side side, const Vector& centre, const MatrixRef& 
     given.load(context_, side, gaps, b.middleCols(left, used));
     auto target = out.middleCols(left, used);
     if (tiled) {
-      given.finish(context_, side, gaps, tiles_->times(context_, !along_lines(side), strip),
+      given.finish(context_, side, gaps, tiles()->times(context_, !along_lines(side), strip),
                    target);
       continue;
     }
