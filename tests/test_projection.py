@@ -5,7 +5,7 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import svds
 
 import mcap
-from helpers import ari, svd_scores
+from helpers import ari, assert_identical, svd_scores
 from mcap import _core
 from mcap._input.arrays import for_core
 
@@ -58,6 +58,26 @@ def test_a_fit_to_many_sparse_lines_has_the_leading_scores_of_the_svd(shape, k, 
     found = mcap.fit(store(X), k)
     expected = mcap.fit(X, k, scaling=found.scaling)
     assert_allclose(found.embedding[:, :3], expected.embedding[:, :3], atol=1e-3)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(("shape", "dtype"), [((1701, 1803), "f4"), ((1803, 1701), "f8")])
+def test_thousands_of_dense_rows_need_no_gram_matrix(shape, dtype, order):
+    rng = np.random.default_rng(0)
+    y = rng.choice(4, shape[0], p=[0.4, 0.3, 0.2, 0.1])
+    X = rng.normal(50, 1, shape) + rng.normal(0, 0.5, (4, shape[1]))[y]
+    X = (X * rng.lognormal(0, 0.3, shape[1])).astype(dtype, order=order)
+    events = []
+    plain = mcap.fit(X, 4, scaling="none", progress=events.append)
+    assert "gram matrix" not in {event.stage for event in events}
+    U, s, _ = svds(X - X.mean(0, dtype=float), 3, random_state=0)
+    assert_allclose(np.abs(plain.embedding[:, :3]), np.abs(U * s)[:, ::-1], atol=1e-3)
+    found = mcap.fit(X, 4, n_threads=1)
+    assert_identical(found, mcap.fit(X, 4, n_threads=3))
+    for scaling in {found.scaling, "standard"}:
+        by_gram = mcap.fit(X, 4, scaling=scaling, q=3)
+        own = found if scaling == found.scaling else mcap.fit(X, 4, scaling=scaling)
+        assert_allclose(own.embedding[:, :3], by_gram.embedding, atol=1e-3)
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])

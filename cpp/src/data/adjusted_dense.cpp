@@ -146,8 +146,8 @@ class AdjustedDense final : public Source {
         if (a_.fills() && (i == first || a_.rank() > 0))
           expected.leftCols(width).rowwise() = a_.mean.segment(left, width).transpose();
         if (a_.rank() > 0) {
-          kernels().accumulate(strided(a_.scores.middleRows(top, height)), basis.data(), padded,
-                               expected.data());
+          kernels().f64.accumulate(strided(a_.scores.middleRows(top, height)), basis.data(), padded,
+                                   expected.data());
         }
         for (Index r = 0; r < height; ++r)
           adjust_row(top + r, left, width, &expected(r, 0), &out(i + r, j));

@@ -6,6 +6,7 @@
 #include "data/adjusted.hpp"
 #include "linalg/products.hpp"
 #include "support/errors.hpp"
+#include "support/machine.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -19,14 +20,24 @@ class DenseSource final : public Source {
   }
 
   bool has_gram(Side /*side*/) const override { return true; }
+  // A matrix that is large for the machine may be a mapped file, which is to be read seldom.
+  bool has_fast_products() const override {
+    return (x_.col_stride == 1 || x_.row_stride == 1) &&
+           4.0 * sizeof(T) * static_cast<double>(entries()) < memory_limit();
+  }
   bool single_precision() const override { return std::is_same_v<T, float>; }
 
   Matrix gram(Side side, const Vector& centre, const Bands& bands, bool precise) const override {
-    const bool samples = side == Side::Samples;
-    const Strided<T> a = samples ? x_ : transposed(x_);
-    const Shift shift = samples ? Shift{nullptr, centre.data()} : Shift{centre.data(), nullptr};
+    const auto [a, shift] = facing(side, centre);
     return precise ? weighted_grams<double>(context_, a, shift, bands)
                    : weighted_grams<float>(context_, a, shift, bands);
+  }
+
+  Matrix gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
+                    const MatrixRef& b) const override {
+    if (precise) return Source::gram_times(side, centre, bands, precise, b);
+    const auto [a, shift] = facing(side, centre);
+    return grams_times(context_, a, shift, bands, b);
   }
 
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
@@ -173,6 +184,13 @@ class DenseSource final : public Source {
   }
 
  private:
+  /// C, with a row for each row of that side's Gram matrix.
+  std::pair<Strided<T>, Shift> facing(Side side, const Vector& centre) const {
+    const Shift shift{nullptr, centre.data()};
+    return side == Side::Samples ? std::pair{x_, shift}
+                                 : std::pair{transposed(x_), transposed(shift)};
+  }
+
   double at(Index i, Index j) const { return x_.data[i * x_.row_stride + j * x_.col_stride]; }
 
   Context& context_;

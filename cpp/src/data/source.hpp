@@ -33,6 +33,8 @@ class Operator {
   virtual Index widest_pass() const { return std::numeric_limits<Index>::max(); }
   /// Whether gram() is to be had cheaply. If not, PCA works from gram_times().
   virtual bool has_gram(Side /*side*/) const { return false; }
+  /// Whether gram_times() in single precision runs about as fast, for its arithmetic, as gram().
+  virtual bool has_fast_products() const { return false; }
   /// Whether X's values are floats, so that products in single precision lose little.
   virtual bool single_precision() const { return false; }
   /// As weighted_grams gives them. `bands` weigh the features, and must be empty on their side.

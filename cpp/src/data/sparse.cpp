@@ -20,23 +20,17 @@ Matrix SparseSource::gram_times(Side side, const Vector& centre, const Bands& ba
   if (precise || tiles() == nullptr) return Source::gram_times(side, centre, bands, precise, b);
   const Side other = side == Side::Samples ? Side::Features : Side::Samples;
   const Vector gaps = x_.offsets() - centre;
-  const Index share = b.cols() / bands.weighings();
+  const MatrixOf<float> weights = bands.spread_over(b.cols());
   Matrix out = allocate(b.rows(), b.cols());
   Strip<float> given, between;
   for (Index left = 0; left < b.cols(); left += given.kWidest) {
     const Index used = std::min(given.kWidest, b.cols() - left);
-    MatrixOf<float> weights(std::max<Index>(1, bands.weights.rows()), used);
-    for (Index band = 0; band < weights.rows(); ++band) {
-      for (Index l = 0; l < used; ++l)
-        weights(band, l) =
-            bands.empty() ? 1 : static_cast<float>(bands.weights(band, (left + l) / share));
-    }
     given.load(context_, other, gaps, b.middleCols(left, used));
     between.rows = tiles()->times(context_, !along_lines(other), given.rows);
     const VectorOf<float> base = given.base.cast<float>();
     between.prepare(context_, side, gaps, used, [&](Index r) {
       const auto gap = static_cast<float>(other == Side::Samples ? 1 : gaps[r]);
-      const float* weight = &weights(bands.empty() ? 0 : bands.of_column[r], 0);
+      const float* weight = &weights(bands.band(r), left);
       float* row = &between.rows(r, 0);
       for (Index l = 0; l < used; ++l) row[l] = weight[l] * (row[l] + gap * base[l]);
     });

@@ -7,6 +7,7 @@
 namespace mcap::detail {
 
 constexpr Index kRowsPerTask = 1024;  ///< Of a dense factor or product.
+
 template <class Work>
 struct Strip {
   static constexpr Index kWidest = kStripBytes / sizeof(Work);

@@ -91,13 +91,16 @@ struct TypedKernels {
   Index (*nonzeros)(const T* line, Index count, std::int32_t* indices, T* values);
 
   /// out = source - shift, each row zero-filled to a long pad.
-  void (*pack)(Strided<T> source, Shift shift, T* out, Index ld);
+  void (*pack_single)(Strided<T> source, Shift shift, float* out, Index ld);
   void (*pack_double)(Strided<T> source, Shift shift, double* out, Index ld);
 
   /// c += a b' for rows of a padded depth. Overwrites c's padding; with `upper`, only the upper
   /// triangle is meaningful.
   void (*row_products)(const T* a, Index m, const T* b, Index n, Index ld, Index depth, bool upper,
                        double* c, Index ldc);
+
+  /// c += a b, where the rows of b and c are a multiple of 64 bytes.
+  void (*accumulate)(Strided<T> a, const T* b, Index width, T* c);
 
   /// The upper factor of the matrix with upper triangle `a`, with reciprocals on its diagonal.
   /// `pivots` gets the squared diagonal. False unless the matrix is positive definite.
@@ -164,9 +167,6 @@ struct Kernels {
   RowKernels<Fixed> fixed_rows;
   RowKernels<float> float_rows;
   RowKernels<double> double_rows;
-
-  /// c += a b, where b and c have a wide-padded width.
-  void (*accumulate)(Strided<double> a, const double* b, Index width, double* c);
 
   double (*dot)(const double* x, const double* y, Index count);
   void (*axpy)(double alpha, const double* x, double* y, Index count);

@@ -14,13 +14,15 @@
 namespace mcap::detail::MCAP_LEVEL {
 
 template <class T>
-constexpr TypedKernels<T> kTyped = {
-    kPanel<T>,       pack_panel<float, T>, pack_panel<double, T>, panel_products<T>,
-    panel_sums<T>,   sum_down<T>,          sum_across<T>,         combine_rows<T>,
-    gather_strip<T>, scatter_strip<T>,     tile_product<T>,       nonzeros<T>,
-    pack<T, T>,      pack<T, double>,      row_products<T>,       cholesky<T>,
-    distances<T>,    whiten_means<T>,      shared_distances<T>,   leave_out<T>,
-    posterior<T>,    scatter<T>,           shared_scatter<T>,     total<T>};
+constexpr TypedKernels<T> kTyped = {kPanel<T>,         pack_panel<float, T>, pack_panel<double, T>,
+                                    panel_products<T>, panel_sums<T>,        sum_down<T>,
+                                    sum_across<T>,     combine_rows<T>,      gather_strip<T>,
+                                    scatter_strip<T>,  tile_product<T>,      nonzeros<T>,
+                                    pack<T, float>,    pack<T, double>,      row_products<T>,
+                                    accumulate<T>,     cholesky<T>,          distances<T>,
+                                    whiten_means<T>,   shared_distances<T>,  leave_out<T>,
+                                    posterior<T>,      scatter<T>,           shared_scatter<T>,
+                                    total<T>};
 
 template <class T>
 constexpr RowKernels<T> kRowKernels = {gather_rows<T>, pulling<T>, replace_row<T>, mirror_rows<T>};
@@ -32,7 +34,7 @@ const Kernels table = {MCAP_LEVEL_NAME,
                        kRowKernels<Fixed>,
                        kRowKernels<float>,
                        kRowKernels<double>,
-                       accumulate,
+
                        dot,
                        axpy,
                        scatter_rows,

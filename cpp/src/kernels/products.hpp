@@ -91,37 +91,37 @@ void row_products(const T* a, Index m, const T* b, Index n, Index ld, Index dept
   }
 }
 
-template <int Rows, int Vectors>
-MCAP_INLINE void outer_tile(Strided<double> a, Index first, const double* b, Index width,
-                            double* c) {
-  constexpr Index kStep = kLanes<double>;
-  const double* from = a.data + first * a.row_stride;
-  Vec<double> sums[Rows][Vectors] = {};
+template <int Rows, int Vectors, class T>
+MCAP_INLINE void outer_tile(Strided<T> a, Index first, const T* b, Index width, T* c) {
+  constexpr Index kStep = kLanes<T>;
+  const T* from = a.data + first * a.row_stride;
+  Vec<T> sums[Rows][Vectors] = {};
   for (Index l = 0; l < a.cols; ++l, from += a.col_stride, b += width) {
     MCAP_UNROLL
     for (int i = 0; i < Rows; ++i) {
-      const Vec<double> x = splat(from[i * a.row_stride]);
+      const Vec<T> x = splat(from[i * a.row_stride]);
       MCAP_UNROLL
       for (int j = 0; j < Vectors; ++j) sums[i][j] += x * load(b + j * kStep);
     }
   }
   MCAP_UNROLL
   for (int i = 0; i < Rows; ++i) {
-    double* to = c + (first + i) * width;
+    T* to = c + (first + i) * width;
     MCAP_UNROLL
     for (int j = 0; j < Vectors; ++j) store(to + j * kStep, load(to + j * kStep) + sums[i][j]);
   }
 }
 
-template <int Rows, int Vectors>
-void outer_strip(Strided<double> a, const double* b, Index width, double* c) {
+template <int Rows, int Vectors, class T>
+void outer_strip(Strided<T> a, const T* b, Index width, T* c) {
   Index i = 0;
   for (; i + Rows <= a.rows; i += Rows) outer_tile<Rows, Vectors>(a, i, b, width, c);
   for (; i < a.rows; ++i) outer_tile<1, Vectors>(a, i, b, width, c);
 }
 
-inline void accumulate(Strided<double> a, const double* b, Index width, double* c) {
-  constexpr Index kStep = kLanes<double>;
+template <class T>
+void accumulate(Strided<T> a, const T* b, Index width, T* c) {
+  constexpr Index kStep = kLanes<T>;
   Index j = 0;
   // Strips of three vectors, except that four go faster as two and two.
   for (; width - j >= 3 * kStep && width - j != 4 * kStep; j += 3 * kStep) {

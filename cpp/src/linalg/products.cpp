@@ -106,16 +106,16 @@ Matrix product(Context& context, Strided<T> a, Shift shift, const MatrixRef& b) 
       const Shift local = from_corner(shift, first, col);
       if constexpr (std::is_same_v<T, double>) {
         if (in_place) {
-          kernels().accumulate(source, right, width, sum.data());
+          kernels().f64.accumulate(source, right, width, sum.data());
           continue;
         }
       }
       if (along_rows) {
         typed_kernels<T>().pack_double(source, local, packed.data(), kLd);
-        kernels().accumulate({packed.data(), height, depth, kLd, 1}, right, width, sum.data());
+        kernels().f64.accumulate({packed.data(), height, depth, kLd, 1}, right, width, sum.data());
       } else {
         typed_kernels<T>().pack_double(transposed(source), transposed(local), packed.data(), kLd);
-        kernels().accumulate({packed.data(), height, depth, 1, kLd}, right, width, sum.data());
+        kernels().f64.accumulate({packed.data(), height, depth, 1, kLd}, right, width, sum.data());
       }
     }
     context.await_turn(turns[tile], slab);

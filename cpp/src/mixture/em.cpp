@@ -145,8 +145,8 @@ bool Em<T>::maximise_shared(Run<T>& run) {
     for (Index l = 0; l < ld; ++l)
       gaps_(k + parts + i, l) = mass * (gaps_(i, l) = mean[l] - centre[l]);
   }
-  kernels().accumulate({gaps_.data(), dims, k + parts, 1, ld}, &gaps_(k + parts, 0), ld,
-                       pooled_.data());
+  kernels().f64.accumulate({gaps_.data(), dims, k + parts, 1, ld}, &gaps_(k + parts, 0), ld,
+                           pooled_.data());
   mixture.scales = pooled_.topRows(dims) * (1 / total);
   auto scale = mixture.scale(0);
   scale.diagonal() = scale.diagonal().cwiseMax(0);

@@ -58,7 +58,7 @@ LinearMap wide_map(Context& context, const Operator& x, const Weighing& weighing
 std::vector<Embedding> wide_components(Context& context, const Operator& x,
                                        const PcaOptions& options) {
   const auto weighing =
-      std::make_shared<const Weighing>(x, options.scalings, !forms_gram(x, Side::Samples));
+      std::make_shared<const Weighing>(x, options.scalings, !forms_gram(x, Side::Samples, options));
   Spectra spectra = top_spectra(context, x, Side::Samples, weighing->centre, *weighing, options);
   std::vector<Embedding> out(weighing->count());
   context.parallel_for(weighing->count(), [&](Index s, int) {

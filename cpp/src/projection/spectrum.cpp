@@ -46,6 +46,10 @@ void drop_below(Eigenpairs& pairs, double noise) {
   pairs.image.conservativeResize(Eigen::NoChange, rank);
 }
 
+Index rough_block(const PcaOptions& options) {
+  return round_up(std::max(options.groups - 1, ceil_div(2 * options.dims, kRoughSteps)), 16);
+}
+
 class Solver {
  public:
   Solver(Context& context, const Operator& x, Side side, const Vector& centre,
@@ -55,14 +59,15 @@ class Solver {
         side_(side),
         centre_(centre),
         weighing_(weighing),
+        options_(options),
         count_(options.dims),
-        groups_(options.groups),
         size_(samples() ? x.rows() : x.cols()),
         exact_(options.exact || size_ <= kAlwaysExact) {}
 
   /// Throws TooCoarse if single precision was tried and will not do.
   Spectra solve(bool precise) const {
-    Spectra out = forms_gram(x_, side_) ? from_gram(precise) : from_products(precise || exact_);
+    Spectra out =
+        forms_gram(x_, side_, options_) ? from_gram(precise) : from_products(precise || exact_);
     if (samples() && out.radii.size() == 0)
       out.radii = x_.measure(centre_, Matrix(x_.cols(), 0), true).cwiseSqrt();
     out.precise = precise || exact_;
@@ -74,9 +79,7 @@ class Solver {
   const Bands& bands() const { return samples() ? weighing_.bands : no_bands_; }
 
   LanczosOptions lanczos_options(bool cheap_steps) const {
-    if (!exact_)
-      return {round_up(std::max(groups_ - 1, ceil_div(2 * count_, kRoughSteps)), 16), kRoughSteps,
-              0};
+    if (!exact_) return {rough_block(options_), kRoughSteps, 0};
     // A step that is a pass over X is made wide, so that there are few.
     const Index block = cheap_steps ? 16 : round_up(count_ + 4, 8);
     return size_ <= kLargestGram ? LanczosOptions{block, ceil_div(size_, block), kExactTolerance}
@@ -220,15 +223,21 @@ class Solver {
   Side side_;
   const Vector& centre_;
   const Weighing& weighing_;
-  Index count_, groups_, size_;
+  const PcaOptions& options_;
+  Index count_, size_;
   bool exact_;
   Bands no_bands_;
 };
 
 }  // namespace
 
-bool forms_gram(const Operator& x, Side side) {
-  return std::min(x.rows(), x.cols()) <= kLargestGram && x.has_gram(side);
+bool forms_gram(const Operator& x, Side side, const PcaOptions& options) {
+  // In flops an entry: the Gram matrix takes `size`. A step takes four for each column and about
+  // one for its reading, and with few columns it waits on memory.
+  const Index size = std::min(x.rows(), x.cols()),
+              columns = std::max<Index>(48, rough_block(options) * length(options.scalings));
+  if (!options.exact && x.has_fast_products() && size > 5 * kRoughSteps * columns) return false;
+  return size <= kLargestGram && x.has_gram(side);
 }
 
 Spectra top_spectra(Context& context, const Operator& x, Side side, const Vector& centre,

@@ -16,7 +16,7 @@ struct Spectra {
 };
 
 /// Whether the solver will form a Gram matrix, rather than work from products.
-bool forms_gram(const Operator& x, Side side);
+bool forms_gram(const Operator& x, Side side, const PcaOptions& options);
 
 /// On the samples' side `centre` may be any row near the data; on the features' it is the mean.
 /// Unless it is to be exact, a large problem gets single precision and a few steps, which leaves
