@@ -1,5 +1,6 @@
 """Sparse counts beside scanpy, a 4 GB file, and what the search's caps cost."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -70,6 +71,7 @@ def on_disk(inputs: Inputs) -> None:
             for store in stores:
                 store[:, start : start + step] = block
     mapped.flush()
+    os.sync()  # Or the writing would go on beside the fits.
     header(
         "200 x 5,000,000 float32 (4 GB), k = 2", ["", "seconds", "one reading", "private MB", "ARI"]
     )
@@ -79,8 +81,9 @@ def on_disk(inputs: Inputs) -> None:
         "Zarr": partial(zarr.open_array, folder / "X.zarr", mode="r"),
     }
     for name, load in loaders.items():
-        m = measure(load, partial(ours, k=2), [CORES], private=True)
+        # First, since it also fills the page cache.
         reading = measure(load, partial(read_once, step=step), [CORES]).seconds
+        m = measure(load, partial(ours, k=2), [CORES], private=True)
         agreement = mcap.adjusted_rand_index(labels, m.value)
         row(name, m.seconds, reading, round(m.megabytes), agreement)
 
