@@ -73,8 +73,11 @@ void Survey::look_at(const std::vector<int>& ks) {
   }
   search_.context.begin_stage("survey", length(entered) * heat_length(search_));
   // Own covariances keep their memberships to start their neighbours, which many k make large.
-  if (search_.recipe.frugal && length(ks) <= kEveryKUpTo) run_heat(search_, entered);
-  for (const int k : ks) run_heat(search_, glances_[k].cells);
+  if (search_.recipe.frugal && length(ks) <= kEveryKUpTo) {
+    run_heat(search_, entered);
+  } else {
+    for (const int k : ks) run_heat(search_, glances_[k].cells);
+  }
   for (Cell* cell : alive(entered)) voters_.push_back(cell);
   votes_.resize(length(voters_));
   for (Index v = 0; v < votes_.size(); ++v) votes_[v] = votes_of(*voters_[v]);
