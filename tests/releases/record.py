@@ -32,6 +32,15 @@ def batches():
     }
 
 
+def nested():
+    """Two groups of two each, with gaps, in batches of uneven make-up."""
+    i, j = np.ogrid[:60, :30]
+    X = np.sin(i * j**2 + i**2 * j) + 9.0 * (i % 2) * np.cos(j) + 4.0 * (i % 4 // 2) * np.sin(j)
+    batch = (i[:, 0] + (i[:, 0] % 5 == 0)) % 2
+    X = np.where((i + j * j) % 11 == 0, np.nan, X + 3 * batch[:, None] * np.cos(2 * j))
+    return X, {"batch": batch, "allow_missing": True}
+
+
 def functions():
     owners = {"": mcap, "plot.": mcap.plot, "datasets.": mcap.datasets}
     found = {
@@ -70,6 +79,12 @@ def objects(path):
         saved["batches"] = {name: mcap.fit(X, 2, batch=x) for name, x in batches().items()}
         for name, fit in saved["batches"].items():
             answers[name] = fit.transform(X[::2], batch=batches()[name][::2])
+    if hasattr(result, "levels"):
+        X, options = nested()
+        saved["auto"] = auto = mcap.fit(X, "auto", **options)
+        answers["levels"], answers["separation"] = auto.levels, auto.separation
+        answers["auto"] = auto.predict_proba(X + np.eye(*X.shape), **options)
+        answers["new batch"] = auto.transform(X[::3] + 1, batch=[7] * 20, allow_missing=True)
     return saved, answers
 
 
