@@ -57,7 +57,7 @@ def guide() -> None:
         ["embedding", "selection", "markers", "levels", "consensus", "network"],
         strict=True,
     ):
-        ax.set_title(f"plot.{name}")
+        ax.set_title(f"plot.{name}", x=0, ha="left", size="medium")
     save_figure(figure, "plots")
 
 

@@ -10,7 +10,12 @@ from pathlib import Path
 BENCHMARKS = {
     "accuracy": ("accuracy.against_peers", "data", "Scores beside the peers, by kind of data"),
     "new-rows": ("accuracy.new_rows", "data", "Scores of predicted rows beside fitted ones"),
-    "ablation": ("ablation.run", "data", "The default with one ingredient changed at a time"),
+    "ablation": ("ablation.models", "data", "The default with some of its models left out"),
+    "constants": ("ablation.constants", "data", "The default with each constant varied"),
+    "p-values": ("p_values.on_one_gaussian", "", "How often one Gaussian passes the test"),
+    "power": ("p_values.on_groups", "data", "How often real groups do"),
+    "trees": ("unknown_k.of_trees", "data", "Trees beside levels, and on data with no clusters"),
+    "doubts": ("unknown_k.false_alarms", "data", "How often each warning fires on sound data"),
     "real-k": ("unknown_k.on_labelled", "data", "Choosing k: scores, levels and false alarms"),
     "nulls": ("unknown_k.on_nulls", "", "False clusters in data that has none"),
     "peers-k": ("unknown_k.of_peers", "data", "Both of those, for peers that choose k"),

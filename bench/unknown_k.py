@@ -9,11 +9,14 @@ import baselines
 import mcap
 import r_peers
 from accuracy import Case, report
-from harness import Array, each, header, row
+from harness import Array, each, header, row, sized
 from inputs import Inputs
 from mcap import adjusted_rand_index as ari
 
 CLEAR = 0.8  # A problem that scores this with its k given has clusters beyond doubt.
+MANY = 8
+DOUBTS = ["came close", "too few", "is weak", "No cluster structure", "unstable", "not apart"]
+DOUBTS += ["rest on", "follow the rows"]
 
 
 def _mclust(X: Array) -> Array:
@@ -82,3 +85,45 @@ def of_peers(inputs: Inputs) -> None:
     report("Mean adjusted Rand index", list(peers), cases, each(scores, cases))
     header("Matrices with no clusters that are split", ["of", *peers])
     row(len(builders), *np.sum(each(splits, builders), axis=0))
+
+
+def of_trees(inputs: Inputs) -> None:
+    def scores(case: Case) -> list[float]:
+        X, y = case[2]()
+        if y.max() + 1 < sized(MANY, 2):
+            return []
+        tree, levels = mcap.tree(X), mcap.fit(X, "auto").levels.values()
+        depths = [ari(y, tree.labels(depth)) for depth in range(tree.depth + 1)]
+        return [max(ari(y, labels) for labels in levels), max(depths), depths[-1]]
+
+    def splits(build: Callable[[], Array]) -> list[bool]:
+        tree = mcap.tree(build())
+        return [tree.depth > 0, tree.depth > 0 and not tree.warnings]
+
+    cases, builders = inputs.problems(), [build for _, build in inputs.nulls()]
+    columns = ["best level", "best depth", "leaves"]
+    report(f"Mean adjusted Rand index, {MANY} classes or more", columns, cases, each(scores, cases))
+    header("Trees of data with no clusters", ["matrices", "split", "split with no warning"])
+    row(len(builders), *np.sum(each(splits, builders), axis=0))
+
+
+def false_alarms(inputs: Inputs) -> None:
+    def voiced(result: mcap.Result) -> list[bool]:
+        return [any(words in text for text in result.warnings) for words in DOUBTS]
+
+    def if_right(case: Case) -> list[bool]:
+        X, y = case[2]()
+        result = mcap.fit(X, int(y.max()) + 1)
+        return voiced(result) if ari(y, result.labels) >= CLEAR else []
+
+    def if_whole(build: Callable[[], Array]) -> list[bool]:
+        result = mcap.fit(build(), "auto")
+        return voiced(result) if result.k == 1 else []
+
+    header("Warnings on fits that are right", ["", "fits", *DOUBTS])
+    for name, found in (
+        ("groups, k given", each(if_right, inputs.problems())),
+        ("no clusters, and k = 1", each(if_whole, [build for _, build in inputs.nulls()])),
+    ):
+        kept = np.reshape([own for own in found if own], (-1, len(DOUBTS)))
+        row(name, len(kept), *kept.sum(0))

@@ -21,6 +21,7 @@ __all__ = [
 ]
 
 ARRAYS = ["labels", "responsibilities", "embedding", "weights", "means", "covariances"]
+TESTS = ["p_value", "p_values"]
 
 
 def svd_scores(X, q):
@@ -32,7 +33,7 @@ def svd_scores(X, q):
 
 
 def assert_identical(a, b):
-    for name in [*ARRAYS, "sample_stability", "separation", "log_likelihood", "converged"]:
+    for name in [*ARRAYS, "sample_stability", "separation", "log_likelihood", "converged", *TESTS]:
         assert_array_equal(getattr(a, name), getattr(b, name))
     assert_equal(list(a.levels.items()), list(b.levels.items()))
     assert a.selection.tobytes() == b.selection.tobytes()

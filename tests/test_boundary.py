@@ -12,7 +12,10 @@ from mcap import _core
 
 STUB = {"__name__": __name__}
 TEXT = Path(mcap.__file__).with_name("_core.pyi").read_text()
-exec(compile(TEXT.replace("| Blocks", ""), "_core.pyi", "exec"), STUB)
+exec(
+    compile(TEXT.replace("| Blocks | Reader", "").replace("-> Blocks", ""), "_core.pyi", "exec"),
+    STUB,
+)
 
 
 def conforms(value, kind):
@@ -44,12 +47,15 @@ def test_what_the_core_returns_has_the_declared_keys_and_types(groups, projectio
     options.projection = _core.Projection.__members__[projection]
     out = _core.fit(X, options, None, None)
     assert conforms(out, STUB["Fit"])
-    assert out["fields"]["_parts"].keys() <= _core.PARTS.keys()
-    model = {key: out["fields"][key] for key in STUB["Model"].__annotations__}
-    assert conforms(_core.predict(X, model, 0, _core.PredictOptions(), None), STUB["Prediction"])
+    model = out["members"]
+    assert conforms(_core.opened(_core.sealed(model)), STUB["Members"])
+    assert conforms(_core.predict(X, model, [], _core.PredictOptions(), None), STUB["Prediction"])
+    assert conforms(_core.tree(X, options, None, None), STUB["Fit"])
+    verdicts = _core.significance(X, groups[1], 3, _core.SignificanceOptions(), None, None)
+    assert conforms(verdicts, STUB["Verdicts"])
     options = _core.NetworkOptions()
     options.features, options.keep_correlation = [0, 1, 2], projection == "li"
-    clusters = _core.networks(X, out["fields"]["responsibilities"], ["a", "b"], options, None, None)
+    clusters = _core.networks(X, model["responsibilities"], options, None, None)
     assert [conforms(cluster, STUB["Cluster"]) for cluster in clusters] == [True, True]
     assert conforms(_core.graphical_lasso(np.eye(2), [0.1], 1e-4, 9, None)[0], STUB["Precision"])
 

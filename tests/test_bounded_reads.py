@@ -38,7 +38,7 @@ def uneven(shape):
 @contextmanager
 def recorded_reads():
     """The sizes of the reads of a matrix's values or indices."""
-    reads, real = [], h5py.Dataset.__getitem__
+    reads, real, direct = [], h5py.Dataset.__getitem__, h5py.Dataset.read_direct
 
     def spy(dataset, *arguments, **options):
         out = real(dataset, *arguments, **options)
@@ -46,7 +46,12 @@ def recorded_reads():
             reads.append(np.asarray(out).nbytes)
         return out
 
+    def spy_direct(dataset, out, *arguments):
+        reads.append(out.nbytes)
+        direct(dataset, out, *arguments)
+
     with (
+        mock.patch.object(h5py.Dataset, "read_direct", spy_direct),
         mock.patch.object(h5py.Dataset, "__getitem__", spy),
         mock.patch.object(disk, "BLOCK_BYTES", BUDGET),
         mock.patch.object(stored, "HDF5_BUFFER_BYTES", 64),

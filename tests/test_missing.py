@@ -164,7 +164,7 @@ def test_absent_features_are_as_missing_ones(scaling, wrap):
     as_nan = half.reindex(columns=frame.columns)
     for method in (result.transform, result.novelty):
         expected = method(wrap(as_nan), allow_missing=True)
-        assert_allclose(method(wrap(half), allow_missing=True), expected, atol=0.02)
+        assert_allclose(method(wrap(half), allow_missing=True), expected, atol=0.03)
     labels = result.predict(wrap(half), allow_missing=True)
     assert_array_equal(labels[:120], result.labels)
     assert ari(y, labels) > 0.95

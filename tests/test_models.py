@@ -146,8 +146,10 @@ def test_the_highest_score_is_the_choice(n, d, k, method):
     assert row[["k", "q", "stability", "gain"]].tolist() in result.selection.tolist()
 
 
-def test_an_unstable_partition_gets_a_warning():
-    X, _ = datasets.isotropic(240, 500, 8, d=0.8)  # Any two halves of the groups will do.
+# The subsample fits may also agree with each other, and not with the fit to all rows.
+@pytest.mark.parametrize("draw", [1, 2, 3])
+def test_an_unstable_partition_gets_a_warning(draw):
+    X, _ = datasets.isotropic(240, 500, 8, d=0.8, seed=draw)  # Any merging of the groups will do.
     with pytest.warns(mcap.MCAPWarning, match="unstable.*sample_stability"):
         result = mcap.fit(X, 3)
     assert result.sample_stability.mean() < 0.9 < result.responsibilities.max(1).mean()

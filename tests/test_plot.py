@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import anndata
 import dask.array as da
 import h5py
@@ -25,7 +27,7 @@ def close_figures():
 def test_selection_rings_the_choice(groups):
     result = mcap.fit(groups[0], range(1, 5))
     ax = plt.subplots()[1]
-    assert mcap.plot.selection(result, value="gain", ax=ax) is ax
+    assert mcap.plot.selection(result, value="gain", over="q", ax=ax) is ax
     row = result.selection[(result.selection["k"] == 3) & (result.selection["q"] == result.q)]
     assert_allclose(ax.collections[0].get_offsets(), [[result.q, row["gain"][0]]])
     assert len(ax.lines) == 4
@@ -36,7 +38,7 @@ def test_the_ring_is_on_the_highest_score(groups, k):
     result = mcap.fit(groups[0], k)
     ax = mcap.plot.selection(result)
     top = max(np.nanmax(line.get_ydata()) for line in ax.lines)
-    assert_allclose(ax.collections[0].get_offsets(), [[result.q, top]])
+    assert_allclose(ax.collections[0].get_offsets(), [[result.q if k == 3 else result.k, top]])
     assert top == np.nanmax(result.evidence["score"])
 
 
@@ -217,3 +219,9 @@ def test_markers_standardises_over_all_samples_however_few_are_drawn(kind, offse
     assert_allclose(drawn[:, :2], expected, atol=1e-6)
     assert (drawn[:, 2] == 0).all()
     assert np.isnan(drawn[:, 3]).all()
+
+
+def test_a_heading_keeps_both_doubts_of_one_warning(fitted):
+    doubt = mcap.Diagnostic("unstable", "Any words.", clusters=(0, 1))
+    heading = mcap.plot.embedding(replace(fitted, diagnostics=(doubt,))).get_title(loc="left")
+    assert "unstable" in heading and "not apart" in " ".join(heading.split())

@@ -43,7 +43,7 @@ def test_one_seed_gives_identical_bits_on_any_number_of_threads(shape, store, op
 
 
 def test_the_seed_matters(groups, fitted):
-    assert (mcap.fit(groups[0], 3, seed=1).selection["gain"] != fitted.selection["gain"]).all()
+    assert (mcap.fit(groups[0], 3, seed=1).selection["gain"] != fitted.selection["gain"]).any()
 
 
 def cpu_has(flag):

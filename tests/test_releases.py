@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import mcap
 from helpers import ari, assert_identical, run_python
 from releases import record
 
 FOLDER = Path(__file__).parent / "releases"
-RELEASES = ["5419808", "b61c430"]
+RELEASES = ["5419808", "b61c430", "7a4d0fa"]
 # Defaults that a later release improved. A call that gives the old value gets what it got.
 CHANGED = {("5419808", "plot.embedding", "dims"), ("b61c430", "Networks.index", "stop")}
 
@@ -60,20 +60,34 @@ def test_released_objects_give_the_answers_that_they_gave(release):
     assert saved["functions"].items() <= record.functions().items()
     assert type(saved["warning"]) is mcap.MCAPWarning
     assert saved["event"].done == 0
-    assert model.scaling == {"5419808": "none", "b61c430": "auto"}[release]
+    assert model.scaling == ("none" if release == "5419808" else "auto")
     assert ari(model.fit(X).labels_, np.arange(40) % 2) == 1
     assert mcap.plot.network(nets[0]).lines
 
 
 @needs_numpy_2_pickles
-def test_a_released_fit_knows_its_batches_in_any_dtype():
-    (saved, answers), X = unpickled("b61c430"), record.data()[::2]
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_a_released_fit_knows_its_batches_in_any_dtype(release):
+    (saved, answers), X = unpickled(release), record.data()[::2]
     others = {"days": object, "bytes": str, "doses": "f8", "waits": "m8[s]"}
     for name, labels in record.batches().items():
         for given in (labels[::2], labels[::2].astype(others[name])):
             assert_allclose(
                 saved["batches"][name].transform(X, batch=given), answers[name], atol=1e-9
             )
+
+
+@needs_numpy_2_pickles
+def test_a_released_fit_keeps_its_levels_and_places_new_batches():
+    (saved, answers), (X, options) = unpickled("7a4d0fa"), record.nested()
+    result = saved["auto"]
+    assert len(result.levels) > 1
+    assert_equal(list(result.levels.items()), list(answers["levels"].items()))
+    assert_array_equal(result.separation, answers["separation"])
+    proba = result.predict_proba(X + np.eye(*X.shape), **options)
+    assert_allclose(proba, answers["auto"], atol=1e-9)
+    scores = result.transform(X[::3] + 1, batch=[7] * 20, allow_missing=True)
+    assert_allclose(scores, answers["new batch"], atol=1e-7)
 
 
 @needs_numpy_2_pickles
@@ -91,6 +105,7 @@ def test_what_pickles_name_today_is_known(tmp_path):
     assert {text.split(".", 1)[1] for text in modules} == {
         *["_adapters.anndata", "_adapters.sklearn", "_support.doubts", "_support.progress"],
         *["_clustering.fitting", "_clustering.ranks", "_clustering.result"],
+        *["_clustering.trees", "_clustering.verdicts"],
         *["_networks.estimate", "_networks.graphs", "_networks.lasso"],
     }
 
@@ -109,7 +124,7 @@ def test_networks_are_the_sequence_that_they_were(groups, fitted):
 
 
 @pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
-def test_the_calls_of_both_releases(tmp_path):
+def test_the_calls_of_the_releases(tmp_path):
     anndata = pytest.importorskip("anndata")
     X, y = record.data(), np.arange(40) % 2
     options = {"n_subsamples": 4, "subsample_fraction": 0.8, "seed": 1, "n_threads": 1}

@@ -1,5 +1,6 @@
 import os
 import pickle
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import mcap
 from helpers import assert_identical, nested, run_python
 
 FIXTURES = Path(__file__).parent / "fixtures"
-OTHER_DATA = ("v2_prepared", "v3_levels")
+OTHER_DATA = ("v2_prepared", "v3_levels", "v4_tree")
 
 
 def fixture_frame():
@@ -124,28 +125,57 @@ def test_a_round_trip_keeps_everything(groups, projection, wrap, tmp_path):
         assert (back.summary(), back.seed) == (result.summary(), result.seed)
 
 
-def test_a_failed_save_leaves_the_old_file(fitted, tmp_path, monkeypatch):
-    path = tmp_path / "result.npz"
-    path.write_bytes(b"old")
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    (tmp_path / "result.npz").write_bytes(b"old")
+    printed = run_python(f"""
+        import resource, mcap
+        result = mcap.fit(mcap.datasets.isotropic(40, 50, d=2)[0], 2)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))  # As a full disk would.
+        try:
+            result.save({str(tmp_path / "result.npz")!r})
+        except OSError as error:
+            print(error)
+    """)
+    assert "File too large" in printed and "result.npz" in printed
+    assert (os.listdir(tmp_path), (tmp_path / "result.npz").read_bytes()) == (
+        ["result.npz"],
+        b"old",
+    )
 
-    def full(_):
-        raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(OSError, match=r"No space.*result\.npz"):
-        fitted.save(path)
-    assert (os.listdir(tmp_path), path.read_bytes()) == (["result.npz"], b"old")
+def test_numpy_and_zipfile_read_what_is_saved(fitted, tmp_path):
+    fitted.save(tmp_path / "x")
+    with zipfile.ZipFile(tmp_path / "x") as archive:
+        assert archive.testzip() is None
+    with np.load(tmp_path / "x") as saved:
+        assert_array_equal(saved["covariances"], fitted.covariances)
+        assert saved["evidence"].tobytes() == fitted.evidence.tobytes()
+
+
+def test_an_array_in_fortran_order_is_read_and_a_compressed_file_explained(fitted, tmp_path):
+    fitted.save(tmp_path / "x.npz")
+    arrays = dict(np.load(tmp_path / "x.npz"))
+    turned = {name: np.asfortranarray(arrays[name]) for name in ("covariances", "embedding")}
+    np.savez(tmp_path / "y.npz", **arrays | turned)
+    assert_identical(mcap.load(tmp_path / "y.npz"), fitted)
+    np.savez_compressed(tmp_path / "y.npz", **arrays)
+    with pytest.raises(ValueError, match="compressed") as caught:
+        mcap.load(tmp_path / "y.npz")
+    assert caught.value.diagnostic.code == "foreign_file"
+    with pytest.raises(FileNotFoundError, match="absent"):
+        mcap.load(tmp_path / "absent")
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs POSIX")
 def test_save_replaces_only_what_an_ordinary_write_could():
     printed = run_python("""
-        import io, os, stat, tempfile, threading, mcap, numpy as np
+        import io, os, stat, tempfile, threading, zipfile, mcap, numpy as np
         result = mcap.fit(mcap.datasets.isotropic(40, 50, d=2)[0], 2)
         with tempfile.TemporaryDirectory() as folder:
             os.chdir(folder)
             result.save("first")
-            mcap.load("first")  # Finishes the imports while they can be read.
+            np.load("first")["format"]  # Finishes the imports while they can be read.
             os.chmod(folder, 0o777)
             root = os.geteuid() == 0  # Who may write anything.
             os.seteuid(65534 if root else os.geteuid())
@@ -181,7 +211,7 @@ def test_save_replaces_only_what_an_ordinary_write_could():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 4}, "newer.*Upgrade"),
+        ({"version": 5}, "newer.*Upgrade"),
         ({"format": "other"}, "not an mcap result"),
         ({"format": None}, "not an mcap result"),
         ({"means": None}, "lacks means"),

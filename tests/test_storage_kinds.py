@@ -11,15 +11,13 @@ import numpy as np
 import pytest
 import zarr
 from distributed import Client, LocalCluster
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.sparse.linalg import svds
 
 import mcap
 from helpers import ari, assert_identical, assert_same_fit
-from mcap._input import disk, members, stored
+from mcap._input import disk
 
 
 def assert_agrees(given, X):
@@ -74,7 +72,6 @@ def test_a_sparse_matrix_that_could_never_be_dense():
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(disk, "BLOCK_BYTES", 30_000)
-    monkeypatch.setattr(stored, "LONGEST", 150)
 
 
 def test_memory_map(counts, tmp_path):
@@ -83,9 +80,9 @@ def test_memory_map(counts, tmp_path):
 
 
 @pytest.mark.parametrize("chunks", [None, (7, 60), (90, 5), (16, 16), "rows"])
-@pytest.mark.parametrize("gram_passes", [0, 16])
-def test_hdf5(counts, chunks, gram_passes, tmp_path, small_blocks, monkeypatch):
-    monkeypatch.setattr(disk, "MOST_GRAM_PASSES", gram_passes)
+@pytest.mark.parametrize("budget", [2000, 30_000])  # The first is too little for a Gram matrix.
+def test_hdf5(counts, chunks, budget, tmp_path, monkeypatch):
+    monkeypatch.setattr(disk, "BLOCK_BYTES", budget)
     chunks = (3, counts.shape[1]) if chunks == "rows" else chunks
     monkeypatch.setattr(h5py.Dataset, "__array__", lambda *_, **__: pytest.fail("read whole"))
     with h5py.File(tmp_path / "x.h5", "w") as file:
@@ -213,10 +210,3 @@ def test_large_sparse_products_match_scipy(shape, form):
     assert_allclose(result.embedding, centred @ result._table[:, : result.q], atol=1e-3)
     assert ari(y, result.labels) == 1
     assert_identical(mcap.fit(given, 3, scaling="none", covariance="shared", n_threads=3), result)
-
-
-@given(st.lists(st.integers(0, 30)), st.lists(st.integers(0, 3), min_size=31, max_size=31))
-def test_wanted_positions_are_shared_among_the_blocks(wanted, owners):
-    cuts = [np.flatnonzero(np.array(owners) == j) for j in range(5)] + [slice(4, 9)]
-    for cut, found in zip(cuts, members.among(np.array(wanted, int), cuts), strict=True):
-        assert list(found) == [i for i, w in enumerate(wanted) if w in np.arange(31)[cut]]

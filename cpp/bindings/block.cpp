@@ -56,12 +56,14 @@ py::array on_block(const py::handle& data, const std::string& name, const py::di
   const auto w = given.matrix(sparse ? "" : "w"), u = given.matrix("u"), b = given.matrix("b");
   const auto weights = given.matrix("weights"), means = given.matrix("means");
   const Indices rows = given.list<Index>("rows"), columns = given.list<Index>("columns");
+  const Indices corner = given.list<Index>("origin");
+  const Origin origin = corner.size() == 2 ? Origin{corner[0], corner[1]} : Origin{};
   const Execution execution = execution_of(n_threads, py::none());
 
   return own_matrix([&]() -> Matrix {
     const WithoutGil released;
     Context context(execution);
-    const auto stored = make_source(context, view);
+    const auto stored = make_source(context, view, origin);
     const auto adjusted = adjustment.empty() ? nullptr : stored->adjusted(std::move(adjustment));
     const Source& x = adjusted ? *adjusted : *stored;
     if (name == "gram") return x.gram(side, centre, bands, precise);

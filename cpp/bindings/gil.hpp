@@ -48,6 +48,20 @@ using WithoutGil = GilScope<release_gil, take_gil>;
 /// Within a WithoutGil, on the same thread.
 using WithGil = GilScope<take_gil, release_gil>;
 
+/// On any thread, whether or not it has the GIL.
+class AnyThreadGil {
+ public:
+  AnyThreadGil() {
+    or_sleep_at_exit([&] { state_ = PyGILState_Ensure(); });
+  }
+  AnyThreadGil(const AnyThreadGil&) = delete;
+  AnyThreadGil& operator=(const AnyThreadGil&) = delete;
+  ~AnyThreadGil() { PyGILState_Release(state_); }
+
+ private:
+  PyGILState_STATE state_{};
+};
+
 /// Python code gives up the GIL now and then, so it too may be where the thread ends.
 template <class... Arguments>
 py::object call_python(const py::handle& function, Arguments&&... arguments) {

@@ -3,6 +3,10 @@
 #include <pybind11/stl.h>
 
 #include "api/fit.hpp"
+#include "mixture/em.hpp"
+#include "mixture/ward.hpp"
+#include "selection/significance.hpp"
+#include "selection/tails.hpp"
 #include "sources.hpp"
 #include "support/machine.hpp"
 
@@ -44,14 +48,23 @@ py::array embed(const py::handle& data, Projection kind, Index dims) {
   }());
 }
 
+/// The least log tails of Wilks' and Bartlett's statistics, and the log of the number of tries.
+std::tuple<double, double, double> test_scores(const Array<double>& scores, const Labels& labels,
+                                               Index k, const Labels& batch) {
+  Context context({});
+  const Test test = Moments(context, {matrix_of(scores)}, labels, k, batch)
+                        .test(first_indices(k), Differences::MeansOrCovariances);
+  return {test.means.log, test.covariances.log, test.log_tries};
+}
+
+Labels ward_cut(const Array<double>& rows, Index k, Index fewest) {
+  Context context({});
+  return WardTree(context, matrix_of(rows)).cut(k, fewest);
+}
+
 }  // namespace
 
 void bind_internals(py::module_& module) {
-  py::enum_<Start>(module, "Start")
-      .value("scores", Start::Scores)
-      .value("whitened", Start::Whitened)
-      .value("flat", Start::Flat)
-      .value("random", Start::Random);
   py::class_<EmRules>(module, "EmRules")
       .def(py::init<>())
       .def_readwrite("dof", &EmRules::dof)
@@ -59,16 +72,36 @@ void bind_internals(py::module_& module) {
       .def_readwrite("shared", &EmRules::shared)
       .def_readwrite("roundness", &EmRules::roundness)
       .def_readwrite("leave_out", &EmRules::leave_out);
-  py::class_<Contest>(module, "Contest").def_readwrite("vote", &Contest::vote);
-  py::class_<Recipe>(module, "Recipe")
-      .def(py::init(&Recipe::of))
-      .def_readwrite("em", &Recipe::em)
-      .def_readwrite("starts", &Recipe::starts)
-      .def_readwrite("scalings", &Recipe::scalings)
-      .def_readwrite("covariances", &Recipe::covariances)
-      .def_readwrite("contest", &Recipe::contest)
-      .def_readwrite("share_starts", &Recipe::share_starts)
-      .def_readwrite("gain_cap", &Recipe::gain_cap);
+  py::class_<Settings>(module, "Settings")
+      .def(py::init<>())
+      .def_readwrite("scalings", &Settings::scalings)
+      .def_readwrite("covariances", &Settings::covariances)
+      .def_readwrite("dof", &Settings::dof)
+      .def_readwrite("pooling", &Settings::pooling)
+      .def_readwrite("shared_roundness", &Settings::shared_roundness)
+      .def_readwrite("round_roundness", &Settings::round_roundness)
+      .def_readwrite("first_subsamples", &Settings::first_subsamples)
+      .def_readwrite("k_means_starts", &Settings::k_means_starts)
+      .def_readwrite("random_starts", &Settings::random_starts)
+      .def_readwrite("start_budget", &Settings::start_budget)
+      .def_readwrite("trial_iterations", &Settings::trial_iterations)
+      .def_readwrite("tolerance", &Settings::tolerance)
+      .def_readwrite("tree_rows", &Settings::tree_rows)
+      .def_readwrite("patience", &Settings::patience)
+      .def_readwrite("gain_cap", &Settings::gain_cap)
+      .def_readwrite("stability_power", &Settings::stability_power)
+      .def_readwrite("merit_power", &Settings::merit_power)
+      .def_readwrite("convincing_merit", &Settings::convincing_merit)
+      .def_readwrite("challenge_margin", &Settings::challenge_margin)
+      .def_readwrite("chance_evidence", &Settings::chance_evidence)
+      .def_readwrite("bandwidth", &Settings::bandwidth)
+      .def_readwrite("sure_errors", &Settings::sure_errors)
+      .def_readwrite("nearer_half", &Settings::nearer_half)
+      .def_readwrite("least_gap", &Settings::least_gap)
+      .def_readwrite("split_separation", &Settings::split_separation)
+      .def_readwrite("same_level", &Settings::same_level)
+      .def_readwrite("full_support", &Settings::full_support)
+      .def_readwrite("further_starts", &Settings::further_starts);
   py::class_<Profile>(module, "Profile")
       .def(py::init<>())
       .def_readonly("seconds_and_flops", &Profile::seconds_and_flops);
@@ -76,6 +109,11 @@ void bind_internals(py::module_& module) {
   module.def("em64", run_em<double>);
   module.def("em32", run_em<float>);
   module.def("embed", embed);
+  module.def("log_wilks_tail", log_wilks_tail);
+  module.def("log_bartlett_tail", log_bartlett_tail);
+  module.def("log_partitions", log_partitions);
+  module.def("test_scores", test_scores);
+  module.def("ward_cut", ward_cut);
   module.def("simd_level", [] { return kernels().level; });
   module.def("default_threads", default_thread_count);
   module.def("read_quota", [](const std::string& root) {

@@ -4,13 +4,17 @@
 
 #include "api/networks.hpp"
 #include "api/predict.hpp"
+#include "api/significance.hpp"
 #include "block.hpp"
+#include "doubts.hpp"
 #include "internals.hpp"
-#include "model.hpp"
+#include "members.hpp"
 #include "options.hpp"
 #include "preparation/ranks.hpp"
-#include "selection/constants.hpp"
+#include "selection/settings.hpp"
 #include "sources.hpp"
+#include "storage/results.hpp"
+#include "tree.hpp"
 
 namespace mcap::bindings {
 namespace {
@@ -31,70 +35,26 @@ auto on_source(const py::handle& data, const Execution& execution, const Work& w
 }
 
 py::dict fit(const py::handle& data, const FitOptions& options, const py::handle& n_threads,
-             const py::handle& progress, const std::optional<detail::Recipe>& recipe,
+             const py::handle& progress, const std::optional<detail::Settings>& settings,
              detail::Profile* profile) {
   FitResult result = on_source(
       data, execution_of(n_threads, progress),
       [&](Context& context, const Source& x) {
-        return detail::fit(context, x, options,
-                           recipe.value_or(detail::Recipe::of(options.method)));
+        return detail::fit(context, x, options, settings.value_or(detail::Settings()));
       },
       true, profile);
-  // This is the model's only owner, so its arrays can move to Python without a copy.
-  detail::Model& model = *std::const_pointer_cast<detail::Model>(result.model);
-  const Index n = length(result.labels), k = result.k, q = result.q;
-  py::list selection;
-  for (const Candidate& row : result.selection) {
-    selection.append(py::make_tuple(row.k, row.q, row.stability, row.gain));
-  }
-  const auto name = [](auto choice) -> py::object { return py::cast(choice).attr("name"); };
-  py::list evidence;
-  for (const Evidence& row : result.evidence) {
-    evidence.append(py::make_tuple(row.candidate.k, row.candidate.q, name(row.scaling),
-                                   name(row.covariance), row.n_subsamples, row.candidate.stability,
-                                   row.candidate.gain, row.agreement, row.score));
-  }
-  py::dict out;
-  out["scaling"] = name(result.scaling);
-  out["covariance"] = name(result.covariance);
-  out["method"] = name(options.method);
-  out["projection"] = name(options.projection);
-  out["seed"] = options.seed;
-  out["labels"] = own(std::move(result.labels));
-  out["responsibilities"] = own(std::move(result.responsibilities), {n, k});
-  out["embedding"] = own(std::move(result.embedding), {n, q});
-  out["weights"] = own(std::move(result.weights));
-  out["means"] = own(std::move(result.means), {k, q});
-  out["covariances"] = own(std::move(result.covariances), {k, q, q});
-  out["log_likelihood"] = result.log_likelihood;
-  out["converged"] = result.converged;
-  out["n_iter"] = result.n_iter;
-  out["sample_stability"] = own(std::move(result.sample_stability));
-  out["separation"] = own(std::move(result.separation), {k, k});
-  const py::dict levels;
-  for (Index l = 1; l < length(result.levels); ++l)
-    levels[py::int_(result.levels[l].k)] = own(std::move(result.levels[l].labels));
-  out["_levels"] = levels;
-  out["_novelty"] = own(std::move(result.novelty));
-  out["_outliers"] = own(std::move(result.outliers));
-  export_model(model, out);
-  return py::dict("fields"_a = out, "selection"_a = selection, "evidence"_a = evidence,
-                  "warnings"_a = result.warnings);
+  const py::list doubts = doubts_of(result.diagnostics);
+  return py::dict("members"_a = arrays_of(detail::take_members(result)), "doubts"_a = doubts);
 }
 
-py::dict predict(const py::handle& data, const py::dict& fitted, Index n_batches,
+py::dict predict(const py::handle& data, const py::dict& fitted, const detail::Labels& batches,
                  const PredictOptions& options, const py::handle& n_threads) {
-  FitResult result;
-  result.weights = to_vector<double>(fitted["weights"]);
-  result.means = to_vector<double>(fitted["means"]);
-  result.covariances = to_vector<double>(fitted["covariances"]);
-  result.k = static_cast<int>(result.weights.size());
-  result.q = static_cast<int>(matrix_of(fitted["means"].cast<Array<double>>()).cols());
-  const detail::Model model = import_model(fitted, result.q, n_batches);
-  const auto table = fitted["_table"].cast<Array<double>>();
+  Borrowed given(fitted);
+  const FitResult result = detail::predictor_in(given.members, batches);
+  const auto table = given.table("table");
   Prediction prediction =
       on_source(data, execution_of(n_threads, py::none()), [&](Context& context, const Source& x) {
-        return detail::predict(context, x, result, model, matrix_of(table), options);
+        return detail::predict(context, x, result, *result.model, table, options);
       });
   py::dict out;
   const Index n = length(prediction.labels);
@@ -103,8 +63,22 @@ py::dict predict(const py::handle& data, const py::dict& fitted, Index n_batches
   out["responsibilities"] = own(std::move(prediction.responsibilities), {n, result.k});
   out["novelty"] = own(std::move(prediction.novelty));
   out["log_likelihood"] = prediction.log_likelihood;
-  out["warnings"] = prediction.warnings;
+  out["doubts"] = doubts_of(prediction.diagnostics);
   return out;
+}
+
+py::dict significance(const py::handle& data, const py::handle& labels, Index k,
+                      const SignificanceOptions& options, const py::handle& n_threads,
+                      const py::handle& progress) {
+  const detail::Labels codes = to_vector<std::int32_t>(labels);
+  Significance out = on_source(
+      data, execution_of(n_threads, progress),
+      [&](Context& context, const Source& x) {
+        return detail::significance(context, x, codes, k, options);
+      },
+      true);
+  return py::dict("p_value"_a = out.p_value, "p_values"_a = own(std::move(out.p_values), {k, k}),
+                  "separation"_a = own(std::move(out.separation), {k, k}));
 }
 
 py::dict csr_parts(Precision precision) {
@@ -120,12 +94,12 @@ py::object own_or_none(std::vector<double> values, std::vector<Index> shape) {
 }
 
 py::list networks(const py::handle& data, const Array<double>& responsibilities,
-                  const std::vector<std::string>& names, const NetworkOptions& options,
-                  const py::handle& n_threads, const py::handle& progress) {
+                  const NetworkOptions& options, const py::handle& n_threads,
+                  const py::handle& progress) {
   py::list all;
   for (Network& network :
        on_source(data, execution_of(n_threads, progress), [&](Context& context, const Source& x) {
-         return detail::networks(context, x, matrix_of(responsibilities), options, names);
+         return detail::networks(context, x, matrix_of(responsibilities), options);
        })) {
     const Index f = length(network.mean);
     const py::dict out;
@@ -141,7 +115,7 @@ py::list networks(const py::handle& data, const Array<double>& responsibilities,
     out["cv_errors"] = own(network.cv_errors);
     all.append(py::dict("fields"_a = out, "precision"_a = csr_parts(std::move(network.precision)),
                         "correlation"_a = own_or_none(std::move(network.correlation), {f, f}),
-                        "warnings"_a = network.warnings));
+                        "doubts"_a = doubts_of(network.diagnostics)));
   }
   return all;
 }
@@ -152,6 +126,12 @@ py::array standards(const py::handle& data, const Array<double>& weights,
       on_source(data, execution_of(n_threads, py::none()), [&](Context& context, const Source& x) {
         return detail::standards(context, x, matrix_of(weights), options);
       }));
+}
+
+py::array gather(const py::handle& data, const detail::Indices& rows, const py::handle& n_threads) {
+  return own_matrix(on_source(
+      data, execution_of(n_threads, py::none()),
+      [&](Context&, const Source& x) { return x.gather(rows, detail::first_indices(x.cols())); }));
 }
 
 py::list graphical_lasso(const py::handle& s, const std::vector<double>& penalties, double tol,
@@ -184,23 +164,21 @@ py::array score_ranks(const py::array& data, const std::vector<double>& scores) 
 PYBIND11_MODULE(_core, module) {
   namespace py = pybind11;
   using namespace mcap;
-  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
-  py::register_local_exception_translator([](std::exception_ptr error) {
-    try {
-      if (error) std::rethrow_exception(error);
-    } catch (const TooLarge& too_large) {
-      PyErr_SetString(PyExc_MemoryError, too_large.what());
-    }
-  });
+  bindings::translate_errors();
+  module.attr("ALPHA") = detail::kAlpha;
   module.attr("APART") = detail::kApart;
-  module.attr("PARTS") = bindings::axes_of_parts();
+  bindings::bind_storage(module);
   bindings::bind_options(module);
   bindings::bind_internals(module);
   module.def("fit", bindings::fit, py::arg("data"), py::arg("options"), py::arg("n_threads"),
-             py::arg("progress"), py::arg("recipe") = py::none(), py::arg("profile") = py::none());
+             py::arg("progress"), py::arg("settings") = py::none(),
+             py::arg("profile") = py::none());
   module.def("on_block", bindings::on_block);
+  module.def("gather", bindings::gather);
   module.def("score_ranks", bindings::score_ranks);
   module.def("predict", bindings::predict);
+  module.def("significance", bindings::significance);
+  bindings::bind_tree(module);
   module.def("networks", bindings::networks);
   module.def("standards", bindings::standards);
   module.def("graphical_lasso", bindings::graphical_lasso);

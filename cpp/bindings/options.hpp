@@ -51,6 +51,10 @@ inline void bind_options(py::module_& module) {
       .def_readwrite("batch", &PredictOptions::batch)
       .def_readwrite("features", &PredictOptions::features)
       .def_readwrite("novelty", &PredictOptions::novelty);
+  py::class_<SignificanceOptions>(module, "SignificanceOptions")
+      .def(py::init<>())
+      .def_readwrite("allow_missing", &SignificanceOptions::allow_missing)
+      .def_readwrite("batch", &SignificanceOptions::batch);
 
   py::enum_<Assignment>(module, "Assignment")
       .value("soft", Assignment::Soft)

@@ -38,7 +38,7 @@ struct Operands {
 
 py::array copy_of(const MatrixRef& matrix) { return own_matrix(Matrix(matrix)); }
 
-/// Forwards each operation to a mcap._input.blocks.Blocks, which adds the blocks' answers into a
+/// Forwards each operation to a mcap._input.dask.DaskBlocks, which adds the blocks' answers into a
 /// zeroed array.
 class BlockedSource final : public Source {
  public:
@@ -143,14 +143,32 @@ Input::Input(const py::handle& data) {
   if (py::hasattr(data, "has_gram")) {
     blocks_ = data;
     std::tie(rows_, cols_) = data.attr("shape").cast<std::pair<Index, Index>>();
+  } else if (py::hasattr(data, "block_entries")) {
+    reader_ = std::make_unique<PythonReader>(data);
+    local_ = detail::Input(*reader_, std::move(reader_->positions));
   } else {
-    view_ = view_of(data);
+    local_ = detail::Input(view_of(data));
   }
 }
 
 std::unique_ptr<Source> Input::open(Context& context, bool many_passes) const {
   if (blocks_) return std::make_unique<BlockedSource>(blocks_, rows_, cols_, Adjustment{});
-  return many_passes ? make_fastest_source(context, view_) : make_source(context, view_);
+  return local_.open(context, many_passes);
+}
+
+OpenRows Input::rows(Context& context) const {
+  if (!blocks_) return local_.rows(context);
+  return [this](const Indices& rows) -> std::shared_ptr<const Source> {
+    const py::handle blocks = [&] {
+      const WithGil gil;
+      return call_python(blocks_.attr("with_rows"), own(rows)).release();
+    }();
+    return {new BlockedSource(blocks, length(rows), cols_, {}), [blocks](const Source* source) {
+              delete source;
+              const WithGil gil;
+              blocks.dec_ref();
+            }};
+  };
 }
 
 }  // namespace mcap::bindings

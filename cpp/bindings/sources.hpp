@@ -1,20 +1,22 @@
-// X as Python holds it: in memory, or as blocks that Python fetches and sums over.
+// X as Python holds it: in memory, in a file, or as blocks that Dask's workers sum over.
 #pragma once
 
-#include "convert.hpp"
-#include "data/source.hpp"
+#include "api/input.hpp"
+#include "reader.hpp"
 
 namespace mcap::bindings {
 
-/// Made with the GIL; open() is then called without it.
+/// Made with the GIL; its methods are then called without it.
 class Input {
  public:
   explicit Input(const py::handle& data);
   std::unique_ptr<detail::Source> open(detail::Context& context, bool many_passes = false) const;
+  detail::OpenRows rows(detail::Context& context) const;
 
  private:
   py::handle blocks_;
-  MatrixView view_;
+  std::unique_ptr<PythonReader> reader_;
+  detail::Input local_{MatrixView()};
   Index rows_ = 0, cols_ = 0;
 };
 

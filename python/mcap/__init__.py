@@ -10,9 +10,19 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from mcap import _former
 from mcap._adapters.anndata import annotate
-from mcap._clustering import Result, adjusted_rand_index, fit, load, rank_normalize
+from mcap._clustering import (
+    Result,
+    Significance,
+    Tree,
+    adjusted_rand_index,
+    fit,
+    load,
+    rank_normalize,
+    significance,
+    tree,
+)
 from mcap._networks import Network, Networks, graphical_lasso, networks
-from mcap._support import MCAPWarning
+from mcap._support import Diagnostic, MCAPWarning
 
 if _TYPE_CHECKING:
     from mcap import datasets as datasets
@@ -24,6 +34,7 @@ __version__ = "0.1.0"
 # MCAP is left out, so that `from mcap import *` does not need scikit-learn.
 __all__ = ["Result", "adjusted_rand_index", "annotate", "fit", "load", "rank_normalize"]
 __all__ += ["MCAPWarning", "Network", "Networks", "datasets", "graphical_lasso", "networks", "plot"]
+__all__ += ["Diagnostic", "Significance", "Tree", "significance", "tree"]
 
 _former.register()
 

@@ -10,13 +10,20 @@ _Array: TypeAlias = NDArray[Any]
 _Report: TypeAlias = Callable[[str, int, int], object] | None
 # Values, indices, starts, rows, columns, and whether it is stored by row.
 Sparse: TypeAlias = tuple[_Array, _Array, _Array, int, int, bool]
-Compressed: TypeAlias = tuple[_Array, _Array, _Array, int]  # Starts, indices, values, width.
-Matrix: TypeAlias = _Array | Sparse | Blocks
+Members: TypeAlias = dict[str, _Array]  # As docs/saving.md names them.
+# A code; the message's parts, each a key, a text and the positions that it lists; the rows,
+# features, clusters and batches that are meant; and a tree's node.
+Doubt: TypeAlias = tuple[
+    str, list[tuple[str, str, list[int]]], list[int], list[int], list[int], list[int], int
+]
+Matrix: TypeAlias = _Array | Sparse | Blocks | Reader
 # The ones that Python names. The core's others pass through it unread.
-Operands: TypeAlias = dict[Literal["rows", "columns", "samples", "centre", "precise"], Any]
+Operands: TypeAlias = dict[
+    Literal["rows", "columns", "samples", "centre", "precise", "origin"], Any
+]
 
+ALPHA: float
 APART: float
-PARTS: dict[str, str]  # The names of `Model._parts`, each with a letter for each of its axes.
 
 Method = Enum("Method", "robust paper")
 Projection = Enum("Projection", "pca gaussian achlioptas li")
@@ -31,9 +38,14 @@ class Blocks(Protocol):
     single_precision: bool
     def spans(self, samples: bool, /) -> bool: ...
     def has_gram(self, samples: bool, /) -> bool: ...
+    def with_rows(self, rows: _Array, /) -> Blocks: ...
     def add(
         self, out: _Array, name: str, by_row: Operands, by_column: Operands, whole: Operands, /
     ) -> None: ...
+
+class Reader(Protocol):
+    block_entries: int
+    def read(self, rows: slice, columns: slice, kept: dict[str, Any], /) -> _Array | Sparse: ...
 
 class FitOptions:
     k: list[int]
@@ -55,41 +67,11 @@ class FitOptions:
     allow_missing: bool
     batch: list[int]
 
-class Model(TypedDict):
-    """What `predict` needs of a fit."""
-
-    weights: _Array
-    means: _Array
-    covariances: _Array
-    projection: str
-    _dof: float
-    _table: _Array
-    _sparse: Compressed | None
-    _parts: dict[str, _Array]
-
-class ResultFields(Model):
-    labels: _Array
-    responsibilities: _Array
-    embedding: _Array
-    log_likelihood: float
-    converged: bool
-    n_iter: int
-    sample_stability: _Array
-    method: str
-    seed: int
-    scaling: str
-    covariance: str
-    separation: _Array
-    _levels: dict[int, _Array]
-    _subsample_labels: _Array
-    _novelty: _Array
-    _outliers: _Array
-
 class Fit(TypedDict):
-    fields: ResultFields
-    selection: list[tuple[int, int, float, float]]
-    evidence: list[tuple[int, int, str, str, int, float, float, float, float]]
-    warnings: list[str]
+    """Of a result or a tree."""
+
+    members: Members
+    doubts: list[Doubt]
 
 class PredictOptions:
     allow_missing: bool
@@ -103,7 +85,16 @@ class Prediction(TypedDict):
     responsibilities: _Array
     novelty: _Array
     log_likelihood: float
-    warnings: list[str]
+    doubts: list[Doubt]
+
+class SignificanceOptions:
+    allow_missing: bool
+    batch: list[int]
+
+class Verdicts(TypedDict):
+    p_value: float
+    p_values: _Array
+    separation: _Array
 
 class SolverOptions:
     tol: float
@@ -144,23 +135,48 @@ class Cluster(TypedDict):
     fields: NetworkFields
     precision: Precision
     correlation: _Array | None
-    warnings: list[str]
+    doubts: list[Doubt]
 
 def fit(
     data: Matrix,
     options: FitOptions,
     n_threads: int | None,
     progress: _Report,
-    recipe: Any = None,
+    settings: Any = None,
     profile: Any = None,
 ) -> Fit: ...
 def predict(
-    data: Matrix, model: Model, n_batches: int, options: PredictOptions, n_threads: int | None, /
+    data: Matrix,
+    model: Members,
+    batches: list[int],
+    options: PredictOptions,
+    n_threads: int | None,
+    /,
 ) -> Prediction: ...
+def significance(
+    data: Matrix,
+    labels: _Array,
+    k: int,
+    options: SignificanceOptions,
+    n_threads: int | None,
+    progress: _Report,
+    /,
+) -> Verdicts: ...
+def tree(data: Matrix, options: FitOptions, n_threads: int | None, progress: _Report, /) -> Fit: ...
+def predict_tree(
+    data: Matrix,
+    model: Members,
+    batches: list[int],
+    options: PredictOptions,
+    n_threads: int | None,
+    /,
+) -> tuple[_Array, list[Doubt]]: ...
+def cut_tree(
+    parents_and_depths: list[tuple[int, int]], leaves: _Array, depth: int | None, /
+) -> _Array: ...
 def networks(
     data: Matrix,
     weights: _Array,
-    names: list[str],
     options: NetworkOptions,
     n_threads: int | None,
     progress: _Report,
@@ -175,17 +191,25 @@ def graphical_lasso(
 def on_block(
     data: _Array | Sparse, name: str, operands: Operands, n_threads: int | None, /
 ) -> _Array: ...
+def gather(data: Matrix, rows: list[int], n_threads: int | None, /) -> _Array: ...
+def save(members: Members, path: str, /) -> None: ...
+def load(path: str, /) -> Members: ...
+def sealed(members: Members, /) -> Members: ...
+def opened(saved: Members, /) -> Members: ...
 def score_ranks(data: _Array, scores: list[float], /) -> _Array: ...
 def adjusted_rand_index(a: _Array, b: _Array, /) -> float: ...
 
 # For tests and benchmarks.
-Contest: Any
 EmRules: Any
 Profile: Any
-Recipe: Any
-Start: Any
+Settings: Any
 em32: Any
 em64: Any
+log_bartlett_tail: Any
+log_partitions: Any
+log_wilks_tail: Any
+test_scores: Any
+ward_cut: Any
 
 def embed(data: Matrix, kind: Projection, dims: int, /) -> _Array: ...
 def simd_level() -> str: ...

@@ -2,6 +2,21 @@ add_executable(api_test api_test.cpp)
 target_link_libraries(api_test PRIVATE mcap::mcap)
 add_test(NAME api COMMAND api_test)
 
+add_executable(host_test host_test.cpp)
+target_link_libraries(host_test PRIVATE mcap::mcap)
+add_test(NAME host COMMAND host_test)
+
+if(NOT TARGET Eigen3::Eigen)  # An imported target is known in its own folder only.
+  find_package(Eigen3 REQUIRED NO_MODULE)
+endif()
+foreach(name steps storage)
+  add_executable(${name}_test ${name}_test.cpp)
+  mcap_internal(${name}_test)
+  target_link_libraries(${name}_test PRIVATE mcap::mcap)
+  add_test(NAME ${name} COMMAND ${name}_test)
+endforeach()
+target_compile_definitions(storage_test PRIVATE MCAP_TESTS_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}/..")
+
 foreach(level baseline avx2 avx512)
   if(TARGET mcap_${level} AND TARGET mcap_avx2)
     if(NOT level STREQUAL "avx512")  # The first test has the best level.

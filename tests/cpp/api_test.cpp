@@ -7,75 +7,10 @@
 #include <numeric>
 #include <random>
 
+#include "check.hpp"
+#include "data.hpp"
+
 namespace {
-
-int passed = 0, failed = 0;
-
-void check(bool condition, const char* text, int line) {
-  ++(condition ? passed : failed);
-  if (!condition) std::cerr << "line " << line << ": " << text << '\n';
-}
-
-template <class Error, class Call>
-bool throws(const Call& call, const std::string& words) {
-  try {
-    call();
-  } catch (const Error& error) {
-    return std::string(error.what()).find(words) != std::string::npos;
-  }
-  return false;
-}
-
-#define CHECK(condition) check(condition, #condition, __LINE__)
-#define REJECTS(call, words) CHECK(throws<std::invalid_argument>([&] { call; }, words))
-
-/// Clear groups, in every layout.
-struct Data {
-  Data(std::int64_t n, std::int64_t p, int k) : n(n), p(p), columns(n * p) {
-    std::mt19937 engine(static_cast<unsigned>(n * p));
-    std::normal_distribution<double> normal;
-    for (std::int64_t i = 0; i < n; ++i) {
-      groups.push_back(static_cast<std::int32_t>(i % k));
-      for (std::int64_t j = 0; j < p; ++j) {
-        const double x = std::round(4 * normal(engine)) + (j % k == i % k ? 60 : 0);
-        rows.push_back(x);
-        columns[j * n + i] = static_cast<float>(x);
-        if (x == 0) continue;
-        values.push_back(x);
-        indices.push_back(static_cast<std::int32_t>(j));
-      }
-      starts.push_back(static_cast<std::int64_t>(values.size()));
-    }
-  }
-
-  mcap::DenseView dense() const { return mcap::row_major(rows.data(), n, p); }
-  mcap::SparseView sparse() const {
-    return mcap::csr(values.data(), indices.data(), starts.data(), n, p, starts.back());
-  }
-  std::vector<mcap::MatrixView> layouts() const {
-    return {dense(), mcap::column_major(columns.data(), n, p), sparse()};
-  }
-
-  std::int64_t n, p;
-  std::vector<double> rows, values;
-  std::vector<float> columns;
-  std::vector<std::int32_t> groups, indices;
-  std::vector<std::int64_t> starts{0};
-};
-
-mcap::Execution on_threads(int count) {
-  mcap::Execution execution;
-  execution.n_threads = count;
-  return execution;
-}
-
-double largest_gap(const std::vector<double>& a, const std::vector<double>& b) {
-  double gap = a.size() == b.size() ? 0 : HUGE_VAL;
-  for (std::size_t i = 0; i < std::min(a.size(), b.size()); ++i) {
-    gap = std::max(gap, std::abs(a[i] - b[i]));
-  }
-  return gap;
-}
 
 void every_layout_and_projection_finds_the_groups() {
   for (const Data& data : {Data(41, 1, 2), Data(37, 531, 2), Data(131, 17, 2)}) {
@@ -320,25 +255,52 @@ void a_call_can_be_cancelled_inside_a_parallel_stage() {
   CHECK(mcap::fit(data.dense()).converged);
 }
 
+void given_labels_are_tested() {
+  const Data data(60, 90, 3);
+  mcap::FitOptions options;
+  options.k = {3};
+  const mcap::FitResult result = mcap::fit(data.dense(), options);
+  std::vector<std::int32_t> labels = result.labels;
+  for (std::int32_t& label : labels) label = 10 * label - 5;
+  const mcap::Significance found = mcap::significance(data.dense(), labels);
+  CHECK((found.clusters == std::vector{-5, 5, 15}));
+  CHECK(found.p_value == result.p_value && found.p_value < 1e-10);
+  CHECK(found.p_values == result.p_values && found.separation == result.separation);
+  for (std::size_t i = 0; i < labels.size(); ++i) labels[i] = i < 30 ? 0 : 1;
+  CHECK(mcap::significance(data.sparse(), labels).p_value == 1);
+  REJECTS(mcap::significance(data.dense(), {0, 1}), "2 labels");
+  REJECTS(mcap::significance(data.dense(), {}), "0 labels");
+}
+
+void a_tree_finds_groups_within_groups() {
+  const Data data(80, 60, 4);
+  mcap::TreeOptions binary;
+  binary.auto_k = false;
+  for (const mcap::MatrixView& x : data.layouts()) {
+    const mcap::Tree tree = mcap::tree(x, binary);
+    CHECK(tree.depth > 1 && tree.nodes.size() == 7);
+    CHECK(mcap::adjusted_rand_index(mcap::cut_tree(tree, tree.leaves), data.groups) == 1);
+    CHECK(mcap::cut_tree(tree, tree.leaves, 0) == std::vector<std::int32_t>(80, 0));
+    CHECK(mcap::predict_tree(tree, x).leaves == tree.leaves);
+    REJECTS(mcap::cut_tree(tree, {0}), "no leaf");
+    REJECTS(mcap::cut_tree(tree, tree.leaves, -1), "negative");
+  }
+  CHECK(mcap::tree(data.dense()).depth == 1);
+  REJECTS(mcap::predict_tree({}, data.dense()), "did not come from");
+}
+
 }  // namespace
 
-int main() try {
-  every_layout_and_projection_finds_the_groups();
-  large_shapes_take_the_tiled_and_iterative_paths();
-  k_is_chosen_and_each_level_is_its_own_fit();
-  csc_is_the_transpose_of_csr();
-  structureless_data_gives_a_sound_result();
-  networks_give_each_clusters_mean();
-  graphical_lasso_matches_its_closed_form();
-  new_rows_are_labelled_and_another_scale_is_reported();
-  every_scaling_and_covariance_finds_the_groups();
-  wide_sparse_and_mostly_zero_data_take_the_blocked_paths();
-  gaps_batches_and_strangers_in_every_layout();
-  bad_input_throws();
-  a_call_can_be_cancelled_inside_a_parallel_stage();
-  std::cout << passed << " passed, " << failed << " failed\n";
-  return failed == 0 ? 0 : 1;
-} catch (const std::exception& error) {
-  std::cerr << error.what() << '\n';
-  return 1;
+int main() {
+  return run({every_layout_and_projection_finds_the_groups,
+              large_shapes_take_the_tiled_and_iterative_paths,
+              k_is_chosen_and_each_level_is_its_own_fit, csc_is_the_transpose_of_csr,
+              structureless_data_gives_a_sound_result, networks_give_each_clusters_mean,
+              graphical_lasso_matches_its_closed_form,
+              new_rows_are_labelled_and_another_scale_is_reported,
+              every_scaling_and_covariance_finds_the_groups,
+              wide_sparse_and_mostly_zero_data_take_the_blocked_paths,
+              gaps_batches_and_strangers_in_every_layout, bad_input_throws,
+              a_call_can_be_cancelled_inside_a_parallel_stage, given_labels_are_tested,
+              a_tree_finds_groups_within_groups});
 }

@@ -1,4 +1,4 @@
-// How a call runs, and how it fails. Bad input throws std::invalid_argument.
+// How a call runs, and how it fails. Bad input throws InvalidInput, a std::invalid_argument.
 #pragma once
 
 #include <cstdint>
@@ -6,6 +6,8 @@
 #include <optional>
 #include <stdexcept>
 #include <string>
+
+#include "mcap/diagnostic.hpp"
 
 namespace mcap {
 
@@ -25,17 +27,12 @@ struct Execution {
   std::function<void(const Progress&)> progress;
   /// Gets the warnings of calls whose result has no place for them, such as predict.
   std::function<void(const std::string&)> warning = nullptr;
+  std::function<void(const Diagnostic&)> diagnostic = nullptr;  ///< The same, as data.
 };
 
 class Cancelled : public std::runtime_error {
  public:
   Cancelled() : std::runtime_error("cancelled") {}
-};
-
-/// The problem needs more memory than the machine has. Thrown before allocating it.
-class TooLarge : public std::runtime_error {
- public:
-  using std::runtime_error::runtime_error;
 };
 
 }  // namespace mcap

@@ -10,6 +10,7 @@
 
 #include "mcap/execution.hpp"
 #include "mcap/matrix.hpp"
+#include "mcap/reader.hpp"
 
 namespace mcap {
 
@@ -119,9 +120,19 @@ struct FitResult {
   std::vector<Level> levels = {};
   /// k x k and symmetric: from 0, a cut through one cloud, to 1, a clean gap. The diagonal is 0.
   std::vector<double> separation = {};
+  /// A bound on the chance that one Gaussian has any partition as good as this, in its means or its
+  /// covariances. So it holds though the same data found the clusters. 1 for k = 1.
+  double p_value = 1;
+  /// k x k and symmetric: the same for each pair of clusters, on its own rows. The diagonal is 1.
+  std::vector<double> p_values = {};
+  std::vector<Diagnostic> diagnostics = {};  ///< One for each of the warnings.
+  /// In UTF-8; each may be empty. The library only saves and loads them. A file's batches have the
+  /// labels that their names spell if all are integers, and otherwise their places in batch_names.
+  std::vector<std::string> sample_names = {}, feature_names = {}, batch_names = {};
 };
 
 FitResult fit(const MatrixView& x, const FitOptions& options = {}, const Execution& execution = {});
+FitResult fit(const Reader& x, const FitOptions& options = {}, const Execution& execution = {});
 
 struct PredictOptions {
   bool allow_missing = false;  ///< NaN is a missing value, and so is a feature that x lacks.
@@ -141,21 +152,30 @@ struct Prediction {
   std::vector<double> novelty;
   double log_likelihood = 0;  ///< Of the embedding, summed over rows.
   std::vector<std::string> warnings;
+  std::vector<Diagnostic> diagnostics = {};  ///< One for each of the warnings.
 };
 
 /// What the next three give and more, from one reading of x.
 Prediction predict_all(const FitResult& result, const MatrixView& x,
                        const PredictOptions& options = {}, const Execution& execution = {});
+Prediction predict_all(const FitResult& result, const Reader& x, const PredictOptions& options = {},
+                       const Execution& execution = {});
 
 /// Rows of x in the embedding's coordinates: rows x q.
 std::vector<double> transform(const FitResult& result, const MatrixView& x,
+                              const Execution& execution = {});
+std::vector<double> transform(const FitResult& result, const Reader& x,
                               const Execution& execution = {});
 
 /// Responsibilities: rows x k.
 std::vector<double> predict_proba(const FitResult& result, const MatrixView& x,
                                   const Execution& execution = {});
+std::vector<double> predict_proba(const FitResult& result, const Reader& x,
+                                  const Execution& execution = {});
 
 std::vector<std::int32_t> predict(const FitResult& result, const MatrixView& x,
+                                  const Execution& execution = {});
+std::vector<std::int32_t> predict(const FitResult& result, const Reader& x,
                                   const Execution& execution = {});
 
 /// 1 for equal partitions, 0 on average for unrelated ones. Labels may be any integers.

@@ -10,6 +10,7 @@
 #include "mcap/execution.hpp"
 #include "mcap/fit.hpp"
 #include "mcap/matrix.hpp"
+#include "mcap/reader.hpp"
 
 namespace mcap {
 
@@ -78,14 +79,19 @@ struct Network {
   /// If X has gaps, what ranks markers in place of `separation`. It is the larger of two: the
   /// separation that whole data would need for as much evidence, and that of being seen at all.
   std::vector<double> marker_scores = {};
+  std::vector<Diagnostic> diagnostics = {};  ///< One for each of the warnings.
 };
 
 /// `x` holds the rows that `result` was fitted on, with any features.
 std::vector<Network> networks(const MatrixView& x, const FitResult& result,
                               const NetworkOptions& options = {}, const Execution& execution = {});
+std::vector<Network> networks(const Reader& x, const FitResult& result,
+                              const NetworkOptions& options = {}, const Execution& execution = {});
 
 /// For memberships from elsewhere: rows x k non-negative weights, row-major.
 std::vector<Network> networks(const MatrixView& x, const std::vector<double>& responsibilities,
+                              const NetworkOptions& options = {}, const Execution& execution = {});
+std::vector<Network> networks(const Reader& x, const std::vector<double>& responsibilities,
                               const NetworkOptions& options = {}, const Execution& execution = {});
 
 /// For each penalty, the P that maximises log det P - tr(S P) - penalty * sum over i != j of

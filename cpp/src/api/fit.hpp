@@ -1,12 +1,24 @@
-// The fit in terms of a Source, which is how the Python bindings reach it too.
+// The fit in terms of a Source, which is how the Python bindings and the tree reach it too.
 #pragma once
+
+#include <optional>
 
 #include "mcap/fit.hpp"
 #include "prediction/model.hpp"
-#include "selection/recipe.hpp"
+#include "selection/settings.hpp"
 
 namespace mcap::detail {
 
-FitResult fit(Context& context, const Source& x, const FitOptions& options, const Recipe& recipe);
+FitResult fit(Context& context, const Source& x, const FitOptions& options,
+              const Settings& settings);
+
+/// The same with one level only, for the root of a tree.
+FitResult fit_root(Context& context, const Source& x, const FitOptions& options,
+                   const Settings& settings);
+
+/// The same for the rows of a cluster, where a row may be alone in its batch. Its warnings are only
+/// those of what the clusters rest on. Nothing if they are one cluster, or too alike to be fitted.
+std::optional<FitResult> fit_within(Context& context, const Source& x, const FitOptions& options,
+                                    const Settings& settings);
 
 }  // namespace mcap::detail

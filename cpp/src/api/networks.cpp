@@ -1,5 +1,6 @@
 #include "api/networks.hpp"
 
+#include "api/input.hpp"
 #include "batches/confounding.hpp"
 #include "networks/inputs.hpp"
 #include "networks/moments.hpp"
@@ -12,11 +13,10 @@ namespace mcap {
 namespace detail {
 
 std::vector<Network> networks(Context& context, const Source& x, const MatrixRef& responsibilities,
-                              const NetworkOptions& options, std::vector<std::string> names) {
+                              const NetworkOptions& options) {
   check(options);
   const Matrix weights = sample_weights(responsibilities, x.rows(), options.assignment);
   const Indices features = chosen_features(options, x.cols());
-  for (Index c = length(names); c < weights.cols(); ++c) names.push_back(message(c));
   const ClusterSchedule schedule(context, options, weights, features);
 
   context.begin_stage("means and variances");
@@ -24,11 +24,11 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   const Vector gaps = missing_counts(x, options.allow_missing);
   const Adjustment adjustment = shifts_given(context, x, batches, gaps, weights);
   std::vector<Network> out = cluster_moments(x, adjustment, weights, features);
-  schedule.run(x, adjustment, names, out);
+  schedule.run(x, adjustment, out);
   if (batches.labels.size() > 1) {
-    const std::string text =
-        unlinked_warning(batches, batch_counts(batches, weights).leftCols(weights.cols()));
-    if (!text.empty()) out[0].warnings.push_back(text + " It was taken out with the batches.");
+    const Matrix counts = batch_counts(batches, weights).leftCols(weights.cols());
+    for (const Diagnostic& doubt : unlinked_warning(batches, counts))
+      warn(out[0], {diagnostic(doubt.code, doubt, " It was taken out with the batches.")});
   }
   context.end_stage();
   return out;
@@ -53,29 +53,50 @@ Matrix standards(Context& context, const Source& x, const MatrixRef& weights,
 
 }  // namespace detail
 
-std::vector<Network> networks(const MatrixView& x, const std::vector<double>& responsibilities,
-                              const NetworkOptions& options, const Execution& execution) {
+namespace {
+
+/// `result`, if there is one, is the fit that gave the responsibilities.
+std::vector<Network> networks_from(const detail::Input& x, const FitResult* result,
+                                   const std::vector<double>& responsibilities,
+                                   NetworkOptions options, const Execution& execution) {
   using namespace detail;
   Context context(execution);
-  const auto source = make_source(context, x);
+  const auto source = x.open(context);
   const Index n = source->rows(), k = length(responsibilities) / n;
+  if (result != nullptr) {
+    require(n == length(result->labels), "X has ", n, " rows, but the fit had ",
+            result->labels.size(), ". Pass the samples that were fitted, in the same order.");
+  }
+  if (result != nullptr && result->model != nullptr) {
+    options.allow_missing = options.allow_missing || result->model->allow_missing;
+    if (options.batch.empty()) options.batch = result->model->batch;
+  }
   require(k > 0 && n * k == length(responsibilities), "There are ", responsibilities.size(),
           " responsibilities, which is not k for each of X's ", n, " rows.");
   return networks(context, *source, Eigen::Map<const Matrix>(responsibilities.data(), n, k),
                   options);
 }
 
+}  // namespace
+
+std::vector<Network> networks(const MatrixView& x, const std::vector<double>& responsibilities,
+                              const NetworkOptions& options, const Execution& execution) {
+  return networks_from(detail::Input(x), nullptr, responsibilities, options, execution);
+}
+
+std::vector<Network> networks(const Reader& x, const std::vector<double>& responsibilities,
+                              const NetworkOptions& options, const Execution& execution) {
+  return networks_from(detail::Input(x), nullptr, responsibilities, options, execution);
+}
+
 std::vector<Network> networks(const MatrixView& x, const FitResult& result,
                               const NetworkOptions& options, const Execution& execution) {
-  const auto rows = std::visit([](const auto& view) { return view.rows; }, x);
-  detail::require(rows == detail::length(result.labels), "X has ", rows, " rows, but the fit had ",
-                  result.labels.size(), ". Pass the samples that were fitted, in the same order.");
-  NetworkOptions as_fitted = options;
-  if (result.model != nullptr) {
-    as_fitted.allow_missing = options.allow_missing || result.model->allow_missing;
-    if (options.batch.empty()) as_fitted.batch = result.model->batch;
-  }
-  return networks(x, result.responsibilities, as_fitted, execution);
+  return networks_from(detail::Input(x), &result, result.responsibilities, options, execution);
+}
+
+std::vector<Network> networks(const Reader& x, const FitResult& result,
+                              const NetworkOptions& options, const Execution& execution) {
+  return networks_from(detail::Input(x), &result, result.responsibilities, options, execution);
 }
 
 std::vector<Precision> graphical_lasso(const DenseView& s, const std::vector<double>& penalties,

@@ -5,52 +5,67 @@
 
 namespace mcap::detail {
 
-Projections::Preparation& Projections::preparation(int k) {
-  // Only the filling of gaps depends on it.
-  const Index capacity = Plan::capacity(options_.allow_missing ? k : 1);
-  return preparations_.try_emplace(capacity, context_, x_, options_, recipe_.scalings, capacity)
-      .first->second;
+Projections::Projections(Context& context, const Source& x, const Plan& plan)
+    : prepared(context, x, plan.options, plan.settings.scalings, model),
+      batches(plan.options.batch, x.rows()),
+      context_(context),
+      x_(x),
+      plan_(plan) {}
+
+std::vector<Embedding> Projections::embed(Index dims, Index draw, bool several) const {
+  const FitOptions& options = plan_.options;
+  const Source& x = prepared.source();
+  if (!plan_.settings.project) return {as_scores(x, dims)};
+  const bool exact = plan_.published() || !plan_.qs.empty();
+  std::vector<Embedding> embeddings =
+      options.projection == Projection::Pca
+          ? principal_components(context_, x,
+                                 {dims, plan_.settings.scalings, exact, !plan_.published()})
+          : random_projection(context_, x, dims, options.projection, options.seed, draw);
+  if (embeddings.empty()) return embeddings;
+  const double size = embeddings[0].scores.cwiseAbs().maxCoeff();
+  require_variety(size > 1e-100 && size < 1e100, "X varies on a scale of ", size,
+                  ", outside 1e-100 to 1e100. Rescale X.");
+  if (model.offsets.size() > 0 && several)
+    restore(context_, x_, !options.allow_missing, batches, model.offsets, embeddings);
+  return embeddings;
 }
 
-Embeddings Projections::draw(int k, Index index) {
-  const Preparation& own = preparation(k);
-  const Source& x = own.prepared.source();
-  const Index capacity = Plan::capacity(k), dims = plan_.dims(k);
-  const auto restored = [&](std::vector<Embedding> embeddings) {
-    // One cluster has no make-up to be uneven in.
-    if (own.model.offsets.size() > 0 && plan_.ks.back() > 1)
-      restore(context_, x_, !options_.allow_missing, Batches(options_.batch, x.rows()),
-              own.model.offsets, embeddings);
-    return std::make_shared<const std::vector<Embedding>>(std::move(embeddings));
+const std::vector<std::unique_ptr<Search>>& Projections::searches(int k) {
+  const Index dims = plan_.dims(k), wanted = plan_.options.n_projections;
+  // One cluster has no make-up in which batches could be uneven.
+  const bool several = k > 1 || model.offsets.size() == 0;
+  std::vector<std::unique_ptr<Search>>& found = searches_[{dims, several}];
+  if (!found.empty()) return found;
+  const auto keep = [&](std::vector<Embedding> embeddings) {
+    found.push_back(
+        std::make_unique<Search>(context_, plan_, std::move(embeddings), batches.of_row));
   };
-  if (options_.projection != Projection::Pca)
-    return restored(
-        random_projection(context_, x, dims, options_.projection, options_.seed, index));
-  Embeddings& known = components_[{capacity, dims}];
-  if (known) return known;
-  const bool exact = options_.method == Method::Paper || !plan_.qs.empty();
-  return known = restored(principal_components(
-             context_, x, {dims, recipe_.scalings, exact, recipe_.resist, capacity}));
+  if (const auto other = searches_.find({dims, true}); !several && other != searches_.end()) {
+    for (const auto& search : other->second) keep({unrestored(search->embeddings[0], batches)});
+    return found;
+  }
+  const bool pca = plan_.options.projection == Projection::Pca;
+  // With few features, a sparse projection can miss all that vary; then another is drawn.
+  for (Index draw = 0; draw < (pca || !found.empty() ? wanted : wanted + 20); ++draw) {
+    std::vector<Embedding> embeddings = embed(dims, draw, several);
+    if (!embeddings.empty()) keep(std::move(embeddings));
+  }
+  require_variety(
+      !found.empty(), "X has no variance", pca ? "" : " along this random projection",
+      ": its rows are all the same, to within 1e-100. Check that samples are rows, and that "
+      "the right values were loaded",
+      pca ? "." : ", or use PCA.");
+  return found;
 }
 
-void Projections::for_each(int k, const std::function<void(const Embeddings&)>& use) {
-  const bool pca = options_.projection == Projection::Pca;
-  // With few features, a sparse projection can miss all that vary; then another is drawn.
-  const Index most_draws = pca ? 1 : options_.n_projections + 20;
-  bool found = false;
-  for (Index index = 0; index < (found ? options_.n_projections : most_draws); ++index) {
-    const Embeddings embeddings = draw(k, index);
-    if (embeddings->empty()) continue;
-    const double size = embeddings->front().scores.cwiseAbs().maxCoeff();
-    require(size > 1e-100 && size < 1e100, "X varies on a scale of ", size,
-            ", outside 1e-100 to 1e100. Rescale X.");
-    found = true;
-    use(embeddings);
-  }
-  require(found, "X has no variance", pca ? "" : " along this random projection",
-          ": its rows are all the same, to within 1e-100. Check that samples are rows, and that "
-          "the right values were loaded",
-          pca ? "." : ", or use PCA.");
+Report Projections::test(const std::vector<Embedding>& embeddings, const Labels& labels,
+                         Index k) const {
+  std::vector<MatrixRef> scores;
+  scores.reserve(embeddings.size());
+  for (const Embedding& embedding : embeddings) scores.emplace_back(embedding.scores);
+  Verdicts verdicts(context_, plan_.settings, scores, labels, k, batches.of_row);
+  return report(context_, verdicts, plan_.options.n_projections);
 }
 
 }  // namespace mcap::detail

@@ -1,44 +1,44 @@
-// X, prepared and projected as each k would have it alone. Most values of k share one of each.
+// X, prepared and projected. Under the default options one projection serves every k.
 #pragma once
 
 #include <map>
 
+#include "preparation/means.hpp"
 #include "preparation/prepared.hpp"
-#include "selection/clustering.hpp"
+#include "selection/search.hpp"
+#include "selection/verdicts.hpp"
 
 namespace mcap::detail {
 
 class Projections {
  public:
-  struct Preparation {
-    Preparation(Context& context, const Source& x, const FitOptions& options,
-                const std::vector<Scaling>& scalings, Index capacity)
-        : prepared(context, x, options, scalings, capacity, model) {}
+  /// Prepares X. Refers to all of these.
+  Projections(Context& context, const Source& x, const Plan& plan);
 
-    InputModel model;
-    Prepared prepared;
-  };
+  /// A search in the principal components that k would have alone, or in each of its random
+  /// projections.
+  const std::vector<std::unique_ptr<Search>>& searches(int k);
 
-  /// Refers to all of these.
-  Projections(Context& context, const Source& x, const FitOptions& options, const Recipe& recipe,
-              const Plan& plan)
-      : context_(context), x_(x), options_(options), recipe_(recipe), plan_(plan) {}
+  /// Both verdicts on a partition of all rows, in these embeddings.
+  Report test(const std::vector<Embedding>& embeddings, const Labels& labels, Index k) const;
 
-  Preparation& preparation(int k);
+  bool are_principal() const {
+    return plan_.settings.project && plan_.options.projection == Projection::Pca;
+  }
 
-  /// Calls `use` on PCA's embeddings, or on each random projection's in turn.
-  void for_each(int k, const std::function<void(const Embeddings&)>& use);
+  InputModel model;
+  const Prepared prepared;
+  const Batches batches;
 
  private:
-  Embeddings draw(int k, Index index);
+  /// The principal components under each scaling; or one of the random projections, which is empty
+  /// if it misses all variance. `several` clusters get back their share of the batches' means.
+  std::vector<Embedding> embed(Index dims, Index draw, bool several) const;
 
   Context& context_;
   const Source& x_;
-  const FitOptions& options_;
-  const Recipe& recipe_;
   const Plan& plan_;
-  std::map<Index, Preparation> preparations_;                 ///< By capacity.
-  std::map<std::pair<Index, Index>, Embeddings> components_;  ///< By capacity and dimensions.
+  std::map<std::pair<Index, bool>, std::vector<std::unique_ptr<Search>>> searches_;
 };
 
 }  // namespace mcap::detail

@@ -15,9 +15,10 @@ constexpr Index kFewestToTell = 8;
 /// Batches differ if their means lie this many times as far out, squared, as chance puts them.
 constexpr double kBeyondChance = 2;
 
-constexpr const char* kCure =
-    " Compare with a fit without batch=. Only samples of one kind in several batches can tell the "
-    "two apart.";
+Diagnostics with_cure(const Diagnostic& doubt) {
+  return {diagnostic(doubt.code, doubt, " Compare with a fit without ", kBatchOption,
+                     ". Only samples of one kind in several batches can tell the two apart.")};
+}
 
 /// The batches that a chain of shared clusters links to the largest.
 std::vector<bool> linked_batches(const Matrix& counts) {
@@ -74,25 +75,26 @@ bool batches_differ(const Batches& batches, const Matrix& offsets, const Vector&
 
 }  // namespace
 
-std::string name_batches(const Batches& batches, const Indices& which) {
-  std::string text = which.size() == 1 ? "batch [" : "batches [";
-  for (const Index b : which) text += message(b == which[0] ? "" : ", ", batches.labels[b]);
-  return text + "]";
+Diagnostic name_batches(const Batches& batches, const Indices& which) {
+  Listed listed{{Subject::Batches, {}}};
+  for (const Index b : which) listed.items.push_back(batches.labels[b]);
+  return diagnostic("", which.size() == 1 ? "batch " : "batches ", listed);
 }
 
-std::string unlinked_warning(const Batches& batches, const Matrix& counts) {
+Diagnostics unlinked_warning(const Batches& batches, const Matrix& counts) {
   const std::vector<bool> linked = linked_batches(counts);
   Indices inside, outside;
   for (Index b = 0; b < counts.rows(); ++b) {
     if (counts.row(b).sum() > 0) (linked[b] ? inside : outside).push_back(b);
   }
   if (outside.empty()) return {};
-  return message("Clusters and batches are confounded: no cluster lies both in ",
-                 name_batches(batches, outside), " and in ", name_batches(batches, inside),
-                 ", so what differs between them may be the clusters or the batches.");
+  return {diagnostic("confounded_batches",
+                     "Clusters and batches are confounded: no cluster lies both in ",
+                     name_batches(batches, outside), " and in ", name_batches(batches, inside),
+                     ", so what differs between them may be the clusters or the batches.")};
 }
 
-std::string confounding_warning(const Batches& batches, const Matrix& offsets,
+Diagnostics confounding_warning(const Batches& batches, const Matrix& offsets,
                                 const Embedding& embedding, const FitResult& result,
                                 const Labels& clouds, bool found_none) {
   const Index count = length(batches.labels), n = length(result.labels);
@@ -101,21 +103,23 @@ std::string confounding_warning(const Batches& batches, const Matrix& offsets,
     // Many small batches are subjects or plates, which are expected to differ.
     const bool subjects = result.k == 1 && count >= kFewestToTell && n < kFewestToTell * count;
     if (subjects || !batches_differ(batches, offsets, embedding.radii)) return {};
-    return message("No clusters were found within ", name_batches(batches, first_indices(count)),
-                   ", which differ from one another. If each holds one kind of sample, clusters "
-                   "and batches are confounded, and the clusters were taken out with the batches.",
-                   kCure);
+    return with_cure(diagnostic(
+        "none_within_batches", "No clusters were found within ",
+        name_batches(batches, first_indices(count)),
+        ", which differ from one another. If each holds one kind of sample, clusters "
+        "and batches are confounded, and the clusters were taken out with the batches."));
   }
   if (result.k == 1) return {};
   Matrix counts = Matrix::Zero(count, result.k);
   for (Index i = 0; i < n; ++i) ++counts(batches.of_row[i], clouds[result.labels[i]]);
-  if (const std::string text = unlinked_warning(batches, counts); !text.empty())
-    return text + kCure;
+  if (const Diagnostics found = unlinked_warning(batches, counts); !found.empty())
+    return with_cure(found[0]);
   const Indices doubtful = could_be_elsewhere(counts, embedding.shifts, result, clouds);
   if (doubtful.empty()) return {};
-  return message("Clusters and batches are confounded: only one cluster ties ",
-                 name_batches(batches, doubtful),
-                 " to the other batches, and another shift would make it another cluster.", kCure);
+  return with_cure(diagnostic(
+      "confounded_batches", "Clusters and batches are confounded: only one cluster ties ",
+      name_batches(batches, doubtful),
+      " to the other batches, and another shift would make it another cluster."));
 }
 
 }  // namespace mcap::detail

@@ -29,6 +29,13 @@ void restore(Context& context, const Source& x, bool whole, const Batches& batch
   });
 }
 
+Embedding unrestored(Embedding embedding, const Batches& batches) {
+  for (Index i = 0; i < embedding.scores.rows(); ++i)
+    embedding.scores.row(i) -= embedding.restored.row(batches.of_row[i]);
+  embedding.restored = embedding.shifts = Matrix();
+  return embedding;
+}
+
 Vector restored_radii(const MatrixRef& scores, const Vector& radii, const Labels& batch,
                       const MatrixRef& restored, double explained) {
   Vector out(radii.size());

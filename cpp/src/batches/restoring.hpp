@@ -12,6 +12,9 @@ namespace mcap::detail {
 void restore(Context& context, const Source& x, bool whole, const Batches& batches,
              const Matrix& offsets, std::vector<Embedding>& embeddings);
 
+/// The embedding as it was before.
+Embedding unrestored(Embedding embedding, const Batches& batches);
+
 /// What the rows' radii become when their batches' `restored` is added to scores that now have it.
 /// `explained` is as in Unseen.
 Vector restored_radii(const MatrixRef& scores, const Vector& radii, const Labels& batch,

@@ -123,20 +123,20 @@ Indices unlisted_features(const Indices& features, Index cols) {
 }
 
 void reject_entry(double value, Index row, Index col) {
-  const bool missing = std::isnan(value);
-  throw std::invalid_argument(message(
-      "X has ", missing ? "NaN" : "an infinity (inf)", " at row ", row, ", column ", col,
-      " (counting from 0). ",
-      missing
-          ? "If it stands for a missing value, pass allow_missing=True; or drop or impute such "
-            "entries first."
-          : "Drop or impute such entries first, or make them NaN and pass allow_missing=True."));
+  const Diagnostic place = diagnostic("", " at row ", Listed{{Subject::Rows, {row}}}, ", column ",
+                                      col, Meant{Subject::Features, {col}}, " (counting from 0). ");
+  if (std::isnan(value)) {
+    reject("missing_value", "X has ", kNan, place, "If it stands for a missing value, ",
+           kAllowMissing, "; or drop or impute such entries first.");
+  }
+  reject("infinite_value", "X has an infinity (inf)", place,
+         "Drop or impute such entries first, or make them NaN and ", kAllowMissing, ".");
 }
 
 void require_finite_result(const Operator& x, const MatrixRef& result) {
   if (std::isfinite(result.sum())) return;
   x.require_finite();
-  throw std::invalid_argument("X's values are too large for double precision. Rescale X.");
+  reject("invalid_input", "X's values are too large for double precision. Rescale X.");
 }
 
 Matrix weighted_means(const Operator& x, const MatrixRef& weights, const Vector& centre) {

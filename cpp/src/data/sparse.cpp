@@ -62,9 +62,6 @@ Matrix SparseSource::multiply(Side side, const Vector& centre, const MatrixRef& 
       continue;
     }
     const Index width = strip.cols();
-    const auto centring = [&](Index r) {
-      return (side == Side::Samples ? 1 : gaps[r]) * given.base;
-    };
     if (along_lines(side)) {
       context_.parallel_for(length(runs_) - 1, [&](Index run, int) {
         const Index first = runs_[run], last = runs_[run + 1];
@@ -78,14 +75,14 @@ Matrix SparseSource::multiply(Side side, const Vector& centre, const MatrixRef& 
               });
         }
         for (Index line = first; line < last; ++line) {
-          target.row(line) =
-              sums.row(line - first).head(used).template cast<double>() + centring(line);
+          target.row(line) = sums.row(line - first).head(used).template cast<double>() +
+                             given.centring(side, gaps, line);
         }
       });
       continue;
     }
     context_.parallel_ranges(out.rows(), kRowsPerTask, [&](Index first, Index size) {
-      for (Index r = first; r < first + size; ++r) target.row(r) = centring(r);
+      for (Index r = first; r < first + size; ++r) target.row(r) = given.centring(side, gaps, r);
     });
     across_lines<Work>(
         x_.stretches(), x_.stretch(), width,

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "data/strip.hpp"
 #include "data/tiles.hpp"
 #include "linalg/products.hpp"
 
@@ -30,7 +31,7 @@ class SparseSource final : public Source {
         slabs_(x_.cut(std::max({Index{100000}, 40 * x_.width(), x_.stored() / 64}))) {}
 
   Index entries() const override { return x_.stored(); }
-  Index widest_pass() const override { return kStripBytes / sizeof(float); }
+  Index widest_pass() const override { return Strip<float>::kWidest; }
   Matrix times(const Vector& centre, const MatrixRef& w) const override;
   Matrix transposed_times(const Vector& centre, const MatrixRef& u) const override;
   Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const override;

@@ -39,14 +39,17 @@ struct Strip {
     });
   }
 
+  /// What centring adds to row r of the product.
+  auto centring(Side side, const Vector& gaps, Index r) const {
+    return (side == Side::Samples ? 1 : gaps[r]) * base;
+  }
+
   /// Writes the centred product, from that of the stored entries.
   void finish(Context& context, Side side, const Vector& gaps, const MatrixOf<Work>& sums,
               Eigen::Ref<Matrix> out) const {
     context.parallel_ranges(out.rows(), kRowsPerTask, [&](Index first, Index size) {
-      for (Index r = first; r < first + size; ++r) {
-        const double gap = side == Side::Samples ? 1 : gaps[r];
-        for (Index l = 0; l < out.cols(); ++l) out(r, l) = sums(r, l) + gap * base[l];
-      }
+      for (Index r = first; r < first + size; ++r)
+        out.row(r) = sums.row(r).head(out.cols()).template cast<double>() + centring(side, gaps, r);
     });
   }
 };

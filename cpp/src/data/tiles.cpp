@@ -52,16 +52,23 @@ MatrixOf<T> Tiles::times(Context& context, bool across, const MatrixOf<T>& rows)
   const auto product = typed_kernels<T>().tile_product;
   const Index width = rows.cols(), tiles = length(tiles_);
   MatrixOf<T> out(across ? width_ : count_, width);
+  if (across) {
+    context.parallel_ranges(width_, kStretch, [&](Index first, Index size) {
+      std::fill_n(&out(first, 0), size * width, 0);
+      for (Index line = 0; line < count_; line += kHeight)
+        product(view(line / kHeight, first, first + kStretch), true, &rows(line, 0), width,
+                out.data());
+    });
+    return out;
+  }
   // How the tiles are shared out leaves the order of each sum as it is.
   const Index share = std::min<Index>(4, ceil_div(tiles, 2 * context.threads())) * kHeight;
-  context.parallel_ranges(out.rows(), across ? kStretch : share, [&](Index first, Index size) {
+  context.parallel_ranges(count_, share, [&](Index first, Index size) {
     std::fill_n(&out(first, 0), size * width, 0);
-    const Index end = first + size;
-    for (Index index = across ? first : 0; index < (across ? end : width_); index += kStretch) {
-      for (Index line = across ? 0 : first; line < (across ? count_ : end); line += kHeight) {
-        product(view(line / kHeight, index, index + kStretch), across, &rows(across ? line : 0, 0),
-                width, &out(across ? 0 : line, 0));
-      }
+    for (Index index = 0; index < width_; index += kStretch) {
+      for (Index line = first; line < first + size; line += kHeight)
+        product(view(line / kHeight, index, index + kStretch), false, rows.data(), width,
+                &out(line, 0));
     }
   });
   return out;

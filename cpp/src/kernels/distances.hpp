@@ -233,4 +233,47 @@ inline void nearest(Coordinates<float> points, const float* centres, Index k, st
   });
 }
 
+inline Index cheapest_merger(Coordinates<float> centres, const float* shares, Index own,
+                             float* cost) {
+  constexpr Index kStep = kLanes<float>;
+  // Places are held as floats, which is exact for any tree that fits in memory.
+  Vec<float> lanes, best = splat(__builtin_inff()), place = {};
+  MCAP_UNROLL
+  for (Index l = 0; l < kStep; ++l) lanes[l] = static_cast<float>(l);
+  in_vectors<float>(centres.count, [&](Index s, auto count) {
+    constexpr int kN = decltype(count)::kValue;
+    Vec<float> squares[kN] = {};
+    const float* row = centres.data;
+    for (Index l = 0; l < centres.dims; ++l, row += centres.stride) {
+      MCAP_UNROLL
+      for (int v = 0; v < kN; ++v) {
+        const Vec<float> gap = load(row + s + v * kStep) - row[own];
+        squares[v] += gap * gap;
+      }
+    }
+    MCAP_UNROLL
+    for (int v = 0; v < kN; ++v) {
+      const Vec<float> at = lanes + static_cast<float>(s + v * kStep);
+      Vec<float> added = squares[v] / (load(shares + s + v * kStep) + shares[own]);
+      added = at < static_cast<float>(centres.count) ? added : best;
+      added = at != static_cast<float>(own) ? added : best;
+      place = added < best ? at : place;
+      best = added < best ? added : best;
+    }
+  });
+  float costs[kStep], places[kStep];
+  store(costs, best);
+  store(places, place);
+  MCAP_UNROLL
+  for (Index half = kStep / 2; half > 0; half /= 2) {
+    MCAP_UNROLL
+    for (Index l = 0; l < half; ++l) {
+      places[l] = costs[l + half] < costs[l] ? places[l + half] : places[l];
+      costs[l] = costs[l + half] < costs[l] ? costs[l + half] : costs[l];
+    }
+  }
+  *cost = costs[0];
+  return static_cast<Index>(places[0]);
+}
+
 }  // namespace mcap::detail::MCAP_LEVEL

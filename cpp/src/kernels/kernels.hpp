@@ -194,6 +194,9 @@ struct Kernels {
   /// Each point's squared distance from each centre, a row for each, but at most its limit.
   void (*to_centres)(Coordinates<float> points, const float* centres, Index k, const float* limits,
                      float* distances);
+  /// The other centre whose merger with centre `own` adds the least to the sum of squares, and that
+  /// `cost`. `shares` are the reciprocals of the clusters' sizes, padded like the centres.
+  Index (*cheapest_merger)(Coordinates<float> centres, const float* shares, Index own, float* cost);
 };
 
 /// The best table that this CPU runs, or the one that MCAP_SIMD names.

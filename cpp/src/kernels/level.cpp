@@ -42,6 +42,7 @@ const Kernels table = {MCAP_LEVEL_NAME,
                        lasso_sweep,
                        reflect,
                        nearest,
-                       to_centres};
+                       to_centres,
+                       cheapest_merger};
 
 }  // namespace mcap::detail::MCAP_LEVEL

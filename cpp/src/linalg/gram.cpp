@@ -131,6 +131,15 @@ void mirror_upper(Context& context, Eigen::Ref<Matrix> a) {
 
 }  // namespace
 
+MatrixOf<float> Bands::spread_over(Index width) const {
+  MatrixOf<float> out(std::max<Index>(1, weights.rows()), width);
+  for (Index band = 0; band < out.rows(); ++band) {
+    for (Index l = 0; l < width; ++l)
+      out(band, l) = empty() ? 1 : static_cast<float>(weights(band, l / (width / weighings())));
+  }
+  return out;
+}
+
 template <class Work, class T>
 Matrix weighted_grams(Context& context, Strided<T> a, Shift shift, const Bands& bands) {
   // Up to this many rows each thread takes its own columns; beyond, all work on the same ones.

@@ -13,7 +13,7 @@ struct Bands {
   bool empty() const { return of_column.empty(); }
   Index weighings() const { return empty() ? 1 : weights.cols(); }
   double weight(Index column, Index weighing) const {
-    return empty() ? 1 : weights(of_column[column], weighing);
+    return empty() ? 1 : weights(band(column), weighing);
   }
   /// A row a band, for `width` columns of which each weighing has an equal share.
   MatrixOf<float> spread_over(Index width) const;

@@ -13,22 +13,12 @@ template <class T>
 Strided<float> pack(Strided<T> source, Shift shift, MatrixOf<float>& storage) {
   if (source.row_stride == 1 && source.col_stride != 1)
     return transposed(pack(transposed(source), transposed(shift), storage));
-  // An odd number of cache lines keeps rows from falling on the same sets of the cache.
-  storage.resize(source.rows, round_up(source.cols, 2 * kLongPad) + kLongPad);
+  storage.resize(source.rows, in_odd_lines(source.cols, kLongPad));
   typed_kernels<T>().pack_single(source, shift, storage.data(), storage.cols());
   return {storage.data(), source.rows, source.cols, storage.cols(), 1};
 }
 
 }  // namespace
-
-MatrixOf<float> Bands::spread_over(Index width) const {
-  MatrixOf<float> out(std::max<Index>(1, weights.rows()), width);
-  for (Index band = 0; band < out.rows(); ++band) {
-    for (Index l = 0; l < width; ++l)
-      out(band, l) = empty() ? 1 : static_cast<float>(weights(band, l / (width / weighings())));
-  }
-  return out;
-}
 
 template <class T>
 Matrix grams_times(Context& context, Strided<T> a, Shift shift, const Bands& bands,

@@ -7,7 +7,7 @@
 
 namespace mcap::detail {
 
-/// What EM estimates. The defaults are plain Gaussian maximum likelihood.
+/// What EM estimates. The defaults are Gaussian maximum likelihood.
 struct EmRules {
   double dof = 0;       ///< Of the t components; 0 for Gaussian ones.
   double pooling = 0;   ///< Pull of a scale matrix to the mean of all, in samples per dimension.
@@ -17,7 +17,7 @@ struct EmRules {
 
   double ridge = 0;  ///< Added to the standardised variances. If 0, singular means collapsed.
   /// Judge each sample by components fitted without it. In many dimensions a component bends to
-  /// its own members, and plain EM then hardly leaves its start.
+  /// its own members, and ordinary EM then hardly leaves its start.
   bool leave_out = false;
   /// A component has collapsed at min_mass + min_mass_per_dim * q samples or fewer.
   double min_mass = 0;

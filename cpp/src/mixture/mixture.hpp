@@ -39,10 +39,12 @@ struct Memberships {
   MatrixOf<T> responsibilities;
   MatrixOf<T> weights;  ///< Responsibilities times t weights, which discount far samples.
 
-  /// Each sample wholly in the component that it is labelled with.
+  /// Each sample wholly in the component that it is labelled with, or in none if that is -1.
   static Memberships of(const Labels& labels, Index k) {
     MatrixOf<T> ones = MatrixOf<T>::Zero(k, round_up(length(labels), kLongPad));
-    for (Index i = 0; i < length(labels); ++i) ones(labels[i], i) = 1;
+    for (Index i = 0; i < length(labels); ++i) {
+      if (labels[i] >= 0) ones(labels[i], i) = 1;
+    }
     return {ones, ones};
   }
 

@@ -40,19 +40,6 @@ Starter::Starter(const Points<float>& points, Index dims, const Vector& scale, b
   if (resist) pull_in_farthest();
 }
 
-VectorOf<float> Starter::flat_metric() const {
-  VectorOf<float> metric(tamed_.rows());
-  for (Index l = 0; l < metric.size(); ++l) {
-    const auto row = tamed_.row(l).head(count_).array();
-    const auto squares = (row - row.mean()).square().eval();
-    const float variance = std::max(squares.mean(), 1e-12F);
-    const float kurtosis = std::max((squares * (1 / variance)).square().mean(), 1.F);
-    // The fourth power weights a two-point axis 81 times a Gaussian one.
-    metric[l] = 1 / (kurtosis * kurtosis * kurtosis * kurtosis * variance);
-  }
-  return metric;
-}
-
 void Starter::pull_in_farthest() {
   VectorOf<float> squares = VectorOf<float>::Zero(count_);
   for (Index l = 0; l < tamed_.rows(); ++l) squares += tamed_.row(l).head(count_).cwiseAbs2();
@@ -75,7 +62,6 @@ Labels Starter::partition(Start kind, Index k, Random& random) const {
   Labels labels(count_, 0);
   if (k == 1) return labels;
   if (kind == Start::Scores) return k_means(score_metric_, k, random);
-  if (kind == Start::Flat) return k_means(flat_metric(), k, random);
   if (kind == Start::Whitened) return k_means(VectorOf<float>::Ones(tamed_.rows()), k, random);
   // A shuffled deal, so that no component starts empty.
   const Indices order = random.permutation(count_);

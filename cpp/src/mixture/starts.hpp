@@ -8,9 +8,12 @@ namespace mcap::detail {
 
 enum class Start : std::uint8_t {
   Scores,    ///< k-means on the scores: groups along the largest variances.
-  Whitened,  ///< k-means on standardised scores: a shift behind stronger shared factors.
+  Whitened,  ///< k-means on standardised scores: groups along any of them.
   Random,    ///< Random responsibilities: groups that differ in covariance alone.
-  Flat,      ///< k-means on the scores of low kurtosis, as an axis that splits two groups has.
+  // The rest take work that all k share, so they are not a Starter's to draw.
+  Tree,              ///< A cut of Ward's tree: small groups, and many.
+  TreeOfDirections,  ///< The same for rows of unit length, on which far rows have no pull.
+  Independent,       ///< k-means on independent components: a shift behind stronger factors.
 };
 
 /// Takes the row farthest from all centres as the next one, k times, and labels rows by the
@@ -39,7 +42,6 @@ class Starter {
 
  private:
   void pull_in_farthest();
-  VectorOf<float> flat_metric() const;
   Labels partition(Start kind, Index k, Random& random) const;
   Labels k_means(const VectorOf<float>& metric, Index k, Random& random) const;
   MatrixOf<float> seed_centres(const MatrixOf<float>& points, Index k, Random& random) const;

@@ -133,7 +133,8 @@ class Estimation {
       paths_.clear();
   }
 
-  void finish(const std::string& name) {
+  void finish(Index cluster) {
+    const Listed name{{Subject::Clusters, {cluster}}};
     const std::vector<double>& errors = network_.cv_errors;
     network_.penalty =
         errors.empty()
@@ -142,16 +143,17 @@ class Estimation {
                   .cv_penalties[std::min_element(errors.begin(), errors.end()) - errors.begin()];
     if (network_.size < kFewestSamples) {
       network_.precision = symmetrise(std::vector<Regression>(data_.features()), Rule::And);
-      network_.warnings.push_back(message("Cluster ", name, " has the weight of ", network_.size,
-                                          " samples, too few for a network, so it has no edges. "
-                                          "Merge it with another cluster."));
+      warn(network_,
+           {diagnostic("small_cluster", "Cluster ", name, " has the weight of ", network_.size,
+                       " samples, too few for a network, so it has no edges. "
+                       "Merge it with another cluster.")});
     } else {
       network_.precision = precision(network_.penalty);
     }
     if (!network_.precision.converged) {
-      network_.warnings.push_back(message("The network of cluster ", name, " did not converge in ",
-                                          options_.solver.max_iter,
-                                          " sweeps. Raise max_iter or the penalty."));
+      warn(network_,
+           {diagnostic("not_converged", "The network of cluster ", name, " did not converge in ",
+                       options_.solver.max_iter, " sweeps. Raise max_iter or the penalty.")});
     }
     meter_.finish();
   }
@@ -216,8 +218,7 @@ double working_memory(const NetworkOptions& options, double features, double row
 }
 
 void estimate_networks(Context& context, std::vector<ClusterData>& data,
-                       const NetworkOptions& options, Index first,
-                       const std::vector<std::string>& names, std::vector<Network>& networks) {
+                       const NetworkOptions& options, Index first, std::vector<Network>& networks) {
   std::deque<Estimation> all;
   for (Index i = 0; i < length(data); ++i)
     all.emplace_back(context, data[i], options, networks[first + i]);
@@ -239,7 +240,7 @@ void estimate_networks(Context& context, std::vector<ClusterData>& data,
     }
     for (Estimation& own : all) own.record(penalty);
   }
-  context.parallel_for(length(all), [&](Index i, int) { all[i].finish(names[first + i]); });
+  context.parallel_for(length(all), [&](Index i, int) { all[i].finish(first + i); });
 }
 
 }  // namespace mcap::detail

@@ -12,7 +12,6 @@ double working_memory(const NetworkOptions& options, double features, double row
 /// cross-validation record, the precision and any warnings. All their folds run side by side.
 /// Advances the context by Meter::kSteps for each.
 void estimate_networks(Context& context, std::vector<ClusterData>& data,
-                       const NetworkOptions& options, Index first,
-                       const std::vector<std::string>& names, std::vector<Network>& networks);
+                       const NetworkOptions& options, Index first, std::vector<Network>& networks);
 
 }  // namespace mcap::detail

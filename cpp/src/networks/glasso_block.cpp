@@ -16,9 +16,8 @@ constexpr Index kRowsPerTask = 240;
 
 template <class T>
 MatrixOf<T> block_matrix(Index size) {
-  // An odd number of cache lines keeps rows from falling on the same sets of the cache.
   constexpr Index kLine = std::max<Index>(kLongPad, 64 / sizeof(T));
-  MatrixOf<T> out(round_up(size, kLongPad), round_up(size + kLine, 2 * kLine) - kLine);
+  MatrixOf<T> out(round_up(size, kLongPad), in_odd_lines(size, kLine));
   prefer_huge_pages(out.data(), out.size() * sizeof(T));
   return out;
 }

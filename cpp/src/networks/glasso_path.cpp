@@ -1,6 +1,5 @@
 // The graphical lasso at falling penalties, only exact enough to rank them: S and W take 16 bits.
 #include <algorithm>
-#include <numeric>
 
 #include "networks/glasso_block.hpp"
 

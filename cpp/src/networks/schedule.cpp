@@ -22,9 +22,9 @@ ClusterSchedule::ClusterSchedule(Context& context, const NetworkOptions& options
   if (needed()) {
     require_memory(each + kept, message("A network on ", features.size(), " features"),
                    options.estimator == Estimator::Glasso && !options.keep_correlation
-                       ? "Choose fewer with features=, or use estimator=\"neighborhood\", which "
-                         "holds no features x features matrix."
-                       : "Choose fewer with features=.");
+                       ? diagnostic("", "Choose fewer with ", kFeaturesOption, ", or use ",
+                                    kNeighborhood, ", which holds no features x features matrix.")
+                       : diagnostic("", "Choose fewer with ", kFeaturesOption, "."));
   }
 
   // A single graphical lasso is mostly serial, so the clusters run side by side if they fit.
@@ -33,7 +33,6 @@ ClusterSchedule::ClusterSchedule(Context& context, const NetworkOptions& options
 }
 
 void ClusterSchedule::run(const Source& x, const Adjustment& adjustment,
-                          const std::vector<std::string>& names,
                           std::vector<Network>& networks) const {
   const Index k = weights_.cols();
   context_.begin_stage("networks", k * Meter::kSteps);
@@ -46,13 +45,15 @@ void ClusterSchedule::run(const Source& x, const Adjustment& adjustment,
       networks[first + i].correlation = flatten(batch[i].correlation());
     });
     if (options_.estimator != Estimator::None)
-      estimate_networks(context_, batch, options_, first, names, networks);
+      estimate_networks(context_, batch, options_, first, networks);
     first += length(batch);
   }
   for (Index c = 0; c < k; ++c) {
     if (networks[c].size > 0) continue;
-    networks[c].warnings = {
-        message("Cluster ", names[c], " has no samples, so its means and variances are NaN.")};
+    networks[c].warnings.clear();
+    networks[c].diagnostics.clear();
+    warn(networks[c], {diagnostic("empty_cluster", "Cluster ", Listed{{Subject::Clusters, {c}}},
+                                  " has no samples, so its means and variances are NaN.")});
   }
 }
 
@@ -62,9 +63,10 @@ void check_penalties(const Context& context, Index p, const std::vector<double>&
             penalty, ".");
   }
   const auto at_once = static_cast<double>(std::min<Index>(context.threads(), length(penalties)));
-  require_memory(8 * static_cast<double>(p * p) * (1 + 3 * at_once),
-                 message("A graphical lasso on ", p, " variables"),
-                 "Use networks with features=, or with estimator=\"neighborhood\".");
+  require_memory(
+      8 * static_cast<double>(p * p) * (1 + 3 * at_once),
+      message("A graphical lasso on ", p, " variables"),
+      diagnostic("", "Use networks with ", kFeaturesOption, ", or with ", kNeighborhood, "."));
 }
 
 std::vector<Precision> solve_penalties(Context& context, Matrix covariance,

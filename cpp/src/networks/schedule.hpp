@@ -17,9 +17,8 @@ class ClusterSchedule {
   /// Whether there is more to do than the moments.
   bool needed() const { return options_.estimator != Estimator::None || options_.keep_correlation; }
 
-  /// Completes `networks`, which have their moments. Warnings call the clusters by their `names`.
-  void run(const Source& x, const Adjustment& adjustment, const std::vector<std::string>& names,
-           std::vector<Network>& networks) const;
+  /// Completes `networks`, which have their moments.
+  void run(const Source& x, const Adjustment& adjustment, std::vector<Network>& networks) const;
 
  private:
   Context& context_;

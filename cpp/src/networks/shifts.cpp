@@ -43,6 +43,7 @@ Matrix batch_counts(const Batches& batches, const Matrix& weights) {
 
 Adjustment shifts_given(Context& context, const Source& x, const Batches& batches,
                         const Vector& gaps, const Matrix& weights) {
+  if (batches.labels.size() > 1) batches.require_none_alone();
   Adjustment out = levelling(context, x, batches, gaps);
   if (out.batch.empty()) return out;
   const Matrix counts = batch_counts(batches, weights);

@@ -1,6 +1,8 @@
 // All that a result keeps for new rows, and the answers that it gives them.
 #pragma once
 
+#include <map>
+
 #include "prediction/fingerprints.hpp"
 #include "prediction/new_rows.hpp"
 #include "prediction/novelty.hpp"
@@ -8,7 +10,19 @@
 
 namespace mcap::detail {
 
+struct Member;
+
 struct Model {
+  Model() = default;
+  Model(const FitOptions& options, InputModel input, double dof)
+      : input(std::move(input)),
+        dof(dof),
+        batch(options.batch),
+        allow_missing(options.allow_missing),
+        method(options.method),
+        projection(options.projection),
+        seed(options.seed) {}
+
   InputModel input;
   LinearMap map;  ///< To the embedding's dimensions, and any more that new rows need.
   double dof = 0;
@@ -20,9 +34,16 @@ struct Model {
   /// What each fitted batch adds to the map's scores; one row if there are none. Empty in a
   /// file of version 2 or earlier.
   Matrix restored;
+  Matrix k_tests;  ///< A row for each k that was tried, if several were: k and its p-value.
   // What `networks` needs, to read the fitted rows as the fit did.
   Labels batch;
   bool allow_missing = false;
+  // What a file records.
+  Method method = Method::Robust;
+  Projection projection = Projection::Pca;
+  std::uint64_t seed = 0;
+  /// What a loaded file had that only Python reads, so that saving it again loses nothing.
+  std::shared_ptr<const std::map<std::string, Member>> foreign;
 };
 
 /// Fills in the model from `map` to `restored`, and the result's novelty and outliers. The

@@ -32,10 +32,9 @@ Landmarks landmarks_of(const FitResult& result, const Model& model) {
 
 }  // namespace
 
-std::vector<std::string> restore_batches(Context& context, const FitResult& result,
-                                         const Model& model, const MatrixRef& table,
-                                         const Prepared& prepared, const Labels& batch,
-                                         Projected& rows) {
+Diagnostics restore_batches(Context& context, const FitResult& result, const Model& model,
+                            const MatrixRef& table, const Prepared& prepared, const Labels& batch,
+                            Projected& rows) {
   if (batch.empty()) return {};
   const Batches batches(batch, rows.scores.rows());
   const Labels& known = model.input.batch_labels;
@@ -78,16 +77,18 @@ std::vector<std::string> restore_batches(Context& context, const FitResult& resu
     (batches.sizes[b] < kSmallBatch ? small : unsure).push_back(b);
     smallest = std::min(smallest, batches.sizes[b]);
   }
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
   if (!small.empty()) {
-    warnings.push_back(message("A batch that the fit did not see has only ", smallest,
-                               " samples, too few to tell its shift from their clusters. Pass the "
-                               "whole of ",
-                               name_batches(batches, small), " at once."));
+    warnings.push_back(
+        diagnostic("small_new_batch", "A batch that the fit did not see has only ", smallest,
+                   " samples, too few to tell its shift from their clusters. Pass the "
+                   "whole of ",
+                   name_batches(batches, small), " at once."));
   }
   if (!unsure.empty()) {
-    warnings.push_back(message(
-        "The data cannot tell a shift from a cluster in ", name_batches(batches, unsure),
+    warnings.push_back(diagnostic(
+        "ambiguous_new_batch", "The data cannot tell a shift from a cluster in ",
+        name_batches(batches, unsure),
         ", which the fit did not see: another shift would give other labels, and fit as well. Add "
         "samples of a known kind to the batch, or of more kinds."));
   }

@@ -19,13 +19,14 @@ Matrix usual_radii(const Vector& radii) {
   return out;
 }
 
-std::vector<std::string> check_scale(const Matrix& usual, double mean_length,
-                                     const Projected& rows) {
+Diagnostics check_scale(const Matrix& usual, double mean_length, const Projected& rows) {
   if (usual.size() != 2) return {};
   const auto report = [](const std::string& how) {
-    return message("X seems to be on another scale than the fitted data: its typical row is ", how,
-                   ". Prepare new samples exactly as the fitted ones were (the same normalisation, "
-                   "log transform and units), or their labels mean little.");
+    return diagnostic(
+        "another_scale", "X seems to be on another scale than the fitted data: its typical row is ",
+        how,
+        ". Prepare new samples exactly as the fitted ones were (the same normalisation, "
+        "log transform and units), or their labels mean little.");
   };
   const auto rounded = [](double ratio) { return std::round(10 * ratio) / 10; };
   const double radius = median(rows.radii), length = median(rows.lengths);

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "projection/projection.hpp"
+#include "support/words.hpp"
 
 namespace mcap::detail {
 
@@ -12,7 +13,6 @@ namespace mcap::detail {
 Matrix usual_radii(const Vector& radii);
 
 /// A warning if most rows lie far outside `usual`. `mean_length` is that of the fitted mean.
-std::vector<std::string> check_scale(const Matrix& usual, double mean_length,
-                                     const Projected& rows);
+Diagnostics check_scale(const Matrix& usual, double mean_length, const Projected& rows);
 
 }  // namespace mcap::detail

@@ -103,19 +103,25 @@ Coverage complete(Context& context, const Source& x, const Completion& completio
   const Matrix shares = observed_shares(x, completion, present, ignored);
   Index row = 0;
   const double fewest = shares.col(kCount).minCoeff(&row);
-  require(fewest > 0, "Row ", row,
-          " of X (counting from 0) is wholly missing: it has none of the features that count. Drop "
-          "it.");
+  if (!(fewest > 0)) {
+    reject("empty_row", "Row ", Listed{{Subject::Rows, {row}}},
+           " of X (counting from 0) is wholly missing: it has none of the features that count. "
+           "Drop it.");
+  }
   // One loud feature that is missing says nothing about the size of the others.
   Coverage out{shares.col(kVariance).cwiseMax(0.7 * shares.col(kCount)).cwiseMin(1), {}};
-  if (const Index poor = (shares.col(kLeverage).array() < kTooLittle).count(); poor > 0) {
+  Indices poor;
+  for (Index i = 0; i < shares.rows(); ++i) {
+    if (shares(i, kLeverage) < kTooLittle) poor.push_back(i);
+  }
+  if (!poor.empty()) {
     const double least = shares.col(kLeverage).minCoeff(&row);
-    out.warnings.push_back(
-        message("Too little is left of ", poor, " of the ", x.rows(),
-                " samples to trust their labels: their entries carry under ", 100 * kTooLittle,
-                "% of the projection's weight, and only ", std::round(100 * std::max(least, 0.0)),
-                "% in row ", row,
-                ". Check the features' names, or fit on the features that all samples have."));
+    out.diagnostics.push_back(diagnostic(
+        "too_little_left", Meant{Subject::Rows, poor}, "Too little is left of ", poor.size(),
+        " of the ", x.rows(), " samples to trust their labels: their entries carry under ",
+        100 * kTooLittle, "% of the projection's weight, and only ",
+        std::round(100 * std::max(least, 0.0)), "% in row ", row,
+        ". Check the features' names, or fit on the features that all samples have."));
   }
   if (completion.ridges.size() > 0) {
     adjustment.basis = take_rows(completion.basis, present);

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "projection/projection.hpp"
+#include "support/words.hpp"
 
 namespace mcap::detail {
 
@@ -24,7 +25,7 @@ struct Completion {
 
 struct Coverage {
   Vector shares;  ///< Of each row's variance, the part in entries that are there.
-  std::vector<std::string> warnings;
+  Diagnostics diagnostics;
 };
 
 /// Sets the scores and scales of `adjustment`, whose mean, batches and ignored features are set. X

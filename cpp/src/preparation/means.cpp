@@ -52,16 +52,21 @@ Batches::Batches(const Labels& given, Index rows) : labels(given) {
   }
 }
 
+void Batches::require_none_alone(const Labels& known) const {
+  for (Index i = 0; i < length(of_row); ++i) {
+    if (sizes[of_row[i]] > 1 || std::count(known.begin(), known.end(), labels[of_row[i]]) > 0)
+      continue;
+    reject("alone_in_batch", "Row ", Listed{{Subject::Rows, {i}}},
+           Meant{Subject::Batches, {labels[of_row[i]]}},
+           " of X (counting from 0) is alone in its batch, so taking out the batch's mean would "
+           "leave nothing of it. Give it the label of a like batch, or drop it.");
+  }
+}
+
 Matrix Batches::offsets(Context& context, const Source& x, Adjustment filling,
                         const Indices& wanted, const Vector& centre) const {
   Indices place(labels.size(), -1);
   for (Index b = 0; b < length(wanted); ++b) place[wanted[b]] = b;
-  for (Index i = 0; i < x.rows(); ++i) {
-    if (place[of_row[i]] < 0 || sizes[of_row[i]] > 1) continue;
-    require(false, "Row ", i,
-            " of X (counting from 0) is alone in its batch, so taking out the batch's mean would "
-            "leave nothing of it. Give it the label of a like batch, or drop it.");
-  }
   Labels group = of_row;
   for (std::int32_t& own : group) own = static_cast<std::int32_t>(place[own]);
   Eigen::Array<double, 1, Eigen::Dynamic> counts(length(wanted));
@@ -92,7 +97,7 @@ Adjustment levelling(Context& context, const Source& x, const Batches& batches,
   const auto n = static_cast<double>(x.rows());
   Adjustment out;
   if (gaps.size() > 0) {
-    require(gaps.minCoeff() < n, "X is all NaN. Check that the right values were loaded.");
+    require_variety(gaps.minCoeff() < n, "X is all NaN. Check that the right values were loaded.");
     if (gaps.maxCoeff() == n) out.ignored = (gaps.array() == n).cast<double>();
     // The second round, about the first one's answer, makes a constant feature's mean exact.
     out.mean.setZero(x.cols());

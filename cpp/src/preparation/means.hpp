@@ -26,7 +26,10 @@ struct Batches {
   /// No labels mean no batches.
   Batches(const Labels& labels, Index rows);
 
-  /// Each of the `wanted` batches' mean less `centre`. Throws if one has a single row.
+  /// Throws if a batch has a single row, unless its label is among the `known`.
+  void require_none_alone(const Labels& known = {}) const;
+
+  /// Each of the `wanted` batches' mean less `centre`.
   Matrix offsets(Context& context, const Source& x, Adjustment filling, const Indices& wanted,
                  const Vector& centre) const;
 

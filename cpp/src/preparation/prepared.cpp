@@ -14,13 +14,12 @@ namespace {
 /// The components of X filled with means. Those that hardly stand out from the next get a ridge
 /// that all but removes them: they have fitted each row's own noise.
 void learn_filling(Context& context, const Source& filled, const std::vector<Scaling>& scalings,
-                   Index k, InputModel& model) {
-  constexpr Index kBeyondClusters = 7, kMostComponents = 64;
-  const Index rank =
-      std::min({k + kBeyondClusters, kMostComponents, filled.rows() / 3, filled.cols() - 1});
-  const bool plain = scalings == std::vector{Scaling::None};
+                   InputModel& model) {
+  constexpr Index kComponents = 24;
+  const Index rank = std::min({kComponents, filled.rows() / 3, filled.cols() - 1});
+  const bool unscaled = scalings == std::vector{Scaling::None};
   const std::vector<Embedding> found = principal_components(
-      context, filled, {rank + 1, {plain ? Scaling::None : Scaling::Standard}, false, true, k});
+      context, filled, {rank + 1, {unscaled ? Scaling::None : Scaling::Standard}, false, true});
   if (found.empty()) return;
   const Eigen::ArrayXd values =
       take_rows(found[0].scores, tame_rows(found[0].scores)).colwise().squaredNorm();
@@ -42,8 +41,10 @@ std::pair<Indices, Indices> split_features(const PredictOptions& options, Index 
           " entries, but X has ", cols, " columns. Give one for each.");
   const Indices present(options.features.begin(), options.features.end());
   const Indices absent = unlisted_features(present, fitted);
-  require(absent.empty() || options.allow_missing, "X lacks ", absent.size(),
-          " of the fitted features. Add them, or set allow_missing.");
+  if (!absent.empty() && !options.allow_missing) {
+    reject("absent_features", Meant{Subject::Features, absent}, "X lacks ", absent.size(),
+           " of the fitted features. Add them, or ", kAllowMissing, ".");
+  }
   return {present, absent};
 }
 
@@ -63,9 +64,11 @@ void place_batches(Context& context, const Source& x, const Batches& batches,
                    const InputModel& model, const Indices& present, const Vector& mean,
                    Adjustment& adjustment) {
   const Labels& known = model.batch_labels;
-  require(!batches.labels.empty() || known.size() < 2,
-          "The fit took out batches' means, so it needs these rows' batches too. Pass batch=, with "
-          "a label of their own if they are a new batch.");
+  if (batches.labels.empty() && known.size() > 1) {
+    reject("batches_needed",
+           "The fit took out batches' means, so it needs these rows' batches too. ", kPassBatch,
+           ", with a label of their own if they are a new batch.");
+  }
   if (batches.labels.empty()) return;
   Matrix offsets = Matrix::Zero(x.cols(), length(batches.labels));
   Indices fresh;
@@ -86,7 +89,7 @@ void place_batches(Context& context, const Source& x, const Batches& batches,
 }  // namespace
 
 Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
-                   const std::vector<Scaling>& scalings, Index clusters, InputModel& model)
+                   const std::vector<Scaling>& scalings, InputModel& model)
     : x_(x) {
   const Batches batches(options.batch, x.rows());
   model.batch_labels = batches.labels;
@@ -101,7 +104,7 @@ Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
   if (adjustment.fills()) {
     const Indices all = first_indices(x.cols());
     complete(context, x, Completion({}, adjustment.mean, {}), all, model.ignored, adjustment);
-    learn_filling(context, *x.adjusted(adjustment), scalings, clusters, model);
+    learn_filling(context, *x.adjusted(adjustment), scalings, model);
     if (model.fill.features() > 0) {
       context.begin_stage("missing values");
       model.fill.table.rightCols(1) = adjustment.mean;

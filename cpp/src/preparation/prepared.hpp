@@ -8,7 +8,7 @@ namespace mcap::detail {
 
 /// What a fit keeps, to prepare new rows as it did its own.
 struct InputModel {
-  Labels batch_labels;  ///< Distinct and ascending.
+  Labels batch_labels;  ///< Distinct; ascending, unless a file had another order.
   Matrix offsets;       ///< p x batches; empty if there are fewer than two.
   Matrix ignored;       ///< p x 1, or empty: 1 for a feature that was wholly missing.
   LinearMap fill;       ///< The components that filled the fitted rows, if those had gaps.
@@ -17,10 +17,10 @@ struct InputModel {
 
 class Prepared {
  public:
-  /// For a fit, which may use the given scalings and up to `clusters`. Fills in `model`, but for
+  /// For a fit, which may use the given scalings. Fills in `model`, but for
   /// the ridges of a fit without gaps.
   Prepared(Context& context, const Source& x, const FitOptions& options,
-           const std::vector<Scaling>& scalings, Index clusters, InputModel& model);
+           const std::vector<Scaling>& scalings, InputModel& model);
   /// For new rows. `table` stands for the map's own.
   Prepared(Context& context, const Source& x, const PredictOptions& options,
            const InputModel& model, const LinearMap& map, const MatrixRef& table);

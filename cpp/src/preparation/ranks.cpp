@@ -15,9 +15,11 @@ void score_ranks(Context& context, const Source& x, const std::vector<double>& s
     const double* end = lines.data() + lines.size();
     const double* bad = std::find_if(lines.data(), end, [](double v) { return !std::isfinite(v); });
     if (const Index at = bad - lines.data(); bad != end) {
-      require(false, "X has ", std::isnan(*bad) ? "NaN" : "an infinity (inf)", " at row ", at % n,
-              ", column ", first + at / n,
-              " (counting from 0), which has no rank. Drop or impute such entries first.");
+      const Index row = at % n, col = first + at / n;
+      reject(std::isnan(*bad) ? "missing_value" : "infinite_value", "X has ",
+             std::isnan(*bad) ? kNan : Term{"", "an infinity (inf)"}, " at row ",
+             Listed{{Subject::Rows, {row}}}, ", column ", col, Meant{Subject::Features, {col}},
+             " (counting from 0), which has no rank. Drop or impute such entries first.");
     }
     context.parallel_ranges(lines.rows(), 16, [&](Index begin, Index size) {
       for (Index j = begin; j < begin + size; ++j) {

@@ -2,6 +2,7 @@
 
 #include "linalg/products.hpp"
 #include "projection/projection.hpp"
+#include "support/errors.hpp"
 
 namespace mcap::detail {
 
@@ -54,6 +55,18 @@ LinearMap LinearMap::select(const Indices& kept) const {
 Embedding embedding_of(Matrix scores, Vector radii, LinearMap map) {
   return {std::move(scores), std::move(radii),
           [map = std::move(map)](Index q) { return map.select(first_indices(q)); }};
+}
+
+Embedding as_scores(const Source& x, Index dims) {
+  LinearMap map{Matrix::Identity(x.cols(), dims + 1), {}};
+  map.table.col(dims) = column_means(x);
+  Projected rows = project(x, map.table, {});
+  for (Index l = 0; l < dims; ++l) {
+    const double size = rows.scores.col(l).cwiseAbs().maxCoeff();
+    require_variety(size > 1e-100 && size < 1e100, "Column ", l, " of the scores varies by ", size,
+                    ", outside 1e-100 to 1e100. Drop it or rescale it.");
+  }
+  return embedding_of(std::move(rows.scores), std::move(rows.radii), std::move(map));
 }
 
 }  // namespace mcap::detail

@@ -61,12 +61,14 @@ struct PcaOptions {
   std::vector<Scaling> scalings{Scaling::None};
   bool exact = true;    ///< See top_spectra.
   bool resist = false;  ///< Rows so far out that they would round the others away shape no axis.
-  Index groups = 1;     ///< The most clusters, whose means may give as many equal eigenvalues.
 };
 
 /// An embedding for each scaling that leaves some variance.
 std::vector<Embedding> principal_components(Context& context, const Source& x,
                                             const PcaOptions& options);
+
+/// X's first columns, centred. Each must vary.
+Embedding as_scores(const Source& x, Index dims);
 
 /// One embedding, or none if the projection misses all variance.
 std::vector<Embedding> random_projection(Context& context, const Source& x, Index dims,

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/orthonormal.hpp"
 #include "linalg/products.hpp"
 #include "projection/projection.hpp"
 #include "support/machine.hpp"
@@ -48,21 +49,10 @@ Compressed draw_signs(Context& context, Index features, Index dims, double s, st
 /// Columns that are not combinations of earlier ones. Others arise when X has low rank, or when a
 /// sparse column meets only constant features, and they would make every covariance singular.
 Indices independent_columns(const Matrix& scores) {
-  const Index n = scores.rows();
-  Matrix basis = scores.transpose();
+  const Matrix basis = orthonormal_columns(scores, 1e-11);
   Indices kept;
-  for (Index l = 0; l < basis.rows(); ++l) {
-    const double size = basis.row(l).cwiseAbs().maxCoeff();
-    if (size == 0) continue;
-    basis.row(l) = (basis.row(l).array() - basis.row(l).mean()) / size;
-    double* column = basis.row(l).data();
-    for (const Index earlier : kept) {
-      const double* unit = basis.row(earlier).data();
-      kernels().axpy(-kernels().dot(unit, column, n), unit, column, n);
-    }
-    if (basis.row(l).norm() < 1e-10) continue;
-    basis.row(l).normalize();
-    kept.push_back(l);
+  for (Index l = 0; l < basis.cols(); ++l) {
+    if (!basis.col(l).isZero(0)) kept.push_back(l);
   }
   return kept;
 }

@@ -24,8 +24,8 @@ double variable_from(const Vector& variances, Index varying) {
 
 Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_needed)
     : scalings(std::move(wanted)), levels(Vector::Zero(count())), traces(Vector::Zero(count())) {
-  const bool plain = count() == 1 && scalings[0] == Scaling::None;
-  if (plain && !mean_needed) {
+  const bool unscaled = count() == 1 && scalings[0] == Scaling::None;
+  if (unscaled && !mean_needed) {
     centre = x.row(0);
     return;
   }
@@ -37,7 +37,7 @@ Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_nee
     centre = sums.col(0) + sums.col(1) / n;
     variances = (sums.col(2) / n - (sums.col(1) / n).cwiseAbs2()).cwiseMax(0);
   }
-  if (plain) return;
+  if (unscaled) return;
 
   const Index varying = std::max<Index>(1, (variances.array() > 0).count());
   const double typical = std::max(variances.sum() / static_cast<double>(varying), 1e-300);

@@ -47,7 +47,7 @@ void drop_below(Eigenpairs& pairs, double noise) {
 }
 
 Index rough_block(const PcaOptions& options) {
-  return round_up(std::max(options.groups - 1, ceil_div(2 * options.dims, kRoughSteps)), 16);
+  return round_up(ceil_div(2 * options.dims, kRoughSteps), 16);
 }
 
 class Solver {

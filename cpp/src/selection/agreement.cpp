@@ -1,6 +1,7 @@
 #include "selection/agreement.hpp"
 
 #include <algorithm>
+#include <map>
 #include <utility>
 
 #include "mcap/fit.hpp"
@@ -62,6 +63,49 @@ double adjusted_rand(const Matrix& counts) {
   }
   for (const double count : of_columns) second += pairs(count);
   return from_pairs(both, first, second, pairs(n));
+}
+
+double adjusted_rand(const Labels& a, const Labels& b) {
+  const auto count = [](const Labels& own) {
+    return *std::max_element(own.begin(), own.end()) + 1;
+  };
+  return adjusted_rand(contingency(a, count(a), b, count(b)));
+}
+
+double stability(Context& context, const std::vector<const Labels*>& partitions, Index k,
+                 Index attempts) {
+  if (k == 1) return 1;
+  double total = 0;
+  for (Index a = 0; a < length(partitions); ++a) {
+    for (Index b = 0; b < a; ++b) {
+      if (b % 16 == 0) context.check();
+      const Matrix counts = contingency(*partitions[a], k, *partitions[b], k);
+      // Shared rows that are all together, or all apart, would agree whatever the data.
+      const double most = counts.maxCoeff();
+      if (most > 1 && most < counts.sum()) total += adjusted_rand(counts);
+    }
+  }
+  return 2 * total / static_cast<double>(attempts * (attempts - 1));
+}
+
+double share_of_batches(const Labels& labels, Index k, const Labels& batch) {
+  std::map<std::int32_t, Vector> counts;
+  Vector all = Vector::Zero(k);
+  for (Index i = 0; i < length(batch); ++i) {
+    if (labels[i] < 0) continue;
+    ++counts.try_emplace(batch[i], Vector::Zero(k)).first->second[labels[i]];
+    ++all[labels[i]];
+  }
+  const auto apart = [](const Vector& sizes) {
+    const double n = sizes.sum();
+    return (n * n - sizes.squaredNorm()) / std::max(n - 1, 1.0);
+  };
+  double within = 0, rows = 0;
+  for (const auto& [name, sizes] : counts) {
+    within += apart(sizes);
+    rows += sizes.sum() > 1 ? sizes.sum() : 0;
+  }
+  return rows * apart(all) > 0 ? std::max(0.0, 1 - within / rows / (apart(all) / all.sum())) : 0;
 }
 
 Labels match_labels(Matrix counts) {

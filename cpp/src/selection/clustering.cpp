@@ -1,94 +1,134 @@
 #include "selection/clustering.hpp"
 
 #include <algorithm>
-#include <utility>
 
-#include "selection/final_fit.hpp"
-#include "selection/race.hpp"
+#include "selection/splits.hpp"
 
 namespace mcap::detail {
-
-Clustering::Clustering(Context& context, const FitOptions& options, const Plan& plan, int k,
-                       const Recipe& recipe, Embeddings embeddings, const Search* earlier)
-    : k(k),
-      plain(plain_partition(context, embeddings->front().scores, k, options.method)),
-      embeddings_(std::move(embeddings)) {
-  run_race(context, options, plan, plain ? recipe.shapeless() : recipe.for_k(k), earlier);
+Clustering::Clustering(Search& search, int k) : search(search), k(k) {
+  first_ = add(first_models(search.plan, k, search.ranks));
+  evaluate_first(search.plan.first_subsamples);
+  if (chosen_ == nullptr) evaluate_first(search.plan.options.n_subsamples);
+  if (chosen_ == nullptr) regularise();
 }
 
-void Clustering::run_race(Context& context, const FitOptions& options, const Plan& plan,
-                          const Recipe& recipe, const Search* earlier) {
-  search_ = std::make_unique<Search>(context, options, plan, k, recipe, *embeddings_, earlier);
-  cells = search_->enter(k, [&](Covariance covariance, Index rank) {
-    std::vector<int> grid = plan.grid(covariance, k, rank);
-    // On many rows a shared covariance changes little with q, so its two ends will do.
-    if (recipe.frugal && covariance != Covariance::Own && plan.qs.empty() && grid.size() > 2)
-      return std::vector{grid.front(), grid.back()};
-    return grid;
-  });
-  if (earlier != nullptr) search_->adopt(*earlier);
-  ranking = race(*search_, cells);
+Evaluations Clustering::add(const Specifications& models) {
+  Evaluations added;
+  for (const Specification& model : models)
+    added.push_back(&models_.emplace_back(Evaluation{model}));
+  return added;
 }
 
-double Clustering::strength() const {
-  double best = -1;
-  for (const Standing& standing : ranking) best = std::max(best, detail::strength(*standing.cell));
-  return best;
-}
-
-Labels Clustering::labels_in(const Search& search) const {
-  Labels own;
-  for (const Index i : search.rows) own.push_back(labels[i]);
-  return own;
-}
-
-/// Takes the smallest q at which the mixture keeps the partition.
-bool Clustering::follow(const Labels& partition) {
-  for (Cell* cell : cells) {
-    if (cell->fits.empty()) continue;
-    run = final_fit(*search_, *cell, all_rows(*cell), partition);
-    if (!run.alive() || run.memberships.labels(length(partition)) != partition) continue;
-    chosen = cell;
-    // Distances chose it, and not the subsamples.
-    ranking = {{cell, 1, 1}};
-    for (Cell* other : alive(cells)) {
-      if (other != cell) ranking.push_back({other, 1, 0});
-    }
-    return true;
+void Clustering::evaluate_first(int subsamples) {
+  const Plan& plan = search.plan;
+  evaluate(search, first_, subsamples);
+  if (plan.votes() && first_[0]->model.rules.shared) {
+    score_by_vote(first_, plan.settings);
+  } else {
+    score_by_merit(first_, plan.settings, plan.published());
   }
-  return false;
+  choose();
 }
 
-bool Clustering::fit_best() {
-  search_->context.begin_stage("final fit");
-  if (plain && follow(plain->labels)) return true;
-  plain.reset();
-  for (; !ranking.empty(); ranking.erase(ranking.begin())) {
-    complete(*search_, {ranking[0].cell});
-    chosen = ranking[0].cell;
-    run = final_fit(*search_, *chosen, all_rows(*chosen));
-    if (run.alive()) return true;
-  }
-  return false;
+void Clustering::choose() {
+  Evaluations all;
+  for (Evaluation& own : models_) all.push_back(&own);
+  all = by_score(all);
+  Evaluation* best = all.empty() ? nullptr : all[0];
+  if (std::exchange(chosen_, best) != best) support_.reset();
 }
 
-bool Clustering::conclude() {
-  regularised = !fit_best();
-  if (regularised) {
-    run_race(search_->context, search_->options, search_->plan, search_->recipe.lenient());
-    if (!fit_best()) return false;
+void Clustering::regularise() {
+  regularised = true;
+  for (Evaluation* own : first_) {
+    *own = {own->model};
+    own->model.rules = lenient(own->model.rules, search.plan.settings);
   }
-  structure = std::any_of(search_->cells.begin(), search_->cells.end(), [&](const Cell& cell) {
-    return cell.n_subsamples >= search_->options.n_subsamples &&
-           shows_structure(cell, search_->recipe);
-  });
-  const Indices order = run.mixture.heaviest_first();
-  Labels place(k);
-  for (std::int32_t j = 0; j < k; ++j) place[order[j]] = j;
-  labels = std::exchange(run.memberships, {}).labels(embeddings_->front().scores.rows());
-  for (std::int32_t& label : labels) label = place[label];
-  separation = Separation(search_->context, *chosen, labels_in(*search_), structure);
-  return true;
+  evaluate_first(complete_ ? search.plan.options.n_subsamples : search.plan.first_subsamples);
+}
+
+Support& Clustering::support() {
+  if (!support_) support_ = std::make_unique<Support>(search, chosen_->model, labels());
+  return *support_;
+}
+
+void Clustering::complete() {
+  if (std::exchange(complete_, true) || chosen_ == nullptr || k == 1) return;
+  const Plan& plan = search.plan;
+  if (!plan.votes() || !chosen_->model.rules.shared) {
+    evaluate_first(plan.options.n_subsamples);
+  } else {
+    challenge();
+  }
+  if (chosen_ != nullptr && !plan.published()) mend();
+}
+
+bool Clustering::convinces() const {
+  const Settings& settings = search.plan.settings;
+  return merit(*chosen_, settings) >= settings.convincing_merit &&
+         chosen_->entropy >= kLopsided * std::log(k);
+}
+
+void Clustering::challenge() {
+  const Evaluations added = add(challengers(search.plan, k, search.standardisations));
+  if (convinces()) return;
+  // Two subsamples show which are too weak to win.
+  evaluate(search, added, 2, false);
+  const Settings& settings = search.plan.settings;
+  if (std::none_of(added.begin(), added.end(), [&](const Evaluation* own) {
+        return strength(*own, settings) >= strength(*chosen_, settings);
+      }))
+    return;
+  evaluate(search, added, search.plan.first_subsamples);
+  score_challengers(added, *chosen_, settings);
+  choose();
+}
+
+/// Merges two clusters that are one, and splits one that is two, for as long as the test prefers
+/// it.
+void Clustering::mend() {
+  for (int round = 0; round < k; ++round) {
+    const std::vector<ClusterPair> cuts = support().cuts(search.plan.settings.least_gap);
+    if (cuts.empty()) return;
+    const auto [kept, freed] = cuts.front();
+    const auto is_cut = [&](Index j) {
+      return std::any_of(cuts.begin(), cuts.end(),
+                         [&](ClusterPair pair) { return pair.first == j || pair.second == j; });
+    };
+    const std::vector<Split> splits =
+        find_splits(search, support().verdicts, chosen_->model.scaling);
+    const auto split = std::find_if(splits.begin(), splits.end(),
+                                    [&](const Split& own) { return !is_cut(own.cluster); });
+    if (split == splits.end()) return;
+    Labels start = labels();
+    for (const Index i : support().verdicts.members(freed))
+      start[i] = static_cast<std::int32_t>(kept);
+    for (const Index i : split->moved) start[i] = static_cast<std::int32_t>(freed);
+    Fit mended = refit(search, chosen_->model, start);
+    if (mended.labels.empty()) return;
+    auto support = std::make_unique<Support>(search, chosen_->model, mended.labels);
+    if (!(support->entropy() > support_->entropy())) return;
+    chosen_->whole = std::move(mended);
+    support_ = std::move(support);
+  }
+}
+
+void Clustering::finish() {
+  // Its linked neighbours give it starts, so they are fitted too.
+  const auto own = std::find_if(models_.begin(), models_.end(),
+                                [&](const Evaluation& other) { return &other == chosen_; });
+  auto first = own, last = std::next(own);
+  while (first->model.linked) --first;
+  while (last != models_.end() && last->model.linked) ++last;
+  Evaluations linked;
+  for (; first != last; ++first) linked.push_back(&*first);
+  evaluate(search, linked, search.plan.options.n_subsamples);
+}
+
+void Clustering::drop_chosen() {
+  chosen_->score = NAN;
+  choose();
+  if (chosen_ == nullptr && !regularised) regularise();
 }
 
 }  // namespace mcap::detail

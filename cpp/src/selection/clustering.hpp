@@ -1,54 +1,55 @@
-// From the embeddings of X to one mixture of k clusters in one of them.
+// From one projection to one mixture of k clusters. Nothing in it depends on the other k offered.
 #pragma once
 
+#include <deque>
 #include <memory>
-#include <optional>
 
-#include "selection/plain.hpp"
-#include "selection/separation.hpp"
-#include "selection/standing.hpp"
+#include "selection/choice.hpp"
+#include "selection/support.hpp"
 
 namespace mcap::detail {
 
-using Embeddings = std::shared_ptr<const std::vector<Embedding>>;
-
 class Clustering {
  public:
-  /// Runs the race, which is the same with or without an `earlier` search to draw on. Refers to
-  /// `plan`.
-  Clustering(Context& context, const FitOptions& options, const Plan& plan, int k,
-             const Recipe& recipe, Embeddings embeddings, const Search* earlier);
+  /// Evaluates the first models on the first subsamples, and chooses among them. That is enough to
+  /// compare one k with another. Refers to `search`.
+  Clustering(Search& search, int k);
 
-  /// That of its strongest model, by which random projections are compared.
-  double strength() const;
+  /// Evaluates what else can change the partition, and then merges and splits its clusters.
+  void complete();
+  bool is_complete() const { return complete_; }
 
-  /// Fits the best model that survives on all rows, and fills in what follows. False if none does.
-  bool conclude();
+  /// Whether the chosen model is good enough to spare the costly ones their fits.
+  bool convinces() const;
 
-  const Search& search() const { return *search_; }
+  /// Gives the chosen model all its subsamples.
+  void finish();
+  /// Passes over the chosen model, which has collapsed on all rows.
+  void drop_chosen();
 
-  /// Those of the rows that a search sees.
-  Labels labels_in(const Search& search) const;
+  /// Null if every model collapsed, and so are the two after it.
+  const Evaluation* chosen() const { return chosen_; }
+  const Labels& labels() const { return chosen_->whole.labels; }
+  Support& support();
+  const std::deque<Evaluation>& models() const { return models_; }
 
+  Search& search;
   const int k;
-  Cells cells;
-  Ranking ranking;  ///< Its first is the chosen one, once concluded.
-  const Cell* chosen = nullptr;
-  std::optional<Plain> plain;  ///< If distances made the partition, and not the subsamples.
-  bool regularised = false;    ///< Whether every model collapsed until it was.
-  bool structure = false;      ///< Whether some model shows it, on all the subsamples.
-  Run<double> run;  ///< Without its memberships, once concluded: several fits may be kept.
-  Labels labels;    ///< Of all rows. As in a result, the heaviest cluster is the first.
-  Separation separation;
+  bool regularised = false;  ///< Whether every model collapsed until it was.
 
  private:
-  void run_race(Context& context, const FitOptions& options, const Plan& plan, const Recipe& recipe,
-                const Search* earlier = nullptr);
-  bool follow(const Labels& partition);
-  bool fit_best();
+  Evaluations add(const Specifications& models);
+  void evaluate_first(int subsamples);
+  void choose();
+  void regularise();
+  void challenge();
+  void mend();
 
-  Embeddings embeddings_;
-  std::unique_ptr<Search> search_;
+  std::deque<Evaluation> models_;
+  Evaluations first_;
+  Evaluation* chosen_ = nullptr;
+  std::unique_ptr<Support> support_;
+  bool complete_ = false;
 };
 
 }  // namespace mcap::detail

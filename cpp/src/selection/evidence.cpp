@@ -4,41 +4,54 @@
 #include <cmath>
 
 namespace mcap::detail {
-namespace {
 
-Evidence row_of(const Cell& cell, const Ranking& ranking, double scale) {
-  const auto own = std::find_if(ranking.begin(), ranking.end(),
-                                [&](const Standing& standing) { return standing.cell == &cell; });
-  const bool ranked = own != ranking.end();
-  return {{cell.k, cell.q, cell.stability, cell.gain},
-          cell.view->embedding->scaling,
-          cell.covariance,
-          cell.n_subsamples,
-          ranked ? own->agreement : NAN,
-          ranked ? scale * own->value : NAN};
-}
-
-}  // namespace
-
-void add_evidence(const Cells& cells, Ranking ranking, std::optional<double> worth,
-                  std::vector<Evidence>& table) {
-  // A k whose every model is worth nothing may still be the choice.
-  if (worth && !ranking.empty() && ranking[0].value == 0) ranking[0].value = 1;
-  const double scale = worth && !ranking.empty() ? *worth / ranking[0].value : 1;
-  for (const Cell* cell : cells) table.push_back(row_of(*cell, ranking, scale));
-}
-
-void add_one_cluster(const Search& search, std::vector<Evidence>& table) {
-  const Recipe recipe = search.recipe.for_k(1);
-  const View& view = search.views[0];
-  for (const int q : search.plan.grid(recipe.covariances[0], 1, view.rows.cols()))
-    table.push_back({{1, q, 1, 0}, view.embedding->scaling, recipe.covariances[0], 0, 1, 0});
-}
-
-void sort_evidence(std::vector<Evidence>& table) {
+std::vector<Evidence> evidence_of(const Choice& choice) {
+  const int chosen_k = choice.levels[0];
+  // One cluster has no entropy, so where it is the answer it stands above whatever was tried.
+  double top = choice.trials.at(chosen_k).score;
+  for (const auto& [k, trial] : choice.trials) {
+    if (chosen_k == 1 || top == 0) top = std::max({top, 1.0, std::ceil(trial.score)});
+  }
+  std::vector<Evidence> table;
+  for (const auto& [k, trial] : choice.trials) {
+    const Clustering& clustering = *trial.clustering;
+    const double best = k == chosen_k ? top : std::min(trial.score, (1 - 1e-9) * top);
+    for (const Evaluation& own : clustering.models()) {
+      double score = own.score;
+      if (choice.trials.size() > 1 && !std::isnan(score))
+        score = &own == clustering.chosen() ? best
+                                            : best * score / (clustering.chosen()->score + 1e-300);
+      table.push_back({{k, own.model.q, own.stability, own.gain},
+                       clustering.search.embeddings[own.model.scaling].scaling,
+                       own.model.covariance,
+                       static_cast<int>(own.fits.size()),
+                       own.agreement,
+                       score});
+    }
+  }
   std::stable_sort(table.begin(), table.end(), [](const Evidence& a, const Evidence& b) {
     return std::pair{a.candidate.k, a.candidate.q} < std::pair{b.candidate.k, b.candidate.q};
   });
+  return table;
+}
+
+Matrix tests_by_k(const Choice& choice, const FitResult& result) {
+  std::vector<Clustering*> tried;
+  for (const auto& [k, trial] : choice.trials) {
+    if (trial.clustering->chosen() != nullptr) tried.push_back(trial.clustering.get());
+  }
+  Matrix table(length(tried), 2);
+  tried[0]->search.context.parallel_for(table.rows(), [&](Index i, int) {
+    Clustering& own = *tried[i];
+    const bool known =
+        own.k == 1 || (own.k == result.k && own.labels().size() == result.labels.size());
+    const double p =
+        !known ? own.search.plan.options.n_projections * own.support().verdicts.test().p_value()
+        : own.k == 1 ? 1
+                     : result.p_value;
+    table.row(i) << own.k, std::min(p, 1.0);
+  });
+  return table;
 }
 
 std::vector<Candidate> best_candidates(const std::vector<Evidence>& table) {

@@ -1,25 +1,18 @@
-// The tables of models that a result carries. Nothing else writes a score.
+// The tables of models that a result carries.
 #pragma once
 
-#include <optional>
-
-#include "selection/standing.hpp"
+#include "selection/levels.hpp"
 
 namespace mcap::detail {
 
-/// Adds a row for each cell. Its score is its value in the ranking; but given the worth of its k
-/// over that of the chosen one, the scores are scaled so that the best is that. So one number
-/// decides both k and the model.
-void add_evidence(const Cells& cells, Ranking ranking, std::optional<double> worth,
-                  std::vector<Evidence>& table);
+/// A row for each model, by k and q. Where several k were tried, the best score at each is that of
+/// its k, and those of the others are held below the choice's. So one number decides both.
+std::vector<Evidence> evidence_of(const Choice& choice);
 
-/// The rows of one cluster where that was offered, and lost. Their figures hold by definition.
-void add_one_cluster(const Search& search, std::vector<Evidence>& table);
+/// A row for each k whose fits survived: k, and the p-value of its partition of the searched rows.
+Matrix tests_by_k(const Choice& choice, const FitResult& result);
 
-/// By k and q.
-void sort_evidence(std::vector<Evidence>& table);
-
-/// The best model at each k and q of a sorted table.
+/// The best model at each k and q.
 std::vector<Candidate> best_candidates(const std::vector<Evidence>& table);
 
 }  // namespace mcap::detail

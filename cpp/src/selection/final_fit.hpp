@@ -1,25 +1,14 @@
-// Fits of one model to all the searched rows, and then to all rows.
+// The chosen model's fit to all rows, in double precision.
 #pragma once
 
-#include "selection/search.hpp"
+#include "selection/clustering.hpp"
 
 namespace mcap::detail {
 
-/// Fills each cell's `whole`, unless it has one.
-void fit_whole(const Search& search, const Cells& cells);
+/// Passes over models that collapse. Not alive() if all do.
+Run<double> final_fit(Clustering& clustering);
 
-/// All rows of the cell's view, standardised, at its q.
-Matrix all_rows(const Cell& cell);
-
-/// The best of `whole` that survives in double precision on `rows`. Not alive() if none does.
-Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows);
-
-/// The same from one given partition.
-Run<double> final_fit(const Search& search, const Cell& cell, const Matrix& rows,
-                      const Labels& start);
-
-/// The first n_subsamples fits' labels for all rows (one fit a row), renamed to match `labels`.
-MatrixOf<std::int32_t> subsample_labels(const Search& search, const Cell& cell, const Matrix& rows,
-                                        const Labels& labels);
+/// Each subsample fit's labels for all rows (one fit a row), renamed to match `labels`.
+MatrixOf<std::int32_t> subsample_labels(const Clustering& clustering, const Labels& labels);
 
 }  // namespace mcap::detail

@@ -4,15 +4,20 @@
 #include <cmath>
 #include <tuple>
 
+#include "linalg/orthonormal.hpp"
 #include "mixture/mixture.hpp"
-#include "selection/constants.hpp"
-#include "selection/recipe.hpp"
 
 namespace mcap::detail {
 namespace {
 
 /// Two clusters' rows, those of the first on top.
 struct Pair {
+  Pair(Matrix rows, Index first) : rows(std::move(rows)), first(first) {}
+  Pair(const MatrixRef& top, const MatrixRef& bottom)
+      : rows(top.rows() + bottom.rows(), top.cols()), first(top.rows()) {
+    rows << top, bottom;
+  }
+
   Matrix rows;
   Index first;
 
@@ -51,7 +56,7 @@ std::pair<Indices, Index> halve(const Matrix& all, const Indices& some) {
 /// The part of `own` that faces `other`. A straight line between two stretches of a curve leaves
 /// the curve, and so shows a gap; between their ends it does not. Likewise a cluster that is itself
 /// two is judged by the nearer one.
-Matrix facing(const Members& own, const Members& other) {
+Matrix nearer_part(const Members& own, const Members& other, double nearer) {
   if (own.rows.rows() < 2 * kSmallCluster) return own.rows;
   const MatrixOf<float> targets = other.rows.cast<float>();
   Labels unused(own.points.stride());
@@ -67,7 +72,7 @@ Matrix facing(const Members& own, const Members& other) {
   for (Index half = own.half;; std::tie(kept, half) = halve(own.rows, kept)) {
     const Indices low(kept.begin(), kept.begin() + half), high(kept.begin() + half, kept.end());
     const double from_low = reach(low), from_high = reach(high);
-    if (std::min(from_low, from_high) >= kFacing * std::max(from_low, from_high)) break;
+    if (std::min(from_low, from_high) >= nearer * std::max(from_low, from_high)) break;
     kept = from_low < from_high ? low : high;
     if (length(kept) < 2 * kSmallCluster) break;
   }
@@ -121,21 +126,10 @@ Vector places_on_line(Context& context, const Pair& pair) {
 /// The log ratio of each row's distances under the two clusters' shapes. Only its direction from
 /// their common centre counts, and not along the line between them: so neither a core and its halo,
 /// nor two stretches of one cloud, differ in this.
-Vector places_by_shape(Context& context, const Pair& pair, Index dims) {
-  const Index n = pair.rows.rows();
-  const Row centre = (pair.mean(0) + pair.mean(1)).head(dims) / 2;
-  Matrix white = (pair.rows.leftCols(dims).rowwise() - centre).transpose();
-  for (Index l = 0; l < dims; ++l) {
-    const double before = white.row(l).norm();
-    double* column = white.row(l).data();
-    for (Index earlier = 0; earlier < l; ++earlier) {
-      const double* unit = white.row(earlier).data();
-      kernels().axpy(-kernels().dot(unit, column, n), unit, column, n);
-    }
-    const double left = white.row(l).norm();
-    white.row(l) *= left > 1e-6 * before ? 1 / left : 0;
-  }
-  Pair directions{white.transpose(), pair.first};
+Vector places_by_shape(Context& context, const Pair& pair, double pooling) {
+  const Index n = pair.rows.rows(), dims = pair.rows.cols();
+  Pair directions{orthonormal_columns(pair.rows), pair.first};
+  directions.rows.rowwise() -= (directions.mean(0) + directions.mean(1)) / 2;
   Row line = directions.mean(1) - directions.mean(0);
   line /= line.norm() + 1e-150;
   for (Index i = 0; i < n; ++i) {
@@ -144,7 +138,7 @@ Vector places_by_shape(Context& context, const Pair& pair, Index dims) {
     row *= std::sqrt(static_cast<double>(dims)) / (row.norm() + 1e-9);
   }
 
-  const double pooled = Recipe::of(Method::Robust).em.pooling * static_cast<double>(dims);
+  const double pooled = pooling * static_cast<double>(dims);
   Mixture shapes(2, dims, 0);
   shapes.weights.setOnes();
   for (const Index side : {0, 1}) {
@@ -175,11 +169,11 @@ double deviations_apart(const Vector& places, Index first) {
 /// How far the density between the two sides' medians falls below that at the thinner of them. One
 /// cloud never falls, whatever its skew or its tails, nor does it once smoothed with a normal
 /// kernel.
-double valley_depth(const Vector& places, Index first) {
+double valley_depth(const Vector& places, Index first, const Settings& settings) {
   const double low = median(places.head(first)), high = median(places.tail(places.size() - first));
   if (!(high > low)) return 0;
   const auto count_near = [&](double share) {
-    const double centre = low + share * (high - low), width = kBandwidth * (high - low);
+    const double centre = low + share * (high - low), width = settings.bandwidth * (high - low);
     return double{(-((places.array() - centre) * (1 / width)).square() / 2)
                       .max(-50.0)
                       .cast<float>()
@@ -188,13 +182,12 @@ double valley_depth(const Vector& places, Index first) {
                       .sum()};
   };
   const double peak = std::min(count_near(0), count_near(1));
-  double valley = peak;
+  double valley = peak;  // Sought a little either side of midway, for clusters of unequal spread.
   for (const double step : {-1.0, -0.5, 0.0, 0.5, 1.0})
-    valley = std::min(valley, count_near(0.5 + step * kValleyReach));
+    valley = std::min(valley, count_near(0.5 + step * settings.bandwidth));
   // A count under this kernel has 1 / root 2 of a Poisson count's variance.
   const double errors = (peak - valley) / std::sqrt((peak + valley) / std::sqrt(2.0));
-  return (1 - valley / peak) * std::min(errors / kSureErrors, 1.0) *
-         std::min((high - low) / kSureSpan, 1.0);
+  return (1 - valley / peak) * std::min(errors / settings.sure_errors, 1.0);
 }
 
 /// One row has no density, so all that can be said is how far it lies outside the other cluster.
@@ -211,7 +204,8 @@ Members::Members(const Matrix& all) {
   Row centre(all.cols());
   for (Index l = 0; l < all.cols(); ++l) centre[l] = median(all.col(l));
   const Vector radii = radii_about(all, centre);
-  const double limit = all.rows() < kSmallCluster ? HUGE_VAL : kWildMember * median(radii);
+  // One that is five times as far out as most would turn the line between the centres.
+  const double limit = all.rows() < kSmallCluster ? HUGE_VAL : 5 * median(radii);
   Indices tame;
   for (Index i = 0; i < all.rows(); ++i) {
     if (radii[i] <= limit) tame.push_back(i);
@@ -221,19 +215,23 @@ Members::Members(const Matrix& all) {
   std::tie(ordered, half) = halve(rows, first_indices(rows.rows()));
 }
 
-Gap gap_between(Context& context, const Members& a, const Members& b, Index shape_dims) {
+Gap gap_in_position(Context& context, const Members& a, const Members& b,
+                    const Settings& settings) {
   const Index fewer = std::min(a.rows.rows(), b.rows.rows());
   if (fewer < 2) return {fewer == 0 ? 0 : clearance(a.rows, b.rows)};
-  const Matrix top = facing(a, b), bottom = facing(b, a);
-  Pair pair{Matrix(top.rows() + bottom.rows(), top.cols()), top.rows()};
-  pair.rows << top, bottom;
+  const Pair pair(nearer_part(a, b, settings.nearer_half), nearer_part(b, a, settings.nearer_half));
   const Vector places = places_on_line(context, pair);
-  Gap gap{valley_depth(places, pair.first)};
-  if (shape_dims < 2 || gap.in_position >= kCleanGap) return gap;
-  const double excess = deviations_apart(places_by_shape(context, pair, shape_dims), pair.first) -
-                        std::max(kShapeChance, deviations_apart(places, pair.first));
-  gap.in_shape = std::max(0.0, excess / kShapeSpan);
-  return gap;
+  return {valley_depth(places, pair.first, settings), deviations_apart(places, pair.first)};
+}
+
+double gap_in_shape(Context& context, const Members& a, const Members& b, Index dims,
+                    const Gap& in_position, const Settings& settings) {
+  const Pair pair(nearer_part(a, b, settings.nearer_half).leftCols(dims),
+                  nearer_part(b, a, settings.nearer_half).leftCols(dims));
+  const double apart =
+      deviations_apart(places_by_shape(context, pair, settings.pooling), pair.first);
+  // A search can sort one cloud's rows by shape to about one standard deviation.
+  return std::clamp(apart - std::max(in_position.deviations, 1.0), 0.0, 1.0);
 }
 
 }  // namespace mcap::detail

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "mixture/points.hpp"
+#include "selection/settings.hpp"
 
 namespace mcap::detail {
 
@@ -18,13 +19,16 @@ struct Members {
 };
 
 struct Gap {
-  /// The depth of the valley between the centres, from 0 to 1, and less where it may be chance.
-  double in_position = 0;
-  /// How much better than their positions the clusters' shapes tell their rows; 1 is wholly.
-  double in_shape = 0;
+  double depth = 0;       ///< Of the valley, from 0 to 1, and less where it may be chance.
+  double deviations = 0;  ///< Between the clusters' medians, in standard deviations.
 };
 
-/// Shapes are compared in the first `shape_dims` dimensions, if any, and unless positions suffice.
-Gap gap_between(Context& context, const Members& a, const Members& b, Index shape_dims);
+/// Along Fisher's line, between the parts of the two clusters that are nearest each other.
+Gap gap_in_position(Context& context, const Members& a, const Members& b, const Settings& settings);
+
+/// How much better than their positions the clusters' shapes in the first `dims` dimensions tell
+/// the same parts' rows apart, from 0 to 1.
+double gap_in_shape(Context& context, const Members& a, const Members& b, Index dims,
+                    const Gap& in_position, const Settings& settings);
 
 }  // namespace mcap::detail

@@ -4,242 +4,209 @@
 #include <set>
 
 #include "selection/agreement.hpp"
-#include "selection/evidence.hpp"
-#include "support/errors.hpp"
+#include "selection/splits.hpp"
 
 namespace mcap::detail {
 namespace {
 
-/// One value of k.
-struct Option {
-  int k;
-  Survey::Glance glance;  ///< Empty if it was not surveyed.
-  Appraisal appraisal;    ///< The glance's, until there is a fit.
-  std::unique_ptr<Clustering> fit = nullptr;
-  bool open = true;      ///< It has been neither taken nor passed over.
-  bool refuted = false;  ///< It has been fitted, and has no gaps to show.
-};
+/// A gap is looked for in this many of the best k. Each is another try for chance.
+constexpr Index kLeaders = 3;
 
-void conclude_or_throw(Clustering& fit) {
-  require(fit.conclude(), "X does not support k = ", fit.k,
-          " clusters: every start lost one. Lower k.");
+double score_of(Clustering& clustering) {
+  const Evaluation* chosen = clustering.chosen();
+  if (chosen == nullptr || clustering.k == 1) return 0;
+  const double power = clustering.search.plan.settings.stability_power;
+  return std::pow(std::max(chosen->stability, 0.0), power) * chosen->agreement *
+         clustering.support().entropy();
 }
 
-bool same_level(const Labels& a, int ka, const Labels& b, int kb) {
-  return adjusted_rand(contingency(a, ka, b, kb)) >= kSameLevel;
-}
-
-/// The labels, once the clusters that are not apart are joined.
-Labels by_cloud(Labels labels, const Separation& separation) {
-  const Labels clouds = separation.clouds();
-  for (std::int32_t& label : labels) label = clouds[label];
+/// The labels, once the clusters that are only cuts are merged. Among the many cuts of the
+/// further k some reach the least gap by chance, so twice as much is asked.
+Labels uncut(Clustering& clustering) {
+  const Labels group = joined(
+      clustering.support().cuts(2 * clustering.search.plan.settings.least_gap), clustering.k);
+  Labels labels = clustering.labels();
+  for (std::int32_t& label : labels) label = group[label];
   return labels;
-}
-
-int count_clouds(const Clustering& fit) {
-  const Labels clouds = fit.separation.clouds();
-  return static_cast<int>(std::set(clouds.begin(), clouds.end()).size());
-}
-
-/// Whether a fit matches a level, or merely cuts it further. Among many small cuts some show a gap
-/// by chance, so unless held-out rows favour them, the new gaps must part a fair share of the rows.
-bool adds_nothing(const Option& option, const Option& level) {
-  const Clustering &own = *option.fit, &taken = *level.fit;
-  if (same_level(own.labels, own.k, taken.labels, taken.k)) return true;
-  if (own.k < taken.k) return false;
-  const Labels clouds = by_cloud(own.labels, own.separation);
-  if (same_level(clouds, own.k, by_cloud(taken.labels, taken.separation), taken.k)) return true;
-  const Matrix counts = contingency(clouds, own.k, taken.labels, taken.k);
-  const double parted = 1 - counts.squaredNorm() / sum_of_rows(counts).squaredNorm();
-  return option.glance.gain <= level.glance.gain && parted < kNewlyParted;
 }
 
 class Chooser {
  public:
-  Chooser(const FitAt& fit_at, const Survey& survey)
-      : fit_at_(fit_at), survey_(survey), search_(survey.search()) {
-    for (const auto& [k, glance] : survey.glances())
-      options_.push_back({k, glance, glance.appraisal});
-  }
+  Chooser(const ClusterAt& cluster_at, const Plan& plan)
+      : cluster_at_(cluster_at), plan_(plan), settings_(plan.settings) {}
 
-  Choice run() {
-    take_plain_partition();
-    while (Option* next = worthiest()) {
-      if (next->fit) {
-        if (first_judged_ != nullptr || !fit_its_clouds(*next->fit)) judge(uncut(*next));
-      } else if (fits_ < most_fits_ && !looks_like_a_level(*next)) {
-        fit(*next);
-      } else {
-        next->open = false;
-      }
+  Choice run(Index most_levels) {
+    survey();
+    if (!has_gap()) return without_gap();
+    while (length(choice_.levels) < most_levels) {
+      const int k = best_completed();
+      if (k == 0) break;
+      passed_.insert(k);
+      if (choice_.levels.empty() || is_new(k)) take(mended(k));
     }
-    if (levels_.empty()) fall_back();
-    return report();
+    return std::move(choice_);
   }
 
  private:
-  /// Groups too small to vote on are taken on their distances, unless the vote is for a finer split
-  /// of large groups beside them.
-  void take_plain_partition() {
-    const int k = finest_plain_k(search_.context, search_.views[0].embedding->scores,
-                                 search_.plan.ks, search_.options.method);
-    const Option* favourite = worthiest();
-    if (k == 0 || (favourite && favourite->k > k && testable(favourite->k))) return;
-    Option& plain = option_at(k);
-    fit(plain);
-    if (plain.fit && plain.fit->plain) judge(plain);
+  Trial& at(int k) {
+    Trial& trial = choice_.trials[k];
+    if (trial.clustering) return trial;
+    trial.clustering = cluster_at_(k);
+    trial.score = score_of(*trial.clustering);
+    return trial;
   }
 
-  /// A glance can miss the best fit at a large k. So before the first level is taken, its number of
-  /// clouds gets a fit too. Whether that was new.
-  bool fit_its_clouds(const Clustering& leader) {
-    const int k = count_clouds(leader);
-    const std::vector<int>& offered = search_.plan.ks;
-    if (k == 1 || fits_ >= kMostFits || !std::binary_search(offered.begin(), offered.end(), k))
-      return false;
-    Option& option = option_at(k);
-    if (option.fit || !option.open) return false;
-    fit(option);
-    return true;
-  }
-
-  /// The option, unless a fit of just its clouds is the same level without the cuts.
-  Option& uncut(Option& option) {
-    const Clustering& own = *option.fit;
-    for (Option& other : options_) {
-      if (other.open && other.fit && other.k == count_clouds(own) &&
-          count_clouds(*other.fit) == other.k &&
-          same_level(own.labels, own.k, other.fit->labels, other.k))
-        return other;
+  Clustering& completed(int k) {
+    Trial& trial = at(k);
+    if (!trial.clustering->is_complete()) {
+      trial.clustering->complete();
+      trial.score = score_of(*trial.clustering);
     }
-    return option;
+    return *trial.clustering;
   }
 
-  Option& option_at(int k) {
-    const auto known = std::find_if(options_.begin(), options_.end(),
-                                    [&](const Option& option) { return option.k == k; });
-    return known != options_.end() ? *known : options_.emplace_back(Option{k, {}, {}});
-  }
-
-  bool testable(int k) const { return search_.plan.search_rows >= kSmallCluster * k; }
-
-  /// Null once there are levels enough, or nothing of worth is left. Ties go to the smaller k.
-  Option* worthiest() {
-    std::vector<const Appraisal*> taken;
-    taken.reserve(levels_.size());
-    for (const Option* level : levels_) taken.push_back(&level->appraisal);
-    Option* best = nullptr;
-    double most = taken.empty() ? -1 : kLeastFinerWorth;
-    for (Option& option : options_) {
-      const double worth = survey_.worth(option.appraisal, taken);
-      const bool merger = !taken.empty() && option.k < levels_[0]->k && worth < kLeastWorth;
-      if (option.open && !merger && worth > most) std::tie(most, best) = std::pair{worth, &option};
+  /// An automatic k takes steps of a fifth, for as long as the test supports more clusters. Groups
+  /// that differ in covariance show at the least k already, and are followed up from there.
+  void survey() {
+    double most = 0;
+    int next = 2, since_best = 0;
+    bool challenged = true;
+    for (const int k : plan_.ks) {
+      if (k == 1) at(k);
+      if (k == 1 || (plan_.options.auto_k && k < next)) continue;
+      next = k + std::max(1, k / 5);
+      Clustering& own = challenged ? completed(k) : *at(k).clustering;
+      if (own.chosen() == nullptr) continue;
+      challenged =
+          plan_.votes() &&
+          ((challenged && own.chosen()->model.covariance == Covariance::Own) || (own.convinces()));
+      const double entropy = own.support().entropy();
+      since_best = entropy > most ? 0 : since_best + 1;
+      most = std::max(most, entropy);
+      if (plan_.options.auto_k && since_best == settings_.patience) break;
     }
-    return length(levels_) < kMostLevels ? best : nullptr;
   }
 
-  /// Going by the glance, which saves a fit.
-  bool looks_like_a_level(const Option& option) const {
-    return std::any_of(levels_.begin(), levels_.end(), [&](const Option* level) {
-      if (!testable(option.k)) return option.k > level->k;
-      const Labels &own = option.glance.best->partitions[0], taken = level->fit->labels_in(search_);
-      return same_level(own, option.k, taken, level->k) ||
-             (option.k > level->k && same_level(by_cloud(own, option.glance.separation), option.k,
-                                                by_cloud(taken, level->fit->separation), level->k));
+  /// How much of a trial's score is not yet among the levels. A further level counts for more if
+  /// the next k has to part clusters that are much closer, as at a long branch of a dendrogram.
+  double novel_score(int k) {
+    const Trial& trial = at(k);
+    if (trial.score == 0 || choice_.levels.empty()) return trial.score;
+    Clustering& own = *trial.clustering;
+    double likeness = 0, branch = 1;
+    for (const int taken : choice_.levels)
+      likeness = std::max(likeness, adjusted_rand(own.labels(), at(taken).clustering->labels()));
+    if (likeness >= settings_.same_level) return 0;
+    if (const auto next = choice_.trials.upper_bound(k);
+        next != choice_.trials.end() && next->second.score > 0)
+      branch = std::clamp(own.support().closest() / next->second.clustering->support().closest(),
+                          1.0, 2.0);
+    return trial.score * own.chosen()->agreement * (1 - likeness) * branch;
+  }
+
+  /// The best k that has not been passed, once it is complete and still the best; the smaller
+  /// of two that tie. 0 if none is left.
+  int best_completed() {
+    while (true) {
+      int best = 0;
+      double most = 0;
+      for (const auto& [k, trial] : choice_.trials) {
+        const double score = passed_.count(k) > 0 ? 0 : novel_score(k);
+        if (score > most) most = score, best = k;
+      }
+      if (best == 0 || at(best).clustering->is_complete()) return best;
+      completed(best);
+    }
+  }
+
+  bool has_gap() {
+    bool found = false;
+    while (!found && length(passed_) < kLeaders && best_completed() > 0) {
+      const int k = best_completed();
+      passed_.insert(k);
+      found = at(k).clustering->support().gap() >= settings_.least_gap;
+    }
+    passed_.clear();
+    return found;
+  }
+
+  /// The k with the most evidence, of those that are no gradient and are halfway to both verdicts:
+  /// from chance to the test's level, and from no gap to the least. 0 if there is none.
+  int near_miss() {
+    std::pair<double, int> nearest{0, 0};
+    for (const auto& [k, trial] : choice_.trials) {
+      // Two clusters cannot show that they are cuts through a gradient.
+      if (trial.score == 0 || (k == 2 && best_completed() != 2)) continue;
+      Support& support = trial.clustering->support();
+      const double past =
+          support.verdicts.past_chance(support.verdicts.test(Differences::Means).evidence());
+      if (past >= 0.5 && support.elongation() < 1.5 &&
+          (past < 1 || support.gap() >= settings_.least_gap / 2))
+        nearest = std::max(nearest, {past, k});
+    }
+    return nearest.second;
+  }
+
+  /// One cluster if that was offered, and else the best k, whose warnings say the rest.
+  Choice without_gap() {
+    const int best = plan_.offers(1) ? 1 : best_completed();
+    choice_.levels = {best > 0 ? best : plan_.ks.front()};
+    if (best == 1) choice_.near_miss = near_miss();
+    completed(choice_.levels[0]);
+    return std::move(choice_);
+  }
+
+  /// Whether it is more than a level that is taken, with some clusters cut.
+  bool is_new(int k) {
+    Clustering& own = *at(k).clustering;
+    if (own.support().gap() < settings_.least_gap) return false;
+    const Labels labels = uncut(own);
+    return std::none_of(choice_.levels.begin(), choice_.levels.end(), [&](int taken) {
+      return adjusted_rand(labels, at(taken).clustering->labels()) >= 0.95;
     });
   }
 
-  void fit(Option& option) {
-    ++fits_;
-    std::unique_ptr<Clustering> own = fit_at_(option.k);
-    if (!own->conclude()) {
-      option.open = false;
-      option.refuted = true;
-      return;
+  /// The number of clusters that is left by merging what the test does not split and splitting what
+  /// it does, if the fit at that k is the same level and has more support.
+  int mended(int k) {
+    while (true) {
+      Clustering& own = *at(k).clustering;
+      Support& support = own.support();
+      const Index splits =
+          length(find_splits(own.search, support.verdicts, own.chosen()->model.scaling));
+      const Index cuts = length(support.cuts(settings_.least_gap));
+      const auto other = static_cast<int>(k + splits - cuts);
+      if (other == k || other < 2 || !plan_.offers(other)) break;
+      Clustering& next = completed(other);
+      if (next.chosen() == nullptr || next.support().entropy() <= support.entropy() ||
+          adjusted_rand(next.labels(), own.labels()) < settings_.same_level)
+        break;
+      at(other).score = std::max(at(other).score, at(k).score);
+      passed_.insert(k = other);
     }
-    option.appraisal = survey_.appraise(own->labels_in(search_), *own->chosen, own->separation);
-    option.fit = std::move(own);
+    return k;
   }
 
-  void judge(Option& option) {
-    option.open = false;
-    option.refuted = !has_gaps(*option.fit);
-    const auto repeats = [&](const Option* level) { return adds_nothing(option, *level); };
-    if (!option.refuted && std::none_of(levels_.begin(), levels_.end(), repeats))
-      levels_.push_back(&option);
-    if (first_judged_ == nullptr) first_judged_ = &option;
-    // A frugal search has one fit for each further level.
-    if (search_.recipe.frugal && !levels_.empty())
-      most_fits_ = std::min(most_fits_, fits_ + kMostLevels - 1);
+  void take(int k) {
+    if (std::count(choice_.levels.begin(), choice_.levels.end(), k) == 0)
+      choice_.levels.push_back(k);
   }
 
-  /// The first level says that there are clusters at all, so its gaps must be clear on the whole;
-  /// less so where held-out rows say as much. A later one needs only a gap.
-  bool has_gaps(const Clustering& fit) const {
-    if (fit.plain && fit.plain->marked) return true;
-    if (fit.regularised || !(fit.chosen->stability >= kLeastStability)) return false;
-    if (!testable(2))
-      return fit.separation.clarity() >= kDoubtfulGap && fit.chosen->stability >= kTinyStability;
-    if (!levels_.empty()) return fit.separation.widest() >= kApart;
-    const bool hinted = first_judged_ == nullptr && survey_.hints_at_structure();
-    return fit.separation.clarity() >= (hinted ? kHintedClarity : kApart);
-  }
-
-  /// One cluster if that was offered, and else the worthiest fit, whose warnings say the rest.
-  void fall_back() {
-    const int least = search_.plan.ks.front();
-    if (least == 1 || first_judged_ == nullptr) {
-      first_judged_ = &option_at(least);
-      first_judged_->fit = fit_at_(least);
-      conclude_or_throw(*first_judged_->fit);
-    }
-    levels_.push_back(first_judged_);
-  }
-
-  /// An option's worth over the choice's, and 0 if the choice was made for want of any.
-  double standing_of(const Option& option) const {
-    const Option& choice = *levels_[0];
-    if (&option == &choice) return 1;
-    if (option.refuted || choice.refuted || choice.k == 1) return 0;
-    // The choice stands, even if it was taken on distances, or a later fit proves as worthy.
-    return std::min(survey_.worth(option.appraisal) / (survey_.worth(choice.appraisal) + 1e-300),
-                    1 - 1e-9);
-  }
-
-  Choice report() {
-    Choice choice;
-    for (const Option& option : options_) {
-      const Cells& cells = option.fit ? option.fit->cells : option.glance.cells;
-      add_evidence(cells, option.fit ? option.fit->ranking : rank_models(search_, cells),
-                   standing_of(option), choice.evidence);
-    }
-    if (search_.plan.ks.front() == 1 && levels_[0]->k > 1)
-      add_one_cluster(search_, choice.evidence);
-    sort_evidence(choice.evidence);
-    for (Option* level : levels_) choice.levels.push_back(std::move(level->fit));
-    return choice;
-  }
-
-  const FitAt& fit_at_;
-  const Survey& survey_;
-  const Search& search_;
-  std::deque<Option> options_;
-  std::vector<Option*> levels_;
-  Option* first_judged_ = nullptr;
-  Index fits_ = 0, most_fits_ = kMostFits;
+  const ClusterAt& cluster_at_;
+  const Plan& plan_;
+  const Settings& settings_;
+  Choice choice_;
+  std::set<int> passed_;
 };
 
 }  // namespace
 
-Choice take_k(const FitAt& fit_at, int k) {
+Choice choose_k(const ClusterAt& cluster_at, const Plan& plan, Index most_levels) {
+  if (plan.ks.size() > 1) return Chooser(cluster_at, plan).run(most_levels);
   Choice choice;
-  Clustering& fit = *choice.levels.emplace_back(fit_at(k));
-  conclude_or_throw(fit);
-  add_evidence(fit.cells, fit.ranking, std::nullopt, choice.evidence);
-  sort_evidence(choice.evidence);
+  choice.levels = plan.ks;
+  (choice.trials[plan.ks[0]].clustering = cluster_at(plan.ks[0]))->complete();
   return choice;
 }
-
-Choice choose_k(const FitAt& fit_at, const Survey& survey) { return Chooser(fit_at, survey).run(); }
 
 }  // namespace mcap::detail

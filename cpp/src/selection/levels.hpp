@@ -1,25 +1,33 @@
-// The choice of k. Start reading here: the survey proposes, full fits are judged in the order of
-// their worth, and those with gaps to show become levels.
+// The choice of k. Start reading here: each k gets a score, the best are completed and mended, and
+// those with a gap to show become levels.
 #pragma once
 
 #include <functional>
+#include <map>
 
-#include "selection/survey.hpp"
+#include "selection/clustering.hpp"
 
 namespace mcap::detail {
 
-struct Choice {
-  std::vector<std::unique_ptr<Clustering>> levels;  ///< Best first.
-  std::vector<Evidence> evidence;                   ///< Every model tried, by k and q.
+/// What was tried at one k.
+struct Trial {
+  std::unique_ptr<Clustering> clustering;
+  double score = 0;  ///< Stability squared x agreement x supported entropy.
 };
 
-/// Gives the fit that k would have if it were the only one offered, before it is concluded.
-using FitAt = std::function<std::unique_ptr<Clustering>(int k)>;
+struct Choice {
+  std::map<int, Trial> trials;
+  std::vector<int> levels;  ///< Best first.
+  /// If the answer is one cluster, a k that came near to having a gap; or else 0.
+  int near_miss = 0;
 
-/// For a plan that offers one k.
-Choice take_k(const FitAt& fit_at, int k);
+  Clustering& best() const { return *trials.at(levels.front()).clustering; }
+};
 
-/// For one that offers several.
-Choice choose_k(const FitAt& fit_at, const Survey& survey);
+/// Gives the clustering that k would have if it were the only one offered.
+using ClusterAt = std::function<std::unique_ptr<Clustering>(int k)>;
+
+/// Up to `most_levels`, of which each is complete.
+Choice choose_k(const ClusterAt& cluster_at, const Plan& plan, Index most_levels);
 
 }  // namespace mcap::detail

@@ -1,9 +1,8 @@
-// Checks a fit's options against the shape of X, and works out what to search.
+// What a fit's options offer for an X of a given shape.
 #pragma once
 
-#include "mcap/fit.hpp"
-#include "selection/constants.hpp"
-#include "selection/recipe.hpp"
+#include "selection/options.hpp"
+#include "selection/settings.hpp"
 #include "support/arrays.hpp"
 
 namespace mcap::detail {
@@ -11,34 +10,35 @@ namespace mcap::detail {
 /// Nothing that the plan says of one k depends on which others are offered.
 class Plan {
  public:
-  Plan(const FitOptions& options, const Recipe& recipe, Index rows, Index cols);
+  Plan(const FitOptions& options, Settings settings, Index rows, Index cols);
 
-  /// The dimensions to try for k clusters, when the embedding has `rank` of them.
+  /// The dimensions to try for k clusters, ascending, when the embedding has `rank` of them.
   std::vector<int> grid(Covariance covariance, int k, Index rank) const;
-  /// How many to project to: the grid's, and for PCA some for new rows and small studies.
+  /// How many to project to. Under the default options that is the same for every k.
   Index dims(int k) const;
-  /// The most clusters that the preparation and projection for k also serve.
-  static Index capacity(int k);
 
-  /// The k whose projection a survey of several uses.
-  int first_surveyed() const { return std::max(ks.front(), 2); }
-
+  bool offers(int k) const { return std::binary_search(ks.begin(), ks.end(), k); }
+  bool offers(Covariance covariance) const;
+  bool published() const { return options.method == Method::Paper; }
+  /// Whether models of several kinds are offered, which then vote.
+  bool votes() const { return settings.scalings.size() * settings.covariances.size() > 1; }
   /// Drops the values of k above `most`.
   void limit_k(Index most);
 
+  const FitOptions& options;
+  Settings settings;    ///< With the options' own scaling and covariance, where they give one.
   std::vector<int> ks;  ///< Those offered, ascending and distinct.
-  bool automatic;       ///< Whether some of them may go untried.
   std::vector<int> qs;  ///< Those given, likewise.
   Index search_rows;
   Index subsample_rows;
+  Index turns;           ///< The subsamples that hold out the rows in turn,
+  int first_subsamples;  ///< and those that every model gets.
 
  private:
-  void check_memory(const FitOptions& options, const Recipe& recipe, Index cols) const;
+  std::vector<int> own_grid(int k) const;
+  void check_memory(Index cols) const;
 
-  Method method_;
-  bool principal_;
-  std::vector<Covariance> covariances_;
-  Index max_q_, rows_, widest_;
+  Index rows_, widest_;
 };
 
 }  // namespace mcap::detail

@@ -6,47 +6,67 @@
 #include "support/random.hpp"
 
 namespace mcap::detail {
+namespace {
 
-Indices searched_rows(Context& context, const Matrix& scores, const Plan& plan, int k,
-                      std::uint64_t seed) {
-  const Index n = scores.rows(), wanted = plan.search_rows;
-  if (wanted == n) return first_indices(n);
-  const Index regions = std::min(Plan::capacity(k) + kSpareRegions, kMostRegions);
-  const Labels region =
-      farthest_first(context, scores.leftCols(std::min(scores.cols(), kRegionDims)), regions);
-  Indices order = Random(seed, Stream::SearchRows).permutation(n), sizes(regions, 0),
-          drawn(regions, 0);
-  for (Index i = 0; i < n; ++i) {
-    ++sizes[region[order[i]]];
-    drawn[region[order[i]]] += i < wanted ? 1 : 0;
+/// Rows fall into this many regions by as many scores. Outliers take the first regions, and the
+/// last ones break up small groups; so they also fall into a quarter as many.
+constexpr Index kRegions = 32;
+/// Rows that a small region keeps in the search: enough for a covariance.
+constexpr Index kRegionQuota = 24;
+
+}  // namespace
+
+Indices evenly_spaced(Index count, Index wanted) {
+  Indices places(std::min(count, wanted));
+  for (Index i = 0; i < length(places); ++i) places[i] = (2 * i + 1) * count / (2 * length(places));
+  return places;
+}
+
+Indices searched_rows(Context& context, const Matrix& scores, const Plan& plan) {
+  if (plan.published()) return first_indices(scores.rows());
+  Indices order = ascending(scores.col(0));
+  const Index n = length(order), wanted = plan.search_rows;
+  if (wanted == n) return order;
+  std::vector<Indices> members;
+  for (const Index regions : {kRegions / 4, kRegions}) {
+    const Labels region =
+        farthest_first(context, scores.leftCols(std::min(scores.cols(), kRegions)), regions);
+    const Index first = length(members);
+    members.resize(first + regions);
+    for (const Index i : order) members[first + region[i]].push_back(i);
   }
   // The most distant regions first, and an eighth of the rows at most. A few rows are outliers.
-  Indices lacking(regions, 0);
-  for (Index r = 0, spare = wanted / 8; r < regions; ++r) {
-    if (sizes[r] < kSmallCluster) continue;
-    lacking[r] = std::clamp<Index>(std::min(sizes[r], kRegionQuota) - drawn[r], 0, spare);
-    spare -= lacking[r];
+  std::vector<bool> kept(n);
+  Index count = 0;
+  for (const Indices& own : members) {
+    if (length(own) < kSmallCluster || length(own) * wanted >= kRegionQuota * n) continue;
+    const Index quota = std::min(kRegionQuota, wanted / 8 - count);
+    for (const Index at : evenly_spaced(length(own), quota)) {
+      count += kept[own[at]] ? 0 : 1;
+      kept[own[at]] = true;
+    }
   }
-  for (Index i = wanted, slot = wanted - 1; i < n; ++i) {
-    if (lacking[region[order[i]]]-- <= 0) continue;
-    while (slot >= 0 && drawn[region[order[slot]]] <= kRegionQuota) --slot;
-    if (slot < 0) break;
-    --drawn[region[order[slot]]];
-    order[slot--] = order[i];
-  }
-  order.resize(wanted);
+  Indices rest;
+  std::copy_if(order.begin(), order.end(), std::back_inserter(rest),
+               [&](Index i) { return !kept[i]; });
+  for (const Index at : evenly_spaced(length(rest), wanted - count)) kept[rest[at]] = true;
+  order.erase(std::remove_if(order.begin(), order.end(), [&](Index i) { return !kept[i]; }),
+              order.end());
   return order;
 }
 
-std::vector<Split> draw_splits(const Plan& plan, std::uint64_t seed, Index count, bool rotate) {
-  const Index n = plan.search_rows, size = plan.subsample_rows, cycle = rotate ? n / (n - size) : 1;
-  std::vector<Split> splits;
-  for (Index b = 0; b < count; ++b) {
-    Indices order = Random(seed, Stream::Subsample, {b / cycle}).permutation(n);
-    std::rotate(order.begin(), order.begin() + b % cycle * (n - size), order.end());
-    splits.push_back({{order.begin(), order.begin() + size}, {order.begin() + size, order.end()}});
+Subsample draw_subsample(const Plan& plan, Index number) {
+  const Index n = plan.search_rows, size = plan.subsample_rows, held = n - size;
+  if (number >= plan.turns) {
+    const bool chooses = !plan.published() && number < plan.first_subsamples;
+    const Indices order =
+        Random(chooses ? 0 : plan.options.seed, Stream::Subsample, {number}).permutation(n);
+    return {{order.begin(), order.begin() + size}, {order.begin() + size, order.end()}};
   }
-  return splits;
+  Subsample out;
+  for (Index i = 0; i < n; ++i)
+    ((i + number) * held % n < held ? out.held_out : out.fitted).push_back(i);
+  return out;
 }
 
 }  // namespace mcap::detail

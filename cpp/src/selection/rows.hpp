@@ -1,21 +1,26 @@
 // Which rows the search sees, and which of those each subsample holds out.
 #pragma once
 
-#include "mixture/points.hpp"
 #include "selection/plan.hpp"
+#include "support/context.hpp"
 
 namespace mcap::detail {
 
-/// All rows, or a random plan.search_rows of them in which no small, distant group is too thin.
-Indices searched_rows(Context& context, const Matrix& scores, const Plan& plan, int k,
-                      std::uint64_t seed);
+/// `wanted` of the positions below `count`, evenly spaced.
+Indices evenly_spaced(Index count, Index wanted);
 
-struct Split {
-  Indices train, held_out;
+/// All rows, or plan.search_rows of them in which no small, distant group is too thin. The robust
+/// method has them in the order of their first score, so that the order of X's rows changes
+/// nothing.
+Indices searched_rows(Context& context, const Matrix& scores, const Plan& plan);
+
+/// Positions among the searched rows.
+struct Subsample {
+  Indices fitted, held_out;
 };
 
-/// Subsamples that `rotate` hold out each row in turn, so that a few of them already cover all
-/// rows.
-std::vector<Split> draw_splits(const Plan& plan, std::uint64_t seed, Index count, bool rotate);
+/// The robust method's first subsamples hold out the rows in turn, as in stratified
+/// cross-validation, so that a few judge a model and the seed has no part in it. Others are random.
+Subsample draw_subsample(const Plan& plan, Index number);
 
 }  // namespace mcap::detail

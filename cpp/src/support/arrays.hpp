@@ -29,6 +29,10 @@ Index length(const Container& container) {
 inline Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
 inline Index round_up(Index a, Index b) { return ceil_div(a, b) * b; }
 
+/// `size` padded to an odd number of cache lines of `line` entries, which keeps a matrix's rows
+/// from falling on the same sets of the cache.
+inline Index in_odd_lines(Index size, Index line) { return round_up(size + line, 2 * line) - line; }
+
 Indices first_indices(Index count, Index from = 0);
 
 Matrix take_rows(const MatrixRef& matrix, const Indices& rows);

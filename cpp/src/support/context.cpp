@@ -123,6 +123,7 @@ void Context::await_turn(const std::atomic<Index>& turn, Index mine) {
 }
 
 void Context::begin_stage(const char* name, Index total) {
+  if (held_) return;
   end_stage();
   stage_ = name;
   total_ = total;
@@ -131,6 +132,7 @@ void Context::begin_stage(const char* name, Index total) {
 }
 
 void Context::end_stage() {
+  if (held_) return;
   report(total_);
   stage_ = nullptr;
 }

@@ -39,7 +39,19 @@ class Context {
   /// Ends the current stage and starts one of `total` steps. Outside parallel_for only.
   void begin_stage(const char* name, Index total = 1);
   void end_stage();
-  void advance(Index steps = 1) { done_ += steps; }
+  void advance(Index steps = 1) { done_ += held_ ? 0 : steps; }
+
+  /// While one is alive, the current stage stands for all work: other stages and steps are ignored.
+  class HeldStage {
+   public:
+    explicit HeldStage(Context& context) : context_(context) { context_.held_ = true; }
+    HeldStage(const HeldStage&) = delete;
+    HeldStage& operator=(const HeldStage&) = delete;
+    ~HeldStage() { context_.held_ = false; }
+
+   private:
+    Context& context_;
+  };
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -55,6 +67,7 @@ class Context {
   std::atomic<bool> stopping_{false};
   const char* stage_ = nullptr;
   Index total_ = 0;
+  bool held_ = false;
   std::atomic<Index> done_{0};
 };
 

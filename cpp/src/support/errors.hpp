@@ -1,10 +1,7 @@
-// Error messages put together from parts.
+// Checks that throw.
 #pragma once
 
-#include <locale>
-#include <sstream>
-#include <stdexcept>
-#include <string>
+#include "support/words.hpp"
 
 namespace mcap::detail {
 
@@ -12,16 +9,25 @@ constexpr const char* kAltered =
     "The result's arrays do not match its k, q and features: it has been altered. Fit again.";
 
 template <class... Parts>
-std::string message(const Parts&... parts) {
-  std::ostringstream text;
-  text.imbue(std::locale::classic());
-  (text << ... << parts);
-  return text.str();
+[[noreturn]] void reject(const char* code, const Parts&... parts) {
+  throw InvalidInput(diagnostic(code, parts...));
 }
 
+/// For faults that have no code of their own.
 template <class... Parts>
 void require(bool condition, const Parts&... parts) {
-  if (!condition) throw std::invalid_argument(message(parts...));
+  if (!condition) reject("invalid_input", message(parts...));
+}
+
+/// Rows that are too few or too alike to cluster. That is bad input to a fit, but a leaf of a tree.
+class TooAlike : public InvalidInput {
+ public:
+  using InvalidInput::InvalidInput;
+};
+
+template <class... Parts>
+void require_variety(bool condition, const Parts&... parts) {
+  if (!condition) throw TooAlike(diagnostic("too_alike", message(parts...)));
 }
 
 template <class T>

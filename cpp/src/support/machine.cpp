@@ -139,10 +139,15 @@ double memory_limit() {
 }
 
 void require_memory(double bytes, const std::string& what, const char* cure) {
+  if (bytes > memory_limit()) require_memory(bytes, what, diagnostic("", cure));
+}
+
+void require_memory(double bytes, const std::string& what, const Diagnostic& cure) {
   if (bytes <= memory_limit()) return;
   const auto gigabytes = [](double count) { return std::round(count / 1e8) / 10; };
-  throw TooLarge(message(what, " needs about ", gigabytes(bytes), " GB, and this machine has ",
-                         gigabytes(memory_limit()), " GB. ", cure));
+  throw TooLarge(diagnostic("too_large", what, " needs about ", gigabytes(bytes),
+                            " GB, and this machine has ", gigabytes(memory_limit()), " GB. ",
+                            cure));
 }
 
 void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {

@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <string>
 
+#include "mcap/diagnostic.hpp"
+
 namespace mcap::detail {
 
 /// A container's limits; infinity where there is none.
@@ -24,6 +26,8 @@ double memory_limit();
 
 /// Throws TooLarge, naming `what` and the `cure`, if `bytes` cannot fit.
 void require_memory(double bytes, const std::string& what, const char* cure);
+/// The same, with a cure that has terms in it.
+void require_memory(double bytes, const std::string& what, const Diagnostic& cure);
 
 /// Asks for huge pages under a large fresh array, whose first touch is otherwise slow.
 void prefer_huge_pages(void* data, std::size_t bytes);

@@ -29,10 +29,11 @@ def _columns(table: Array) -> dict[str, Array]:
 def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) -> None:
     # An earlier fit's levels would pass for this one's.
     earlier = adata.uns.get(key_added)
-    stale = earlier.get("levels", [])[1:] if isinstance(earlier, Mapping) else []
-    for k in stale:
-        if f"{key_added}_k{k}" in adata.obs:
-            del adata.obs[f"{key_added}_k{k}"]
+    ks = np.asarray(earlier.get("levels", []) if isinstance(earlier, Mapping) else [])
+    stale = [f"{key_added}_k{k}" for k in ks.ravel()[1:].tolist()]
+    if stale := [name for name in stale if name in adata.obs.columns]:
+        # A lazily read .obs cannot have a column deleted.
+        adata.obs = adata.obs[[name for name in adata.obs.columns if name not in stale]].copy()
     for k, labels in result.levels.items():
         column = key_added if k == result.k else f"{key_added}_k{k}"
         adata.obs[column] = need("pandas").Categorical.from_codes(labels, list(map(str, range(k))))
@@ -52,8 +53,11 @@ def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) 
         "log_likelihood": result.log_likelihood,
         "converged": result.converged,
         "levels": list(result.levels),
+        "p_value": result.p_value,
+        "p_values": result.p_values.copy(),
         "separation": result.separation.copy(),
         "warnings": list(result.warnings),
+        "codes": [own.code for own in result.diagnostics],
     }
 
 
@@ -68,8 +72,8 @@ def annotate(
 
     With the default key this sets ``obs["mcap"]`` (categorical), ``obs["mcap_stability"]``,
     ``obs["mcap_outlier"]``, ``obsm["X_mcap"]``, ``obsm["mcap_responsibilities"]`` and
-    ``uns["mcap"]``, which has the warnings. Each further level adds a column, such as
-    ``obs["mcap_k7"]``, and those of an earlier fit under the same key are removed.
+    ``uns["mcap"]``, which has the p-values and the warnings. Each further level adds a column, such
+    as ``obs["mcap_k7"]``, and those of an earlier fit under the same key are removed.
 
     Parameters
     ----------
@@ -88,5 +92,8 @@ def annotate(
     try:
         _write(adata, result, key_added, options)
     except Exception as error:  # Whatever anndata raises, the finished fit is not to be lost.
-        warn(f"The fit is returned, but could not be written into the AnnData: {error}")
+        warn(
+            "not_written",
+            f"The fit is returned, but could not be written into the AnnData: {error}",
+        )
     return result

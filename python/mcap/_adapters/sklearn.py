@@ -24,9 +24,9 @@ from sklearn.utils import ClassifierTags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 SCORE_HINT = (
-    "MCAP.score cannot compare values of n_clusters: each fit has its own projection, and the one "
-    "with the fewest dimensions scores highest. Use n_clusters='auto', or a sequence, in place of "
-    "the search; or give the search scoring='adjusted_rand_score' and known labels."
+    "MCAP.score cannot compare values of n_clusters, q or any other setting: each fit has its own "
+    "projection, and the one with the fewest dimensions scores highest. Use n_clusters='auto', or "
+    "sequences, in place of the search; or give it scoring='adjusted_rand_score' and known labels."
 )
 
 
@@ -62,6 +62,8 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
     ----------
     labels_ : (n,) int
     n_clusters_, q_, n_iter_ : int
+    p_value_, p_values_ : float, (k, k)
+        As in `Result`.
     result_ : mcap.Result
     """
 
@@ -85,7 +87,7 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
     allow_missing: bool = False
     batch: Any = None
 
-    _searched = False  # Whether n_clusters was set as a parameter search sets it.
+    _searched = False  # Whether something was set as a parameter search sets it.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # One that was pickled before these options existed had this model.
@@ -94,7 +96,7 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
     def set_params(self, **params: Any) -> "MCAP":
         """Set parameters by name."""
         super().set_params(**params)
-        if "n_clusters" in params:
+        if params.keys() - {"n_threads"}:
             self._searched = True
         return self
 
@@ -116,6 +118,16 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         self.n_clusters_, self.q_, self.n_iter_ = result.k, result.q, result.n_iter
         self._n_features_out = result.q
         return self
+
+    @property
+    def p_value_(self) -> float:
+        """The clusters against one Gaussian cloud."""
+        return self.result_.p_value
+
+    @property
+    def p_values_(self) -> Array:
+        """The same for each pair of clusters."""
+        return self.result_.p_values
 
     def fit_transform(self, X: Any, y: Any = None, batch: Any = None) -> Array:
         """Cluster the rows of X, and return their embedding."""
@@ -145,12 +157,12 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         return self._apply(X, batch, novelty=True)["novelty"]
 
     def score(self, X: Any, y: Any = None, batch: Any = None) -> float:
-        """The mean log-likelihood of the projected rows. Not comparable between values of q.
+        """The mean log-likelihood of the projected rows. Not comparable between fits.
 
-        Each number of clusters gets its own q, so this warns in a search over `n_clusters`.
+        Each fit has its own projection, so this warns in a search over any setting.
         """
         if self._searched:
-            warn(SCORE_HINT)
+            warn("score_not_comparable", SCORE_HINT)
         out = self._apply(X, batch)
         return float(out["log_likelihood"] / len(out["labels"]))
 

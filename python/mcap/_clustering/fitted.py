@@ -1,13 +1,13 @@
 """What a fit holds. `Result` describes it, and adds what can be done with it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from mcap import _core
 from mcap._input import Origin
-from mcap._storage import EVIDENCE
-from mcap._support import Array
+from mcap._storage import Members, from_json
+from mcap._support import Array, Diagnostic, need
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,13 +29,15 @@ class Fitted(Origin):
     seed: int
     scaling: str = "none"
     covariance: str = "own"
-    evidence: Array = field(default_factory=lambda: np.zeros(0, EVIDENCE))
+    evidence: Array
+    diagnostics: tuple[Diagnostic, ...] = ()
     separation: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
+    p_value: float = np.nan
+    p_values: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
     _levels: dict[int, Array] = field(default_factory=dict)  # Those after the first.
     _dof: float
     _subsample_labels: Array
     _table: Array  # A row a feature: its dense loadings (q or more), if any, then its mean.
-    _sparse: "_core.Compressed | None" = None
     _parts: dict[str, Array] = field(default_factory=dict)  # The rest of the core's model.
     _novelty: Array | None = None
     _outliers: Array | None = None  # Their rows.
@@ -65,17 +67,22 @@ class Fitted(Origin):
         """Whether each fitted sample is far from every cluster."""
         return np.isin(np.arange(self._shape[0]), [] if self._outliers is None else self._outliers)
 
-    def _model(self) -> "_core.Model":
-        return {
-            "weights": self.weights,
-            "means": self.means,
-            "covariances": self.covariances,
-            "projection": self.projection,
-            "_dof": self._dof,
-            "_table": self._table,
-            "_sparse": self._sparse,
-            "_parts": self._parts,
-        }
+    def _model(self) -> Members:
+        """The members that `predict` needs."""
+        names = ("weights", "means", "covariances", "projection", "_dof", "_table")
+        return {name.lstrip("_"): np.asarray(getattr(self, name)) for name in names} | self._parts
+
+    def _batch_codes(self) -> list[int]:
+        return list(range(0 if self._batch_names is None else len(self._batch_names)))
+
+    def _frame(self, columns: dict[str, Array]) -> Any:
+        """With the index that the samples had."""
+        index = self.sample_names
+        if isinstance(self._index, str):
+            index = from_json(self._index, index)
+        elif self._index is not None:
+            index = self._index.copy()
+        return need("pandas").DataFrame(columns, index=index)
 
     def _chosen(self) -> int:
         """Its row of `evidence`."""

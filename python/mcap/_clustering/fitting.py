@@ -1,19 +1,19 @@
-"""`fit`."""
+"""`fit` and `tree`."""
 
 from collections.abc import Iterable
 from typing import Any, Literal
 
-import numpy as np
-
 from mcap import _core
 from mcap._clustering.result import Result
-from mcap._input import Origin, read
-from mcap._storage import EVIDENCE, SELECTION
-from mcap._support import Progress, checks, reporter, warn
+from mcap._clustering.trees import Tree, tree_of
+from mcap._input import Data, Origin, read
+from mcap._storage import decode
+from mcap._support import Diagnostic, Progress, checks, diagnosed, emit, reporter
 
-COUNTS_HINT = (
+COUNTS_HINT = Diagnostic(
+    "raw_counts",
     "X looks like raw counts, whose largest features will dominate. Scale each sample to the "
-    "median total and log-transform first (scanpy.pp.normalize_total and log1p, or np.log1p)."
+    "median total and log-transform first (scanpy.pp.normalize_total and log1p, or np.log1p).",
 )
 
 
@@ -42,6 +42,22 @@ def _options(given: dict[str, Any]) -> _core.FitOptions:
         for name in ("max_q", "max_search_rows")
     )
     return options
+
+
+@diagnosed()
+def _opened(given: dict[str, Any]) -> tuple[Data, _core.FitOptions, Origin]:
+    """From `fit`'s arguments, by name."""
+    options = _options(given)
+    names = ("X", "allow_missing", "batch", "n_threads", "layer", "use_rep", "mask_var")
+    data = read(**{name: given[name] for name in names})
+    options.allow_missing, options.batch = data.gaps, data.batch_codes
+    return data, options, Origin.of(data, given["layer"], given["use_rep"], given["batch"])
+
+
+def _warnings(data: Data, doubts: "list[_core.Doubt]") -> dict[str, Any]:
+    """The fields that hold them."""
+    diagnostics = (*[COUNTS_HINT] * data.looks_like_counts(), *map(data.explained, doubts))
+    return {"diagnostics": diagnostics, "warnings": tuple(own.message for own in diagnostics)}
 
 
 def fit(
@@ -88,10 +104,11 @@ def fit(
         The projection's dimension, or several to choose from. By default a grid from k to
         sqrt(10 n / k).
     n_subsamples, subsample_fraction : int, float
-        How many subsamples measure stability, and the share of the rows in each. Models that fall
-        behind get fewer, and those in a close race on few rows get more.
+        How many subsamples measure the chosen model's stability, and the share of the rows in each.
+        The other models get the first four.
     seed : int
-        One seed gives identical results on any number of threads.
+        One seed gives identical results on any number of threads. With the robust method and PCA
+        it draws only the subsamples after the fourth, so it changes no label.
     n_threads : int, optional
         By default the least of OpenMP's setting, the CPU affinity and a container's quota.
     progress : bool or callable, optional
@@ -139,21 +156,50 @@ def fit(
     Warns
     -----
     MCAPWarning
-        If no cluster structure was found, clusters are not apart or only follow the rows' depth,
-        an outlier takes a cluster, a row holds totals, the partition is unstable, the samples are
-        too few, or EM did not converge.
+        If no cluster structure was found or some was narrowly missed; clusters are not apart, rest
+        on a handful of features or only follow the rows' depth; an outlier takes a cluster; a row
+        holds totals; the partition is unstable; the samples are too few; or EM did not converge.
     """
-    options = _options(locals())
-    data = read(X, allow_missing, batch, n_threads, layer, use_rep, mask_var)
-    options.allow_missing, options.batch = data.gaps, data.batch_codes
+    data, options, origin = _opened(locals())
     with data.opened() as matrix, reporter(progress) as report:
         out = _core.fit(matrix, options, data.threads, report)
-    result = Result(
-        **out["fields"],
-        **vars(Origin.of(data, layer, use_rep, batch)),
-        selection=np.array(out["selection"], SELECTION),
-        evidence=np.array(out["evidence"], EVIDENCE),
-        warnings=(*[COUNTS_HINT] * data.looks_like_counts(), *map(data.explained, out["warnings"])),
-    )
-    warn(*result.warnings)
+    result = Result(**decode(out["members"]) | vars(origin) | _warnings(data, out["doubts"]))
+    emit(*result.diagnostics)
     return result
+
+
+def tree(X: Any, k: int | Iterable[int] | Literal["auto"] = "auto", **options: Any) -> Tree:
+    """Cluster the rows of X, and then each cluster again in its own projection, and so on.
+
+    A cluster is split if its parts pass the test and have a gap between them. The level of 0.05 is
+    shared out over the whole tree.
+
+    Parameters
+    ----------
+    X : matrix, samples x features
+        Of any kind that `fit` takes. A large X is read in pieces, and never copied whole.
+    k : int, sequence of int or "auto"
+        The number of children that a split may have. With 2 the tree is binary.
+    **options
+        As for `fit`, such as batch="donor". They hold at every node.
+
+    Returns
+    -------
+    Tree
+
+    Warns
+    -----
+    MCAPWarning
+        As `fit` does; and if a split lower down has no clear gap, rests on a handful of features,
+        follows the rows' depth or is confounded with the batches.
+    """
+    defaults = fit.__kwdefaults__ or {}
+    if unknown := sorted(options.keys() - defaults.keys()):
+        raise TypeError(f"tree() got an unexpected keyword argument {unknown[0]!r}; see fit.")
+    given: dict[str, Any] = defaults | options | {"X": X, "k": k}
+    data, core_options, origin = _opened(given)
+    with data.opened() as matrix, reporter(given["progress"]) as report:
+        out = _core.tree(matrix, core_options, data.threads, report)
+    grown = tree_of(out["members"], vars(origin), **_warnings(data, out["doubts"]))
+    emit(*grown.diagnostics)
+    return grown

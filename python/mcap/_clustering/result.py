@@ -9,8 +9,9 @@ import numpy as np
 from mcap import _core, _storage
 from mcap._clustering.fitted import Fitted
 from mcap._clustering.summary import summary
+from mcap._clustering.trees import tree_of
 from mcap._input import read_new
-from mcap._support import Array, need, warn
+from mcap._support import Array, emit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,6 +26,14 @@ class Result(Fitted):
         {k: labels} for up to three partitions that the evidence supports, best first. The first is
         this result's own, and the only one if k was given. `fit` with a level's k, and the same
         seed, gives that level's whole result.
+    p_value : float
+        A bound on the chance that one Gaussian cloud has any partition as good as this one, in its
+        means or its covariances. So it holds though the same data found the clusters. It does not
+        show that k is right, or that a gap lies between the clusters: see `separation`. It is 1
+        for k = 1, and NaN in a file from before it was measured.
+    p_values : (k, k)
+        The same for each pair of clusters, on its own rows. The diagonal is 1. These are a guide:
+        they are not adjusted for the number of pairs, or for cutting a pair out of a larger cloud.
     separation : (k, k)
         For each pair of clusters, from 0 (a cut through one cloud) to 1 (a clean gap). Under 0.3
         they are not apart. NaN in a file from before it was measured.
@@ -49,11 +58,14 @@ class Result(Fitted):
         agreement, and the score, whose maximum is the choice.
     sample_stability : (n,)
         The share of subsample fits that give each sample its label. Trust it over
-        `responsibilities`, which take the fitted mixture for the truth.
+        `responsibilities`, which take the fitted mixture for the truth. A sample that lies about
+        halfway between two clusters gets at most 0.6, however the fits agree.
     outliers : (n,) bool
         The samples that are far from every cluster, such as a failed library or a row of totals.
     sample_names, feature_names : array or None
     warnings : tuple of str
+    diagnostics : tuple of Diagnostic
+        One for each warning: its code, and the rows, features or clusters that it is about.
     method, projection, seed
         As given to `fit`.
     """
@@ -61,13 +73,11 @@ class Result(Fitted):
     def _apply(
         self, X: Any, allow_missing: Any, batch: Any, n_threads: Any, novelty: bool = False
     ) -> "_core.Prediction":
-        data, options = read_new(self, X, allow_missing, batch, n_threads), _core.PredictOptions()
-        options.allow_missing, options.batch, options.novelty = data.gaps, data.batch_codes, novelty
-        options.features = [] if data.present is None else data.present.tolist()
-        n_batches = 0 if self._batch_names is None else len(self._batch_names)
+        data = read_new(self, X, allow_missing, batch, n_threads)
+        options = data.predict_options(novelty)
         with data.opened() as matrix:
-            out = _core.predict(matrix, self._model(), n_batches, options, data.threads)
-        warn(*map(data.explained, out["warnings"]))
+            out = _core.predict(matrix, self._model(), self._batch_codes(), options, data.threads)
+        emit(*map(data.explained, out["doubts"]))
         return out
 
     def transform(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
@@ -87,13 +97,13 @@ class Result(Fitted):
         Returns
         -------
         (samples, q) array
-            The plain projection. With far more features than samples, principal component scores
+            The bare projection. With far more features than samples, principal component scores
             are smaller for new rows than for fitted ones; `predict` allows for that.
 
         Warns
         -----
         MCAPWarning
-            If X is plainly on another scale than the fitted data, too little of it is there, or a
+            If X is clearly on another scale than the fitted data, too little of it is there, or a
             new batch's shift cannot be told from its clusters.
         """
         return self._apply(X, allow_missing, batch, self._n_threads)["scores"]
@@ -128,12 +138,7 @@ class Result(Fitted):
         if self._novelty is not None:
             columns |= {"novelty": self._novelty, "outlier": self.outliers}
         columns |= {f"label_k{k}": labels for k, labels in self._levels.items()}
-        index = self.sample_names
-        if isinstance(self._index, str):
-            index = _storage.from_json(self._index, index)
-        elif self._index is not None:
-            index = self._index.copy()
-        return need("pandas").DataFrame(columns, index=index)
+        return self._frame(columns)
 
     def summary(self) -> str:
         """A report to print: what was clustered, the clusters, the evidence and any warnings."""
@@ -153,27 +158,25 @@ class Result(Fitted):
         The write is atomic: if it fails, a file already at `path` is left as it was. A file that
         is write-protected is refused, and a pipe or a device is written to and not replaced.
         """
-        _storage.write(path, _storage.encode(vars(self)))
+        _storage.save(path, _storage.encode(vars(self)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickles hold the versioned format too, so that they outlive changes to this class.
-        return _restore, (_storage.encode(vars(self)),)
+        return _restore, (_core.sealed(_storage.encode(vars(self))),)
 
 
 def _restore(arrays: dict[str, Array]) -> Result:
     """Pickles name this function: if it moves, `_former` needs an entry."""
-    return Result(**_storage.decode(arrays))
+    return Result(**_storage.decode(_core.opened(arrays)))
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `Result.save` wrote.
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read the `Result` or the `Tree` that `save` wrote.
 
     Raises
     ------
     ValueError
         If the file is damaged, is not an mcap result, or comes from a newer release.
     """
-    try:
-        return _restore(_storage.read(path))
-    except ValueError as error:
-        raise ValueError(f"Cannot load {os.fspath(path)!r}: {error}") from error
+    members = _storage.load(path)
+    return tree_of(members) if _storage.is_tree(members) else Result(**_storage.decode(members))

@@ -1,4 +1,4 @@
-"""The text of `Result.summary`."""
+"""The text of `Result.summary`, and the parts that a tree's shares."""
 
 import textwrap
 
@@ -11,22 +11,38 @@ from mcap._input import listing
 MOST_BATCHES = 12
 
 
-def _clusters(result: Fitted) -> list[str]:
-    lines = [f"Clustered {len(result.labels):,} samples (the rows of X) into k = {result.k}"]
+def p_text(p: float) -> str:
+    """The core stops short of underflow."""
+    return "p < 1e-300" if p <= 1e-300 else f"p = {p:.2g}"
+
+
+def what_was_read(result: Fitted, into: str) -> list[str]:
+    lines = [f"Clustered {len(result.labels):,} samples (the rows of X) into {into}"]
     lines[0] += f", using {result.n_features:,} features (the columns)."
     for axis, names in (("samples", result.sample_names), ("features", result.feature_names)):
         if names is not None:
             lines.append(f"  {axis}: {listing(names)}")
     if result._batch_names is not None:
         lines.append(f"  batches, whose shifts were taken out: {listing(result._batch_names)}")
+    return lines
+
+
+def _clusters(result: Fitted) -> list[str]:
+    lines = what_was_read(result, f"k = {result.k}")
     measured = result.k > 1 and bool(np.isfinite(result.separation).all())
+    if tested := result.k > 1 and bool(np.isfinite(result.p_value)):
+        lines.append(
+            f"Against one Gaussian cloud, the clusters' p-value is at most {result.p_value:.2g}."
+        )
     lines += [
         f"Method {result.method!r}, projection {result.projection!r}, scaling {result.scaling!r}, "
         f"covariance {result.covariance!r}, q = {result.q}.",
         f"Log-likelihood {result.log_likelihood:.1f}, "
         + ("converged." if result.converged else "NOT converged."),
         "",
-        "cluster  samples  weight  stability" + "  nearest  separation" * measured,
+        "cluster  samples  weight  stability"
+        + "  nearest  separation" * measured
+        + "   p-value" * tested,
     ]
     for j, weight in enumerate(result.weights):
         members = result.sample_stability[result.labels == j]
@@ -34,7 +50,10 @@ def _clusters(result: Fitted) -> list[str]:
         lines.append(f"{j:7} {len(members):8} {weight:7.3f} {stability:10.3f}")
         if measured:
             gap, nearest = min((x, i) for i, x in enumerate(result.separation[j]) if i != j)
-            lines[-1] += f" {nearest:8} {gap:11.2f}" + "  not apart" * bool(gap < _core.APART)
+            lines[-1] += (
+                f" {nearest:8} {gap:11.2f}" + f" {result.p_values[j, nearest]:9.2g}" * tested
+            )
+            lines[-1] += "  not apart" * bool(gap < _core.APART)
     return lines
 
 

@@ -1,14 +1,14 @@
 """The one door for X, and for whatever is said about its rows and columns.
 
 `door` returns a `Data`. On the way, `tables` finds X's shape and names, and reads no values;
-`names` and `labels` match them; and `data` hands the chosen values to the core, whole or as
-`blocks`.
+`names` and `labels` match them; and `data` hands the chosen values to the core: whole, through a
+reader of a `disk`, or as `dask`'s blocks.
 """
 
 from mcap._input.data import Data
 from mcap._input.door import Origin, read, read_again, read_new
-from mcap._input.labels import memberships, paired
+from mcap._input.labels import memberships, paired, partition
 from mcap._input.values import find, is_missing, listing
 
 __all__ = ["Data", "Origin", "read", "read_again", "read_new"]
-__all__ += ["find", "is_missing", "listing", "memberships", "paired"]
+__all__ += ["find", "is_missing", "listing", "memberships", "paired", "partition"]

@@ -1,7 +1,6 @@
 """X as every call holds it: the chosen columns of a table, with its gaps and batches."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,14 +11,16 @@ import numpy as np
 from mcap import _core
 from mcap._input import disk
 from mcap._input.arrays import for_core, is_masked, readable_in_place, working_dtype
-from mcap._input.blocks import naming_masks
 from mcap._input.dask import DaskBlocks
 from mcap._input.labels import Batches
 from mcap._input.names import absent, align, select
 from mcap._input.stored import Subset
 from mcap._input.tables import Table
 from mcap._input.values import listing
-from mcap._support import Array, is_a, is_sparse
+from mcap._support import Array, Diagnostic, is_a, is_sparse, restate, worded
+
+BAD_ENTRY = ("missing_value", "infinite_value")
+ONE_ROW = (*BAD_ENTRY, "empty_row", "alone_in_batch", "outlier_cluster", "row_of_totals")
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,12 @@ class Data:
     def batch_codes(self) -> list[int]:
         return [] if self.batches is None else self.batches.codes.tolist()
 
+    def predict_options(self, novelty: bool = False) -> "_core.PredictOptions":
+        options = _core.PredictOptions()
+        options.allow_missing, options.batch, options.novelty = self.gaps, self.batch_codes, novelty
+        options.features = [] if self.present is None else self.present.tolist()
+        return options
+
     @cached_property
     def values(self) -> Any:
         extract = self.table.extract
@@ -61,7 +68,7 @@ class Data:
         size = np.prod(subset.shape) * working_dtype(subset.matrix.dtype).itemsize
         if isinstance(subset.matrix, np.ndarray) and (size <= 4 * disk.BLOCK_BYTES or is_masked(X)):
             return for_core(subset.copy())  # Anything larger is converted a block at a time.
-        return disk.DiskBlocks(subset, self.threads)
+        return disk.DiskReader(subset)
 
     def select(self, argument: str, features: Any) -> "Data":
         """Other columns of the same table: by mask, position or name."""
@@ -70,11 +77,7 @@ class Data:
 
     def gather(self, rows: Array) -> Array:
         """The values of these distinct rows, as features x samples."""
-        wanted: _core.Operands = {"rows": np.sort(rows), "columns": np.arange(self.shape[1])}
-        if isinstance(self.matrix, np.ndarray | tuple):
-            out = _core.on_block(self.matrix, "gather", wanted, 1)
-        else:
-            self.matrix.add(out := np.zeros((self.shape[1], len(rows))), "gather", {}, {}, wanted)
+        out = _core.gather(self.matrix, np.sort(rows).tolist(), self.threads)
         return out[:, np.argsort(np.argsort(rows))]
 
     def dense(self) -> Array:
@@ -99,7 +102,7 @@ class Data:
         matrix, named = self.values, self.table.features is not None
         if is_a(matrix, "dask.array", "Array") or not (named or is_sparse(matrix)):
             return False
-        if isinstance(self.matrix, disk.DiskBlocks):
+        if isinstance(self.matrix, disk.DiskReader):
             matrix = self.matrix.corner()
         elif isinstance(matrix, Subset) or is_masked(matrix):
             matrix = self.matrix
@@ -136,29 +139,40 @@ class Data:
                 )
         return None
 
-    def explained(self, text: str) -> str:
-        """One of the core's messages, with names or the likely cause beside its positions."""
-        subjects: list[tuple[str, Array | None, int]] = []
-        if place := re.search(r"at row (\d+), column (\d+)", text):
-            row, column = map(int, place.groups())
-            if cause := self._empty_line(row, column):
-                return cause
-            text = naming_masks(text, self._stored())
-            subjects = [("The sample", self.table.samples, row)]
-            subjects += [("The feature", self.feature_names, column)]
-        elif line := re.match(r"Row (\d+) of X", text):
-            subjects = [("The sample", self.table.samples, row := int(line[1]))]
-            if self.batches and "batch" in text:
-                subjects += [("Its batch", self.batches.names, self.batches.codes[row])]
-        if self.batches:
-            names = self.batches.names
-            text = re.sub(
-                r"(batch(?:es)?) \[([\d, ]+)\]",
-                lambda found: f"{found[1]} {listing(names[[*map(int, found[2].split(','))]])}",
-                text,
-            )
-        known = ((what, names[[at]]) for what, names, at in subjects if names is not None)
-        return text + "".join(f" {what} is {listing(name)}." for what, name in known)
+    def _words(self, labels: Sequence[Any], masked: bool) -> dict[str, Callable[[list[int]], str]]:
+        """Names in place of the positions that the core lists."""
+        words: dict[str, Callable[[list[int]], str]] = {}
+        if batches := self.batches:
+            words["batches_listed"] = lambda own: listing(batches.names[own])
+        if (
+            names := self.columns if self.feature_names is None else self.feature_names
+        ) is not None:
+            words["features_listed"] = lambda own: listing(names[own], len(own))
+        if labels:
+            words["clusters_listed"] = lambda own: ", ".join(repr(labels[j]) for j in own)
+        if masked or is_masked(self._stored()) or getattr(self.matrix, "has_masks", False):
+            words["nan"] = lambda _: "NaN or a masked entry"
+        return words
+
+    def explained(
+        self, doubt: "_core.Doubt", labels: Sequence[Any] = (), masked: bool = False
+    ) -> Diagnostic:
+        """One of the core's, with names or the likely cause. `labels` are the clusters'."""
+        own = worded(
+            doubt, self._words(labels, masked), self.batches.names if self.batches else None
+        )
+        if own.code not in ONE_ROW:
+            return own
+        if own.code in BAD_ENTRY and (cause := self._empty_line(own.rows[0], own.features[0])):
+            return replace(own, message=cause)
+        subjects = [
+            ("The sample", self.table.samples, own.rows),
+            ("The feature", self.feature_names, own.features),
+            ("Its batch", np.array(own.batches), range(len(own.batches))),
+        ]
+        named = ((what, names[[*at]]) for what, names, at in subjects if at and names is not None)
+        added = "".join(f" {what} is {listing(name)}." for what, name in named)
+        return replace(own, message=own.message + added)
 
     @contextmanager
     def opened(self) -> Iterator["_core.Matrix"]:
@@ -167,5 +181,6 @@ class Data:
         try:
             yield matrix
         except ValueError as error:
-            error.args = (self.explained(str(error)),)
+            if doubt := vars(error).pop("_doubt", None):
+                restate(error, self.explained(doubt, masked=vars(error).pop("_masked", False)))
             raise

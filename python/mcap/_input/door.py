@@ -9,9 +9,9 @@ from mcap._input import annotated
 from mcap._input.data import Data
 from mcap._input.labels import Batches, batches_of
 from mcap._input.names import absent, align, is_numbering, look_up, repeats, same
-from mcap._input.tables import Table, open_representation, open_table
+from mcap._input.tables import DEFAULT_PREFIX, Table, open_representation, open_table
 from mcap._input.values import keys
-from mcap._support import Array, checks, warn
+from mcap._support import Array, checks, diagnosed, warn
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,6 +65,7 @@ def _masked(data: Data, mask_var: Any) -> Data:
     return data.select("mask_var", mask_var)
 
 
+@diagnosed()
 def read(
     X: Any,
     allow_missing: Any = False,
@@ -92,18 +93,32 @@ def _as_fitted(fit: Origin, X: Any) -> Table:
     return open_table(X, fit._layer if annotated.is_anndata(X) else None, cure)
 
 
+def _as_spelled(numbers: Array, names: Array) -> Array:
+    """Default numbers as polars spells them, if `names` are such, as after a reordering."""
+    if names.dtype.kind != "U" or not str(names[0]).startswith(DEFAULT_PREFIX):
+        return numbers
+    spelled = np.char.add(DEFAULT_PREFIX, numbers.astype(str))
+    return numbers if absent(names, spelled) and absent(spelled, names) else spelled
+
+
 def _fitted_columns(fit: Origin, table: Table, gaps: bool) -> tuple[Array | None, Array | None]:
     """Where X has the fitted features, or None to take it as it is; and which, if not all."""
     names, wanted, known = table.features, fit.feature_names, fit._columns
     if names is None:
         return None, None
+    if table.numbered and wanted is not None:
+        names = _as_spelled(names, wanted)
+    if wanted is None and fit._numbered:
+        spelled = _as_spelled(numbers := np.arange(fit._shape[1]), names)
+        wanted = None if spelled is numbers else spelled
     if wanted is None:
         wanted = np.arange(fit._shape[1])
         if not fit._numbered or len(absent(wanted, names)) > (len(wanted) - 1) * gaps:
             if len(names) == len(wanted) and not is_numbering(names):
                 warn(
+                    "by_position",
                     "The fitted data had no feature names, so X's columns were taken by position. "
-                    "Check their order, or fit on the named table."
+                    "Check their order, or fit on the named table.",
                 )
             return None, None
     if known is not None and known.max() < len(names) and same(names[known], wanted):
@@ -123,6 +138,7 @@ def _fitted_columns(fit: Origin, table: Table, gaps: bool) -> tuple[Array | None
         raise
 
 
+@diagnosed()
 def read_new(fit: Origin, X: Any, allow_missing: Any, batch: Any, n_threads: Any) -> Data:
     """Its columns are matched to the fit's features, and its batches to the fit's."""
     embedded = fit._use_rep is not None and annotated.is_anndata(X)
@@ -135,12 +151,14 @@ def read_new(fit: Origin, X: Any, allow_missing: Any, batch: Any, n_threads: Any
     return replace(data, columns=columns, present=present, batches=batches)
 
 
+@diagnosed()
 def read_again(fit: Origin | None, X: Any, features: Any, batch: Any = None, **how: Any) -> Data:
     """With `features`, or else the fit's; and with its gaps and batches, unless `batch` is given.
 
     False for `batch` is none. Without a fit there is nothing to match, and `how` is as for `read`.
     """
-    X = _as_fitted(fit, X) if fit and how.get("layer") is None else X
+    chosen = any(how.get(name) is not None for name in ("use_rep", "mask_var"))
+    X = _as_fitted(fit, X) if fit and how.get("layer") is None and not how.get("use_rep") else X
     data = read(X, batch=None if batch is False else batch, **how)
     if fit is not None:
         (n, p), theirs, ours = fit._shape, fit.sample_names, data.table.samples
@@ -157,7 +175,7 @@ def read_again(fit: Origin | None, X: Any, features: Any, batch: Any = None, **h
         data = replace(data, gaps=data.gaps or fit._allow_missing)
         if batch is None and fit._batch is not None and fit._batch_names is not None:
             data = replace(data, batches=Batches(fit._batch, fit._batch_names))
-        if features is None and fit._use_rep is None:
+        if features is None and fit._use_rep is None and not chosen:
             data = replace(data, columns=_fitted_columns(fit, data.table, False)[0])
             if data.shape[1] != p:
                 raise ValueError(

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcap._input import annotated
+from mcap._input.foreign import index_of, unwrapped
 from mcap._input.names import align, named_values
 from mcap._input.tables import Table
 from mcap._input.values import is_missing, items, named
-from mcap._support import Array, is_a
+from mcap._support import Array, diagnosed, is_a
 
 MOST_CLUSTERS = 1000
 
@@ -44,6 +45,7 @@ def encode(values: Array, categories: Any = None, noun: str = "label") -> tuple[
     return np.array([codes[item] for item in each], dtype=np.int32), labels
 
 
+@diagnosed()
 def paired(a: Any, b: Any) -> tuple[Array, Array]:
     """The codes of two labelings of the same samples."""
     (first, names), (second, other_names) = named_values(a), named_values(b)
@@ -57,6 +59,7 @@ def _of_rows(given: Any, table: Table, argument: str) -> tuple[Any, Array]:
     """What was given, or the .obs column that it names; and its values, in the table's order."""
     if isinstance(given, str):
         given = annotated.column(table.annotated, "obs", given, argument)
+    given = unwrapped(given)
     values, names = named_values(given)
     order = align(table.samples, names, argument, "sample")
     return given, values if order is None else values[order]
@@ -89,16 +92,16 @@ def _is_label_column(values: Array, in_table: bool) -> bool:
     if values.dtype.kind not in "biuf":
         return True
     whole = np.array_equal(values, np.round(values)) if values.dtype.kind == "f" else True
-    plain = in_table or values.dtype.kind in "iu" or values.max() > 1
-    return bool(whole and plain and values.min() < values.max())
+    telling = in_table or values.dtype.kind in "iu" or values.max() > 1
+    return bool(whole and telling and values.min() < values.max())
 
 
-def _one_hot(values: Array, categories: Any) -> tuple[Array, list[Any]]:
+def _numbered(values: Array, categories: Any, argument: str) -> tuple[Array, list[Any]]:
     if values.dtype.kind == "f" and np.isfinite(values).all():
         if not np.array_equal(values, np.round(values)):
             raise TypeError(
-                "result holds fractions. Pass labels, or responsibilities with a column for each "
-                "cluster."
+                f"{argument} holds fractions. Pass labels, or responsibilities with a column for "
+                "each cluster."
             )
         values = values.astype(np.int64)
     codes, labels = encode(values, categories)
@@ -108,20 +111,20 @@ def _one_hot(values: Array, categories: Any) -> tuple[Array, list[Any]]:
         codes, labels = values.astype(int), list(range(int(values.max()) + 1))
     if len(labels) > MOST_CLUSTERS:
         raise ValueError(
-            f"result has {len(labels):,} different labels; at most {MOST_CLUSTERS:,} clusters are "
-            "supported. Check that it holds clusters and not sample names."
+            f"{argument} has {len(labels):,} different labels; at most {MOST_CLUSTERS:,} clusters "
+            "are supported. Check that it holds clusters and not sample names."
         )
-    return np.eye(len(labels))[codes], labels
+    return codes, labels
 
 
-def memberships(given: Any, table: Table) -> tuple[Array, list[Any]]:
-    """A weight for each of the table's rows and each cluster, and the clusters' labels."""
-    given, values = _of_rows(given, table, "result")
+def _clusters(given: Any, table: Table, argument: str) -> tuple[Array, list[Any]]:
+    """For each of the table's rows, a code or a row of weights; and the clusters' labels."""
+    given, values = _of_rows(given, table, argument)
     if values.ndim not in (1, 2) or values.size == 0:
-        raise TypeError("result must come from mcap.fit, or be labels or responsibilities.")
+        raise TypeError(f"{argument} must come from mcap.fit, or be labels or responsibilities.")
     columns = getattr(given, "column_names", getattr(given, "columns", None))
     if is_a(given, "xarray", "DataArray") and values.ndim == 2:
-        columns = given.indexes.get(given.dims[1])
+        columns = index_of(given, 1)
     found = (
         re.fullmatch(r"responsibility_(\d+)", str(x)) for x in (() if columns is None else columns)
     )
@@ -133,12 +136,31 @@ def memberships(given: Any, table: Table) -> tuple[Array, list[Any]]:
     if values.ndim == 1:
         dtype: Any = getattr(given, "dtype", None)
         ordered = is_a(dtype, "pandas", "CategoricalDtype")
-        return _one_hot(values, dtype.categories if ordered else None)
+        return _numbered(values, dtype.categories if ordered else None, argument)
     try:
         weights = values.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise TypeError(
-            "result has several columns, and not all are responsibilities. Pass the "
+            f"{argument} has several columns, and not all are responsibilities. Pass the "
             "one that holds the labels."
         ) from error
     return weights, list(range(weights.shape[1]) if columns is None else columns)
+
+
+@diagnosed()
+def memberships(given: Any, table: Table) -> tuple[Array, list[Any]]:
+    """A weight for each of the table's rows and each cluster, and the clusters' labels."""
+    values, labels = _clusters(given, table, "result")
+    return np.eye(len(labels))[values] if values.ndim == 1 else values, labels
+
+
+@diagnosed()
+def partition(given: Any, table: Table) -> tuple[Array, list[Any]]:
+    """The place of each of the table's rows among the clusters' labels, and those labels."""
+    values, labels = _clusters(given, table, "labels")
+    if values.ndim == 2 and not (((values >= 0) & (values <= 1)).all() and values.any(1).all()):
+        raise ValueError(
+            "labels has several columns, which are not responsibilities between 0 and 1. Pass the "
+            "one that holds the labels."
+        )
+    return values if values.ndim == 1 else values.argmax(1), labels

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mcap._input.arrays import in_memory, is_masked
+from mcap._input.foreign import index_of, unwrapped, with_nulls
 from mcap._input.values import is_missing, keys, listing
 from mcap._support import Array, is_a, warn
 
@@ -82,15 +83,17 @@ def align(
         missing = len(absent(wanted, names))
         if 0 < missing < len(wanted):
             warn(
+                "by_position",
                 f"{owner} has other {unit} numbers ({listing(names)}) than those needed "
-                f"({listing(wanted)}), so it was taken by position. Check its order."
+                f"({listing(wanted)}), so it was taken by position. Check its order.",
             )
         if missing:
             return None
         if is_numbering(names):
             warn(
+                "by_default_names",
                 f"{owner} has the default {unit} numbers 0, 1, 2, ..., which were matched as "
-                f"names to {listing(wanted)}. If it was in that order already, pass an array."
+                f"names to {listing(wanted)}. If it was in that order already, pass an array.",
             )
     return look_up(wanted, names, owner, unit, once)
 
@@ -99,11 +102,11 @@ def named_values(given: Any) -> tuple[Array, Array | None]:
     """The values of a sequence, Series or mapping, and the names that it gives its entries."""
     if isinstance(given, Mapping):
         return named_values(list(given.values()))[0], names_of(list(given))
-    given, index = in_memory(given), None
+    given, index = with_nulls(in_memory(unwrapped(given))), None
     if is_a(given, "pandas", "Series", "DataFrame"):
         index = given.index
     elif is_a(given, "xarray", "DataArray") and given.ndim:
-        index = given.indexes.get(given.dims[0])
+        index = index_of(given, 0)
     elif isinstance(given, set | frozenset) or type(given).__name__.startswith("dict_"):
         given = list(given)
     values = np.asarray(given)

@@ -1,7 +1,6 @@
 """Whatever the user holds, as a `Table`: its shape and names, with its values still unread."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,10 +9,12 @@ import numpy as np
 
 from mcap._input import annotated, frames
 from mcap._input.arrays import as_array, check_shape, in_memory
+from mcap._input.foreign import index_of, unwrapped
 from mcap._input.names import names_of
 from mcap._input.stored import Subset
 from mcap._support import Array, is_a, is_sparse, need, warn
 
+DEFAULT_PREFIX = "column_"  # polars' default names are this and a number.
 # What has one of these names its columns.
 NAMING = {"collect_schema", "colnames", "column_names", "columns", "feature_names", "var_names"}
 # A netCDF file's attributes that describe its values, and would be false of others.
@@ -66,20 +67,19 @@ def _from_xarray(X: Any) -> Table:
         return other
 
     check_shape(X.shape, X)
-    index, columns = (X.indexes.get(dim) for dim in X.dims)
+    index, columns = index_of(X, 0), index_of(X, 1)
     return _indexed(X, index, columns, matrix=_matrix_of(X.data), rebuild=rebuild)
 
 
 def _from_other_frame(X: Any) -> Table:
     """polars, Arrow and whatever else narwhals knows."""
-    X = need("pyarrow").table(X) if is_a(X, "pyarrow", "RecordBatch") else X
-    if is_a(X, "pyarrow", "Table") and X.schema.pandas_metadata:
-        with suppress(ImportError):
-            return _from_pandas(X.to_pandas())  # Or its index would be taken for a feature.
     try:
         frame = need("narwhals").from_native(X, pass_through=True)
     except ImportError as error:
-        warn(f"X's column names were not read, so its columns are taken by position. {error}")
+        warn(
+            "by_position",
+            f"X's column names were not read, so its columns are taken by position. {error}",
+        )
         return Table(X, (array := as_array(X)).shape, array)
     if frame is X:
         raise TypeError(
@@ -91,7 +91,7 @@ def _from_other_frame(X: Any) -> Table:
     if is_a(native := frame.to_native(), "pandas", "DataFrame"):
         return _from_pandas(native)
     check_shape(frame.shape)
-    numbered = all(name == f"column_{j}" for j, name in enumerate(frame.columns))
+    numbered = all(name == f"{DEFAULT_PREFIX}{j}" for j, name in enumerate(frame.columns))
     features = np.arange(frame.shape[1]) if numbered else names_of(frame.columns)
     extract, rebuild = partial(frames.from_narwhals, frame), partial(frames.to_native, frame)
     table = Table(native, frame.shape, extract=extract, rebuild=rebuild)
@@ -119,6 +119,7 @@ def open_table(X: Any, layer: str | None = None, cure: str = "Set layer= to one 
         rows = [row.to_pandas() if is_a(row, "xarray", "DataArray") else row for row in X]
         if all(is_a(row, "pandas", "Series") for row in rows):
             X = need("pandas").DataFrame(rows)
+    X = unwrapped(X)
     X = in_memory(X) if is_a(X, "dask.dataframe", "DataFrame") else X
     if is_a(X, "pandas", "DataFrame"):
         return _from_pandas(X)

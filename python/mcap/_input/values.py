@@ -11,6 +11,8 @@ import numpy as np
 
 from mcap._support import Array, is_a
 
+# Only what str() writes for a time or a span is one. No other text is guessed at.
+TIME = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d+)?([+-]\d\d:\d\d(:\d\d)?)?)?"
 SPAN = r"(?:(-?\d+) days?,? \+?)?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)"
 
 
@@ -20,18 +22,19 @@ def is_missing(value: Any) -> bool:
     return value is None or not (isinstance(equal, bool | np.bool_) and equal)
 
 
-def listing(names: Any) -> str:
+def listing(names: Any, most: int = 5) -> str:
     """The first few, quoted."""
     names = np.asarray(names)
-    first = names[:5].astype(str) if names.dtype.kind == "M" else names[:5]
-    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    first = names[:most].astype(str) if names.dtype.kind == "M" else names[:most]
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(repr, first.tolist())) + more
 
 
 def items(values: Array) -> list[Any]:
     """As Python objects, where tolist() would make a number of a time in nanoseconds."""
-    plain = values.astype("M8[us]") if values.dtype == "M8[ns]" else values
-    return list((plain if np.array_equal(plain, values) else values).tolist())
+    if values.dtype == "M8[ns]" and np.array_equal(coarser := values.astype("M8[us]"), values):
+        values = coarser
+    return list(values.tolist())
 
 
 def _is_real(label: Any) -> bool:
@@ -46,7 +49,7 @@ def key(label: Any) -> str:
             return str(ast.literal_eval(text).decode())
         if text.startswith("("):
             return re.sub(r"np\.\w+\((.*?)\)", r"\1", text)
-        if re.match(r"\d{4}-\d\d-\d\d", text):
+        if re.fullmatch(TIME, text):
             time = datetime.datetime.fromisoformat(re.sub(r"(\.\d{6})0+", r"\1", text))
             time = time.replace(tzinfo=None) - (time.utcoffset() or datetime.timedelta())
             return str(np.datetime_as_string(np.datetime64(time), "auto"))

@@ -11,7 +11,7 @@ from mcap._clustering import Result
 from mcap._input import memberships, read_again
 from mcap._networks.graphs import Network, Networks
 from mcap._networks.lasso import as_csr
-from mcap._support import Array, Progress, checks, need, reporter, warn
+from mcap._support import Array, Progress, checks, emit, need, reporter
 
 
 def _own_estimate(estimator: Callable[[Array], Any], correlation: Array) -> Any:
@@ -122,10 +122,10 @@ def networks(
         options.features, data = columns.tolist(), replace(data, columns=None)
 
     with data.opened() as matrix, reporter(progress) as report:
-        outs = _core.networks(matrix, weights, [*map(repr, labels)], options, data.threads, report)
+        outs = _core.networks(matrix, weights, options, data.threads, report)
     clusters = []
     for out in outs:
-        warn(*map(data.explained, out["warnings"]))
+        emit(*(data.explained(doubt, labels) for doubt in out["doubts"]))
         correlation = out["correlation"]
         precision = None if built_in == "none" else as_csr(out["precision"])
         if callable(estimator) and correlation is not None:
@@ -137,7 +137,7 @@ def networks(
             correlation=correlation if keep_correlation else None,
             features=columns,
             feature_names=data.feature_names,
-            _doubts=fitted.warnings if fitted else (),
+            _doubts=fitted.diagnostics if fitted else (),
         )
         clusters.append(network)
     return Networks(clusters, labels)

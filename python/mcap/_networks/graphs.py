@@ -7,7 +7,7 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from mcap._input import find
-from mcap._support import Array, need
+from mcap._support import Array, Diagnostic, need
 
 
 def _ranked(columns: dict[str, Array], strength: Array) -> Array:
@@ -62,7 +62,7 @@ class Network:
     _kurtosis: Array | float = 3.0
     _observed: Array | None = None  # The part of `size` that has each feature, if X has gaps.
     _scores: Array | None = None  # What ranks markers then.
-    _doubts: tuple[str, ...] = ()  # The warnings of the fit that found the cluster.
+    _doubts: tuple[Diagnostic | str, ...] = ()  # Its fit's warnings; as text, in an older pickle.
 
     @property
     def _sizes(self) -> Array | float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcap import _core
 from mcap._input import read
-from mcap._support import Array, checks, need, warn
+from mcap._support import Array, Diagnostic, checks, need, restate, warn
 
 
 def as_csr(precision: "_core.Precision") -> Any:
@@ -22,7 +22,8 @@ def _square(S: Any) -> Array:
     try:
         return read(S).square()
     except (TypeError, ValueError) as error:
-        error.args = (re.sub(r"\bX\b", "S", str(error)).replace(", samples x features", ""),)
+        text = re.sub(r"\bX\b", "S", str(error)).replace(", samples x features", "")
+        restate(error, Diagnostic("invalid_input", text))
         raise
 
 
@@ -62,7 +63,8 @@ def graphical_lasso(
     for value, out in zip(penalties, outs, strict=True):
         if not out["converged"]:
             warn(
+                "not_converged",
                 f"The graphical lasso did not converge at penalty {value:g} in {max_iter} sweeps. "
-                "Raise max_iter or the penalty."
+                "Raise max_iter or the penalty.",
             )
     return list(map(as_csr, outs)) if several else as_csr(outs[0])

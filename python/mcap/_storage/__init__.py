@@ -1,7 +1,11 @@
-"""Saved results: their `format`, their `files`, and a pandas `index` without pickle."""
+"""A result's `fields` as the core's members, and a pandas `index` without pickle.
 
-from mcap._storage.files import read, write
-from mcap._storage.format import EVIDENCE, SELECTION, decode, encode
+The file format, its checks and its migrations are the core's.
+"""
+
+from mcap._storage.fields import Members, decode, decode_tree, encode, encode_tree, is_tree
+from mcap._storage.files import load, save
 from mcap._storage.index import from_json
 
-__all__ = ["EVIDENCE", "SELECTION", "decode", "encode", "from_json", "read", "write"]
+__all__ = ["Members", "decode", "decode_tree", "encode", "encode_tree", "from_json", "is_tree"]
+__all__ += ["load", "save"]

@@ -4,10 +4,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mcap._support.doubts import MCAPWarning, warn
+from mcap._support.doubts import Diagnostic, MCAPWarning, diagnosed, emit, restate, warn, worded
 from mcap._support.optional import is_a, is_sparse, need
 from mcap._support.progress import Progress, reporter
 
 __all__ = ["Array", "MCAPWarning", "Progress", "is_a", "is_sparse", "need", "reporter", "warn"]
+__all__ += ["Diagnostic", "diagnosed", "emit", "restate", "worded"]
 
 Array = NDArray[Any]

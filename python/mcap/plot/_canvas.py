@@ -1,32 +1,76 @@
 """What the plots share: their axes, their styles, and the order of the samples."""
 
-import re
 import textwrap
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from mcap._clustering import Result
-from mcap._support import Array, checks, need
+from mcap._clustering import Result, p_text
+from mcap._support import Array, Diagnostic, checks, need
 
 # Okabe and Ito's palette, and then more. Shapes have another period, so no two clusters look alike.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
 COLOURS += ["#7B3FB5", "#8C564B", "#A6C400", "#999999", "#E7298A", "#00585C", "#F2B8A0", "#1B1F8A"]
 COLOURS += ["#7FE0C0"]
 _SHAPES = "os^Dv"
-PLAIN = {"parse_math": False, "usetex": False}  # A name is text, never markup.
+AS_TEXT = {"parse_math": False, "usetex": False}  # A name is text, never markup.
+
+GISTS = {
+    "raw_counts": "X looks like raw counts",
+    "no_structure": "No cluster structure was found",
+    "weak_evidence": "The evidence for these clusters is weak",
+    "unstable": "The partition is unstable",
+    "not_apart": "Some clusters are not apart",
+    "too_few_samples": "There are too few samples to trust the clusters",
+    "near_miss": "No clusters were found, but some came close",
+    "few_features": "The clusters rest on a few features",
+    "follows_depth": "The clusters follow the samples' depth, and little else",
+    "outlier_cluster": "An outlier takes a cluster",
+    "row_of_totals": "A row is the sum of the others",
+    "confounded_batches": "Clusters and batches are confounded",
+    "none_within_batches": "No clusters were found within the batches",
+    "too_little_left": "Too little is left of some samples",
+    "regularised": "The covariances were regularised",
+}
+# These also name any clusters that are not apart. So does no_structure, which implies it.
+OF_THE_PARTITION = ("weak_evidence", "unstable")
 
 
-def open_axes(warnings: Iterable[str], ax: Any, size: tuple[float, float] | None = None) -> Any:
+def gist(doubt: Diagnostic | str) -> str:
+    own = Diagnostic("unknown", doubt) if isinstance(doubt, str) else doubt
+    if own.code not in GISTS:
+        return textwrap.shorten(own.message, 110, placeholder=" ...")
+    cuts = ", and some clusters are not apart" * bool(own.code in OF_THE_PARTITION and own.clusters)
+    return f"{GISTS[own.code]}{cuts}{f' in node {own.node}' * bool(own.node)}."
+
+
+def check_result(result: Any, plot: str) -> None:
+    if not isinstance(result, Result):
+        raise TypeError(
+            f"plot.{plot} needs the Result that mcap.fit or mcap.annotate returns, and got a "
+            f"{type(result).__name__}."
+        )
+
+
+def open_axes(
+    doubts: Iterable[Diagnostic | str], ax: Any, size: tuple[float, float] | None = None
+) -> Any:
     """Headed by the fit's doubts, since the picture is what gets passed on."""
     if ax is None:
         ax = need("matplotlib.pyplot").subplots(figsize=size, layout="constrained")[1]
     width = max(30, int(16 * ax.get_window_extent().width / ax.figure.dpi))
-    gists = (re.split(r"[.:] ", text)[0].rstrip(".") for text in warnings)
-    if lines := [textwrap.fill(f"Warning: {gist}.", width) for gist in gists]:
+    if lines := [textwrap.fill(f"Warning: {gist(doubt)}", width) for doubt in doubts]:
         # The last line is left for a title of the caller's own.
-        ax.set_title("\n".join([*lines, ""]), loc="left", size="small", color="#B03000", **PLAIN)
+        ax.set_title("\n".join([*lines, ""]), loc="left", size="small", color="#B03000", **AS_TEXT)
+    return ax
+
+
+def axes_for(result: Result, ax: Any, size: tuple[float, float] | None = None) -> Any:
+    """Headed by the fit's p-value too."""
+    ax = open_axes(result.diagnostics, ax, size)
+    if result.k > 1 and np.isfinite(result.p_value):
+        ax.set_title(f"k = {result.k}, {p_text(result.p_value)}", loc="right", size="small")
     return ax
 
 

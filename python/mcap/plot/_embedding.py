@@ -7,7 +7,7 @@ import numpy as np
 from mcap._clustering import Result
 from mcap._support import checks, need
 from mcap.plot import _views as views
-from mcap.plot._canvas import PLAIN, legend, open_axes, style
+from mcap.plot._canvas import AS_TEXT, axes_for, check_result, legend, style
 
 
 def _view(result: Result, dims: tuple[int, int] | None) -> views.View:
@@ -37,8 +37,9 @@ def embedding(result: Result, *, dims: tuple[int, int] | None = None, ax: Any = 
     dims : (int, int), optional
         Two of the embedding's dimensions, from 0, to draw instead.
     """
+    check_result(result, "embedding")
     view = _view(result, dims)
-    ax = open_axes(result.warnings, ax)
+    ax = axes_for(result, ax)
     dof = result._dof
     squared_radius = (dof - 2) * (10 ** (2 / dof) - 1) if dof else 2 * np.log(10)
     angles = np.linspace(0, 2 * np.pi, 100)
@@ -57,7 +58,7 @@ def embedding(result: Result, *, dims: tuple[int, int] | None = None, ax: Any = 
             ax.text(*np.median(members, 0), j, ha="center", va="center", size="small", bbox=box)
     if result.sample_names is not None and len(view.points) <= 30:
         for name, point in zip(result.sample_names, view.points, strict=True):
-            ax.text(*point, f" {name}", fontsize="xx-small", **PLAIN)
+            ax.text(*point, f" {name}", fontsize="xx-small", **AS_TEXT)
     ax.set(xlabel=view.labels[0], ylabel=view.labels[1])
     if view.logarithmic:
         ax.set(xscale="log", yscale="log")

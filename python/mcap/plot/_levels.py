@@ -7,7 +7,7 @@ import numpy as np
 
 from mcap._clustering import Result
 from mcap._support import Array
-from mcap.plot._canvas import open_axes, style
+from mcap.plot._canvas import axes_for, check_result, style
 
 
 def _places(flows: list[Array], k: int) -> list[Array]:
@@ -27,13 +27,14 @@ def levels(result: Result, *, ax: Any = None) -> Any:
     A line is faint if those are little of the lower cluster. The chosen level has the colours of
     `embedding`, and a cluster with several lines from above is one that the levels dispute.
     """
+    check_result(result, "levels")
     ks, labels = sorted(result.levels), result.levels
     flows = [
         np.bincount(labels[a].astype(np.int64) * b + labels[b], minlength=a * b).reshape(a, b)
         for a, b in pairwise(ks)
     ]
     places, n = _places(flows, ks[0]), len(result.labels)
-    ax = open_axes(result.warnings, ax, (float(np.clip(0.3 * ks[-1] + 1.5, 6.4, 30)), 4.8))
+    ax = axes_for(result, ax, (float(np.clip(0.3 * ks[-1] + 1.5, 6.4, 30)), 4.8))
     for row, flow in enumerate(flows):
         for a, b in zip(*np.nonzero(flow), strict=True):
             width, share = 0.5 + 14 * flow[a, b] / n, flow[a, b] / flow[:, b].sum()

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcap._clustering import Result
 from mcap._support import checks, need
-from mcap.plot._canvas import PLAIN, by_cluster, mark_clusters, open_axes
+from mcap.plot._canvas import AS_TEXT, axes_for, by_cluster, mark_clusters
 from mcap.plot._marker_table import marker_table
 
 
@@ -44,7 +44,7 @@ def markers(
     colours = need("matplotlib").colormaps["RdBu_r"].with_extremes(bad="#888888")
     order = by_cluster(result, max_samples)
     table = marker_table(X, result, order, checks.integer("top", top), by, features)
-    ax = open_axes(result.warnings, ax, (7, float(np.clip(1.2 + 0.12 * len(table.names), 4, 30))))
+    ax = axes_for(result, ax, (7, float(np.clip(1.2 + 0.12 * len(table.names), 4, 30))))
     image = ax.imshow(
         table.values, vmin=-2.5, vmax=2.5, cmap=colours, aspect="auto", interpolation="nearest"
     )
@@ -52,7 +52,9 @@ def markers(
         image, ax=ax, label="standard deviations from the mean", aspect=35, shrink=0.7
     )
     small = "small" if len(table.names) <= 20 else "x-small"
-    ax.set_yticks(range(len(table.names)), labels=table.names.astype(str), fontsize=small, **PLAIN)
+    ax.set_yticks(
+        range(len(table.names)), labels=table.names.astype(str), fontsize=small, **AS_TEXT
+    )
     for edge in mark_clusters(ax.xaxis, result.labels[order]):
         ax.axvline(edge, color="black", linewidth=0.6)
     if table.owners:
@@ -62,6 +64,8 @@ def markers(
     if result.sample_names is not None and len(order) <= 30:
         names = result.sample_names[order].astype(str)
         above = ax.secondary_xaxis("top")
-        above.set_xticks(range(len(order)), labels=names, fontsize="xx-small", rotation=90, **PLAIN)
+        above.set_xticks(
+            range(len(order)), labels=names, fontsize="xx-small", rotation=90, **AS_TEXT
+        )
     ax.set(xlabel="samples, by cluster")
     return ax

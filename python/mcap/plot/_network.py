@@ -6,7 +6,7 @@ import numpy as np
 
 from mcap._networks import Network
 from mcap._support import Array, checks
-from mcap.plot._canvas import COLOURS, PLAIN, legend, open_axes
+from mcap.plot._canvas import AS_TEXT, COLOURS, legend, open_axes
 
 
 def _ring_order(i: Array, j: Array) -> list[int]:
@@ -55,7 +55,7 @@ def network(net: Network, *, top: int = 30, ax: Any = None) -> Any:
         turn = np.degrees(np.angle(z)) + 180 * (z.real < 0)
         style = {"rotation": turn, "rotation_mode": "anchor", "va": "center", "fontsize": "x-small"}
         side = "right" if z.real < 0 else "left"
-        ax.text(1.05 * z.real, 1.05 * z.imag, str(names[node]), ha=side, **style, **PLAIN)
+        ax.text(1.05 * z.real, 1.05 * z.imag, str(names[node]), ha=side, **style, **AS_TEXT)
     for name, colour, dashes in signs.values():
         ax.plot([], [], dashes, color=colour, label=name)
     legend(ax, title="partial correlation")

@@ -111,7 +111,7 @@ def _clarity(view: View, labels: Array) -> float:
 
 
 def clearest(result: Result) -> View:
-    """A plane, which keeps the clusters' shapes, unless distances are plainly clearer."""
+    """A plane, which keeps the clusters' shapes, unless distances are clearly clearer."""
     if result.k == 1:
         return components(result, [0, 1])
     plane, distances = best_plane(result), _distances(result)

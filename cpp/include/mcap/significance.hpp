@@ -1,0 +1,33 @@
+// The test of clusters that any tool found. Set options by name: new fields are added at the end.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "mcap/execution.hpp"
+#include "mcap/matrix.hpp"
+#include "mcap/reader.hpp"
+
+namespace mcap {
+
+/// As in FitOptions.
+struct SignificanceOptions {
+  bool allow_missing = false;
+  std::vector<std::int32_t> batch = {};
+};
+
+/// The figures of a FitResult, for k clusters in the order of `clusters`.
+struct Significance {
+  std::vector<std::int32_t> clusters;  ///< k: the distinct labels, ascending.
+  double p_value = 1;
+  std::vector<double> p_values;    ///< k x k.
+  std::vector<double> separation;  ///< k x k.
+};
+
+/// `labels` has any integer for each row. The p-values hold though the labels were found in x.
+Significance significance(const MatrixView& x, const std::vector<std::int32_t>& labels,
+                          const SignificanceOptions& options = {}, const Execution& execution = {});
+Significance significance(const Reader& x, const std::vector<std::int32_t>& labels,
+                          const SignificanceOptions& options = {}, const Execution& execution = {});
+
+}  // namespace mcap

@@ -1,0 +1,253 @@
+// Growing a tree, sending new rows down it, and cutting it.
+#include "api/tree.hpp"
+
+#include <algorithm>
+
+#include "api/input.hpp"
+#include "api/predict.hpp"
+#include "diagnostics/warnings.hpp"
+#include "support/errors.hpp"
+
+namespace mcap {
+namespace detail {
+namespace {
+
+Labels batch_of(const Labels& all, const Indices& rows) {
+  Labels own;
+  for (Index i = 0; i < length(rows) && !all.empty(); ++i) own.push_back(all[rows[i]]);
+  return own;
+}
+
+Diagnostics in_node(Index node, Diagnostics found) {
+  for (Diagnostic& own : found) {
+    if (node > 0) own = diagnostic(own.code, "In node ", node, ": ", own);
+    own.node = static_cast<int>(node);
+  }
+  return found;
+}
+
+class Grower {
+ public:
+  Grower(Context& context, const OpenRows& open, FitOptions options, const Settings& settings)
+      : context_(context), open_(open), options_(std::move(options)), settings_(settings) {
+    if (!options_.k.empty()) options_.k.push_back(1);
+  }
+
+  Tree grow(const Source& x) {
+    tree_.leaves.resize(x.rows());
+    tree_.nodes = {TreeNode{-1, 0, x.rows()}};
+    FitResult root = fit_root(context_, x, options_, settings_);
+    context_.begin_stage("tree", x.rows());
+    if (root.k > 1 && !passes(root, 0)) {
+      warn(tree_, {diagnostic("near_miss",
+                              "No split passed the test, so the tree is one cluster. fit would "
+                              "give k = ",
+                              root.k, ", with doubts.")});
+    }
+    take(std::move(root), first_indices(x.rows()));
+    // Depth first, without recursion: a tree may be deep.
+    while (!waiting_.empty()) {
+      const Waiting next = std::move(waiting_.back());
+      waiting_.pop_back();
+      forks_->by_node[next.node.parent].children[next.cluster] = last_node() + 1;
+      tree_.nodes.push_back(next.node);
+      tree_.depth = std::max(tree_.depth, next.node.depth);
+      take(fit_rows(next.rows), next.rows);
+    }
+    context_.end_stage();
+    if (!doubtful_.empty()) warn(tree_, {doubtful_splits_warning(doubtful_)});
+    tree_.forks = forks_;
+    return std::move(tree_);
+  }
+
+ private:
+  struct Waiting {
+    TreeNode node;
+    Index cluster;  ///< In its parent's fit.
+    Indices rows;
+  };
+
+  std::int32_t last_node() const { return static_cast<std::int32_t>(tree_.nodes.size()) - 1; }
+
+  /// Meinshausen's (2008) rule: a node has its share of the rows as its share of the level, and is
+  /// tested only if its parent has passed.
+  double adjusted(const FitResult& fit, Index node) const {
+    const TreeNode& own = tree_.nodes[node];
+    const double p =
+        fit.p_value * static_cast<double>(tree_.leaves.size()) / static_cast<double>(own.size);
+    return std::max(p, node == 0 ? 0 : tree_.nodes[own.parent].p_value);
+  }
+
+  bool passes(const FitResult& fit, Index node) const {
+    return has_structure(fit, settings_) && adjusted(fit, node) < kAlpha;
+  }
+
+  std::optional<FitResult> fit_rows(const Indices& rows) {
+    FitOptions options = options_;
+    options.batch = batch_of(options_.batch, rows);
+    const Index means = std::max<Index>(length(Batches(options.batch, length(rows)).labels), 1);
+    if (length(rows) - means < 3) return {};
+    for (int& q : options.q) q = static_cast<int>(std::min<Index>(q, length(rows) - 1));
+    const Context::HeldStage held(context_);
+    return fit_within(context_, *open_(rows), options, settings_);
+  }
+
+  /// Makes the last node a leaf, or puts its children in line.
+  void take(std::optional<FitResult> fit, const Indices& rows) {
+    const std::int32_t node = last_node();
+    const bool splits = fit && passes(*fit, node);
+    if (splits) {
+      tree_.nodes[node].p_value = adjusted(*fit, node);
+      if (node > 0 && all_joined(*fit, kDoubtfulGap)) doubtful_.push_back(node);
+      for (Index j = fit->k - 1; j >= 0; --j) wait(*fit, j, rows);
+    } else {
+      for (const Index i : rows) tree_.leaves[i] = node;
+      context_.advance(length(rows));
+    }
+    if (!fit || !(splits || node == 0)) return;
+    warn(tree_, in_node(node, std::exchange(fit->diagnostics, {})));
+    fit->warnings.clear();
+    Labels children(splits ? fit->k : 0, -1);
+    forks_->by_node[node] = {std::move(*fit), std::move(children)};
+  }
+
+  void wait(const FitResult& fit, Index cluster, const Indices& rows) {
+    Waiting child{{last_node(), tree_.nodes.back().depth + 1, 0, 1, 0, 1}, cluster, {}};
+    for (Index i = 0; i < length(rows); ++i) {
+      const Index own = fit.labels[i];
+      if (own == cluster) {
+        child.rows.push_back(rows[i]);
+        child.node.stability += fit.sample_stability[i];
+      } else {
+        child.node.separation =
+            std::min(child.node.separation, fit.separation[cluster * fit.k + own]);
+      }
+    }
+    if (child.rows.empty()) return;
+    child.node.size = length(child.rows);
+    child.node.stability /= static_cast<double>(child.node.size);
+    waiting_.push_back(std::move(child));
+  }
+
+  Context& context_;
+  const OpenRows& open_;
+  FitOptions options_;
+  const Settings& settings_;
+  Tree tree_;
+  std::shared_ptr<Forks> forks_ = std::make_shared<Forks>();
+  std::vector<Waiting> waiting_;
+  Indices doubtful_;
+};
+
+/// The most probable of a row's clusters that has a node.
+std::int32_t child_for(const Fork& fork, const Prediction& answer, Index row) {
+  const Index k = length(fork.children);
+  if (fork.children[answer.labels[row]] >= 0) return fork.children[answer.labels[row]];
+  std::pair<double, std::int32_t> best{-1, 0};
+  for (Index j = 0; j < k; ++j) {
+    if (fork.children[j] >= 0)
+      best = std::max(best, {answer.responsibilities[row * k + j], fork.children[j]});
+  }
+  return best.second;
+}
+
+}  // namespace
+
+Tree tree(Context& context, const Source& x, const OpenRows& open, const FitOptions& options,
+          const Settings& settings) {
+  return Grower(context, open, options, settings).grow(x);
+}
+
+TreePrediction predict_tree(Context& context, const Source& x, const OpenRows& open,
+                            const Forks& forks, const std::function<MatrixRef(Index node)>& table,
+                            const PredictOptions& options) {
+  TreePrediction out{Labels(x.rows(), 0), {}};
+  // A node comes after its parent, which has by then sent it its rows.
+  for (const auto& [node, fork] : forks.by_node) {
+    Indices rows;
+    for (Index i = 0; i < x.rows(); ++i) {
+      if (out.leaves[i] == node) rows.push_back(i);
+    }
+    if (rows.empty()) continue;
+    PredictOptions own = options;
+    own.novelty = false;
+    if (node > 0) own.batch = batch_of(options.batch, rows);
+    const Model& model = *fork.fit.model;
+    const Prediction answer =
+        node == 0 ? predict(context, x, fork.fit, model, table(node), own)
+                  : predict_within(context, *open(rows), fork.fit, model, table(node), own);
+    warn(out, in_node(node, answer.diagnostics));
+    for (Index i = 0; i < length(rows) && !fork.children.empty(); ++i)
+      out.leaves[rows[i]] = child_for(fork, answer, i);
+  }
+  return out;
+}
+
+}  // namespace detail
+
+namespace {
+
+Tree tree_from(const detail::Input& x, const TreeOptions& options, const Execution& execution) {
+  detail::Context context(execution);
+  return detail::tree(context, *x.open(context, true), x.rows(context), options, {});
+}
+
+TreePrediction predict_tree_from(const Tree& tree, const detail::Input& x,
+                                 const PredictOptions& options, const Execution& execution) {
+  detail::require(tree.forks != nullptr, "This tree did not come from mcap::tree.");
+  detail::Context context(execution);
+  const auto table = [&](detail::Index node) -> detail::MatrixRef {
+    return tree.forks->by_node.at(node).fit.model->map.table;
+  };
+  return detail::predict_tree(context, *x.open(context), x.rows(context), *tree.forks, table,
+                              options);
+}
+
+}  // namespace
+
+Tree tree(const MatrixView& x, const TreeOptions& options, const Execution& execution) {
+  return tree_from(detail::Input(x), options, execution);
+}
+
+Tree tree(const Reader& x, const TreeOptions& options, const Execution& execution) {
+  return tree_from(detail::Input(x), options, execution);
+}
+
+TreePrediction predict_tree(const Tree& tree, const MatrixView& x, const PredictOptions& options,
+                            const Execution& execution) {
+  return predict_tree_from(tree, detail::Input(x), options, execution);
+}
+
+TreePrediction predict_tree(const Tree& tree, const Reader& x, const PredictOptions& options,
+                            const Execution& execution) {
+  return predict_tree_from(tree, detail::Input(x), options, execution);
+}
+
+std::vector<std::int32_t> cut_tree(const Tree& tree, const std::vector<std::int32_t>& leaves,
+                                   std::optional<int> depth) {
+  using detail::require;
+  require(depth.value_or(0) >= 0, "depth must not be negative; got ", depth.value_or(0), ".");
+  const auto count = static_cast<std::int32_t>(tree.nodes.size());
+  detail::Labels label(count, -1);
+  std::int32_t next = 0;
+  for (std::int32_t node = 0; node < count; ++node) {
+    const TreeNode& own = tree.nodes[node];
+    require(own.parent < node && (own.parent >= 0 || node == 0),
+            "The tree's nodes have been altered.");
+    const bool leaf = node + 1 == count || tree.nodes[node + 1].parent != node;
+    if (node > 0 && label[own.parent] >= 0) {
+      label[node] = label[own.parent];
+    } else if (leaf || own.depth == depth) {
+      label[node] = next++;
+    }
+  }
+  detail::Labels out(leaves.size());
+  std::transform(leaves.begin(), leaves.end(), out.begin(), [&](std::int32_t leaf) {
+    if (leaf < 0 || leaf >= count || label[leaf] < 0)
+      require(false, leaf, " is no leaf of this tree. Pass its own leaves, or predict_tree's.");
+    return label[leaf];
+  });
+  return out;
+}
+
+}  // namespace mcap

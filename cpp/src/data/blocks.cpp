@@ -1,0 +1,272 @@
+#include "data/blocks.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "support/teams.hpp"
+
+namespace mcap::detail {
+namespace {
+
+/// A block's rows, or its columns, and their part of an operand. One that is empty stays so.
+class Share {
+ public:
+  explicit Share(const Indices& places) : places(places) {}
+
+  Vector of(const Vector& all) const { return all.size() == 0 ? all : Vector(all(places)); }
+  Matrix of(const Matrix& all) const { return all.size() == 0 ? all : take_rows(all, places); }
+  Labels of(const Labels& all) const {
+    Labels own;
+    for (Index i = 0; i < length(places) && !all.empty(); ++i) own.push_back(all[places[i]]);
+    return own;
+  }
+  Bands of(const Bands& all) const { return {of(all.of_column), all.weights}; }
+  /// With no copy, if they are a run. Valid until the next call.
+  MatrixRef in(const MatrixRef& all) const {
+    if (all.size() == 0) return all;
+    if (is_run()) return all.middleRows(places.front(), length(places));
+    return copy_ = take_rows(all, places);
+  }
+  void add(const Matrix& answer, Matrix& out) const {
+    if (is_run()) {
+      out.middleRows(places.front(), length(places)) += answer;
+      return;
+    }
+    for (Index i = 0; i < length(places); ++i) out.row(places[i]) += answer.row(i);
+  }
+
+  const Indices& places;
+
+ private:
+  bool is_run() const { return places.back() - places.front() + 1 == length(places); }
+
+  mutable Matrix copy_;
+};
+
+/// For each of the `wanted` places that are among the ascending `own`: which it is, and where.
+std::pair<Indices, Indices> wanted_in(const Indices& own, const Indices& wanted) {
+  std::pair<Indices, Indices> out;
+  for (Index i = 0; i < length(wanted); ++i) {
+    if (wanted[i] < own.front() || wanted[i] > own.back()) continue;
+    const auto found = std::lower_bound(own.begin(), own.end(), wanted[i]);
+    if (*found != wanted[i]) continue;
+    out.first.push_back(i);
+    out.second.push_back(found - own.begin());
+  }
+  return out;
+}
+
+/// What is left of the sets if only the wanted places are read.
+std::vector<Indices> narrowed(const std::vector<Indices>& sets, const Indices& wanted,
+                              Index count) {
+  std::vector<bool> is_wanted(count);
+  for (const Index place : wanted) is_wanted[place] = true;
+  std::vector<Indices> out;
+  for (const Indices& set : sets) {
+    Indices kept;
+    std::copy_if(set.begin(), set.end(), std::back_inserter(kept),
+                 [&](Index place) { return is_wanted[place]; });
+    if (!kept.empty()) out.push_back(std::move(kept));
+  }
+  return out;
+}
+
+class BlockSource final : public Source {
+ public:
+  /// What the adjusted readings of one matrix share.
+  struct Shared {
+    Blocks blocks;
+    std::array<Buffers, 2> buffers = {};
+    std::optional<MatrixView> whole = {};  ///< A single block is read once.
+  };
+
+  BlockSource(Context& context, std::shared_ptr<Shared> shared, Adjustment adjustment = {})
+      : Source(shared->blocks.rows, shared->blocks.cols),
+        context_(context),
+        shared_(std::move(shared)),
+        adjustment_(std::move(adjustment)) {}
+
+  bool has_gram(Side side) const override {
+    return shared_->blocks.dense && (spans(side) || gram_grid(side));
+  }
+  bool single_precision() const override { return shared_->blocks.single_precision; }
+
+  Matrix gram(Side side, const Vector& centre, const Bands& bands, bool precise) const override {
+    const Index size = side == Side::Samples ? rows() : cols();
+    const std::optional<Grid>& own = gram_grid(side);
+    return sum(own ? *own : grid(), bands.weighings() * (size + 1), size, whole_answer,
+               [&](const Source& x, const Share&, const Share& c) {
+                 return x.gram(side, c.of(centre), c.of(bands), precise);
+               });
+  }
+  Matrix gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
+                    const MatrixRef& b) const override {
+    if (!spans(side)) return Source::gram_times(side, centre, bands, precise, b);
+    return sum(grid(), b.rows(), b.cols(), whole_answer,
+               [&](const Source& x, const Share&, const Share& c) {
+                 return x.gram_times(side, c.of(centre), c.of(bands), precise, b);
+               });
+  }
+  Matrix moments(const Vector& centre) const override {
+    return by_column(
+        2, [&](const Source& x, const Share&, const Share& c) { return x.moments(c.of(centre)); });
+  }
+  Matrix own_moments() const override {
+    if (!spans(Side::Samples)) return Source::own_moments();
+    return by_column(3,
+                     [](const Source& x, const Share&, const Share&) { return x.own_moments(); });
+  }
+  Matrix times(const Vector& centre, const MatrixRef& w) const override {
+    return by_row(w.cols(), [&](const Source& x, const Share&, const Share& c) {
+      return x.times(c.of(centre), c.in(w));
+    });
+  }
+  Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const override {
+    return by_row(w.cols() + 1, [&](const Source& x, const Share&, const Share& c) {
+      return x.measure(c.of(centre), c.in(w), precise);
+    });
+  }
+  Matrix times_sparse(const Vector& centre, const Compressed& w) const override {
+    return by_row(w.width, [&](const Source& x, const Share&, const Share& c) {
+      return x.times_sparse(c.of(centre), take_rows(w, c.places));
+    });
+  }
+  Matrix transposed_times(const Vector& centre, const MatrixRef& u) const override {
+    return by_column(u.cols(), [&](const Source& x, const Share& r, const Share& c) {
+      return x.transposed_times(c.of(centre), r.in(u));
+    });
+  }
+  Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override {
+    return by_column(2 * weights.cols(), [&](const Source& x, const Share& r, const Share& c) {
+      return x.spread(r.in(weights), c.in(means));
+    });
+  }
+  Matrix gather(const Indices& down, const Indices& across) const override {
+    const Grid needed = is_single() ? grid()
+                                    : Grid{narrowed(grid().rows, down, rows()),
+                                           narrowed(grid().cols, across, cols())};
+    return sum(
+        needed, length(across), length(down),
+        [&](const Matrix& answer, const Share& r, const Share& c, Matrix& out) {
+          out(wanted_in(c.places, across).first, wanted_in(r.places, down).first) = answer;
+        },
+        [&](const Source& x, const Share& r, const Share& c) {
+          return x.gather(wanted_in(r.places, down).second, wanted_in(c.places, across).second);
+        });
+  }
+
+  void require_finite() const override {
+    sum(grid(), 0, 0, whole_answer, [](const Source& x, const Share&, const Share&) {
+      x.require_finite();
+      return Matrix();
+    });
+  }
+  std::unique_ptr<Source> adjusted(Adjustment adjustment) const override {
+    return std::make_unique<BlockSource>(context_, shared_, std::move(adjustment));
+  }
+
+ private:
+  using Ask = std::function<Matrix(const Source& block, const Share& rows, const Share& cols)>;
+  using Add = std::function<void(const Matrix&, const Share& rows, const Share& cols, Matrix& out)>;
+
+  static void whole_answer(const Matrix& answer, const Share& /*rows*/, const Share& /*cols*/,
+                           Matrix& out) {
+    out += answer;
+  }
+
+  const Grid& grid() const { return shared_->blocks.grid; }
+  const std::optional<Grid>& gram_grid(Side side) const {
+    return shared_->blocks.gram_grids.at(static_cast<std::size_t>(side));
+  }
+  /// Whether each block has all the samples, or all the features.
+  bool spans(Side side) const {
+    return (side == Side::Samples ? grid().rows : grid().cols).size() == 1;
+  }
+  bool is_single() const { return spans(Side::Samples) && spans(Side::Features); }
+
+  Matrix by_row(Index width, const Ask& ask) const {
+    const auto add = [](const Matrix& own, const Share& r, const Share&, Matrix& out) {
+      r.add(own, out);
+    };
+    return sum(grid(), rows(), width, add, ask);
+  }
+  Matrix by_column(Index width, const Ask& ask) const {
+    const auto add = [](const Matrix& own, const Share&, const Share& c, Matrix& out) {
+      c.add(own, out);
+    };
+    return sum(grid(), cols(), width, add, ask);
+  }
+
+  Matrix ask_block(Context& context, const MatrixView& view, const Share& r, const Share& c,
+                   const Ask& ask) const {
+    try {
+      const auto stored = make_source(context, view);
+      const Adjustment& a = adjustment_;
+      if (a.empty()) return ask(*stored, r, c);
+      return ask(*stored->adjusted({c.of(a.mean), r.of(a.scores), c.of(a.basis), r.of(a.scales),
+                                    r.of(a.batch), c.of(a.offsets), c.of(a.ignored), a.indicator}),
+                 r, c);
+    } catch (const InvalidInput& error) {
+      const Diagnostic& entry = error.diagnostic();
+      if (entry.rows.size() != 1 || entry.features.size() != 1) throw;
+      reject_entry(entry.code == "missing_value" ? NAN : HUGE_VAL, r.places[entry.rows[0]],
+                   c.places[entry.features[0]]);
+    }
+  }
+
+  /// The blocks' answers are added in the grid's order, whatever the threads.
+  Matrix sum(const Grid& used, Index height, Index width, const Add& add, const Ask& ask) const {
+    Matrix out = allocate(height, width);
+    out.setZero();
+    const Index across = length(used.cols), count = length(used.rows) * across;
+    const auto down_of = [&](Index task) { return Share(used.rows[task / across]); };
+    const auto across_of = [&](Index task) { return Share(used.cols[task % across]); };
+    std::array<MatrixView, 2> views;
+    std::array<Matrix, 2> answers;
+    Relay relay;
+    relay.read = [&](Index task, int team, Context& own) {
+      std::optional<MatrixView>& whole = shared_->whole;
+      views.at(team) = whole
+                           ? *whole
+                           : shared_->blocks.read(own, down_of(task).places, across_of(task).places,
+                                                  shared_->buffers.at(team));
+      if (is_single()) whole = views.at(team);
+    };
+    relay.work = [&](Index task, int team, Context& own) {
+      answers.at(team) = ask_block(own, views.at(team), down_of(task), across_of(task), ask);
+    };
+    relay.finish = [&](Index task, int team, Context&) {
+      add(std::exchange(answers.at(team), {}), down_of(task), across_of(task), out);
+    };
+    if (shared_->blocks.any_thread && count > 1 && context_.threads() > 1) {
+      run_in_two_teams(context_, count, relay);
+      return out;
+    }
+    for (Index task = 0; task < count; ++task) {
+      context_.check();
+      for (const Relay::Step* step : {&relay.read, &relay.work, &relay.finish})
+        (*step)(task, 0, context_);
+    }
+    return out;
+  }
+
+  Context& context_;
+  std::shared_ptr<Shared> shared_;
+  Adjustment adjustment_;
+};
+
+}  // namespace
+
+std::vector<Indices> runs_of(Index count, Index step) {
+  std::vector<Indices> out;
+  for (Index first = 0; first < count; first += step)
+    out.push_back(first_indices(std::min(step, count - first), first));
+  return out;
+}
+
+std::unique_ptr<Source> make_source(Context& context, Blocks blocks) {
+  return std::make_unique<BlockSource>(
+      context, std::make_shared<BlockSource::Shared>(BlockSource::Shared{std::move(blocks)}));
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,26 @@
+// Doubts about the features that the clusters differ in.
+#pragma once
+
+#include "mcap/fit.hpp"
+#include "projection/projection.hpp"
+#include "support/words.hpp"
+
+namespace mcap::detail {
+
+/// Each cluster's mean less the mean of all, in those features that have weight, as far as the
+/// principal components show it.
+struct Shifts {
+  /// `map` leads to the result's embedding.
+  Shifts(Context& context, const FitResult& result, const LinearMap& map);
+
+  Indices features;
+  Matrix values;  ///< A row for each of those, and a column for each cluster.
+  /// The same, times the roots of the features' weights and of the clusters' sizes. Their squares
+  /// sum to the scatter between clusters.
+  Matrix weighted;
+};
+
+/// A warning that names the features, if a handful of `all` make most of that scatter; or nothing.
+Diagnostics handful_warning(const Shifts& shifts, Index all);
+
+}  // namespace mcap::detail

@@ -1,0 +1,88 @@
+#include "diagnostics/samples.hpp"
+
+#include <algorithm>
+
+#include "prediction/posterior.hpp"
+#include "selection/settings.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+/// How far each row lies along the way from its cluster's mean to another's, at most, by the
+/// clusters' mean covariance.
+Vector way_to_another(Context& context, const FitResult& result, const Matrix& in_position) {
+  const Index n = length(result.labels), k = result.k;
+  Mixture pooled = mixture_of(result, 0);
+  for (Index j = 0; j < k && !pooled.shared; ++j)
+    pooled.scale(0) = (j == 0 ? 0 : 1) * pooled.scale(0) + pooled.weights[j] * pooled.scale(j);
+  pooled.shared = true;
+  const Matrix to_rows = squared_distances(
+      context, pooled, Eigen::Map<const Matrix>(result.embedding.data(), n, result.q));
+  const Matrix apart = squared_distances(context, pooled, pooled.means.leftCols(result.q));
+  Vector ways = Vector::Zero(n);
+  for (Index i = 0; i < to_rows.cols(); ++i) {
+    const Index own = result.labels[i];
+    for (Index j = 0; j < k; ++j) {
+      if (in_position(own, j) < kApart) continue;
+      const double way = (to_rows(own, i) - to_rows(j, i) + apart(own, j)) / (2 * apart(own, j));
+      ways[i] = std::max(ways[i], way);
+    }
+  }
+  return ways;
+}
+
+}  // namespace
+
+std::vector<double> sample_stability(Context& context, const FitResult& result,
+                                     const MatrixOf<std::int32_t>& votes, Index attempts,
+                                     const Matrix& in_position) {
+  constexpr double kMiddle = 0.4;  // Of the way.
+  const Vector ways = way_to_another(context, result, in_position);
+  std::vector<double> shares(result.labels.size());
+  for (Index i = 0; i < ways.size(); ++i) {
+    shares[i] = static_cast<double>((votes.col(i).array() == result.labels[i]).count()) /
+                static_cast<double>(attempts);
+    if (ways[i] > kMiddle) shares[i] = std::min(shares[i], std::max(1 - ways[i], 0.5));
+  }
+  return shares;
+}
+
+Diagnostics outlier_warnings(const Source& x, const FitResult& result, const Vector& radii,
+                             bool has_structure) {
+  Indices sizes(result.k), wild(result.k), rows = result.outliers;
+  for (const auto label : result.labels) ++sizes[label];
+  for (const Index row : rows) ++wild[result.labels[row]];
+  std::stable_sort(rows.begin(), rows.end(), [&](Index i, Index j) { return radii[i] > radii[j]; });
+
+  // Without structure, a few wild rows are the tail of one cloud, as another warning says.
+  const Index most = has_structure ? kSmallCluster : 1;
+  Diagnostics out;
+  for (const Index row : rows) {
+    const Index cluster = result.labels[row], others = sizes[cluster] - 1;
+    if (result.k == 1 || wild[cluster] < sizes[cluster] || others >= most) continue;
+    wild[cluster] = 0;  // One warning for each cluster.
+    out.push_back(
+        diagnostic("outlier_cluster", "Row ", Listed{{Subject::Rows, {row}}},
+                   " of X (counting from 0) is an outlier, and takes cluster ",
+                   Listed{{Subject::Clusters, {cluster}}},
+                   others == 0 ? " for itself" : message(" with ", others, " more"),
+                   ". If it is a row of totals or a failed sample, drop it and fit again."));
+  }
+  // Heavy tails mostly deny a row of totals its own cluster, but it still sways the projection. In
+  // data of mean zero it lies about as far out as all other rows together.
+  Index far = 0;
+  const double farthest = radii.maxCoeff(&far);
+  if (!out.empty() || x.rows() < kSmallCluster || 4 * farthest * farthest <= radii.squaredNorm())
+    return out;
+  const Vector totals = column_means(x) * (static_cast<double>(x.rows()) / 2);
+  if ((x.row(far) - totals).norm() < 0.01 * farthest) {
+    out.push_back(
+        diagnostic("row_of_totals", "Row ", Listed{{Subject::Rows, {far}}},
+                   " of X (counting from 0) is the sum of the others: a row of totals, and "
+                   "no sample. Drop it and fit again."));
+  }
+  return out;
+}
+
+}  // namespace mcap::detail

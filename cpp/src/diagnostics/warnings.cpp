@@ -1,0 +1,160 @@
+#include "diagnostics/warnings.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "selection/agreement.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+/// Up to this many samples the test has little power, so that k = 1 says little.
+constexpr Index kSmallStudy = 40;
+/// Clusters of a few rows need this p-value, since nothing can show that such rows are Gaussian.
+constexpr double kSmallStudyLevel = 0.001;
+/// Under this stability, about one row in ten changes cluster from one subsample to the next.
+constexpr double kUnstableBelow = 0.7;
+/// Cuts get a warning if they part this share of the pairs of rows that lie in one cloud.
+constexpr double kCutShare = 0.15;
+
+double two_digits(double value) { return std::round(100 * value) / 100; }
+
+/// A sentence that names the clusters which are not apart, if they matter.
+Diagnostics name_cuts(const FitResult& result) {
+  const bool doubtful = all_joined(result, kDoubtfulGap);
+  const Vector sizes = cluster_sizes(result);
+  const Eigen::Map<const Matrix> gaps(result.separation.data(), result.k, result.k);
+  const double together = sizes.dot((gaps.array() < kApart).cast<double>().matrix() * sizes);
+  if (!doubtful && sizes.squaredNorm() > (1 - kCutShare) * together) return {};
+  std::map<std::int32_t, Indices> groups;
+  const Labels group = not_apart(result, doubtful ? kDoubtfulGap : kApart);
+  for (Index j = 0; j < result.k; ++j) groups[group[j]].push_back(j);
+  std::string text;
+  Meant meant{Subject::Clusters, {}};
+  for (const auto& [first, clusters] : groups) {
+    if (clusters.size() < 2) continue;
+    meant.items.insert(meant.items.end(), clusters.begin(), clusters.end());
+    const bool opens = text.empty();
+    text += opens ? "Clusters " : ", nor are ";
+    for (const Index j : clusters)
+      text += message(j == first ? "" : (j == clusters.back() ? " and " : ", "), j);
+    if (opens) text += " are not apart";
+  }
+  if (text.empty()) return {};
+  return {diagnostic(
+      "not_apart", meant, text,
+      ": no clear gap lies between them, so they may be cuts through one cloud or along a "
+      "gradient. See separation.")};
+}
+
+Diagnostics too_few(const FitResult& result) {
+  return {diagnostic("too_few_samples", "With ", result.labels.size(),
+                     " samples, there are too few to find, count or test clusters that are not far "
+                     "apart. Treat k = ",
+                     result.k, " and the labels as a guess.")};
+}
+
+Diagnostics doubt_about_one(const Choice& choice, const Plan& plan, const FitResult& result) {
+  if (choice.near_miss > 0) {
+    return {
+        diagnostic("near_miss", "No clusters were found, but k = ", choice.near_miss,
+                   " came close: groups that overlap can be real and still fail the test. Try k = ",
+                   choice.near_miss, ", and check those clusters on other data.")};
+  }
+  const Index n = length(result.labels);
+  return plan.ks.back() > 1 && n <= kSmallStudy && n < kSmallCluster * plan.ks.back()
+             ? too_few(result)
+             : Diagnostics();
+}
+
+/// Fits to subsamples may agree with each other on a partition other than the one reported.
+double least_agreement(const Evaluation& chosen) {
+  double sum = 0;
+  for (const Fit& fit : chosen.fits)
+    sum += fit.labels.empty() ? 0 : adjusted_rand(fit.labels, chosen.whole.labels);
+  return std::min(chosen.stability, sum / static_cast<double>(chosen.fits.size()));
+}
+
+/// The gravest doubt about the partition, and then which clusters it touches.
+Diagnostics doubt_about_several(const Clustering& fit, const FitResult& result) {
+  const Plan& plan = fit.search.plan;
+  const bool significant = result.p_value < kAlpha;
+  if (result.p_value >= kSmallStudyLevel && length(result.labels) < kSmallCluster * result.k)
+    return too_few(result);
+  const double stability = least_agreement(*fit.chosen());
+  Diagnostic gravest;
+  if (!significant && (plan.offers(1) || !all_joined(result, kApart))) {
+    gravest =
+        diagnostic("weak_evidence", "The evidence for ", result.k,
+                   " clusters is weak: the samples thin out between them, but one Gaussian cannot "
+                   "be ruled out (p = ",
+                   two_digits(result.p_value), "). Check the clusters on other data.");
+  } else if (!has_structure(result, plan.settings) && !plan.offers(1)) {
+    gravest = diagnostic(
+        "no_structure", "No cluster structure was found: ",
+        significant ? "the samples are not one Gaussian, but no gap shows among them"
+                    : message("one Gaussian could give ", result.k,
+                              " clusters as good as these (p = ", two_digits(result.p_value), ")"),
+        ". The labels may be an arbitrary cut.");
+  } else if (stability < kUnstableBelow) {
+    gravest = diagnostic(
+        "unstable",
+        "The partition is unstable: fits to subsamples agree with an adjusted Rand index of only ",
+        two_digits(stability),
+        ". Judge each sample by sample_stability, not by its responsibilities, and consider "
+        "another k.");
+  }
+  Diagnostics cuts = name_cuts(result);
+  if (gravest.code.empty()) return cuts;
+  return {cuts.empty() ? gravest : diagnostic(gravest.code, gravest, " ", cuts[0])};
+}
+
+}  // namespace
+
+Diagnostic doubtful_splits_warning(const Indices& nodes) {
+  std::string text = nodes.size() == 1 ? "The children of node " : "The children of nodes ";
+  for (const Index node : nodes)
+    text += message(node == nodes.front() ? "" : (node == nodes.back() ? " and " : ", "), node);
+  Diagnostic out = diagnostic(
+      "not_apart", text,
+      " are not apart: no clear gap lies between them, so they may be cuts through one cloud or "
+      "along a gradient. See the nodes' separation.");
+  out.node = static_cast<int>(nodes.front());
+  return out;
+}
+
+Diagnostics partition_warnings(const Choice& choice, const FitResult& result) {
+  const Clustering& fit = *choice.trials.at(result.k).clustering;
+  const Plan& plan = fit.search.plan;
+  Diagnostics out =
+      result.k == 1 ? doubt_about_one(choice, plan, result) : doubt_about_several(fit, result);
+  if (!result.converged) {
+    out.push_back(diagnostic("not_converged", "EM did not converge in ", plan.options.max_iter,
+                             " iterations. Raise max_iter or tol."));
+  }
+  Meant empty{Subject::Clusters, {}};
+  const Vector sizes = cluster_sizes(result);
+  for (Index j = 0; j < result.k; ++j) {
+    if (sizes[j] == 0) empty.items.push_back(j);
+  }
+  if (!empty.items.empty()) {
+    out.push_back(diagnostic("empty_cluster", empty, "No sample is labelled with ",
+                             empty.items.size(), " of the ", fit.k, " clusters. Lower k."));
+  }
+  const Index rank = fit.search.ranks[fit.chosen()->model.scaling];
+  if (!plan.qs.empty() && plan.qs.back() > rank) {
+    out.push_back(diagnostic("low_rank", "X has rank ", rank,
+                             " once projected, so q = ", plan.qs.back(), " was lowered to that."));
+  }
+  if (fit.regularised) {
+    out.push_back(
+        diagnostic("regularised",
+                   "Some cluster has too few distinct samples for a covariance of its own, so the "
+                   "covariances were regularised and tiny clusters allowed. Lower k or q."));
+  }
+  return out;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,12 @@
+// Projection pursuit for groups that principal components mix with continuous factors.
+#pragma once
+
+#include "support/arrays.hpp"
+
+namespace mcap::detail {
+
+/// The rows' coordinates, with unit variance, along a few uncorrelated directions in which they lie
+/// on two sides of their mean and not near it. The clearest comes first.
+Matrix two_sided_components(const Matrix& scores);
+
+}  // namespace mcap::detail

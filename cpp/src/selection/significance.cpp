@@ -1,0 +1,256 @@
+#include "selection/significance.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "linalg/products.hpp"
+#include "selection/tails.hpp"
+
+namespace mcap::detail {
+namespace {
+
+constexpr std::array<Index, 10> kTestedDims{1, 2, 3, 4, 6, 8, 12, 16, 24, 32};
+/// Of a variance: what is left below this share of it is rounding.
+constexpr double kRounding = 1e-10;
+
+/// a b, for a b whose width is wide-padded.
+Matrix times(Strided<double> a, const MatrixRef& b) {
+  Matrix out = Matrix::Zero(a.rows, b.cols());
+  kernels().f64.accumulate(a, b.data(), b.cols(), out.data());
+  return out;
+}
+
+/// Up to `count` rows V with V S V' = I, which follow S's principal axes. A few power iterations
+/// find each: the test needs only that they depend on S alone.
+Matrix principal_axes(const Matrix& scatter, Index count) {
+  constexpr Index kLeading = 8, kIterations = 3;  // Later axes matter only together.
+  const Kernels& kernel = kernels();
+  const Index d = scatter.rows();
+  const double floor = kRounding * scatter.diagonal().maxCoeff();
+  Matrix axes(count, d), images(count, d);
+  Vector left = scatter.diagonal();
+  Index found = 0;
+  for (Index pivot = 0; found < count && left.maxCoeff(&pivot) > floor; ++found) {
+    auto axis = axes.row(found), image = images.row(found);
+    image = Row::Unit(d, pivot);
+    for (Index step = 0; step <= (found < kLeading ? kIterations : 0); ++step) {
+      axis = image.normalized();
+      for (Index l = 0; l < found; ++l)
+        kernel.axpy(-kernel.dot(&images(l, 0), axis.data(), d), &axes(l, 0), axis.data(), d);
+      image.setZero();
+      kernel.f64.accumulate({axis.data(), 1, d, d, 1}, scatter.data(), d, image.data());
+    }
+    const double scale = 1 / std::sqrt(axis.dot(image));
+    axis *= scale;
+    image *= scale;
+    left -= image.transpose().cwiseAbs2();
+  }
+  return axes.topRows(found);
+}
+
+/// Of a matrix that lies below the identity, in its first `dims` rows and columns.
+struct Factor {
+  Factor(Matrix matrix, Index dims)
+      : upper(Matrix::Zero(matrix.cols(), matrix.cols())), log_minors(Vector::Zero(dims + 1)) {
+    matrix.diagonal().array() += kRounding;
+    sound =
+        kernels().f64.cholesky(matrix.data(), dims, matrix.cols(), upper.data(), &log_minors[1]);
+    for (Index q = 1; q <= dims; ++q)
+      log_minors[q] = sound ? log_minors[q - 1] + std::log(log_minors[q]) : 0;
+  }
+
+  Matrix upper;       ///< Cholesky's, with reciprocals on its diagonal.
+  Vector log_minors;  ///< Entry q is the log determinant of the first q rows and columns.
+  bool sound;
+};
+
+/// Entry q is half of Bartlett's statistic in the first q dimensions, less its part for the
+/// clusters' differing in overall size, which heavy tails would earn.
+Vector bartlett_statistics(const std::vector<Matrix>& scatters, const Indices& freedom,
+                           Index dims) {
+  Matrix sum = scatters[0];
+  for (Index j = 1; j < length(scatters); ++j) sum += scatters[j];
+  const Factor pooled(sum, dims);
+  Vector out = Vector::Zero(dims + 1);
+  for (Index j = 0; j < length(scatters) && pooled.sound; ++j) {
+    const Factor own(scatters[j], dims);
+    if (!own.sound) continue;
+    // Row l is column l of the cluster's factor over the pooled one. Their squares sum to the
+    // trace.
+    Matrix ratio = own.upper.topLeftCorner(dims, dims).transpose();
+    double trace = 0;
+    for (Index l = 0; l < dims; ++l) {
+      ratio(l, l) = 1 / ratio(l, l);
+      for (Index m = 0; m < l; ++m)
+        kernels().axpy(-pooled.upper(m, l), &ratio(m, 0), &ratio(l, 0), m + 1);
+      trace += (ratio.row(l).head(l + 1) *= pooled.upper(l, l)).squaredNorm();
+      const auto q = static_cast<double>(l + 1);
+      out[l + 1] += static_cast<double>(freedom[j]) / 2 *
+                    (q * std::log(trace / q) - own.log_minors[l + 1] + pooled.log_minors[l + 1]);
+    }
+  }
+  return out;
+}
+
+}  // namespace
+
+Moments::Moments(Context& context, const std::vector<MatrixRef>& scores, const Labels& labels,
+                 Index k, const Labels& batch)
+    : sizes_(k), freedom_(k), scaled_(scores.size()) {
+  std::vector<Indices> members(k);
+  for (Index i = 0; i < length(labels); ++i) {
+    if (labels[i] >= 0) members[labels[i]].push_back(i);
+  }
+  const auto batch_of = [&](Index i) { return batch.empty() ? 0 : batch[i]; };
+  Indices rows;
+  for (const Indices& own : members) rows.insert(rows.end(), own.begin(), own.end());
+  std::stable_sort(rows.begin(), rows.end(),
+                   [&](Index i, Index j) { return batch_of(i) < batch_of(j); });
+  Indices cell_of(labels.size());
+  for (const Index i : rows) {
+    if (cells_.empty() || cells_.back().batch != batch_of(i) ||
+        cells_.back().cluster != labels[i]) {
+      cells_.push_back({labels[i], batch_of(i), 0});
+      --freedom_[labels[i]];
+    }
+    cell_of[i] = length(cells_) - 1;
+    ++cells_.back().size, ++sizes_[labels[i]], ++freedom_[labels[i]];
+  }
+  context.parallel_for(length(scores), [&](Index s, int) {
+    const Index used = scores[s].cols(), d = round_up(used, kWidePad);
+    auto& [means, scatters] = scaled_[s];
+    means.setZero(length(cells_), d);
+    for (const Index i : rows) means.row(cell_of[i]).head(used) += scores[s].row(i);
+    for (Index c = 0; c < means.rows(); ++c) means.row(c) /= static_cast<double>(cells_[c].size);
+    scatters.setZero(k * d, d);
+    constexpr Index kRun = 64;
+    Matrix gaps = Matrix::Zero(kRun, d);
+    for (Index j = 0; j < k; ++j) {
+      for (Index first = 0; first < sizes_[j]; first += kRun) {
+        const Index count = std::min(kRun, sizes_[j] - first);
+        for (Index r = 0; r < count; ++r) {
+          const Index i = members[j][first + r];
+          gaps.row(r).head(used) = scores[s].row(i) - means.row(cell_of[i]).head(used);
+        }
+        kernels().f64.accumulate({gaps.data(), d, count, 1, d}, gaps.data(), d,
+                                 &scatters(j * d, 0));
+      }
+    }
+  });
+}
+
+/// Some clusters' cells, and the contrasts between those clusters that the batches leave.
+struct Moments::Design {
+  Design(const Moments& all, const Indices& chosen) {
+    Indices place(all.sizes_.size(), -1);
+    for (const Index j : chosen) {
+      if (all.sizes_[j] == 0) continue;
+      place[j] = length(clusters);
+      clusters.push_back(j);
+      sizes.push_back(all.sizes_[j]);
+      freedom.push_back(all.freedom_[j]);
+      within += all.sizes_[j];
+    }
+    for (Index c = 0; c < length(all.cells_); ++c) {
+      if (place[all.cells_[c].cluster] < 0) continue;
+      if (cells.empty() || all.cells_[c].batch != all.cells_[cells.back()].batch)
+        batches.push_back(length(cells));
+      cells.push_back(c);
+    }
+    within -= length(batches);
+    batches.push_back(length(cells));
+    // A row that is alone in its batch has no part in either statistic, so its label is no choice.
+    for (Index b = 0; b + 1 < length(batches); ++b) {
+      const Cell& first = all.cells_[cells[batches[b]]];
+      if (batches[b + 1] - batches[b] == 1 && first.size == 1) --sizes[place[first.cluster]];
+    }
+    sizes.erase(std::remove(sizes.begin(), sizes.end(), 0), sizes.end());
+    roots.resize(length(cells));
+    Matrix indicators = Matrix::Zero(length(cells), length(clusters));
+    for (Index c = 0; c < length(cells); ++c) {
+      roots[c] = std::sqrt(static_cast<double>(all.cells_[cells[c]].size));
+      indicators(c, place[all.cells_[cells[c]].cluster]) = 1;
+    }
+    contrasts = centred(indicators).transpose();
+    Index rank = 0;
+    for (Index j = 0; j < contrasts.rows(); ++j) {
+      Row next = contrasts.row(j);
+      for (Index l = 0; l < rank; ++l) next -= next.dot(contrasts.row(l)) * contrasts.row(l);
+      if (next.squaredNorm() > 1e-6) contrasts.row(rank++) = next.normalized();
+    }
+    contrasts.conservativeResize(rank, Eigen::NoChange);
+    within -= rank;
+  }
+
+  /// The cells' values less their batches' means, times the roots of their sizes.
+  Matrix centred(Matrix values) const {
+    for (Index b = 0; b + 1 < length(batches); ++b) {
+      const auto own = roots.segment(batches[b], batches[b + 1] - batches[b]);
+      auto rows = values.middleRows(batches[b], own.size());
+      Row mean = Row::Zero(values.cols());
+      for (Index c = 0; c < own.size(); ++c) mean += own[c] * own[c] * rows.row(c);
+      mean /= own.squaredNorm();
+      for (Index c = 0; c < own.size(); ++c) rows.row(c) = own[c] * (rows.row(c) - mean);
+    }
+    return values;
+  }
+
+  Indices clusters, sizes, freedom, cells;
+  Indices batches;   ///< Where each begins among the cells, and where the last ends.
+  Vector roots;      ///< Of the cells' sizes.
+  Matrix contrasts;  ///< Orthonormal rows, with a column for each cell.
+  Index within = 0;  ///< The degrees of freedom that are left.
+};
+
+Test Moments::test(const Indices& clusters, Differences differences) const {
+  const Design design(*this, clusters);
+  const Index k = length(design.clusters), between = design.contrasts.rows();
+  if (design.sizes.size() < 2 || design.within < 1) return {};
+  const Index fewest = *std::min_element(design.freedom.begin(), design.freedom.end());
+  Test out;
+  double tries = 0;
+  for (Index s = 0; s < length(scaled_); ++s) {
+    const Index d = scaled_[s].means.cols();
+    const auto scatter_of = [&](Index j) { return scaled_[s].scatters.middleRows(j * d, d); };
+    const Matrix shifts = design.centred(take_rows(scaled_[s].means, design.cells));
+    Matrix total = times(transposed(strided(shifts)), shifts);
+    for (const Index j : design.clusters) total += scatter_of(j);
+    const Matrix axes =
+        principal_axes(total, std::min({d, kTestedDims.back(), (design.within + 1) / 2}));
+    const Index dims = axes.rows(), width = round_up(dims, kWidePad);
+    if (dims == 0) continue;
+    Matrix frame = Matrix::Zero(d, width);
+    frame.leftCols(dims) = axes.transpose();
+
+    const Matrix explained = times(strided(design.contrasts), times(strided(shifts), frame));
+    const Vector log_lambdas =
+        Factor(Matrix::Identity(width, width) - times(transposed(strided(explained)), explained),
+               dims)
+            .log_minors;
+    const Index shaped = std::min(dims, fewest - 2);
+    const bool shapes = differences == Differences::MeansOrCovariances && shaped > 1;
+    std::vector<Matrix> scatters;
+    for (Index j = 0; j < k && shapes; ++j)
+      scatters.push_back(
+          times(strided(axes), times(strided(scatter_of(design.clusters[j])), frame)));
+    const Vector statistics =
+        shapes ? bartlett_statistics(scatters, design.freedom, shaped) : Vector();
+    const auto keep = [&](Test::Tail& least, double log_tail, Index q) {
+      if (log_tail < least.log) least = {log_tail, s, q};
+    };
+    for (const Index q : kTestedDims) {
+      if (q > dims) break;
+      tries += q > 1 && q <= shaped ? 2 : 1;
+      if (between > 0)
+        keep(out.means, log_wilks_tail(log_lambdas[q], q, between, design.within), q);
+      // The bound is never below minus the statistic.
+      if (shapes && q > 1 && q <= shaped && -statistics[q] < out.covariances.log)
+        keep(out.covariances, log_bartlett_tail(statistics[q], q, design.freedom), q);
+    }
+  }
+  out.log_tries = std::log(std::max(tries, 1.0)) + log_partitions(design.sizes);
+  return out;
+}
+
+}  // namespace mcap::detail

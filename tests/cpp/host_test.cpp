@@ -1,0 +1,172 @@
+// What a host uses beside fit: readers, diagnostics, and each half of a fit alone.
+#include <thread>
+
+#include "check.hpp"
+#include "data.hpp"
+
+namespace {
+
+/// Hands out copies, so that the sanitizers see any use of a block that is no longer valid.
+struct DataReader final : mcap::Reader {
+  DataReader(const Data& data, bool sparse) : data(data) {
+    own.rows = data.n, own.cols = data.p, own.block_entries = 900;
+    if (sparse) own.starts = data.starts;
+  }
+
+  mcap::Layout layout() const override { return own; }
+  mcap::MatrixView read(const mcap::Block& block, mcap::Buffer& buffer) const override {
+    elsewhere = elsewhere || std::this_thread::get_id() != caller;
+    if (++reads == fails_at) throw std::runtime_error("the disk is gone");
+    buffer.doubles = std::vector<double>();
+    buffer.indices = std::vector<std::int32_t>();
+    buffer.starts = {0};
+    for (std::int64_t i = block.row; i < block.row + block.rows; ++i) {
+      for (std::int32_t j = 0; j < block.cols; ++j) {
+        const double x = data.rows[i * data.p + block.col + j];
+        if (x != 0 || own.starts.empty()) buffer.doubles.push_back(x), buffer.indices.push_back(j);
+      }
+      buffer.starts.push_back(static_cast<std::int64_t>(buffer.doubles.size()));
+    }
+    largest = std::max(largest, buffer.starts.back());
+    if (own.starts.empty())
+      return mcap::row_major(buffer.doubles.data(), block.rows, block.cols - lacks);
+    return mcap::csr(buffer.doubles.data(), buffer.indices.data(), buffer.starts.data(), block.rows,
+                     block.cols, buffer.starts.back());
+  }
+
+  const Data& data;
+  mcap::Layout own;
+  std::thread::id caller = std::this_thread::get_id();
+  std::int64_t fails_at = 0, lacks = 0;
+  mutable std::int64_t largest = 0, reads = 0;
+  mutable bool elsewhere = false;
+};
+
+template <class Call>
+mcap::Diagnostic error_of(const Call& call) {
+  try {
+    call();
+  } catch (const mcap::InvalidInput& error) {
+    return error.diagnostic();
+  }
+  return {};
+}
+
+void every_call_gives_a_reader_what_it_gives_a_view() {
+  for (const Data& data : {Data(45, 130, 3), Data(130, 21, 3)}) {
+    mcap::FitOptions options;
+    options.k = {3}, options.q = {2};
+    const mcap::FitResult expected = mcap::fit(data.dense(), options);
+    mcap::NetworkOptions graph;
+    graph.penalty = 0.3, graph.features = {20, 3, 9};
+    for (const int kind : {0, 1, 2}) {
+      DataReader reader(data, kind == 2);
+      if (kind == 1) reader.own.chunk_rows = 7, reader.own.chunk_cols = 16;
+      const mcap::FitResult result = mcap::fit(reader, options, on_threads(3));
+      CHECK(result.labels == expected.labels && !reader.elsewhere);
+      CHECK(largest_gap(result.embedding, expected.embedding) < 1e-5);
+      CHECK(largest_gap(mcap::transform(expected, reader), expected.embedding) < 1e-8);
+      CHECK(mcap::predict(expected, reader) == expected.labels);
+      CHECK(mcap::predict_all(expected, reader).responsibilities ==
+            mcap::predict_proba(expected, reader));
+      CHECK(mcap::significance(reader, data.groups).p_value < 1e-9);
+      CHECK(largest_gap(mcap::networks(reader, expected, graph)[1].precision.values,
+                        mcap::networks(data.dense(), expected, graph)[1].precision.values) < 1e-3);
+      const mcap::Tree tree = mcap::tree(reader);
+      CHECK(mcap::adjusted_rand_index(tree.leaves, data.groups) == 1);
+      CHECK(mcap::predict_tree(tree, reader).leaves == tree.leaves);
+      CHECK(reader.largest <= reader.own.block_entries);
+      reader.own.any_thread = true;
+      CHECK(mcap::fit(reader, options, on_threads(3)).embedding == result.embedding);
+    }
+  }
+}
+
+void a_readers_faults_come_through() {
+  Data data(45, 130, 3);
+  for (const bool any_thread : {false, true}) {
+    DataReader reader(data, false);
+    reader.own.any_thread = any_thread;
+    reader.fails_at = 4;
+    CHECK(
+        throws<std::runtime_error>([&] { mcap::fit(reader, {}, on_threads(2)); }, "disk is gone"));
+    reader.lacks = 1;
+    REJECTS(mcap::fit(reader), "was asked for");
+    reader.own.chunk_rows = 0;
+    REJECTS(mcap::fit(reader), "must be positive");
+  }
+  DataReader sparse(data, true);
+  sparse.own.starts.pop_back();
+  REJECTS(mcap::fit(sparse), "malformed");
+  data.rows[31 * 130 + 99] = NAN;
+  for (const bool is_sparse : {false, true}) {
+    const mcap::Diagnostic found = error_of([&] { mcap::fit(DataReader(data, is_sparse)); });
+    CHECK(found.code == "missing_value" && found.rows.at(0) == 31 && found.features.at(0) == 99);
+    CHECK(found.message.find("set allow_missing") != std::string::npos);
+  }
+}
+
+void warnings_are_data_too() {
+  Data data(40, 60, 1);
+  const mcap::FitResult cut = mcap::fit(data.dense());
+  CHECK(cut.diagnostics.size() == cut.warnings.size());
+  CHECK(cut.diagnostics.at(0).code == "no_structure" &&
+        cut.diagnostics[0].message == cut.warnings[0]);
+  for (double& x : data.rows) x *= 50;
+  std::vector<std::string> codes;
+  mcap::Execution execution;
+  execution.diagnostic = [&](const mcap::Diagnostic& own) { codes.push_back(own.code); };
+  mcap::predict(cut, data.dense(), execution);
+  CHECK(codes == std::vector<std::string>{"another_scale"});
+}
+
+void the_components_are_eigenvectors_of_the_scatter() {
+  const Data data(30, 70, 3);
+  mcap::ProjectOptions options;
+  options.dims = 4;
+  const mcap::Components found = mcap::project(data.dense(), options);
+  const auto centred = [&](int i, int j) { return data.rows[i * 70 + j] - found.mean[j]; };
+  for (int l = 0; l < found.dims; ++l) {
+    // With s = C w, C' s = |s|^2 w.
+    std::vector<double> scores(30), given(30), image(70), scaled(70);
+    double squares = 0;
+    for (int i = 0; i < 30; ++i) {
+      for (int j = 0; j < 70; ++j) scores[i] += centred(i, j) * found.loadings[j * 4 + l];
+      for (int j = 0; j < 70; ++j) image[j] += centred(i, j) * scores[i];
+      given[i] = found.scores[i * 4 + l];
+      squares += scores[i] * scores[i];
+    }
+    for (int j = 0; j < 70; ++j) scaled[j] = squares * found.loadings[j * 4 + l];
+    CHECK(largest_gap(scores, given) < 1e-8 && largest_gap(image, scaled) < 1e-8 * squares);
+  }
+  CHECK(found.dims == 4 && mcap::project(data.dense()).dims == 29);
+  CHECK(largest_gap(mcap::project(DataReader(data, false), options).scores, found.scores) < 1e-6);
+  options.scaling = mcap::Scaling::Auto;
+  REJECTS(mcap::project(data.dense(), options), "only a fit can choose");
+}
+
+void given_scores_are_clustered_as_a_fit_clusters_its_own() {
+  const Data data(60, 90, 3);
+  mcap::Components found = mcap::project(data.dense());
+  const mcap::DenseView scores = mcap::row_major(found.scores.data(), data.n, found.dims);
+  mcap::FitOptions options;
+  options.auto_k = true, options.scaling = mcap::Scaling::None;
+  const mcap::FitResult whole = mcap::fit(data.dense(), options),
+                        half = mcap::cluster(scores, options);
+  CHECK(half.k == 3 && half.q == whole.q &&
+        mcap::adjusted_rand_index(half.labels, data.groups) == 1);
+  CHECK(largest_gap(half.embedding, whole.embedding) < 1e-6 && half.p_value < 1e-9);
+  CHECK(mcap::predict(half, scores) == half.labels && half.warnings.empty());
+  for (std::int64_t i = 0; i < data.n; ++i) found.scores[i * found.dims + 2] = 7;
+  REJECTS(mcap::cluster(scores), "Column 2 of the scores");
+  options.allow_missing = true;
+  REJECTS(mcap::cluster(scores, options), "as they are");
+}
+
+}  // namespace
+
+int main() {
+  return run({every_call_gives_a_reader_what_it_gives_a_view, a_readers_faults_come_through,
+              warnings_are_data_too, the_components_are_eigenvectors_of_the_scatter,
+              given_scores_are_clustered_as_a_fit_clusters_its_own});
+}

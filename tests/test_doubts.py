@@ -1,0 +1,104 @@
+"""Groups that a mixture alone would lose, and doubts that a fit must voice."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import mcap
+from helpers import ari
+
+pytestmark = pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
+
+
+def groups(y, shift, seed, p=600):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(len(y), p)) + rng.normal(0, shift, (y.max() + 1, p))[y]
+
+
+def saying(result, words):
+    return [text for text in result.warnings if words in text]
+
+
+@pytest.mark.parametrize("k", [24, "auto"])
+def test_many_groups_of_unequal_size(k):
+    y = np.repeat(np.arange(24), np.arange(24) % 5 * 4 + 8)
+    assert ari(y, mcap.fit(groups(y, 0.8, 0), k).labels) == 1
+
+
+@pytest.mark.parametrize("k", [3, "auto"])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_small_group_beside_large_ones(k, seed):
+    y = np.repeat([0, 1, 2], [200, 150, 5])
+    assert ari(y, mcap.fit(groups(y, 0.8, seed), k).labels) == 1
+
+
+def test_far_families_are_a_level():
+    y = np.arange(240) % 12
+    result = mcap.fit(groups(y, 0.7, 0) + groups(y // 4, 3, 1) - groups(y * 0, 0, 1), "auto")
+    assert (ari(y, result.levels[12]), ari(y // 4, result.levels[3])) == (1, 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shift_among_many_factors(seed):
+    rng, y = np.random.default_rng(seed + 10), np.arange(300) % 2
+    X = groups(y, 0.4, seed) + rng.normal(size=(300, 14)) @ rng.normal(0, 0.35, (14, 600))
+    assert ari(y, mcap.fit(X, 2).labels) > 0.9
+
+
+def test_a_near_miss_names_the_k_to_try():
+    y = np.arange(120) % 3
+    results = [mcap.fit(groups(y, 0.138, seed, 1000), "auto") for seed in range(20, 28)]
+    missed = [result for result in results if result.k == 1]
+    assert missed
+    assert all(saying(result, "Try k = ") for result in missed)
+
+
+@pytest.mark.parametrize("count", [1, 10])
+def test_a_handful_of_features_is_named(count):
+    X = groups(np.zeros(150, int), 0, 0, 1500)
+    X[::2, 40 : 40 + count] += 25 / np.sqrt(count)
+    (text,) = saying(mcap.fit(pd.DataFrame(X).add_prefix("g"), 2), "rest on")
+    assert {word.strip("',.") for word in text.split() if word.startswith("'g")} == {
+        f"g{j}" for j in range(40, 40 + count)
+    }
+
+
+@pytest.mark.parametrize("scaling", ["none", "standard", "variable"])
+def test_many_features_are_no_handful(scaling):
+    assert mcap.fit(groups(np.arange(90) % 3, 0.5, 0), 3, scaling=scaling).warnings == ()
+
+
+def test_a_sample_halfway_is_marked():
+    y = np.arange(100) % 2
+    X = groups(y, 1, 0)
+    X[:4] = (X[10:14] + X[11:15]) / 2 + groups(y[:4] * 0, 0, 1) * 0.7
+    stability = mcap.fit(X, 2).sample_stability
+    assert stability[:4].max() <= 0.6
+    assert stability[4:].min() == 1
+
+
+@pytest.mark.parametrize("mean", [0, 0.2, 8])
+def test_a_row_of_totals_is_named(mean):
+    X = groups(np.arange(60) % 2, 0.6, 0) + mean
+    assert saying(mcap.fit(np.r_[X, [X.sum(0)]], 2), "Row 60 of X")
+
+
+def test_subsamples_that_hardly_overlap_are_not_stable():
+    result = mcap.fit(groups(np.zeros(60, int), 0, 0), 2, subsample_fraction=0.1)
+    assert np.nanmax(result.selection["stability"]) < 0.7
+
+
+def test_auto_that_finds_one_cluster_is_the_fit_of_one():
+    batch = np.arange(80) // 4
+    X = groups(batch, 1, 0)
+    auto, one = (mcap.fit(X, k, batch=batch) for k in ("auto", 1))
+    assert auto.k == 1
+    assert_allclose(auto.embedding, one.embedding, atol=1e-6)
+
+
+def test_neither_the_seed_nor_the_order_of_the_rows_changes_a_label():
+    X = groups(np.arange(150) % 5, 0.2, 0)
+    first, second = mcap.fit(X, "auto"), mcap.fit(X[::-1], "auto", seed=5)
+    assert list(first.levels) == list(second.levels)
+    assert ari(first.labels, second.labels[::-1]) == 1
