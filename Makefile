@@ -10,7 +10,7 @@ PACKAGE := pyproject.toml CMakeLists.txt \
 CPP = $(shell find cpp tests examples -name '*.cpp' -o -name '*.hpp')
 CONFIGURE = cmake -G Ninja -DMCAP_TESTS=ON -DEigen3_ROOT="$$(python cpp/cmake/eigen_prefix.py)"
 
-.PHONY: demo test test-python test-cpp test-sanitized test-serial test-versions \
+.PHONY: demo test test-python test-cpp test-hosts test-sanitized test-serial test-versions \
   test-oldest test-newest lint bench bench-setup wheel test-wheel clean
 
 demo: .venv/installed
@@ -30,6 +30,12 @@ test-cpp: .venv/group-cpp
 	cmake -G Ninja -S examples/embed -B build/embed -DCMAKE_PREFIX_PATH="$(CURDIR)/build/prefix"
 	cmake --build build/embed
 	build/embed/embed
+
+# Needs HDF5's C++ library, and R with Rcpp.
+test-hosts: test-cpp .venv/installed .venv/group-test
+	cmake -G Ninja -S examples/hdf5 -B build/hdf5 -DCMAKE_PREFIX_PATH="$(CURDIR)/build/prefix"
+	cmake --build build/hdf5
+	python .ci/hosts.py
 
 test-sanitized: .venv/group-cpp
 	$(CONFIGURE) -S . -B build/sanitized -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1 \
