@@ -1,4 +1,4 @@
-"""Runs the two hosts in examples/, which `make test-hosts` built, and opens their models here."""
+"""Runs the hosts that `make test-hosts` built, and opens their models here."""
 
 import os
 import resource
@@ -46,8 +46,17 @@ def r(folder: Path) -> None:
     np.testing.assert_allclose(ours, pd.read_csv(folder / "answers.csv"), rtol=1e-9)
 
 
+def plain(folder: Path) -> None:
+    subprocess.run(
+        [ROOT / "build" / "release" / "tests" / "cpp" / "write_files", folder], check=True
+    )
+    X, tree = np.loadtxt(folder / "x.txt").reshape(60, 40), mcap.load(folder / "tree.npz")
+    assert mcap.adjusted_rand_index(np.arange(60) % 3, tree.labels()) == 1
+    np.testing.assert_array_equal(tree.predict(X), tree.labels())
+
+
 if __name__ == "__main__":
-    for host in (hdf5, r):
+    for host in (hdf5, r, plain):
         with tempfile.TemporaryDirectory() as scratch:
             host(Path(scratch))
         print(f"Python gives the {host.__name__} host's answers from its model.", flush=True)

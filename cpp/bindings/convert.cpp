@@ -1,7 +1,5 @@
 #include "convert.hpp"
 
-#include <algorithm>
-
 #include "support/errors.hpp"
 
 namespace mcap::bindings {
@@ -43,16 +41,10 @@ MatrixView view_of(const py::handle& data) {
 }
 
 detail::Compressed compressed_of(const py::handle& parts, Index lines) {
-  if (parts.is_none()) return {};
   const auto tuple = parts.cast<py::tuple>();
   detail::Compressed w{tuple[3].cast<Index>(), to_vector<std::int64_t>(tuple[0]),
                        to_vector<std::int32_t>(tuple[1]), to_vector<double>(tuple[2])};
-  require(w.lines() == lines && w.starts.front() == 0 &&
-              std::is_sorted(w.starts.begin(), w.starts.end()) &&
-              w.starts.back() == detail::length(w.values) && w.indices.size() == w.values.size() &&
-              std::all_of(w.indices.begin(), w.indices.end(),
-                          [&](Index index) { return index >= 0 && index < w.width; }),
-          "The result's sparse projection is damaged. Fit again.");
+  require(w.is_sound(lines), "The core was given a malformed sparse projection.");
   return w;
 }
 

@@ -46,7 +46,7 @@ Eigen::Map<const detail::Matrix> matrix_of(const Array<double>& array);
 /// From a 2-D float array, or (values, indices, starts, rows, cols, by_row). Borrows the arrays.
 MatrixView view_of(const py::handle& data);
 
-/// From (starts, indices, values, width), checked, since it may come from a file.
+/// From (starts, indices, values, width).
 detail::Compressed compressed_of(const py::handle& parts, Index lines);
 py::tuple to_tuple(detail::Compressed matrix);
 

@@ -5,26 +5,23 @@
 
 #include "convert.hpp"
 #include "mcap/mcap.hpp"
+#include "storage/tables.hpp"
 
 namespace mcap::bindings {
 
+/// Its values have the names that files give them.
+template <class Enum>
+void bind_saved_enum(py::module_& module, const char* title) {
+  py::enum_<Enum> bound(module, title);
+  for (const std::string& name : detail::names_of(Enum()))
+    bound.value(name.c_str(), detail::named<Enum>(name));
+}
+
 inline void bind_options(py::module_& module) {
-  py::enum_<Method>(module, "Method").value("robust", Method::Robust).value("paper", Method::Paper);
-  py::enum_<Projection>(module, "Projection")
-      .value("pca", Projection::Pca)
-      .value("gaussian", Projection::Gaussian)
-      .value("achlioptas", Projection::Achlioptas)
-      .value("li", Projection::Li);
-  py::enum_<Scaling>(module, "Scaling")
-      .value("auto", Scaling::Auto)
-      .value("none", Scaling::None)
-      .value("standard", Scaling::Standard)
-      .value("variable", Scaling::Variable);
-  py::enum_<Covariance>(module, "Covariance")
-      .value("auto", Covariance::Auto)
-      .value("own", Covariance::Own)
-      .value("shared", Covariance::Shared)
-      .value("round", Covariance::Round);
+  bind_saved_enum<Method>(module, "Method");
+  bind_saved_enum<Projection>(module, "Projection");
+  bind_saved_enum<Scaling>(module, "Scaling");
+  bind_saved_enum<Covariance>(module, "Covariance");
   py::class_<FitOptions>(module, "FitOptions")
       .def(py::init<>())
       .def_readwrite("k", &FitOptions::k)

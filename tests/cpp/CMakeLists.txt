@@ -6,6 +6,9 @@ add_executable(host_test host_test.cpp)
 target_link_libraries(host_test PRIVATE mcap::mcap)
 add_test(NAME host COMMAND host_test)
 
+add_executable(write_files write_files.cpp)
+target_link_libraries(write_files PRIVATE mcap::mcap)
+
 if(NOT TARGET Eigen3::Eigen)  # An imported target is known in its own folder only.
   find_package(Eigen3 REQUIRED NO_MODULE)
 endif()

@@ -12,12 +12,6 @@ namespace mcap {
 namespace detail {
 namespace {
 
-Labels batch_of(const Labels& all, const Indices& rows) {
-  Labels own;
-  for (Index i = 0; i < length(rows) && !all.empty(); ++i) own.push_back(all[rows[i]]);
-  return own;
-}
-
 Diagnostics in_node(Index node, Diagnostics found) {
   for (Diagnostic& own : found) {
     if (node > 0) own = diagnostic(own.code, "In node ", node, ": ", own);
@@ -84,7 +78,7 @@ class Grower {
 
   std::optional<FitResult> fit_rows(const Indices& rows) {
     FitOptions options = options_;
-    options.batch = batch_of(options_.batch, rows);
+    options.batch = detail::take(options_.batch, rows);
     const Index means = std::max<Index>(length(Batches(options.batch, length(rows)).labels), 1);
     if (length(rows) - means < 3) return {};
     for (int& q : options.q) q = static_cast<int>(std::min<Index>(q, length(rows) - 1));
@@ -171,7 +165,7 @@ TreePrediction predict_tree(Context& context, const Source& x, const OpenRows& o
     if (rows.empty()) continue;
     PredictOptions own = options;
     own.novelty = false;
-    if (node > 0) own.batch = batch_of(options.batch, rows);
+    if (node > 0) own.batch = detail::take(options.batch, rows);
     const Model& model = *fork.fit.model;
     const Prediction answer =
         node == 0 ? predict(context, x, fork.fit, model, table(node), own)

@@ -15,11 +15,7 @@ class Share {
 
   Vector of(const Vector& all) const { return all.size() == 0 ? all : Vector(all(places)); }
   Matrix of(const Matrix& all) const { return all.size() == 0 ? all : take_rows(all, places); }
-  Labels of(const Labels& all) const {
-    Labels own;
-    for (Index i = 0; i < length(places) && !all.empty(); ++i) own.push_back(all[places[i]]);
-    return own;
-  }
+  Labels of(const Labels& all) const { return take(all, places); }
   Bands of(const Bands& all) const { return {of(all.of_column), all.weights}; }
   /// With no copy, if they are a run. Valid until the next call.
   MatrixRef in(const MatrixRef& all) const {

@@ -44,8 +44,7 @@ Diagnostics restore_batches(Context& context, const FitResult& result, const Mod
   require(!restores || (model.restored.cols() == dims &&
                         model.restored.rows() == std::max<Index>(length(known), 1)),
           kAltered);
-  std::vector<Indices> members(batches.labels.size());
-  for (Index i = 0; i < length(batch); ++i) members[batches.of_row[i]].push_back(i);
+  const std::vector<Indices> members = rows_by_label(batches.of_row, length(batches.labels));
   const Landmarks clusters = landmarks_of(result, model);
   require(clusters.means.cols() <= dims, kAltered);
   const Matrix means = prepared.offset_scores(context, table, model.map.sparse);

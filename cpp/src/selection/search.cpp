@@ -19,9 +19,9 @@ Search::Search(Context& context, const Plan& plan, std::vector<Embedding> given,
       embeddings(std::move(given)),
       rows(searched_rows(context, embeddings[0].scores, plan)),
       scores(embeddings.size()),
+      batch(take(all, rows)),
       standardisations(embeddings.size()),
       ranks(embeddings.size()) {
-  for (Index i = 0; i < length(rows) && !all.empty(); ++i) batch.push_back(all[rows[i]]);
   context.parallel_for(length(embeddings), [&](Index s, int) {
     scores[s] = take_rows(embeddings[s].scores, rows);
     standardisations[s] = Standardisation::of(context, scores[s]);

@@ -98,10 +98,7 @@ Vector bartlett_statistics(const std::vector<Matrix>& scatters, const Indices& f
 Moments::Moments(Context& context, const std::vector<MatrixRef>& scores, const Labels& labels,
                  Index k, const Labels& batch)
     : sizes_(k), freedom_(k), scaled_(scores.size()) {
-  std::vector<Indices> members(k);
-  for (Index i = 0; i < length(labels); ++i) {
-    if (labels[i] >= 0) members[labels[i]].push_back(i);
-  }
+  const std::vector<Indices> members = rows_by_label(labels, k);
   const auto batch_of = [&](Index i) { return batch.empty() ? 0 : batch[i]; };
   Indices rows;
   for (const Indices& own : members) rows.insert(rows.end(), own.begin(), own.end());

@@ -38,9 +38,7 @@ Split split_of(Search& search, Index cluster, const Indices& members, Index scal
   std::vector<Matrix> scores;
   scores.reserve(search.scores.size());
   for (const Matrix& all : search.scores) scores.push_back(take_rows(all, members));
-  Labels batch;
-  for (Index i = 0; i < length(members) && !search.batch.empty(); ++i)
-    batch.push_back(search.batch[members[i]]);
+  const Labels batch = take(search.batch, members);
   Matrix centred = scores[scaling];
   centre_rows(centred);
   Indices tried;

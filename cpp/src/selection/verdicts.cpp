@@ -14,14 +14,6 @@ constexpr Index kTestScores = 48;
 /// which give a valley's depth to about a tenth.
 constexpr Index kGapScores = 24, kGapRows = 500;
 
-std::vector<Indices> members_of(const Labels& labels, Index k) {
-  std::vector<Indices> members(k);
-  for (Index i = 0; i < length(labels); ++i) {
-    if (labels[i] >= 0) members[labels[i]].push_back(i);
-  }
-  return members;
-}
-
 /// Leaves out rows that are so far from their cluster that they would round the others away.
 Labels without_wild_rows(const MatrixRef& scores, const std::vector<Indices>& members) {
   Labels labels(scores.rows(), -1);
@@ -55,7 +47,7 @@ Verdicts::Verdicts(Context& context, const Settings& settings, std::vector<Matri
     : context_(context),
       settings_(settings),
       scores_(std::move(scores)),
-      members_(members_of(labels, k)),
+      members_(rows_by_label(labels, k)),
       moments_(context, tested(scores_), without_wild_rows(scores_[0], members_), k, batch) {}
 
 Test Verdicts::test(Differences differences) const {

@@ -165,12 +165,7 @@ Compressed sparse_map_in(const Archive& members) {
   Compressed w{members.at("means").shape.at(1), members.at("sparse_starts").values<std::int64_t>(),
                members.at("sparse_indices").values<std::int32_t>(),
                members.at("sparse_values").values<double>()};
-  const bool sound = w.lines() == members.at("table").shape.at(0) && w.starts.front() == 0 &&
-                     std::is_sorted(w.starts.begin(), w.starts.end()) &&
-                     w.starts.back() == length(w.values) && w.indices.size() == w.values.size() &&
-                     std::all_of(w.indices.begin(), w.indices.end(),
-                                 [&](Index index) { return index >= 0 && index < w.width; });
-  if (!sound) damaged("the sparse projection is malformed");
+  if (!w.is_sound(members.at("table").shape.at(0))) damaged("the sparse projection is malformed");
   return w;
 }
 

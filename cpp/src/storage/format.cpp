@@ -1,7 +1,6 @@
 #include "storage/format.hpp"
 
 #include <cmath>
-#include <set>
 
 #include "storage/checks.hpp"
 #include "storage/tables.hpp"

@@ -93,6 +93,22 @@ std::vector<double> flatten(const Matrix& matrix) {
   return {matrix.data(), matrix.data() + matrix.size()};
 }
 
+std::vector<Indices> rows_by_label(const Labels& labels, Index k) {
+  std::vector<Indices> rows(k);
+  for (Index i = 0; i < length(labels); ++i) {
+    if (labels[i] >= 0) rows[labels[i]].push_back(i);
+  }
+  return rows;
+}
+
+bool Compressed::is_sound(Index expected_lines) const {
+  return lines() == expected_lines && starts.front() == 0 &&
+         std::is_sorted(starts.begin(), starts.end()) && starts.back() == length(values) &&
+         indices.size() == values.size() &&
+         std::all_of(indices.begin(), indices.end(),
+                     [&](Index index) { return index >= 0 && index < width; });
+}
+
 Compressed take_rows(const Compressed& matrix, const Indices& lines) {
   Compressed out;
   out.width = matrix.width;

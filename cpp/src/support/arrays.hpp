@@ -37,6 +37,17 @@ Indices first_indices(Index count, Index from = 0);
 
 Matrix take_rows(const MatrixRef& matrix, const Indices& rows);
 
+/// The values at these places. None, if there are no values at all.
+template <class T>
+std::vector<T> take(const std::vector<T>& values, const Indices& places) {
+  std::vector<T> out(values.empty() ? 0 : places.size());
+  for (Index i = 0; i < length(out); ++i) out[i] = values[places[i]];
+  return out;
+}
+
+/// The ascending rows that have each of k labels. Those labelled -1 are in no list.
+std::vector<Indices> rows_by_label(const Labels& labels, Index k);
+
 /// These read a row at a time, where Eigen's colwise() would stride down each column.
 Row sum_of_rows(const MatrixRef& rows);
 Row mean_of_rows(const MatrixRef& rows);
@@ -70,6 +81,8 @@ struct Compressed {
     values.push_back(value);
   }
   void end_line() { starts.push_back(length(values)); }
+  /// Whether it has so many lines, and can be read without going out of bounds.
+  bool is_sound(Index expected_lines) const;
 };
 
 Compressed take_rows(const Compressed& matrix, const Indices& lines);
