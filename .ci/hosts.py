@@ -53,6 +53,9 @@ def plain(folder: Path) -> None:
     X, tree = np.loadtxt(folder / "x.txt").reshape(60, 40), mcap.load(folder / "tree.npz")
     assert mcap.adjusted_rand_index(np.arange(60) % 3, tree.labels()) == 1
     np.testing.assert_array_equal(tree.predict(X), tree.labels())
+    result, assays = mcap.load(folder / "assays.npz"), {"protein": X[:, 30:], "rna": X[:, :30]}
+    again = result.transform(assays, covariates={"dose": np.arange(60) % 7})
+    np.testing.assert_allclose(again, result.embedding, atol=1e-9)
 
 
 if __name__ == "__main__":

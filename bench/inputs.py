@@ -69,7 +69,8 @@ class Inputs:
         if not (path := self.scratch / "simulated_cells.npz").exists():
             cells = np.arange(330)
             X = counts(330, 500).toarray()
-            np.savez(path, X=X, y=cells % TYPES, y_alt=cells % 2, batch=cells % 2)
+            views = {"view_a": X[:, :100], "view_b": X[:, 100:]}
+            np.savez(path, X=X, y=cells % TYPES, y_alt=cells % 2, batch=cells % 2, **views)
         return path
 
     def _folder(self) -> Path:

@@ -34,6 +34,8 @@ BENCHMARKS = {
         "Added and real batches, beside ComBat and Harmony",
     ),
     "batch-cost": ("batches.cost", "data", "The time of a fit with batches"),
+    "assays": ("assays.beside_peers", "data", "Several assays, beside SNF and MOFA"),
+    "assay-cost": ("assays.cost", "", "Their time and memory, beside one matrix and SNF"),
     "behind": ("laboratory.behind", "data", "A treatment behind cell types"),
     "strangers": ("laboratory.strangers", "data", "Novelty, with one class left out"),
     "fastest": ("fastest.three_sets", "data", "The fit beside scranpy, and PCA + k-means"),

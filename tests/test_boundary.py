@@ -68,6 +68,8 @@ def test_all_that_the_core_offers_is_declared(name):
     elif isinstance(declared, enum.EnumMeta):
         assert list(real.__members__) == list(declared.__members__)
     elif isinstance(declared, type):
-        assert {x for x in vars(real) if x[0] != "_"} == declared.__annotations__.keys()
+        assert {x for x in vars(real) if x[0] != "_"} == set(
+            vars(declared).get("__annotations__", ())
+        )
     else:
         assert callable(real)

@@ -47,7 +47,10 @@ py::array on_block(const py::handle& data, const std::string& name, const py::di
                         given.list<std::int32_t>("batch"),
                         given.matrix("offsets"),
                         given.vector("ignored"),
-                        given.flag("indicator")};
+                        given.flag("indicator"),
+                        false,
+                        given.matrix("covariates"),
+                        given.matrix("slopes")};
   const Vector centre = given.vector("centre");
   const Side side = given.flag("samples") ? Side::Samples : Side::Features;
   const bool precise = given.flag("precise"), sparse = name == "times_sparse";

@@ -42,7 +42,7 @@ py::array embed(const py::handle& data, Projection kind, Index dims) {
   const Input input(data);
   return own_matrix([&] {
     const WithoutGil released;
-    const auto x = input.open(context);
+    const auto x = input->open(context);
     return kind == Projection::Pca ? principal_components(context, *x, {dims}).at(0).scores
                                    : random_projection(context, *x, dims, kind, 0, 0).at(0).scores;
   }());
@@ -50,9 +50,10 @@ py::array embed(const py::handle& data, Projection kind, Index dims) {
 
 /// The least log tails of Wilks' and Bartlett's statistics, and the log of the number of tries.
 std::tuple<double, double, double> test_scores(const Array<double>& scores, const Labels& labels,
-                                               Index k, const Labels& batch) {
+                                               Index k, const Labels& batch,
+                                               const Array<double>& covariates) {
   Context context({});
-  const Test test = Moments(context, {matrix_of(scores)}, labels, k, batch)
+  const Test test = Moments(context, {matrix_of(scores)}, labels, k, batch, matrix_of(covariates))
                         .test(first_indices(k), Differences::MeansOrCovariances);
   return {test.means.log, test.covariances.log, test.log_tries};
 }
@@ -75,6 +76,8 @@ void bind_internals(py::module_& module) {
   py::class_<Settings>(module, "Settings")
       .def(py::init<>())
       .def_readwrite("scalings", &Settings::scalings)
+      .def_readwrite("assay_scalings", &Settings::assay_scalings)
+      .def_readwrite("weightings", &Settings::weightings)
       .def_readwrite("covariances", &Settings::covariances)
       .def_readwrite("dof", &Settings::dof)
       .def_readwrite("pooling", &Settings::pooling)
@@ -112,7 +115,8 @@ void bind_internals(py::module_& module) {
   module.def("log_wilks_tail", log_wilks_tail);
   module.def("log_bartlett_tail", log_bartlett_tail);
   module.def("log_partitions", log_partitions);
-  module.def("test_scores", test_scores);
+  module.def("test_scores", test_scores, py::arg("scores"), py::arg("labels"), py::arg("k"),
+             py::arg("batch"), py::arg("covariates") = Array<double>(std::vector<Index>{0, 0}));
   module.def("ward_cut", ward_cut);
   module.def("simd_level", [] { return kernels().level; });
   module.def("default_threads", default_thread_count);

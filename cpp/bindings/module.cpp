@@ -31,7 +31,7 @@ auto on_source(const py::handle& data, const Execution& execution, const Work& w
   const Input input(data);
   const WithoutGil released;
   Context context(execution, profile);
-  return work(context, *input.open(context, many_passes));
+  return work(context, *input->open(context, many_passes));
 }
 
 py::dict fit(const py::handle& data, const FitOptions& options, const py::handle& n_threads,
@@ -120,11 +120,12 @@ py::list networks(const py::handle& data, const Array<double>& responsibilities,
   return all;
 }
 
-py::array standards(const py::handle& data, const Array<double>& weights,
-                    const NetworkOptions& options, const py::handle& n_threads) {
+py::array standardised(const py::handle& data, const Array<double>& weights,
+                       const NetworkOptions& options, const detail::Indices& rows,
+                       const py::handle& n_threads) {
   return own_matrix(
       on_source(data, execution_of(n_threads, py::none()), [&](Context& context, const Source& x) {
-        return detail::standards(context, x, matrix_of(weights), options);
+        return detail::standardised(context, x, matrix_of(weights), options, rows);
       }));
 }
 
@@ -180,7 +181,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("significance", bindings::significance);
   bindings::bind_tree(module);
   module.def("networks", bindings::networks);
-  module.def("standards", bindings::standards);
+  module.def("standardised", bindings::standardised);
   module.def("graphical_lasso", bindings::graphical_lasso);
   module.def("adjusted_rand_index", [](const py::handle& a, const py::handle& b) {
     return adjusted_rand_index(bindings::to_vector<std::int32_t>(a),

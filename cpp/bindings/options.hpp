@@ -22,6 +22,12 @@ inline void bind_options(py::module_& module) {
   bind_saved_enum<Projection>(module, "Projection");
   bind_saved_enum<Scaling>(module, "Scaling");
   bind_saved_enum<Covariance>(module, "Covariance");
+  bind_saved_enum<Weighting>(module, "Weighting");
+  py::class_<Covariate>(module, "Covariate")
+      .def(
+          py::init([](std::string name, const py::handle& values, std::vector<std::string> levels) {
+            return Covariate{std::move(name), to_vector<double>(values), std::move(levels)};
+          }));
   py::class_<FitOptions>(module, "FitOptions")
       .def(py::init<>())
       .def_readwrite("k", &FitOptions::k)
@@ -40,18 +46,23 @@ inline void bind_options(py::module_& module) {
       .def_readwrite("max_search_rows", &FitOptions::max_search_rows)
       .def_readwrite("scaling", &FitOptions::scaling)
       .def_readwrite("covariance", &FitOptions::covariance)
+      .def_readwrite("weighting", &FitOptions::weighting)
+      .def_readwrite("assay_weights", &FitOptions::assay_weights)
       .def_readwrite("allow_missing", &FitOptions::allow_missing)
-      .def_readwrite("batch", &FitOptions::batch);
+      .def_readwrite("batch", &FitOptions::batch)
+      .def_readwrite("covariates", &FitOptions::covariates);
   py::class_<PredictOptions>(module, "PredictOptions")
       .def(py::init<>())
       .def_readwrite("allow_missing", &PredictOptions::allow_missing)
       .def_readwrite("batch", &PredictOptions::batch)
+      .def_readwrite("covariates", &PredictOptions::covariates)
       .def_readwrite("features", &PredictOptions::features)
       .def_readwrite("novelty", &PredictOptions::novelty);
   py::class_<SignificanceOptions>(module, "SignificanceOptions")
       .def(py::init<>())
       .def_readwrite("allow_missing", &SignificanceOptions::allow_missing)
-      .def_readwrite("batch", &SignificanceOptions::batch);
+      .def_readwrite("batch", &SignificanceOptions::batch)
+      .def_readwrite("covariates", &SignificanceOptions::covariates);
 
   py::enum_<Assignment>(module, "Assignment")
       .value("soft", Assignment::Soft)
@@ -76,7 +87,8 @@ inline void bind_options(py::module_& module) {
       .def_readwrite("solver", &NetworkOptions::solver)
       .def_readwrite("keep_correlation", &NetworkOptions::keep_correlation)
       .def_readwrite("allow_missing", &NetworkOptions::allow_missing)
-      .def_readwrite("batch", &NetworkOptions::batch);
+      .def_readwrite("batch", &NetworkOptions::batch)
+      .def_readwrite("covariates", &NetworkOptions::covariates);
 }
 
 }  // namespace mcap::bindings

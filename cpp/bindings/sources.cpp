@@ -26,6 +26,10 @@ struct Operands {
       by_row["batch"] = own(a.batch);
       by_column["offsets"] = own_matrix(a.offsets);
     }
+    if (a.slopes.size() > 0) {
+      by_row["covariates"] = own_matrix(a.covariates);
+      by_column["slopes"] = own_matrix(a.slopes);
+    }
   }
 
   void weigh(Side side, const Bands& bands) {
@@ -137,38 +141,43 @@ class BlockedSource final : public Source {
   Adjustment adjustment_;
 };
 
-}  // namespace
-
-Input::Input(const py::handle& data) {
-  if (py::hasattr(data, "has_gram")) {
-    blocks_ = data;
-    std::tie(rows_, cols_) = data.attr("shape").cast<std::pair<Index, Index>>();
-  } else if (py::hasattr(data, "block_entries")) {
-    reader_ = std::make_unique<PythonReader>(data);
-    local_ = detail::Input(*reader_, std::move(reader_->positions));
-  } else {
-    local_ = detail::Input(view_of(data));
-  }
-}
-
-std::unique_ptr<Source> Input::open(Context& context, bool many_passes) const {
-  if (blocks_) return std::make_unique<BlockedSource>(blocks_, rows_, cols_, Adjustment{});
-  return local_.open(context, many_passes);
-}
-
-OpenRows Input::rows(Context& context) const {
-  if (!blocks_) return local_.rows(context);
-  return [this](const Indices& rows) -> std::shared_ptr<const Source> {
+detail::Input blocked_input(py::handle all) {
+  const auto shape = all.attr("shape").cast<std::pair<Index, Index>>();
+  const auto some = [all, shape](const Indices& rows) -> std::shared_ptr<const Source> {
     const py::handle blocks = [&] {
       const WithGil gil;
-      return call_python(blocks_.attr("with_rows"), own(rows)).release();
+      return call_python(all.attr("with_rows"), own(rows)).release();
     }();
-    return {new BlockedSource(blocks, length(rows), cols_, {}), [blocks](const Source* source) {
+    return {new BlockedSource(blocks, length(rows), shape.second, {}),
+            [blocks](const Source* source) {
               delete source;
               const WithGil gil;
               blocks.dec_ref();
             }};
   };
+  return {[all, shape](Context&, bool) {
+            return std::make_unique<BlockedSource>(all, shape.first, shape.second, Adjustment{});
+          },
+          [some](Context&) { return some; }};
+}
+
+}  // namespace
+
+// NOLINTNEXTLINE(misc-no-recursion): an assay is a matrix, so it goes one deep.
+detail::Input Input::input_of(const py::handle& data) {
+  if (py::isinstance<py::list>(data)) {
+    std::vector<detail::Input::Named> assays;
+    for (const py::handle assay : data) {
+      const auto parts = assay.cast<py::tuple>();
+      assays.push_back(
+          {parts[0].cast<std::string>(), input_of(parts[1]), to_vector<Index>(parts[2])});
+    }
+    return detail::Input(std::move(assays));
+  }
+  if (py::hasattr(data, "has_gram")) return blocked_input(data);
+  if (!py::hasattr(data, "block_entries")) return detail::Input(view_of(data));
+  const PythonReader& reader = *readers_.emplace_back(std::make_unique<PythonReader>(data));
+  return detail::Input(reader, reader.positions);
 }
 
 }  // namespace mcap::bindings

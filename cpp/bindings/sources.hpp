@@ -6,18 +6,19 @@
 
 namespace mcap::bindings {
 
-/// Made with the GIL; its methods are then called without it.
+/// Made and destroyed with the GIL; its methods are called without it.
 class Input {
  public:
-  explicit Input(const py::handle& data);
-  std::unique_ptr<detail::Source> open(detail::Context& context, bool many_passes = false) const;
-  detail::OpenRows rows(detail::Context& context) const;
+  /// A matrix; or a list of assays, each a name, a matrix and its samples.
+  explicit Input(const py::handle& data) : input_(input_of(data)) {}
+
+  const detail::Input* operator->() const { return &input_; }
 
  private:
-  py::handle blocks_;
-  std::unique_ptr<PythonReader> reader_;
-  detail::Input local_{MatrixView()};
-  Index rows_ = 0, cols_ = 0;
+  detail::Input input_of(const py::handle& data);
+
+  std::vector<std::unique_ptr<PythonReader>> readers_;
+  detail::Input input_;
 };
 
 }  // namespace mcap::bindings

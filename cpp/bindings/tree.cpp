@@ -18,7 +18,8 @@ py::dict grow(const py::handle& data, const FitOptions& options, const py::handl
   Tree tree = [&] {
     const WithoutGil released;
     detail::Context context(execution);
-    return detail::tree(context, *input.open(context, true), input.rows(context), options, {});
+    const auto x = input->open(context, true);
+    return detail::tree(context, *x, input->rows(context, *x), options, {});
   }();
   py::dict out;
   out["doubts"] = doubts_of(tree.diagnostics);
@@ -39,8 +40,8 @@ py::tuple descend(const py::handle& data, const py::dict& members, const detail:
     const WithoutGil released;
     detail::Context context(execution);
     const auto table = [&](Index node) -> detail::MatrixRef { return tables.at(node); };
-    return detail::predict_tree(context, *input.open(context), input.rows(context), forks, table,
-                                options);
+    const auto x = input->open(context);
+    return detail::predict_tree(context, *x, input->rows(context, *x), forks, table, options);
   }();
   return py::make_tuple(own(std::move(out.leaves)), doubts_of(out.diagnostics));
 }

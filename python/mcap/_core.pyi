@@ -16,7 +16,8 @@ Members: TypeAlias = dict[str, _Array]  # As docs/saving.md names them.
 Doubt: TypeAlias = tuple[
     str, list[tuple[str, str, list[int]]], list[int], list[int], list[int], list[int], int
 ]
-Matrix: TypeAlias = _Array | Sparse | Blocks | Reader
+# A list is of assays: each one's name, its matrix, and which sample each of its rows is.
+Matrix: TypeAlias = _Array | Sparse | list[tuple[str, Any, _Array]] | Blocks | Reader
 # The ones that Python names. The core's others pass through it unread.
 Operands: TypeAlias = dict[
     Literal["rows", "columns", "samples", "centre", "precise", "origin"], Any
@@ -29,6 +30,7 @@ Method = Enum("Method", "robust paper")
 Projection = Enum("Projection", "pca gaussian achlioptas li")
 Scaling = Enum("Scaling", "auto none standard variable")
 Covariance = Enum("Covariance", "auto own shared round")
+Weighting = Enum("Weighting", "auto equal agreement shared")
 Assignment = Enum("Assignment", "soft hard")
 Estimator = Enum("Estimator", "glasso neighborhood none")
 Rule = Enum("Rule", "and or")
@@ -47,6 +49,16 @@ class Reader(Protocol):
     block_entries: int
     def read(self, rows: slice, columns: slice, kept: dict[str, Any], /) -> _Array | Sparse: ...
 
+class Covariate:
+    def __init__(self, name: str, values: _Array, levels: list[str], /) -> None: ...
+
+class Reading(Protocol):
+    """What every set of options has."""
+
+    allow_missing: bool
+    batch: list[int]
+    covariates: list[Covariate]
+
 class FitOptions:
     k: list[int]
     auto_k: bool
@@ -64,8 +76,11 @@ class FitOptions:
     max_search_rows: int
     scaling: Scaling
     covariance: Covariance
+    weighting: Weighting
+    assay_weights: dict[str, float]
     allow_missing: bool
     batch: list[int]
+    covariates: list[Covariate]
 
 class Fit(TypedDict):
     """Of a result or a tree."""
@@ -76,6 +91,7 @@ class Fit(TypedDict):
 class PredictOptions:
     allow_missing: bool
     batch: list[int]
+    covariates: list[Covariate]
     features: list[int]
     novelty: bool
 
@@ -90,6 +106,7 @@ class Prediction(TypedDict):
 class SignificanceOptions:
     allow_missing: bool
     batch: list[int]
+    covariates: list[Covariate]
 
 class Verdicts(TypedDict):
     p_value: float
@@ -112,6 +129,7 @@ class NetworkOptions:
     keep_correlation: bool
     allow_missing: bool
     batch: list[int]
+    covariates: list[Covariate]
 
 class Precision(TypedDict):
     values: _Array
@@ -182,8 +200,13 @@ def networks(
     progress: _Report,
     /,
 ) -> list[Cluster]: ...
-def standards(
-    data: Matrix, weights: _Array, options: NetworkOptions, n_threads: int | None, /
+def standardised(
+    data: Matrix,
+    weights: _Array,
+    options: NetworkOptions,
+    rows: list[int],
+    n_threads: int | None,
+    /,
 ) -> _Array: ...
 def graphical_lasso(
     s: _Array, penalties: list[float], tol: float, max_iter: int, n_threads: int | None, /

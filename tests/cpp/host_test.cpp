@@ -163,10 +163,41 @@ void given_scores_are_clustered_as_a_fit_clusters_its_own() {
   REJECTS(mcap::cluster(scores, options), "as they are");
 }
 
+void assays_have_their_own_storage_and_samples() {
+  const Data a(60, 40, 3), b(45, 130, 3);
+  const DataReader reader(b, false);
+  mcap::Assays assays{{"a", a.sparse()}, {"b", &reader}};
+  for (std::int64_t r = 0; r < b.n; ++r) assays[1].samples.push_back((r + 30) % 60);
+  mcap::TreeOptions options;
+  CHECK(error_of([&] { mcap::fit(assays, options); }).code == "lacks_assay");
+  options.allow_missing = true;
+  options.covariates = {{"site", {}, {"north", "south"}}};
+  for (int i = 0; i < 60; ++i) options.covariates[0].values.push_back(i % 2);
+  const mcap::FitResult result = mcap::fit(assays, options);
+  CHECK(mcap::adjusted_rand_index(result.labels, a.groups) == 1 && result.warnings.empty());
+  CHECK(result.assays.at(1).samples == 45 && result.assays[1].agreement == 1);
+  mcap::PredictOptions reading;
+  reading.allow_missing = true, reading.covariates = options.covariates;
+  CHECK(largest_gap(mcap::predict_all(result, assays, reading).embedding, result.embedding) < 1e-8);
+  CHECK(mcap::predict_all(result, {assays[0]}, reading).labels == result.labels);
+  const mcap::Tree tree = mcap::tree(assays, options);
+  CHECK(tree.depth == 1 && mcap::predict_tree(tree, assays, reading).leaves == tree.leaves);
+  mcap::NetworkOptions graph;
+  graph.estimator = mcap::Estimator::None;
+  CHECK(std::abs(mcap::networks(assays, result, graph)[0].observed.at(40) - 15) < 1e-6);
+  assays[1].name = "c";
+  CHECK(error_of([&] { mcap::predict_all(result, assays, reading); }).code == "unknown_assay");
+  assays[1].samples[1] = assays[1].samples[0];
+  REJECTS(mcap::fit(assays, options), "a different number for each");
+  options.covariates[0].values[0] = 2;
+  REJECTS(mcap::fit(a.dense(), options), "place among them");
+}
+
 }  // namespace
 
 int main() {
   return run({every_call_gives_a_reader_what_it_gives_a_view, a_readers_faults_come_through,
               warnings_are_data_too, the_components_are_eigenvectors_of_the_scatter,
-              given_scores_are_clustered_as_a_fit_clusters_its_own});
+              given_scores_are_clustered_as_a_fit_clusters_its_own,
+              assays_have_their_own_storage_and_samples});
 }

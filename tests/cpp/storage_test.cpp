@@ -200,22 +200,30 @@ void whatever_loads_can_be_used() {
   Study study;
   std::vector<std::string> files{bytes_of(mcap::tree(study.dense(), study.options)),
                                  bytes_of(mcap::fit(study.dense(), study.options))};
+  const mcap::Assays assays{{"a", study.dense()}, {"b", study.sparse()}};
+  mcap::FitOptions joint = study.options;
+  joint.covariates = {{"site", {}, {"north", "south"}}};
+  for (int i = 0; i < study.n; ++i) joint.covariates[0].values.push_back(i % 5 < 2 ? 1 : 0);
+  files.push_back(bytes_of(mcap::fit(assays, joint)));
   study.options.projection = mcap::Projection::Li;
   files.push_back(bytes_of(mcap::fit(study.dense(), study.options)));
   study.reading.batch[0] = study.reading.batch[1] = 3;
   int refused = 0;
   for (int trial = 0; trial < kTrials; ++trial) {
-    std::istringstream sound(files[trial % 3]);
+    std::istringstream sound(files[trial % 4]);
     refused += is_refused([&] {
       std::istringstream stream(with_a_member_changed(mcap::detail::read_npz(sound), random));
-      if (trial % 3 == 0) {
+      if (trial % 4 == 0) {
         const mcap::Tree tree = mcap::load_tree(stream);
         mcap::cut_tree(
             tree, mcap::predict_tree(tree, study.dense(), study.reading, on_threads(1)).leaves);
         bytes_of(tree);
       } else {
         const mcap::FitResult result = mcap::load(stream);
-        mcap::predict_all(result, study.dense(), study.reading, on_threads(1));
+        mcap::PredictOptions reading = study.reading;
+        if (trial % 4 == 2) reading.covariates = joint.covariates;
+        trial % 4 == 2 ? mcap::predict_all(result, assays, reading, on_threads(1))
+                       : mcap::predict_all(result, study.dense(), reading, on_threads(1));
         bytes_of(result);
       }
     })

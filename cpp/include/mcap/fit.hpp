@@ -3,11 +3,13 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "mcap/assays.hpp"
 #include "mcap/execution.hpp"
 #include "mcap/matrix.hpp"
 #include "mcap/reader.hpp"
@@ -62,6 +64,10 @@ struct FitOptions {
   std::vector<std::int32_t> batch = {};
   /// In place of `k`: choose from 1 to as many clusters as the rows support.
   bool auto_k = false;
+  Covariates covariates = {};
+  Weighting weighting = Weighting::Auto;  ///< Of assays.
+  /// In place of that: a weight for each assay, by name. Equal weights are Weighting::Equal.
+  std::map<std::string, double> assay_weights = {};
 };
 
 /// The evidence for the best model at one (k, q). Both figures are NaN if the subsample fits
@@ -81,6 +87,7 @@ struct Evidence {
   int n_subsamples = 0;  ///< Few if it fell behind early; many if few rows left a dispute.
   double agreement = 0;  ///< With the other good models at this k; 1 if there is one kind only.
   double score = 0;      ///< The highest is chosen.
+  Weighting weighting = Weighting::Auto;
 };
 
 /// A partition that the evidence supports. A fit given this k, and the same seed, has these labels.
@@ -129,10 +136,13 @@ struct FitResult {
   /// In UTF-8; each may be empty. The library only saves and loads them. A file's batches have the
   /// labels that their names spell if all are integers, and otherwise their places in batch_names.
   std::vector<std::string> sample_names = {}, feature_names = {}, batch_names = {};
+  std::vector<AssayReport> assays = {};   ///< Empty for one matrix.
+  Weighting weighting = Weighting::Auto;  ///< What was chosen, if there are assays.
 };
 
 FitResult fit(const MatrixView& x, const FitOptions& options = {}, const Execution& execution = {});
 FitResult fit(const Reader& x, const FitOptions& options = {}, const Execution& execution = {});
+FitResult fit(const Assays& x, const FitOptions& options = {}, const Execution& execution = {});
 
 struct PredictOptions {
   bool allow_missing = false;  ///< NaN is a missing value, and so is a feature that x lacks.
@@ -141,7 +151,8 @@ struct PredictOptions {
   std::vector<std::int32_t> batch;
   /// Which fitted feature each column of x is. Empty: all of them, in order.
   std::vector<std::int64_t> features;
-  bool novelty = true;  ///< Whether to measure it.
+  bool novelty = true;         ///< Whether to measure it.
+  Covariates covariates = {};  ///< Needed if the fit had any. They are matched by name.
 };
 
 struct Prediction {
@@ -159,6 +170,9 @@ struct Prediction {
 Prediction predict_all(const FitResult& result, const MatrixView& x,
                        const PredictOptions& options = {}, const Execution& execution = {});
 Prediction predict_all(const FitResult& result, const Reader& x, const PredictOptions& options = {},
+                       const Execution& execution = {});
+/// Assays are matched to the fit's by name. Under allow_missing some may be left out.
+Prediction predict_all(const FitResult& result, const Assays& x, const PredictOptions& options = {},
                        const Execution& execution = {});
 
 /// Rows of x in the embedding's coordinates: rows x q.

@@ -1,6 +1,7 @@
 // The whole public API. Nothing in mcap::detail is part of it.
 #pragma once
 
+#include "mcap/assays.hpp"
 #include "mcap/diagnostic.hpp"
 #include "mcap/execution.hpp"
 #include "mcap/fit.hpp"

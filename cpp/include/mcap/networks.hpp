@@ -46,6 +46,7 @@ struct NetworkOptions {
   // As in FitOptions. Given a FitResult, its own settings serve where these are not set.
   bool allow_missing = false;
   std::vector<std::int32_t> batch = {};  ///< Their shifts are estimated given the clusters.
+  Covariates covariates = {};            ///< And so are their effects.
 };
 
 /// A symmetric matrix in CSR form, with both triangles and sorted indices.
@@ -87,11 +88,15 @@ std::vector<Network> networks(const MatrixView& x, const FitResult& result,
                               const NetworkOptions& options = {}, const Execution& execution = {});
 std::vector<Network> networks(const Reader& x, const FitResult& result,
                               const NetworkOptions& options = {}, const Execution& execution = {});
+std::vector<Network> networks(const Assays& x, const FitResult& result,
+                              const NetworkOptions& options = {}, const Execution& execution = {});
 
 /// For memberships from elsewhere: rows x k non-negative weights, row-major.
 std::vector<Network> networks(const MatrixView& x, const std::vector<double>& responsibilities,
                               const NetworkOptions& options = {}, const Execution& execution = {});
 std::vector<Network> networks(const Reader& x, const std::vector<double>& responsibilities,
+                              const NetworkOptions& options = {}, const Execution& execution = {});
+std::vector<Network> networks(const Assays& x, const std::vector<double>& responsibilities,
                               const NetworkOptions& options = {}, const Execution& execution = {});
 
 /// For each penalty, the P that maximises log det P - tr(S P) - penalty * sum over i != j of

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "mcap/assays.hpp"
 #include "mcap/execution.hpp"
 #include "mcap/matrix.hpp"
 #include "mcap/reader.hpp"
@@ -14,6 +15,7 @@ namespace mcap {
 struct SignificanceOptions {
   bool allow_missing = false;
   std::vector<std::int32_t> batch = {};
+  Covariates covariates = {};
 };
 
 /// The figures of a FitResult, for k clusters in the order of `clusters`.
@@ -28,6 +30,8 @@ struct Significance {
 Significance significance(const MatrixView& x, const std::vector<std::int32_t>& labels,
                           const SignificanceOptions& options = {}, const Execution& execution = {});
 Significance significance(const Reader& x, const std::vector<std::int32_t>& labels,
+                          const SignificanceOptions& options = {}, const Execution& execution = {});
+Significance significance(const Assays& x, const std::vector<std::int32_t>& labels,
                           const SignificanceOptions& options = {}, const Execution& execution = {});
 
 }  // namespace mcap

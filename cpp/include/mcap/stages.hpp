@@ -30,7 +30,8 @@ Components project(const Reader& x, const ProjectOptions& options = {},
 
 /// A fit without its projection. `scores` has a row for each sample and its leading dimensions
 /// first, since a model of dimension q takes the first q columns. The result predicts from such
-/// scores. Options that act on features (projection, scaling, allow_missing, batch) are refused.
+/// scores. Options that act on features (projection, scaling, allow_missing, batch,
+/// covariates) are refused.
 FitResult cluster(const DenseView& scores, const FitOptions& options = {},
                   const Execution& execution = {});
 

@@ -48,6 +48,7 @@ struct Tree {
 
 Tree tree(const MatrixView& x, const TreeOptions& options = {}, const Execution& execution = {});
 Tree tree(const Reader& x, const TreeOptions& options = {}, const Execution& execution = {});
+Tree tree(const Assays& x, const TreeOptions& options = {}, const Execution& execution = {});
 
 struct TreePrediction {
   std::vector<std::int32_t> leaves;  ///< rows: as in Tree.
@@ -59,6 +60,8 @@ struct TreePrediction {
 TreePrediction predict_tree(const Tree& tree, const MatrixView& x,
                             const PredictOptions& options = {}, const Execution& execution = {});
 TreePrediction predict_tree(const Tree& tree, const Reader& x, const PredictOptions& options = {},
+                            const Execution& execution = {});
+TreePrediction predict_tree(const Tree& tree, const Assays& x, const PredictOptions& options = {},
                             const Execution& execution = {});
 
 /// The clusters that rows with these `leaves` are in when the tree is cut at `depth`, or else at

@@ -1,4 +1,5 @@
 #include "api/stages.hpp"
+#include "assays/reports.hpp"
 #include "selection/evidence.hpp"
 #include "selection/final_fit.hpp"
 #include "support/errors.hpp"
@@ -26,6 +27,7 @@ Concluded fit_all_rows(Clustering& clustering) {
   result.converged = run.outcome == Outcome::Converged;
   result.n_iter = run.iterations;
   result.scaling = embedding.scaling;
+  result.weighting = embedding.weighting;
   result.covariance = model.covariance;
   return out;
 }
@@ -48,6 +50,19 @@ Concluded conclude(Context& context, Choice& choice) {
   result.evidence = evidence_of(choice);
   result.selection = best_candidates(result.evidence);
   return out;
+}
+
+void learn(Context& context, const Source& x, const Projections& projections, const Choice& choice,
+           const Posterior& answers, Model& model, FitResult& result) {
+  const Search& search = choice.best().search;
+  const Specification& chosen = choice.best().chosen()->model;
+  learn_new_rows(context, search.embeddings[chosen.scaling], projections.study, x.cols(),
+                 projections.are_principal(), answers, model, result);
+  if (!projections.joint) return;
+  const Index dims = search.plan.dims(result.k);
+  projections.joint->describe(dims, chosen.scaling, model);
+  result.assays =
+      assay_reports(context, *projections.joint, dims, chosen, search.plan.settings, result.labels);
 }
 
 }  // namespace mcap::detail

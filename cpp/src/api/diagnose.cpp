@@ -1,3 +1,4 @@
+#include "api/fit.hpp"
 #include "api/stages.hpp"
 #include "batches/confounding.hpp"
 #include "diagnostics/depth.hpp"
@@ -5,6 +6,66 @@
 #include "diagnostics/warnings.hpp"
 
 namespace mcap::detail {
+namespace {
+
+/// What the clusters rest on. `map` leads to the result's embedding, the first of the `scores`.
+Diagnostics feature_warnings(Context& context, const Source& x, const FitResult& result,
+                             const Matrix& scores, const LinearMap& map, bool structure) {
+  const Shifts shifts(context, result, map);
+  Diagnostics out = depth_warning(x, result, scores, map, shifts);
+  if (structure) append(out, handful_warning(shifts, x.cols()));
+  return out;
+}
+
+/// The same within an assay, if one has most of the evidence.
+Diagnostics leading_assay_warnings(Context& context, const Joint& joint, Index dims,
+                                   Index embedding, const FitResult& result, bool structure) {
+  Diagnostics out;
+  for (Index a = 0; a < length(result.assays); ++a) {
+    if (result.assays[a].share < 0.75) continue;
+    const AssayData& assay = joint.parts()[a].data;
+    const Embedding& alone = *joint.own(dims, embedding, a);
+    FitResult own;
+    own.k = result.k;
+    own.q = static_cast<int>(std::min<Index>(result.q, alone.scores.cols()));
+    own.labels = take(result.labels, assay.samples);
+    own.embedding = flatten(alone.scores.leftCols(own.q));
+    for (const Diagnostic& doubt :
+         feature_warnings(context, *assay.x, own, alone.scores, alone.finish(own.q), structure))
+      out.push_back(assay.placed(doubt));
+  }
+  return out;
+}
+
+/// Where no clusters were found: a run of columns that has some when it is fitted alone. The run is
+/// picked by the loadings, which tell the test nothing.
+Diagnostics drowned_warning(Context& context, const Source& x, const Search& search) {
+  constexpr Index kComponents = 24, kMostEntries = 4000000;
+  const Embedding& embedding = search.embeddings[usual_scaling(length(search.embeddings))];
+  const Index dims = std::min(kComponents, embedding.scores.cols());
+  if (x.cols() * dims > kMostEntries) return {};
+  const Indices run = concentrated_run(embedding.finish(dims));
+  if (run.empty() || length(run) * length(search.rows) > kMostEntries) return {};
+  Indices rows = search.rows;
+  std::sort(rows.begin(), rows.end());
+  const Matrix values = x.gather(rows, run);
+  FitOptions options;
+  options.auto_k = true;
+  const Context::HeldStage held(context);
+  const std::optional<FitResult> alone = fit_within(
+      context, *make_source(context, column_major(values.data(), length(rows), length(run))),
+      options, {});
+  if (!alone || !has_structure(*alone, {}) || all_joined(*alone, kApart) ||
+      !alone->diagnostics.empty())
+    return {};
+  return {diagnostic("drowned_features", Meant{Subject::Features, run}, "Columns ", run.front(),
+                     " to ", run.back(), " of X (counting from 0) show ", alone->k,
+                     " clusters on their own, which the other columns drown. If X has several "
+                     "assays side by side, ",
+                     kAsAssays, ".")};
+}
+
+}  // namespace
 
 Diagnostics diagnose(Context& context, const Source& x, const Projections& projections,
                      const Choice& choice, const FitResult& result, const Matrix& in_position,
@@ -12,24 +73,47 @@ Diagnostics diagnose(Context& context, const Source& x, const Projections& proje
   const Clustering& best = choice.best();
   const Plan& plan = best.search.plan;
   const Model& model = *result.model;
-  const Embedding& embedding = best.search.embeddings[best.chosen()->model.scaling];
-  const bool structure = has_structure(result, plan.settings);
-  Diagnostics out;
+  const Index chosen = best.chosen()->model.scaling, dims = plan.dims(result.k);
+  const Embedding& embedding = best.search.embeddings[chosen];
+  const auto& [prepared, joint] = std::tie(projections.prepared, projections.joint);
+  const bool structure = has_structure(result, plan.settings),
+             found_none = plan.ks.back() > 1 && !structure;
+  Diagnostics out, coverage;
   if (scope == Scope::Whole) {
-    const Source& filled = plan.options.allow_missing ? projections.prepared.source() : x;
+    const Source* filled = !prepared                    ? nullptr
+                           : plan.options.allow_missing ? &prepared->source()
+                                                        : &x;
     append(out, outlier_warnings(filled, result, embedding.radii, structure));
     append(out, partition_warnings(choice, result));
+    if (found_none && prepared && projections.are_principal() && !plan.published() &&
+        projections.study.panels.empty())
+      append(out, drowned_warning(context, prepared->source(), best.search));
   }
   const Eigen::Map<const Matrix> separation(result.separation.data(), result.k, result.k);
   const bool by_shape = (separation.array() >= kApart && in_position.array() < kApart).any();
   if (result.k > 1 && projections.are_principal() && !by_shape) {
-    const Shifts shifts(context, result, model.map);
-    append(out, depth_warning(x, result, embedding.scores, model.map, shifts));
-    if (structure) append(out, handful_warning(shifts, x.cols()));
+    append(out, joint
+                    ? leading_assay_warnings(context, *joint, dims, chosen, result, structure)
+                    : feature_warnings(context, x, result, embedding.scores, model.map, structure));
   }
-  append(out, confounding_warning(projections.batches, model.input.offsets, embedding, result,
-                                  not_apart(result), plan.ks.back() > 1 && !structure));
-  if (scope == Scope::Whole) append(out, projections.prepared.coverage.diagnostics);
+
+  StrongEffects strong;
+  if (prepared) {
+    coverage = prepared->coverage.diagnostics;
+    if (found_none) strong = {projections.reading, model.input, embedding};
+  }
+  for (Index a = 0; joint && a < length(joint->parts()); ++a) {
+    const Joint::Part& part = joint->parts()[a];
+    if (!part.prepared) continue;
+    for (const Diagnostic& doubt : part.prepared->coverage.diagnostics)
+      coverage.push_back(part.data.placed(doubt));
+    if (found_none) strong.add({part.reading, part.model, *joint->own(dims, chosen, a)});
+  }
+  append(out, confounding_warning(projections.batches, strong, embedding, result, not_apart(result),
+                                  found_none));
+  append(out, covariate_warning(model.covariates, projections.reading.covariates, strong, result,
+                                found_none));
+  if (scope == Scope::Whole) append(out, coverage);
   return out;
 }
 

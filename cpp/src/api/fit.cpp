@@ -17,10 +17,9 @@ constexpr Index kMostLevels = 3;
 /// Nothing, if a cluster's rows are one cluster.
 std::optional<FitResult> run_stages(Context& context, const Source& x, const FitOptions& options,
                                     const Settings& settings, Index most_levels, Scope scope) {
-  Plan plan(options, settings, x.rows(), x.cols());
-  if (scope == Scope::Whole) Batches(options.batch, x.rows()).require_none_alone();
+  Plan plan = plan_for(x, options, settings);
   if (scope == Scope::Cluster && plan.ks.back() == 1) return {};
-  Projections projections(context, x, plan);
+  Projections projections(context, x, plan, scope);
   Choice choice = choose(context, plan, projections, most_levels);
   if (scope == Scope::Cluster && choice.levels[0] == 1) return {};
 
@@ -37,8 +36,7 @@ std::optional<FitResult> run_stages(Context& context, const Source& x, const Fit
   model->subsample_labels = subsample_labels(best, result.labels);
   result.sample_stability = sample_stability(context, result, model->subsample_labels,
                                              options.n_subsamples, verdicts.in_position);
-  learn_new_rows(context, best.search.embeddings[best.chosen()->model.scaling], x.cols(),
-                 projections.are_principal(), answers, *model, result);
+  learn(context, x, projections, choice, answers, *model, result);
   result.model = model;
 
   warn(result, diagnose(context, x, projections, choice, result, verdicts.in_position, scope));
@@ -79,6 +77,10 @@ FitResult fit(const MatrixView& x, const FitOptions& options, const Execution& e
 }
 
 FitResult fit(const Reader& x, const FitOptions& options, const Execution& execution) {
+  return detail::fit_from(detail::Input(x), options, execution);
+}
+
+FitResult fit(const Assays& x, const FitOptions& options, const Execution& execution) {
   return detail::fit_from(detail::Input(x), options, execution);
 }
 

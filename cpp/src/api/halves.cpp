@@ -42,9 +42,9 @@ Components project(const Reader& x, const ProjectOptions& options, const Executi
 
 FitResult cluster(const DenseView& scores, const FitOptions& options, const Execution& execution) {
   detail::require(options.projection == Projection::Pca && options.scaling <= Scaling::None &&
-                      !options.allow_missing && options.batch.empty(),
-                  "cluster takes the scores as they are. Leave projection, scaling, allow_missing "
-                  "and batch at their defaults, or use fit.");
+                      !options.allow_missing && options.batch.empty() && options.covariates.empty(),
+                  "cluster takes the scores as they are. Leave projection, scaling, allow_missing, "
+                  "batch and covariates at their defaults, or use fit.");
   detail::Context context(execution);
   detail::Settings settings;
   settings.project = false;

@@ -1,30 +1,41 @@
 // X as any public call takes it.
 #pragma once
 
+#include "data/assays.hpp"
 #include "data/reader.hpp"
-#include "data/slabs.hpp"
+#include "mcap/assays.hpp"
 
 namespace mcap::detail {
 
-/// Refers to the caller's view or reader.
+/// Refers to the caller's arrays and readers.
 class Input {
  public:
-  explicit Input(const MatrixView& view) : view_(view) {}
-  explicit Input(const Reader& reader, Positions positions = {})
-      : reader_(&reader), positions_(std::move(positions)) {}
+  using Open = std::function<std::unique_ptr<Source>(Context&, bool many_passes)>;
+  using Rows = std::function<OpenRows(Context&)>;
+  struct Named;
+
+  Input(Open open, Rows rows) : open_(std::move(open)), rows_(std::move(rows)) {}
+  explicit Input(const MatrixView& view);
+  explicit Input(const Reader& reader, const Positions& positions = {});
+  explicit Input(const Assays& assays);
+  explicit Input(std::vector<Named> assays);
 
   std::unique_ptr<Source> open(Context& context, bool many_passes = false) const {
-    if (reader_ != nullptr) return make_source(context, *reader_, positions_);
-    return many_passes ? make_fastest_source(context, view_) : make_source(context, view_);
+    return open_(context, many_passes);
   }
-  OpenRows rows(Context& context) const {
-    return reader_ != nullptr ? rows_of(context, *reader_, positions_) : rows_of(context, view_);
-  }
+  /// Some rows of the source that `open` gave.
+  OpenRows rows(Context& context, const Source& opened) const;
 
  private:
-  MatrixView view_;
-  const Reader* reader_ = nullptr;
-  Positions positions_;
+  Open open_;
+  Rows rows_;
+};
+
+/// As an Assay.
+struct Input::Named {
+  std::string name;
+  Input x;
+  Indices samples;
 };
 
 }  // namespace mcap::detail

@@ -1,6 +1,7 @@
 #include "api/networks.hpp"
 
 #include "api/input.hpp"
+#include "assays/samples.hpp"
 #include "batches/confounding.hpp"
 #include "networks/inputs.hpp"
 #include "networks/moments.hpp"
@@ -20,9 +21,12 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   const ClusterSchedule schedule(context, options, weights, features);
 
   context.begin_stage("means and variances");
+  if (const JoinedSource* joined = as_assays(x))
+    require_assays(joined->assays(), x.rows(), options.allow_missing);
   const Batches batches(options.batch, x.rows());
   const Vector gaps = missing_counts(x, options.allow_missing);
-  const Adjustment adjustment = shifts_given(context, x, batches, gaps, weights);
+  const Adjustment adjustment =
+      shifts_given(context, x, batches, options.covariates, gaps, weights);
   std::vector<Network> out = cluster_moments(x, adjustment, weights, features);
   schedule.run(x, adjustment, out);
   if (batches.labels.size() > 1) {
@@ -34,19 +38,19 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   return out;
 }
 
-Matrix standards(Context& context, const Source& x, const MatrixRef& weights,
-                 const NetworkOptions& options) {
-  const Batches batches(options.batch, x.rows());
+Matrix standardised(Context& context, const Source& x, const MatrixRef& weights,
+                    const NetworkOptions& options, const Indices& rows) {
+  const Indices features = chosen_features(options, x.cols());
   const Adjustment adjustment =
-      shifts_given(context, x, batches, missing_counts(x, options.allow_missing),
+      shifts_given(context, x, Batches(options.batch, x.rows()), options.covariates,
+                   missing_counts(x, options.allow_missing),
                    sample_weights(weights, x.rows(), Assignment::Hard));
-  const Network all =
-      cluster_moments(x, adjustment, Matrix::Ones(x.rows(), 1), first_indices(x.cols()))[0];
-  Matrix out = Matrix::Zero(x.cols(), std::max<Index>(length(batches.labels), 1) + 1);
-  if (adjustment.offsets.size() > 0) out.leftCols(out.cols() - 1) = adjustment.offsets;
-  for (Index j = 0; j < x.cols(); ++j) {
-    out.row(j).array() += all.mean[j];
-    out(j, out.cols() - 1) = std::sqrt(all.variance[j]);
+  const Network all = cluster_moments(x, adjustment, Matrix::Ones(x.rows(), 1), features)[0];
+  Matrix out = x.gather(rows, features);
+  for (Index f = 0; f < out.rows(); ++f) {
+    for (Index i = 0; i < out.cols(); ++i) out(f, i) -= adjustment.effect(rows[i], features[f]);
+    out.row(f) = (out.row(f).array() - all.mean[f]) *
+                 (all.variance[f] > 0 ? 1 / std::sqrt(all.variance[f]) : 0);
   }
   return out;
 }
@@ -70,6 +74,7 @@ std::vector<Network> networks_from(const detail::Input& x, const FitResult* resu
   if (result != nullptr && result->model != nullptr) {
     options.allow_missing = options.allow_missing || result->model->allow_missing;
     if (options.batch.empty()) options.batch = result->model->batch;
+    if (options.covariates.empty()) options.covariates = result->model->covariates;
   }
   require(k > 0 && n * k == length(responsibilities), "There are ", responsibilities.size(),
           " responsibilities, which is not k for each of X's ", n, " rows.");
@@ -95,6 +100,16 @@ std::vector<Network> networks(const MatrixView& x, const FitResult& result,
 }
 
 std::vector<Network> networks(const Reader& x, const FitResult& result,
+                              const NetworkOptions& options, const Execution& execution) {
+  return networks_from(detail::Input(x), &result, result.responsibilities, options, execution);
+}
+
+std::vector<Network> networks(const Assays& x, const std::vector<double>& responsibilities,
+                              const NetworkOptions& options, const Execution& execution) {
+  return networks_from(detail::Input(x), nullptr, responsibilities, options, execution);
+}
+
+std::vector<Network> networks(const Assays& x, const FitResult& result,
                               const NetworkOptions& options, const Execution& execution) {
   return networks_from(detail::Input(x), &result, result.responsibilities, options, execution);
 }

@@ -8,9 +8,9 @@ namespace mcap::detail {
 std::vector<Network> networks(Context& context, const Source& x, const MatrixRef& responsibilities,
                               const NetworkOptions& options);
 
-/// A row for each feature: its centre in each batch (one if there are none), given the clusters;
-/// and last, the standard deviation that those leave.
-Matrix standards(Context& context, const Source& x, const MatrixRef& weights,
-                 const NetworkOptions& options);
+/// The options' features in the given ascending rows, as features x rows, in standard deviations
+/// from their means, once the effects that the clusters leave are taken out. Gaps are NaN.
+Matrix standardised(Context& context, const Source& x, const MatrixRef& weights,
+                    const NetworkOptions& options, const Indices& rows);
 
 }  // namespace mcap::detail

@@ -2,39 +2,57 @@
 #include "api/predict.hpp"
 
 #include "api/input.hpp"
+#include "assays/new_samples.hpp"
 #include "prediction/new_batches.hpp"
 #include "prediction/scale_check.hpp"
+#include "preparation/covariates.hpp"
 #include "preparation/means.hpp"
 #include "support/errors.hpp"
 
 namespace mcap {
 
-Prediction detail::predict(Context& context, const Source& x, const FitResult& result,
-                           const Model& model, const MatrixRef& table,
-                           const PredictOptions& options) {
-  Batches(options.batch, x.rows()).require_none_alone(model.input.batch_labels);
-  const Prepared prepared(context, x, options, model.input, model.map, table);
-  Projected rows = prepared.project(context, table, model.map.sparse);
-  const Diagnostics doubts =
-      restore_batches(context, result, model, table, prepared, options.batch, rows);
-  Prediction out = answer(context, result, model, rows, prepared.coverage.shares, options.novelty);
-  warn(out, prepared.coverage.diagnostics);
-  warn(out, doubts);
-  warn(out, check_scale(model.usual_radii, table.rightCols(1).norm(), rows));
+namespace detail {
+namespace {
+
+NewScores project_matrix(Context& context, const Source& x, const Model& model,
+                         const MatrixRef& table, const Reading& reading) {
+  const Prepared prepared(context, x, reading, model.input, model.map, table);
+  NewScores out{prepared.project(context, table, model.map.sparse),
+                prepared.coverage.shares,
+                {},
+                prepared.coverage.diagnostics};
+  if (!reading.batch.empty())
+    out.batch_means = prepared.offset_scores(context, table, model.map.sparse);
   return out;
 }
 
-Prediction detail::predict_within(Context& context, const Source& x, const FitResult& result,
-                                  const Model& model, const MatrixRef& table,
-                                  const PredictOptions& options) {
-  const Prepared prepared(context, x, options, model.input, model.map, table);
-  Projected rows = prepared.project(context, table, model.map.sparse);
+}  // namespace
+
+Prediction predict(Context& context, const Source& x, const FitResult& result, const Model& model,
+                   const MatrixRef& table, const PredictOptions& options, bool root) {
+  const JoinedSource* joined = as_assays(x);
+  require(joined == nullptr || !result.assays.empty(),
+          "X has assays, but the fit was to one matrix. Pass that assay alone.");
+  require(joined != nullptr || result.assays.empty(), "The fit was to ", result.assays.size(),
+          " assay(s), but X is one matrix. Pass each under its name.");
+  if (root) Batches(options.batch, x.rows()).require_none_alone(model.input.batch_labels);
+  const Reading reading{options.allow_missing, options.batch,
+                        covariate_columns(options.covariates, model.covariates, x.rows()),
+                        options.features};
+  NewScores found = joined != nullptr
+                        ? project_assays(context, *joined, result, model, table, reading, root)
+                        : project_matrix(context, x, model, table, reading);
   const Diagnostics doubts =
-      restore_batches(context, result, model, table, prepared, options.batch, rows);
-  Prediction out = answer(context, result, model, rows, prepared.coverage.shares, false);
+      restore_new_rows(context, result, model, reading, found.batch_means, found.rows);
+  Prediction out = answer(context, result, model, found.rows, found.shares, options.novelty);
+  if (root) warn(out, found.diagnostics);
   warn(out, doubts);
+  if (root && joined == nullptr)
+    warn(out, check_scale(model.usual_radii, table.rightCols(1).norm(), found.rows));
   return out;
 }
+
+}  // namespace detail
 
 namespace {
 
@@ -66,6 +84,11 @@ Prediction predict_all(const FitResult& result, const MatrixView& x, const Predi
 }
 
 Prediction predict_all(const FitResult& result, const Reader& x, const PredictOptions& options,
+                       const Execution& execution) {
+  return predict_from(result, detail::Input(x), options, execution);
+}
+
+Prediction predict_all(const FitResult& result, const Assays& x, const PredictOptions& options,
                        const Execution& execution) {
   return predict_from(result, detail::Input(x), options, execution);
 }

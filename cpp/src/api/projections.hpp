@@ -3,17 +3,23 @@
 
 #include <map>
 
+#include "assays/joint.hpp"
 #include "preparation/means.hpp"
-#include "preparation/prepared.hpp"
 #include "selection/search.hpp"
 #include "selection/verdicts.hpp"
 
 namespace mcap::detail {
 
+/// Whether a fit is of all X, or of one cluster's rows.
+enum class Scope : std::uint8_t { Whole, Cluster };
+
+/// What the options offer for this X.
+Plan plan_for(const Source& x, const FitOptions& options, const Settings& settings);
+
 class Projections {
  public:
   /// Prepares X. Refers to all of these.
-  Projections(Context& context, const Source& x, const Plan& plan);
+  Projections(Context& context, const Source& x, const Plan& plan, Scope scope);
 
   /// A search in the principal components that k would have alone, or in each of its random
   /// projections.
@@ -27,17 +33,22 @@ class Projections {
   }
 
   InputModel model;
-  const Prepared prepared;
   const Batches batches;
+  const Reading reading;
+  Study study;                       ///< Its panels come with the first search.
+  std::optional<Prepared> prepared;  ///< For one matrix,
+  std::optional<Joint> joint;        ///< or for assays.
 
  private:
   /// The principal components under each scaling; or one of the random projections, which is empty
-  /// if it misses all variance. `several` clusters get back their share of the batches' means.
-  std::vector<Embedding> embed(Index dims, Index draw, bool several) const;
+  /// if it misses all variance. `several` clusters get back their share of what was taken out.
+  std::vector<Embedding> embed(Index dims, Index draw, bool several);
+  bool has_effects() const { return model.offsets.size() + model.slopes.size() > 0; }
 
   Context& context_;
   const Source& x_;
   const Plan& plan_;
+  bool has_panels_ = false;
   std::map<std::pair<Index, bool>, std::vector<std::unique_ptr<Search>>> searches_;
 };
 

@@ -18,9 +18,9 @@ Significance detail::significance(Context& context, const Source& x, const Label
   FitOptions as_fitted;
   as_fitted.allow_missing = options.allow_missing;
   as_fitted.batch = options.batch;
-  const Plan plan(as_fitted, {}, x.rows(), x.cols());
-  Batches(options.batch, x.rows()).require_none_alone();
-  Projections projections(context, x, plan);
+  as_fitted.covariates = options.covariates;
+  const Plan plan = plan_for(x, as_fitted, {});
+  Projections projections(context, x, plan, Scope::Whole);
   const Search& search = *projections.searches(2).front();
   context.begin_stage("test");
   const Report report = projections.test(search.embeddings, labels, k);
@@ -48,6 +48,11 @@ Significance significance(const MatrixView& x, const std::vector<std::int32_t>& 
 }
 
 Significance significance(const Reader& x, const std::vector<std::int32_t>& labels,
+                          const SignificanceOptions& options, const Execution& execution) {
+  return significance_from(detail::Input(x), labels, options, execution);
+}
+
+Significance significance(const Assays& x, const std::vector<std::int32_t>& labels,
                           const SignificanceOptions& options, const Execution& execution) {
   return significance_from(detail::Input(x), labels, options, execution);
 }

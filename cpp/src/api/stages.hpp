@@ -8,9 +8,6 @@
 
 namespace mcap::detail {
 
-/// Whether a fit is of all X, or of one cluster's rows.
-enum class Scope : std::uint8_t { Whole, Cluster };
-
 /// Evaluates the models at each k that `plan` offers, once that is limited to the distinct rows.
 Choice choose(Context& context, Plan& plan, Projections& projections, Index most_levels);
 
@@ -22,6 +19,10 @@ struct Concluded {
 
 /// Fits each level to all rows, and gives the first level's model all its subsamples.
 Concluded conclude(Context& context, Choice& choice);
+
+/// What a result keeps for new rows, and says of its assays.
+void learn(Context& context, const Source& x, const Projections& projections, const Choice& choice,
+           const Posterior& answers, Model& model, FitResult& result);
 
 /// `in_position` is the separation with shapes left aside.
 Diagnostics diagnose(Context& context, const Source& x, const Projections& projections,

@@ -6,6 +6,7 @@
 #include "api/input.hpp"
 #include "api/predict.hpp"
 #include "diagnostics/warnings.hpp"
+#include "preparation/covariates.hpp"
 #include "support/errors.hpp"
 
 namespace mcap {
@@ -79,6 +80,7 @@ class Grower {
   std::optional<FitResult> fit_rows(const Indices& rows) {
     FitOptions options = options_;
     options.batch = detail::take(options_.batch, rows);
+    options.covariates = detail::take(options_.covariates, rows);
     const Index means = std::max<Index>(length(Batches(options.batch, length(rows)).labels), 1);
     if (length(rows) - means < 3) return {};
     for (int& q : options.q) q = static_cast<int>(std::min<Index>(q, length(rows) - 1));
@@ -165,11 +167,13 @@ TreePrediction predict_tree(Context& context, const Source& x, const OpenRows& o
     if (rows.empty()) continue;
     PredictOptions own = options;
     own.novelty = false;
-    if (node > 0) own.batch = detail::take(options.batch, rows);
-    const Model& model = *fork.fit.model;
+    if (node > 0) {
+      own.batch = take(options.batch, rows);
+      own.covariates = take(options.covariates, rows);
+    }
+    const auto some = node > 0 ? open(rows) : nullptr;
     const Prediction answer =
-        node == 0 ? predict(context, x, fork.fit, model, table(node), own)
-                  : predict_within(context, *open(rows), fork.fit, model, table(node), own);
+        predict(context, some ? *some : x, fork.fit, *fork.fit.model, table(node), own, node == 0);
     warn(out, in_node(node, answer.diagnostics));
     for (Index i = 0; i < length(rows) && !fork.children.empty(); ++i)
       out.leaves[rows[i]] = child_for(fork, answer, i);
@@ -183,7 +187,8 @@ namespace {
 
 Tree tree_from(const detail::Input& x, const TreeOptions& options, const Execution& execution) {
   detail::Context context(execution);
-  return detail::tree(context, *x.open(context, true), x.rows(context), options, {});
+  const auto source = x.open(context, true);
+  return detail::tree(context, *source, x.rows(context, *source), options, {});
 }
 
 TreePrediction predict_tree_from(const Tree& tree, const detail::Input& x,
@@ -193,7 +198,8 @@ TreePrediction predict_tree_from(const Tree& tree, const detail::Input& x,
   const auto table = [&](detail::Index node) -> detail::MatrixRef {
     return tree.forks->by_node.at(node).fit.model->map.table;
   };
-  return detail::predict_tree(context, *x.open(context), x.rows(context), *tree.forks, table,
+  const auto source = x.open(context);
+  return detail::predict_tree(context, *source, x.rows(context, *source), *tree.forks, table,
                               options);
 }
 
@@ -205,6 +211,15 @@ Tree tree(const MatrixView& x, const TreeOptions& options, const Execution& exec
 
 Tree tree(const Reader& x, const TreeOptions& options, const Execution& execution) {
   return tree_from(detail::Input(x), options, execution);
+}
+
+Tree tree(const Assays& x, const TreeOptions& options, const Execution& execution) {
+  return tree_from(detail::Input(x), options, execution);
+}
+
+TreePrediction predict_tree(const Tree& tree, const Assays& x, const PredictOptions& options,
+                            const Execution& execution) {
+  return predict_tree_from(tree, detail::Input(x), options, execution);
 }
 
 TreePrediction predict_tree(const Tree& tree, const MatrixView& x, const PredictOptions& options,

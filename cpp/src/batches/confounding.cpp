@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "batches/placing.hpp"
+#include "preparation/covariates.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -14,6 +15,9 @@ constexpr double kStrays = 0.05;
 constexpr Index kFewestToTell = 8;
 /// Batches differ if their means lie this many times as far out, squared, as chance puts them.
 constexpr double kBeyondChance = 2;
+/// A covariate is nearly the clusters if they explain this share of its variance. Two halves
+/// explain 0.64 of a Gaussian's, and 0.75 of an even gradient's.
+constexpr double kNearlyTheClusters = 0.8;
 
 Diagnostics with_cure(const Diagnostic& doubt) {
   return {diagnostic(doubt.code, doubt, " Compare with a fit without ", kBatchOption,
@@ -73,7 +77,74 @@ bool batches_differ(const Batches& batches, const Matrix& offsets, const Vector&
          kBeyondChance * radii.squaredNorm() * static_cast<double>(count - 1);
 }
 
+/// The share of a column's variance that lies between groups, less what chance would give.
+double between_share(const Vector& column, const Labels& groups, Index k) {
+  const Vector centred = column.array() - column.mean(), means = means_by_label(centred, groups, k);
+  const auto n = static_cast<double>(column.size());
+  double within = 0;
+  for (Index i = 0; i < column.size(); ++i) within += std::pow(centred[i] - means[groups[i]], 2);
+  if (centred.squaredNorm() == 0 || column.size() <= k) return 0;
+  return 1 - within / (n - static_cast<double>(k)) / (centred.squaredNorm() / (n - 1));
+}
+
+/// Whether its values fall into two groups, as a category's do.
+bool has_two_groups(const Vector& column) {
+  Labels sides(column.size());
+  double cut = (column.minCoeff() + column.maxCoeff()) / 2;
+  for (int round = 0; round < 5; ++round) {
+    for (Index i = 0; i < column.size(); ++i) sides[i] = column[i] > cut ? 1 : 0;
+    cut = means_by_label(column, sides, 2).mean();
+  }
+  return between_share(column, sides, 2) > kNearlyTheClusters;
+}
+
 }  // namespace
+
+StrongEffects::StrongEffects(const Reading& reading, const InputModel& taken,
+                             const Embedding& embedding) {
+  const Index n = embedding.radii.size();
+  batches = taken.offsets.size() > 0 &&
+            batches_differ(Batches(reading.batch, n), taken.offsets, embedding.radii);
+  // Chance gives one column a row's worth of the scatter, give or take the first component's.
+  const double scatter = embedding.radii.squaredNorm(),
+               total = embedding.scaling == Scaling::None ? scatter : embedding.total;
+  const double limit = scatter / static_cast<double>(n) *
+                       (kBeyondChance + 10 * embedding.scores.col(0).squaredNorm() / total);
+  for (Index c = 0; c < taken.slopes.cols(); ++c) {
+    if (taken.slopes.col(c).squaredNorm() * reading.covariates.col(c).squaredNorm() > limit)
+      covariates.push_back(c);
+  }
+}
+
+void StrongEffects::add(const StrongEffects& other) {
+  batches = batches || other.batches;
+  covariates.insert(covariates.end(), other.covariates.begin(), other.covariates.end());
+}
+
+Diagnostics covariate_warning(const Covariates& covariates, const Matrix& columns,
+                              const StrongEffects& strong, const FitResult& result,
+                              bool found_none) {
+  const Indices owners = owners_of(covariates);
+  const char* const cure = " Compare with a fit without that covariate.";
+  for (Index c = 0; c < length(owners) && result.k > 1; ++c) {
+    const double share = between_share(columns.col(c), result.labels, result.k);
+    if (share <= kNearlyTheClusters) continue;
+    return {diagnostic("confounded_covariate", "The clusters and covariate '",
+                       covariates[owners[c]].name, "' are confounded: they explain ",
+                       std::round(100 * share),
+                       "% of its variance, so what differs between them may be either.", cure)};
+  }
+  for (const Index c : found_none ? strong.covariates : Indices()) {
+    if (!has_two_groups(columns.col(c))) continue;
+    return {diagnostic("confounded_covariate", "No clusters were found once covariate '",
+                       covariates[owners[c]].name,
+                       "' was taken out, which divides the samples into groups that differ. If "
+                       "those are the clusters, the two are confounded, and the clusters went with "
+                       "it.",
+                       cure)};
+  }
+  return {};
+}
 
 Diagnostic name_batches(const Batches& batches, const Indices& which) {
   Listed listed{{Subject::Batches, {}}};
@@ -94,7 +165,7 @@ Diagnostics unlinked_warning(const Batches& batches, const Matrix& counts) {
                      ", so what differs between them may be the clusters or the batches.")};
 }
 
-Diagnostics confounding_warning(const Batches& batches, const Matrix& offsets,
+Diagnostics confounding_warning(const Batches& batches, const StrongEffects& strong,
                                 const Embedding& embedding, const FitResult& result,
                                 const Labels& clouds, bool found_none) {
   const Index count = length(batches.labels), n = length(result.labels);
@@ -102,7 +173,7 @@ Diagnostics confounding_warning(const Batches& batches, const Matrix& offsets,
   if (found_none) {
     // Many small batches are subjects or plates, which are expected to differ.
     const bool subjects = result.k == 1 && count >= kFewestToTell && n < kFewestToTell * count;
-    if (subjects || !batches_differ(batches, offsets, embedding.radii)) return {};
+    if (subjects || !strong.batches) return {};
     return with_cure(diagnostic(
         "none_within_batches", "No clusters were found within ",
         name_batches(batches, first_indices(count)),

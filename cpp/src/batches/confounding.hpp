@@ -1,11 +1,11 @@
-// Where the data cannot tell a batch's shift from a cluster.
+// Where the data cannot tell a batch's shift, or a covariate's effect, from a cluster.
 #pragma once
 
 #include <string>
 
 #include "mcap/fit.hpp"
 #include "preparation/means.hpp"
-#include "projection/projection.hpp"
+#include "preparation/prepared.hpp"
 #include "support/words.hpp"
 
 namespace mcap::detail {
@@ -17,11 +17,26 @@ Diagnostic name_batches(const Batches& batches, const Indices& which);
 /// x clusters.
 Diagnostics unlinked_warning(const Batches& batches, const Matrix& counts);
 
-/// The gravest doubt about a fit's batches, or nothing. `offsets` were taken out of X to give the
-/// `embedding`. `clouds` names the first cluster that each is not apart from. `found_none` if
-/// clusters were sought and none convinced.
-Diagnostics confounding_warning(const Batches& batches, const Matrix& offsets,
+/// Which of the effects that were taken out of a matrix lie well beyond chance.
+struct StrongEffects {
+  StrongEffects() = default;
+  /// `taken` was taken out of rows with these batches and covariates, to give the `embedding`.
+  StrongEffects(const Reading& reading, const InputModel& taken, const Embedding& embedding);
+  void add(const StrongEffects& other);
+
+  bool batches = false;
+  Indices covariates;  ///< Their columns.
+};
+
+/// The gravest doubt about a fit's batches, or nothing. `clouds` names the first cluster that each
+/// is not apart from. `found_none` if clusters were sought and none convinced.
+Diagnostics confounding_warning(const Batches& batches, const StrongEffects& strong,
                                 const Embedding& embedding, const FitResult& result,
                                 const Labels& clouds, bool found_none);
+
+/// The same for its covariates, which have these `columns`.
+Diagnostics covariate_warning(const Covariates& covariates, const Matrix& columns,
+                              const StrongEffects& strong, const FitResult& result,
+                              bool found_none);
 
 }  // namespace mcap::detail

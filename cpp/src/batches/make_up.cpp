@@ -11,13 +11,8 @@
 namespace mcap::detail {
 namespace {
 
-using Line = Eigen::Array<double, 1, Eigen::Dynamic>;
-
-/// Groups need not be the clusters: they may be finer, so that steps of root two will do.
-constexpr std::array<Index, 7> kGroups{2, 3, 4, 6, 8, 11, 16};
-/// They are sought in this many scores and rows, with at least so many rows of every batch.
-constexpr Index kGroupDims = 16, kGroupRows = 1000, kRowsOfABatch = 10;
-constexpr int kMostRounds = 20;
+/// The groups are sought in at least so many rows of every batch.
+constexpr Index kRowsOfABatch = 10;
 /// The batches' worth of belief that they differ along one score as they do along most.
 constexpr double kBelief = 8;
 /// Groups may explain this many times as much between batches as within them, as at 91:9; and more
@@ -248,9 +243,7 @@ Batched::Batched(Matrix within, Matrix means, Labels batch)
 }
 
 Matrix Batched::sums(const Matrix& values) const {
-  Matrix out = Matrix::Zero(means.rows(), values.cols());
-  for (Index i = 0; i < values.rows(); ++i) out.row(batch[i]) += values.row(i);
-  return out;
+  return sums_by_label(values, batch, means.rows());
 }
 
 Matrix Batched::plus(const Matrix& added) const {
@@ -260,9 +253,7 @@ Matrix Batched::plus(const Matrix& added) const {
 }
 
 Batched Batched::part(const Indices& rows, Index dims) const {
-  Labels own(rows.size());
-  for (Index i = 0; i < length(rows); ++i) own[i] = batch[rows[i]];
-  return {take_rows(within.leftCols(dims), rows), means.leftCols(dims), std::move(own)};
+  return {take_rows(within.leftCols(dims), rows), means.leftCols(dims), take(batch, rows)};
 }
 
 Matrix own_means(Context& context, const Batched& given) {

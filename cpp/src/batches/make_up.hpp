@@ -2,9 +2,19 @@
 // group's mean, plus its batch's shift, plus noise; the scores are taken to be independent.
 #pragma once
 
+#include <array>
+
 #include "mixture/mixture.hpp"
 
 namespace mcap::detail {
+
+using Line = Eigen::Array<double, 1, Eigen::Dynamic>;
+
+/// Groups need not be the clusters: they may be finer, so that steps of root two will do.
+constexpr std::array<Index, 7> kGroups{2, 3, 4, 6, 8, 11, 16};
+/// They are sought in this many scores and rows.
+constexpr Index kGroupDims = 16, kGroupRows = 1000;
+constexpr int kMostRounds = 20;
 
 /// Rows in batches: each row's scores less its batch's mean, and those means.
 struct Batched {

@@ -1,47 +1,68 @@
 #include "batches/restoring.hpp"
 
 #include "batches/make_up.hpp"
+#include "batches/slopes.hpp"
+#include "linalg/products.hpp"
 
 namespace mcap::detail {
 
-void restore(Context& context, const Source& x, bool whole, const Batches& batches,
-             const Matrix& offsets, std::vector<Embedding>& embeddings) {
-  std::vector<Matrix> means;
-  means.reserve(embeddings.size());
-  for (const Embedding& embedding : embeddings) {
-    const LinearMap map = embedding.finish(embedding.scores.cols());
+void restore(Context& context, const Source& x, bool whole, const Study& study,
+             const InputModel& taken, std::vector<Embedding>& embeddings) {
+  const Matrix& offsets = taken.offsets;
+  std::vector<Matrix> means(embeddings.size()), slopes(embeddings.size());
+  for (Index e = 0; e < length(embeddings); ++e) {
+    const LinearMap map = embeddings[e].finish(embeddings[e].scores.cols());
+    if (taken.slopes.size() > 0)
+      slopes[e] = project_directions(context, taken.slopes, map.table, map.sparse);
     // Many batches' offsets outweigh a sparse X, though its entries cost more each.
-    if (whole && map.sparse.width == 0 && 8 * x.entries() < offsets.size()) {
+    if (whole && slopes[e].size() == 0 && map.sparse.width == 0 &&
+        8 * x.entries() < offsets.size()) {
       const Matrix scores = x.times(map.table.rightCols(1), map.table.leftCols(map.dims()));
-      means.push_back(batch_offsets(scores, batches.of_row, offsets.cols()));
-    } else {
-      means.push_back(project_directions(context, offsets, map.table, map.sparse));
+      means[e] = batch_offsets(scores, study.batch, offsets.cols());
+    } else if (offsets.size() > 0) {
+      means[e] = project_directions(context, offsets, map.table, map.sparse);
     }
   }
   context.begin_stage("batches");
   const Timer timer(context.profile(), "batches");
   context.parallel_for(length(embeddings), [&](Index e, int) {
-    Embedding& embedding = embeddings[e];
-    embedding.restored = own_means(context, Batched(embedding.scores, means[e], batches.of_row));
-    embedding.shifts = means[e] - embedding.restored;
-    for (Index i = 0; i < embedding.scores.rows(); ++i)
-      embedding.scores.row(i) += embedding.restored.row(batches.of_row[i]);
+    Embedding& own = embeddings[e];
+    const Index n = own.scores.rows(), dims = own.scores.cols();
+    if (means[e].size() > 0) {
+      own.restored = own_means(context, Batched(own.scores, means[e], study.batch));
+      own.shifts = means[e] - own.restored;
+      own.scores += restored_scores(context, study, own.restored, Matrix(), n, dims);
+    }
+    if (slopes[e].size() > 0) {
+      own.restored_slopes = own_slopes(context, own.scores, study.covariates, slopes[e]);
+      own.scores += restored_scores(context, study, Matrix(), own.restored_slopes, n, dims);
+    }
   });
 }
 
-Embedding unrestored(Embedding embedding, const Batches& batches) {
-  for (Index i = 0; i < embedding.scores.rows(); ++i)
-    embedding.scores.row(i) -= embedding.restored.row(batches.of_row[i]);
-  embedding.restored = embedding.shifts = Matrix();
+Matrix restored_scores(Context& context, const Study& study, const MatrixRef& by_batch,
+                       const MatrixRef& slopes, Index rows, Index dims) {
+  Matrix out = slopes.size() > 0
+                   ? product(context, strided(study.covariates), slopes.leftCols(dims))
+                   : Matrix(Matrix::Zero(rows, dims));
+  for (Index i = 0; i < length(study.batch) && by_batch.size() > 0; ++i)
+    out.row(i) += by_batch.row(study.batch[i]).head(dims);
+  return out;
+}
+
+Embedding unrestored(Context& context, Embedding embedding, const Study& study) {
+  Matrix& scores = embedding.scores;
+  scores -= restored_scores(context, study, embedding.restored, embedding.restored_slopes,
+                            scores.rows(), scores.cols());
+  embedding.restored = embedding.shifts = embedding.restored_slopes = Matrix();
   return embedding;
 }
 
-Vector restored_radii(const MatrixRef& scores, const Vector& radii, const Labels& batch,
-                      const MatrixRef& restored, double explained) {
+Vector restored_radii(const MatrixRef& scores, const Vector& radii, const Matrix& added,
+                      double explained) {
   Vector out(radii.size());
   for (Index i = 0; i < out.size(); ++i) {
-    const auto added = restored.row(batch[i]);
-    const double growth = explained * added.dot(2 * scores.row(i) - added);
+    const double growth = explained * added.row(i).dot(2 * scores.row(i) - added.row(i));
     // Under a scaling the scores only stand for a part of the radius, so they cannot take it all.
     out[i] = std::sqrt(radii[i] * radii[i] + std::max(growth, -0.99 * radii[i] * radii[i]));
   }

@@ -1,23 +1,26 @@
-// X is projected without its batches' means, so that no shift can shape an axis. That also takes
-// out each batch's share of the clusters, which is put back here, in the scores.
+// X is projected without the effects of its batches and covariates, so that they shape no axis.
+// That also takes out their share of the clusters, which is put back here, in the scores.
 #pragma once
 
-#include "preparation/means.hpp"
-#include "projection/projection.hpp"
+#include "preparation/prepared.hpp"
 
 namespace mcap::detail {
 
-/// Sets each embedding's `restored` and `shifts`, and adds the former to its scores. `offsets` are
-/// what was taken out of x, which may have gaps unless it is `whole`.
-void restore(Context& context, const Source& x, bool whole, const Batches& batches,
-             const Matrix& offsets, std::vector<Embedding>& embeddings);
+/// Sets each embedding's `restored`, `shifts` and `restored_slopes`, and adds what is restored to
+/// its scores. `taken` was taken out of x, which may have gaps unless it is `whole`.
+void restore(Context& context, const Source& x, bool whole, const Study& study,
+             const InputModel& taken, std::vector<Embedding>& embeddings);
+
+/// What that adds to each row's first `dims` scores. Either part may be empty.
+Matrix restored_scores(Context& context, const Study& study, const MatrixRef& by_batch,
+                       const MatrixRef& slopes, Index rows, Index dims);
 
 /// The embedding as it was before.
-Embedding unrestored(Embedding embedding, const Batches& batches);
+Embedding unrestored(Context& context, Embedding embedding, const Study& study);
 
-/// What the rows' radii become when their batches' `restored` is added to scores that now have it.
-/// `explained` is as in Unseen.
-Vector restored_radii(const MatrixRef& scores, const Vector& radii, const Labels& batch,
-                      const MatrixRef& restored, double explained);
+/// What the rows' radii become when `added` is added to scores that now have it. `explained` is as
+/// in Unseen.
+Vector restored_radii(const MatrixRef& scores, const Vector& radii, const Matrix& added,
+                      double explained);
 
 }  // namespace mcap::detail

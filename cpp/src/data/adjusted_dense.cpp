@@ -19,7 +19,8 @@ class AdjustedDense final : public Source {
         x_(x),
         origin_(origin),
         a_(std::move(adjustment)),
-        offsets_(std::exchange(a_.offsets, {}).transpose()) {}
+        offsets_(std::exchange(a_.offsets, {}).transpose()),
+        slopes_(std::exchange(a_.slopes, {}).transpose()) {}
 
   bool has_gram(Side /*side*/) const override { return true; }
   bool single_precision() const override { return std::is_same_v<T, float>; }
@@ -81,8 +82,17 @@ class AdjustedDense final : public Source {
   }
 
   Matrix gather(const Indices& rows, const Indices& cols) const override {
-    Matrix out = allocate(length(cols), length(rows));
-    for (Index i = 0; i < length(rows); ++i) out.col(i) = take_rows(row(rows[i]), cols);
+    Matrix out = make_source(context_, view())->gather(rows, cols);
+    context_.parallel_ranges(length(cols), 16, [&](Index first, Index size) {
+      for (Index f = first; f < first + size; ++f) {
+        const Index j = cols[f];
+        for (Index r = 0; r < length(rows); ++r) {
+          double expected = a_.fills() ? a_.mean[j] : 0;
+          if (a_.rank() > 0) expected += a_.scores.row(rows[r]).dot(a_.basis.row(j));
+          adjust_row(rows[r], j, 1, &expected, &out(f, r));
+        }
+      }
+    });
     return out;
   }
 
@@ -112,6 +122,8 @@ class AdjustedDense final : public Source {
     }
   };
 
+  DenseView view() const { return {x_.data, x_.rows, x_.cols, x_.row_stride, x_.col_stride}; }
+
   /// One row's adjusted values, in place of its stored ones.
   void adjust_row(Index i, Index left, Index width, const double* expected, double* values) const {
     if (a_.indicator) {
@@ -119,6 +131,8 @@ class AdjustedDense final : public Source {
       return;
     }
     if (!a_.batch.empty()) kernels().axpy(-1, &offsets_(a_.batch[i], left), values, width);
+    for (Index c = 0; c < slopes_.rows(); ++c)
+      kernels().axpy(-a_.covariates(i, c), &slopes_(c, left), values, width);
     if (!a_.fills()) return;
     const double scale = a_.scale(i);
     for (Index j = 0; j < width; ++j) {
@@ -191,7 +205,7 @@ class AdjustedDense final : public Source {
   Strided<T> x_;
   Origin origin_;
   Adjustment a_;
-  Matrix offsets_;  ///< Taken from it, with a row for each batch, as rows are made.
+  Matrix offsets_, slopes_;  ///< Taken from it and transposed, as rows are made.
 };
 
 }  // namespace

@@ -25,7 +25,7 @@ Vector adjusted_values(Context& context, const Lines& x, const Adjustment& a) {
         return;
       }
       if (std::isnan(value)) {
-        value = a.mean[j] - x.offsets()[j] + a.offset(i, j);
+        value = a.mean[j] - x.offsets()[j] + a.effect(i, j);
         if (a.rank() > 0) value += a.scores.row(i).dot(a.basis.row(j));
       }
       *next++ = a.ignores(j) ? 0 : a.scale(i) * value;
@@ -100,8 +100,8 @@ class AdjustedSparse final : public Source {
   Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override {
     const Index k = weights.cols();
     const Background rest = background(zero_);
-    // Rows of one batch have the same background, unless they are scaled.
-    const bool alike = a_.scales.size() == 0;
+    // Rows of one batch have the same background, unless they have scales or covariates.
+    const bool alike = a_.scales.size() == 0 && a_.slopes.size() == 0;
     Matrix totals = Matrix::Zero(alike ? std::max<Index>(1, a_.offsets.cols()) : rows(), k);
     Indices example(totals.rows(), 0);
     for (Index i = 0; i < rows(); ++i) {

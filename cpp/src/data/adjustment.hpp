@@ -1,4 +1,5 @@
-// A way to read X as another matrix, which is never formed: gaps filled, batches' means taken out.
+// A way to read X as another matrix, which is never formed: gaps filled, and the effects of batches
+// and covariates taken out.
 #pragma once
 
 #include "support/arrays.hpp"
@@ -7,9 +8,10 @@ namespace mcap::detail {
 
 /// With expected(i, j) = mean[j] + scores.row(i) . basis.row(j), entry x at (i, j) reads as
 ///
-///     expected + scales[i] (x - offsets(j, batch[i]) - expected),
+///     expected + scales[i] (x - effect(i, j) - expected),
 ///
-/// and NaN as `expected`. Any part may be empty, but the others need `mean`, `offsets` aside.
+/// and NaN as `expected`. The effect is offsets(j, batch[i]) + covariates.row(i) . slopes.row(j).
+/// Any part may be empty, but all except the effect need `mean`.
 struct Adjustment {
   Vector mean;     ///< p. If empty, NaN stays NaN.
   Matrix scores;   ///< n x r.
@@ -17,28 +19,30 @@ struct Adjustment {
   Vector scales;   ///< n.
   Labels batch;    ///< n.
   Matrix offsets;  ///< p x batches.
-  /// p. Features marked 1 read as their mean, and have zeros in `basis` and `offsets`.
+  /// p. Features marked 1 read as their mean, and have zeros in the other parts.
   Vector ignored;
   bool indicator = false;  ///< In place of all that: NaN reads as 1, and anything else as 0.
   /// The offsets are this very matrix's batch means less its mean, and nothing is filled. Products
   /// can then be levelled in place of the entries, at a cost that does not grow with the batches.
   bool levels = false;
+  Matrix covariates = {};  ///< n x c.
+  Matrix slopes = {};      ///< p x c.
 
   bool fills() const { return mean.size() > 0; }
-  bool empty() const { return !fills() && batch.empty() && !indicator; }
+  bool has_effects() const { return !batch.empty() || slopes.size() > 0; }
+  bool empty() const { return !fills() && !has_effects() && !indicator; }
   Index rank() const { return scores.cols(); }
   double scale(Index i) const { return scales.size() > 0 ? scales[i] : 1; }
   double offset(Index i, Index j) const { return batch.empty() ? 0 : offsets(j, batch[i]); }
+  double effect(Index i, Index j) const {
+    return offset(i, j) + (slopes.size() > 0 ? covariates.row(i).dot(slopes.row(j)) : 0);
+  }
   bool ignores(Index j) const { return ignored.size() > 0 && ignored[j] != 0; }
 };
 
 /// The mean of each batch's rows, less the mean of all. Batches are numbered from 0, with no gaps.
 inline Matrix batch_offsets(const MatrixRef& rows, const Labels& batch, Index count) {
-  Matrix sums = Matrix::Zero(count, rows.cols());
-  Vector sizes = Vector::Zero(count);
-  for (Index i = 0; i < rows.rows(); ++i) sums.row(batch[i]) += rows.row(i), ++sizes[batch[i]];
-  const Row mean = sum_of_rows(sums) / sizes.sum();
-  return (sizes.cwiseInverse().asDiagonal() * sums).rowwise() - mean;
+  return means_by_label(rows, batch, count).rowwise() - mean_of_rows(rows);
 }
 
 }  // namespace mcap::detail

@@ -8,8 +8,12 @@ Background::Background(Context& context, const Adjustment& adjustment, Index row
                        const Vector& unstored, const Vector& centre)
     : context_(context), a_(adjustment) {
   const Index rank = a_.rank(), scaled = a_.scales.size() > 0 ? rank + 1 : 0;
-  left_.resize(rows, scaled + 1);
-  right_.resize(centre.size(), scaled + 1);
+  const Index covariates = a_.slopes.cols();
+  left_.resize(rows, scaled + 1 + covariates);
+  right_.resize(centre.size(), left_.cols());
+  for (Index i = 0; i < rows && covariates > 0; ++i)
+    left_.row(i).tail(covariates) = -a_.scale(i) * a_.covariates.row(i);
+  if (covariates > 0) right_.rightCols(covariates) = a_.slopes;
   right_.col(0) = a_.indicator ? Vector(-centre) : Vector(unstored - centre);
   for (Index j = 0; j < length(a_.ignored); ++j) {
     if (a_.ignores(j)) right_(j, 0) = a_.mean[j] - centre[j];
@@ -20,14 +24,13 @@ Background::Background(Context& context, const Adjustment& adjustment, Index row
   left_.col(1) = 1 - a_.scales.array();
   right_.col(1) = a_.mean - centre;
   if (rank == 0) return;
-  left_.rightCols(rank) = left_.col(1).asDiagonal() * a_.scores;
-  right_.rightCols(rank) = a_.basis;
+  left_.middleCols(2, rank) = left_.col(1).asDiagonal() * a_.scores;
+  right_.middleCols(2, rank) = a_.basis;
 }
 
 Matrix Background::batch_sums(const MatrixRef& u) const {
-  Matrix sums = Matrix::Zero(a_.offsets.cols(), u.cols());
-  for (Index i = 0; i < u.rows(); ++i) sums.row(a_.batch[i]) += a_.scale(i) * u.row(i);
-  return sums;
+  if (a_.scales.size() == 0) return sums_by_label(u, a_.batch, a_.offsets.cols());
+  return sums_by_label(a_.scales.asDiagonal() * u, a_.batch, a_.offsets.cols());
 }
 
 void Background::add_times(const std::function<Matrix(const Matrix&)>& times,

@@ -6,7 +6,8 @@
 
 namespace mcap::detail {
 
-/// Entry (i, j) is left.row(i) . right.row(j) - scales[i] offsets(j, batch[i]), a centre included.
+/// Entry (i, j) is left.row(i) . right.row(j) - scales[i] offsets(j, batch[i]), a centre and the
+/// covariates included.
 class Background {
  public:
   /// `unstored` is what each column's stored values are counted from. Refers to `adjustment`.

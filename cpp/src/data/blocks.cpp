@@ -3,41 +3,11 @@
 #include <algorithm>
 #include <utility>
 
+#include "data/pieces.hpp"
 #include "support/teams.hpp"
 
 namespace mcap::detail {
 namespace {
-
-/// A block's rows, or its columns, and their part of an operand. One that is empty stays so.
-class Share {
- public:
-  explicit Share(const Indices& places) : places(places) {}
-
-  Vector of(const Vector& all) const { return all.size() == 0 ? all : Vector(all(places)); }
-  Matrix of(const Matrix& all) const { return all.size() == 0 ? all : take_rows(all, places); }
-  Labels of(const Labels& all) const { return take(all, places); }
-  Bands of(const Bands& all) const { return {of(all.of_column), all.weights}; }
-  /// With no copy, if they are a run. Valid until the next call.
-  MatrixRef in(const MatrixRef& all) const {
-    if (all.size() == 0) return all;
-    if (is_run()) return all.middleRows(places.front(), length(places));
-    return copy_ = take_rows(all, places);
-  }
-  void add(const Matrix& answer, Matrix& out) const {
-    if (is_run()) {
-      out.middleRows(places.front(), length(places)) += answer;
-      return;
-    }
-    for (Index i = 0; i < length(places); ++i) out.row(places[i]) += answer.row(i);
-  }
-
-  const Indices& places;
-
- private:
-  bool is_run() const { return places.back() - places.front() + 1 == length(places); }
-
-  mutable Matrix copy_;
-};
 
 /// For each of the `wanted` places that are among the ascending `own`: which it is, and where.
 std::pair<Indices, Indices> wanted_in(const Indices& own, const Indices& wanted) {
@@ -67,7 +37,7 @@ std::vector<Indices> narrowed(const std::vector<Indices>& sets, const Indices& w
   return out;
 }
 
-class BlockSource final : public Source {
+class BlockSource final : public PiecewiseSource {
  public:
   /// What the adjusted readings of one matrix share.
   struct Shared {
@@ -77,10 +47,9 @@ class BlockSource final : public Source {
   };
 
   BlockSource(Context& context, std::shared_ptr<Shared> shared, Adjustment adjustment = {})
-      : Source(shared->blocks.rows, shared->blocks.cols),
+      : PiecewiseSource(shared->blocks.rows, shared->blocks.cols, std::move(adjustment)),
         context_(context),
-        shared_(std::move(shared)),
-        adjustment_(std::move(adjustment)) {}
+        shared_(std::move(shared)) {}
 
   bool has_gram(Side side) const override {
     return shared_->blocks.dense && (spans(side) || gram_grid(side));
@@ -103,39 +72,10 @@ class BlockSource final : public Source {
                  return x.gram_times(side, c.of(centre), c.of(bands), precise, b);
                });
   }
-  Matrix moments(const Vector& centre) const override {
-    return by_column(
-        2, [&](const Source& x, const Share&, const Share& c) { return x.moments(c.of(centre)); });
-  }
   Matrix own_moments() const override {
     if (!spans(Side::Samples)) return Source::own_moments();
     return by_column(3,
                      [](const Source& x, const Share&, const Share&) { return x.own_moments(); });
-  }
-  Matrix times(const Vector& centre, const MatrixRef& w) const override {
-    return by_row(w.cols(), [&](const Source& x, const Share&, const Share& c) {
-      return x.times(c.of(centre), c.in(w));
-    });
-  }
-  Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const override {
-    return by_row(w.cols() + 1, [&](const Source& x, const Share&, const Share& c) {
-      return x.measure(c.of(centre), c.in(w), precise);
-    });
-  }
-  Matrix times_sparse(const Vector& centre, const Compressed& w) const override {
-    return by_row(w.width, [&](const Source& x, const Share&, const Share& c) {
-      return x.times_sparse(c.of(centre), take_rows(w, c.places));
-    });
-  }
-  Matrix transposed_times(const Vector& centre, const MatrixRef& u) const override {
-    return by_column(u.cols(), [&](const Source& x, const Share& r, const Share& c) {
-      return x.transposed_times(c.of(centre), r.in(u));
-    });
-  }
-  Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override {
-    return by_column(2 * weights.cols(), [&](const Source& x, const Share& r, const Share& c) {
-      return x.spread(r.in(weights), c.in(means));
-    });
   }
   Matrix gather(const Indices& down, const Indices& across) const override {
     const Grid needed = is_single() ? grid()
@@ -151,20 +91,11 @@ class BlockSource final : public Source {
         });
   }
 
-  void require_finite() const override {
-    sum(grid(), 0, 0, whole_answer, [](const Source& x, const Share&, const Share&) {
-      x.require_finite();
-      return Matrix();
-    });
-  }
   std::unique_ptr<Source> adjusted(Adjustment adjustment) const override {
     return std::make_unique<BlockSource>(context_, shared_, std::move(adjustment));
   }
 
  private:
-  using Ask = std::function<Matrix(const Source& block, const Share& rows, const Share& cols)>;
-  using Add = std::function<void(const Matrix&, const Share& rows, const Share& cols, Matrix& out)>;
-
   static void whole_answer(const Matrix& answer, const Share& /*rows*/, const Share& /*cols*/,
                            Matrix& out) {
     out += answer;
@@ -180,34 +111,8 @@ class BlockSource final : public Source {
   }
   bool is_single() const { return spans(Side::Samples) && spans(Side::Features); }
 
-  Matrix by_row(Index width, const Ask& ask) const {
-    const auto add = [](const Matrix& own, const Share& r, const Share&, Matrix& out) {
-      r.add(own, out);
-    };
-    return sum(grid(), rows(), width, add, ask);
-  }
-  Matrix by_column(Index width, const Ask& ask) const {
-    const auto add = [](const Matrix& own, const Share&, const Share& c, Matrix& out) {
-      c.add(own, out);
-    };
-    return sum(grid(), cols(), width, add, ask);
-  }
-
-  Matrix ask_block(Context& context, const MatrixView& view, const Share& r, const Share& c,
-                   const Ask& ask) const {
-    try {
-      const auto stored = make_source(context, view);
-      const Adjustment& a = adjustment_;
-      if (a.empty()) return ask(*stored, r, c);
-      return ask(*stored->adjusted({c.of(a.mean), r.of(a.scores), c.of(a.basis), r.of(a.scales),
-                                    r.of(a.batch), c.of(a.offsets), c.of(a.ignored), a.indicator}),
-                 r, c);
-    } catch (const InvalidInput& error) {
-      const Diagnostic& entry = error.diagnostic();
-      if (entry.rows.size() != 1 || entry.features.size() != 1) throw;
-      reject_entry(entry.code == "missing_value" ? NAN : HUGE_VAL, r.places[entry.rows[0]],
-                   c.places[entry.features[0]]);
-    }
+  Matrix sum(Index height, Index width, const Add& add, const Ask& ask) const override {
+    return sum(grid(), height, width, add, ask);
   }
 
   /// The blocks' answers are added in the grid's order, whatever the threads.
@@ -229,7 +134,8 @@ class BlockSource final : public Source {
       if (is_single()) whole = views.at(team);
     };
     relay.work = [&](Index task, int team, Context& own) {
-      answers.at(team) = ask_block(own, views.at(team), down_of(task), across_of(task), ask);
+      answers.at(team) =
+          ask_piece(*make_source(own, views.at(team)), down_of(task), across_of(task), ask);
     };
     relay.finish = [&](Index task, int team, Context&) {
       add(std::exchange(answers.at(team), {}), down_of(task), across_of(task), out);
@@ -248,7 +154,6 @@ class BlockSource final : public Source {
 
   Context& context_;
   std::shared_ptr<Shared> shared_;
-  Adjustment adjustment_;
 };
 
 }  // namespace

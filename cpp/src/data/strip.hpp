@@ -48,8 +48,10 @@ struct Strip {
   void finish(Context& context, Side side, const Vector& gaps, const MatrixOf<Work>& sums,
               Eigen::Ref<Matrix> out) const {
     context.parallel_ranges(out.rows(), kRowsPerTask, [&](Index first, Index size) {
-      for (Index r = first; r < first + size; ++r)
-        out.row(r) = sums.row(r).head(out.cols()).template cast<double>() + centring(side, gaps, r);
+      for (Index r = first; r < first + size; ++r) {
+        const auto added = centring(side, gaps, r);
+        for (Index l = 0; l < out.cols(); ++l) out(r, l) = sums(r, l) + added[l];
+      }
     });
   }
 };

@@ -52,4 +52,29 @@ Diagnostics handful_warning(const Shifts& shifts, Index all) {
                      "mutations, drop them and fit again.")};
 }
 
+Indices concentrated_run(const LinearMap& map) {
+  // Each column pays this many times an even share. A run must have so much left, and so many.
+  constexpr double kPrice = 3, kLeastExcess = 0.03;
+  constexpr Index kShortest = 10;
+  const Index p = map.features();
+  Matrix shares = map.table.leftCols(map.dims()).cwiseAbs2();
+  for (Index j = 0; j < map.weights.size(); ++j) shares.row(j) /= std::max(map.weights(j), 1e-300);
+  const Row totals = sum_of_rows(shares).cwiseMax(1e-300);
+  Row sums = Row::Zero(shares.cols());
+  Indices starts(shares.cols());
+  double most = kLeastExcess;
+  Index first = 0, count = 0;
+  for (Index j = 0; j < p; ++j) {
+    for (Index l = 0; l < shares.cols(); ++l) {
+      if (sums[l] <= 0) sums[l] = 0, starts[l] = j;
+      // No single column makes a run.
+      sums[l] +=
+          std::min(shares(j, l) / totals[l], kLeastExcess / 3) - kPrice / static_cast<double>(p);
+      if (sums[l] > most && j + 1 - starts[l] >= kShortest)
+        most = sums[l], first = starts[l], count = j + 1 - first;
+    }
+  }
+  return first_indices(count, first);
+}
+
 }  // namespace mcap::detail

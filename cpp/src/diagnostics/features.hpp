@@ -23,4 +23,9 @@ struct Shifts {
 /// A warning that names the features, if a handful of `all` make most of that scatter; or nothing.
 Diagnostics handful_warning(const Shifts& shifts, Index all);
 
+/// The run of neighbouring columns that has far more than its share of some principal component, as
+/// it does for a small assay beside a large one. Empty if there is none. `map` leads to those
+/// components.
+Indices concentrated_run(const LinearMap& map);
+
 }  // namespace mcap::detail

@@ -48,7 +48,7 @@ std::vector<double> sample_stability(Context& context, const FitResult& result,
   return shares;
 }
 
-Diagnostics outlier_warnings(const Source& x, const FitResult& result, const Vector& radii,
+Diagnostics outlier_warnings(const Source* x, const FitResult& result, const Vector& radii,
                              bool has_structure) {
   Indices sizes(result.k), wild(result.k), rows = result.outliers;
   for (const auto label : result.labels) ++sizes[label];
@@ -73,10 +73,11 @@ Diagnostics outlier_warnings(const Source& x, const FitResult& result, const Vec
   // data of mean zero it lies about as far out as all other rows together.
   Index far = 0;
   const double farthest = radii.maxCoeff(&far);
-  if (!out.empty() || x.rows() < kSmallCluster || 4 * farthest * farthest <= radii.squaredNorm())
+  if (!out.empty() || x == nullptr || x->rows() < kSmallCluster ||
+      4 * farthest * farthest <= radii.squaredNorm())
     return out;
-  const Vector totals = column_means(x) * (static_cast<double>(x.rows()) / 2);
-  if ((x.row(far) - totals).norm() < 0.01 * farthest) {
+  const Vector totals = column_means(*x) * (static_cast<double>(x->rows()) / 2);
+  if ((x->row(far) - totals).norm() < 0.01 * farthest) {
     out.push_back(
         diagnostic("row_of_totals", "Row ", Listed{{Subject::Rows, {far}}},
                    " of X (counting from 0) is the sum of the others: a row of totals, and "

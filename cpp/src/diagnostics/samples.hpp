@@ -16,7 +16,8 @@ std::vector<double> sample_stability(Context& context, const FitResult& result,
 
 /// Of outliers that take a cluster for themselves, and of a row of totals. `radii` are the rows'
 /// distances from their mean, and `x` has no gaps.
-Diagnostics outlier_warnings(const Source& x, const FitResult& result, const Vector& radii,
+/// Without `x`, no row of totals is looked for.
+Diagnostics outlier_warnings(const Source* x, const FitResult& result, const Vector& radii,
                              bool has_structure);
 
 }  // namespace mcap::detail

@@ -21,4 +21,23 @@ Matrix orthonormal_columns(const MatrixRef& columns, double tolerance) {
   return basis.transpose();
 }
 
+Matrix orthonormalising(const MatrixRef& columns) {
+  const Index n = columns.rows(), count = columns.cols();
+  Matrix basis = columns.transpose(), steps = Matrix::Identity(count, count);
+  Indices kept;
+  for (Index l = 0; l < count; ++l) {
+    for (const Index earlier : kept) {
+      const double along = kernels().dot(&basis(earlier, 0), &basis(l, 0), n);
+      kernels().axpy(-along, &basis(earlier, 0), &basis(l, 0), n);
+      steps.row(l) -= along * steps.row(earlier);
+    }
+    const double left = basis.row(l).norm();
+    if (!(left * left > 1e-10 * static_cast<double>(n))) continue;
+    basis.row(l) /= left;
+    steps.row(l) /= left;
+    kept.push_back(l);
+  }
+  return take_rows(steps, kept).transpose();
+}
+
 }  // namespace mcap::detail

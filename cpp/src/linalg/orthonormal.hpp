@@ -8,4 +8,8 @@ namespace mcap::detail {
 /// earlier ones, to within this share of its length, becomes zero.
 Matrix orthonormal_columns(const MatrixRef& columns, double tolerance = 1e-6);
 
+/// For columns whose entries are about 1 or less: T, such that `columns` T is an orthonormal basis
+/// of their span. A column that adds nothing to the earlier ones has a row of zeros.
+Matrix orthonormalising(const MatrixRef& columns);
+
 }  // namespace mcap::detail

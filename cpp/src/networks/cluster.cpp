@@ -44,8 +44,7 @@ ClusterData::ClusterData(Context& context, const Source& x, const Adjustment& ad
   for (Index i = 0; i < weights_.size(); ++i) {
     if (2 * weights_[i] >= heaviest) members.push_back(i);
   }
-  for (Index i = 0; i < length(rows) && !adjustment.batch.empty(); ++i)
-    batch_.push_back(adjustment.batch[rows[i]]);
+  batch_ = take(adjustment.batch, rows);
   if (adjustment.fills()) gaps_.setZero(values_.rows(), values_.cols());
   context.parallel_ranges(values_.rows(), 64, [&](Index first, Index size) {
     for (Index f = first; f < first + size; ++f) {
@@ -55,7 +54,7 @@ ClusterData::ClusterData(Context& context, const Source& x, const Adjustment& ad
         continue;
       }
       for (Index i = 0; i < length(rows); ++i)
-        values_(f, i) -= adjustment.offset(rows[i], features[f]);
+        values_(f, i) -= adjustment.effect(rows[i], features[f]);
       values_.row(f) =
           (values_.row(f).array() - moments.mean[f]) * (1 / std::sqrt(moments.variance[f]));
       if (!has_gaps()) continue;

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "linalg/products.hpp"
+#include "preparation/covariates.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -42,14 +43,21 @@ Matrix batch_counts(const Batches& batches, const Matrix& weights) {
 }
 
 Adjustment shifts_given(Context& context, const Source& x, const Batches& batches,
-                        const Vector& gaps, const Matrix& weights) {
+                        const Covariates& covariates, const Vector& gaps, const Matrix& weights) {
   if (batches.labels.size() > 1) batches.require_none_alone();
   Adjustment out = levelling(context, x, batches, gaps);
-  if (out.batch.empty()) return out;
-  const Matrix counts = batch_counts(batches, weights);
-  const Index n = x.rows(), k = counts.cols();
+  if (out.batch.empty() && covariates.empty()) return out;
+  const Index n = x.rows(), k = weights.cols() + 1;
   Matrix members = Matrix::Zero(n, k);
   for (Index i = 0; i < n; ++i) members(i, heaviest(weights, i)) = 1;
+  if (!covariates.empty()) {
+    const Matrix columns = covariate_columns(covariates, covariates, n);
+    Matrix all(n, k + columns.cols());
+    all << members, columns;
+    regress_out(context, x, all, out, k);
+    return out;
+  }
+  const Matrix counts = batch_counts(batches, weights);
   const auto levelled = x.adjusted(out);
   const Matrix sums =
       levelled->transposed_times(out.fills() ? out.mean : column_means(*levelled), members);

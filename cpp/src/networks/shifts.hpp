@@ -3,6 +3,7 @@
 
 #include <string>
 
+#include "mcap/assays.hpp"
 #include "preparation/means.hpp"
 
 namespace mcap::detail {
@@ -14,6 +15,6 @@ Matrix batch_counts(const Batches& batches, const Matrix& weights);
 /// As `levelling`, but the offsets leave in each batch its share of the clusters. A contrast that
 /// no batch holds goes with the batches. `weights` is samples x clusters.
 Adjustment shifts_given(Context& context, const Source& x, const Batches& batches,
-                        const Vector& gaps, const Matrix& weights);
+                        const Covariates& covariates, const Vector& gaps, const Matrix& weights);
 
 }  // namespace mcap::detail

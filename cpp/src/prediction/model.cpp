@@ -12,27 +12,31 @@ namespace mcap::detail {
 namespace {
 
 /// With the radii and the total that its restored scores have, in the first `dims`.
-Embedding as_restored(Embedding embedding, const Labels& batch, Index dims, double explained) {
+Embedding as_restored(Context& context, Embedding embedding, const Study& study, Index dims,
+                      double explained) {
   const double before = embedding.radii.squaredNorm();
-  embedding.radii = restored_radii(embedding.scores.leftCols(dims), embedding.radii,
-                                   Batches(batch, length(batch)).of_row,
-                                   embedding.restored.leftCols(dims), explained);
+  const Matrix added = restored_scores(context, study, embedding.restored,
+                                       embedding.restored_slopes, embedding.scores.rows(), dims);
+  embedding.radii =
+      restored_radii(embedding.scores.leftCols(dims), embedding.radii, added, explained);
   embedding.total *= embedding.radii.squaredNorm() / before;
   return embedding;
 }
 
 }  // namespace
 
-void learn_new_rows(Context& context, const Embedding& given, Index features, bool principal,
-                    const Posterior& answers, Model& model, FitResult& result) {
+void learn_new_rows(Context& context, const Embedding& given, const Study& study, Index features,
+                    bool principal, const Posterior& answers, Model& model, FitResult& result) {
   Unseen unseen(given, features, result.q, principal);
   const Index dims = unseen.dims();
   model.restored.setZero(std::max<Index>(length(model.input.batch_labels), 1), dims);
   std::optional<Embedding> restored;
-  if (given.restored.size() > 0) {
+  if (given.restored.size() > 0) model.restored = given.restored.leftCols(dims);
+  if (given.restored_slopes.size() > 0)
+    model.restored_slopes = given.restored_slopes.leftCols(dims);
+  if (given.restored.size() + given.restored_slopes.size() > 0) {
     const double explained = unseen.explained;
-    model.restored = given.restored.leftCols(dims);
-    restored = as_restored(given, model.batch, dims, explained);
+    restored = as_restored(context, given, study, dims, explained);
     unseen = Unseen(*restored, features, result.q, principal);
     unseen.explained = explained;  // By which a fitted row gets the same radius again.
   }

@@ -18,6 +18,7 @@ struct Model {
       : input(std::move(input)),
         dof(dof),
         batch(options.batch),
+        covariates(options.covariates),
         allow_missing(options.allow_missing),
         method(options.method),
         projection(options.projection),
@@ -34,9 +35,14 @@ struct Model {
   /// What each fitted batch adds to the map's scores; one row if there are none. Empty in a
   /// file of version 2 or earlier.
   Matrix restored;
-  Matrix k_tests;  ///< A row for each k that was tried, if several were: k and its p-value.
+  Matrix restored_slopes;  ///< Likewise for each column of the covariates.
+  /// With A assays: row a A + b has the covariance of their parts in each of the map's scores.
+  Matrix assay_moments;
+  Matrix assay_radii;  ///< For each: its usual_radii, and the root mean square of its radii.
+  Matrix k_tests;      ///< A row for each k that was tried, if several were: k and its p-value.
   // What `networks` needs, to read the fitted rows as the fit did.
   Labels batch;
+  Covariates covariates;  ///< New rows are coded as these were, too.
   bool allow_missing = false;
   // What a file records.
   Method method = Method::Robust;
@@ -48,8 +54,17 @@ struct Model {
 
 /// Fills in the model from `map` to `restored`, and the result's novelty and outliers. The
 /// result has its mixture, which gave the `answers`.
-void learn_new_rows(Context& context, const Embedding& embedding, Index features, bool principal,
-                    const Posterior& answers, Model& model, FitResult& result);
+void learn_new_rows(Context& context, const Embedding& embedding, const Study& study,
+                    Index features, bool principal, const Posterior& answers, Model& model,
+                    FitResult& result);
+
+/// New rows in the scores of a model's map, before anything is restored to them.
+struct NewScores {
+  Projected rows;
+  Vector shares;       ///< As in Coverage.
+  Matrix batch_means;  ///< The scores of what was taken out of each batch.
+  Diagnostics diagnostics;
+};
 
 /// All but the warnings. `shares` are those of the rows' Coverage.
 Prediction answer(Context& context, const FitResult& result, const Model& model,

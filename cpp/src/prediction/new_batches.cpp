@@ -30,12 +30,10 @@ Landmarks landmarks_of(const FitResult& result, const Model& model) {
           variances.cwiseProduct(units.cwiseAbs2())};
 }
 
-}  // namespace
-
+/// Adds to the rows' scores, and to what has been `added` to them.
 Diagnostics restore_batches(Context& context, const FitResult& result, const Model& model,
-                            const MatrixRef& table, const Prepared& prepared, const Labels& batch,
-                            Projected& rows) {
-  if (batch.empty()) return {};
+                            const Labels& batch, const Matrix& means, Projected& rows,
+                            Matrix& added) {
   const Batches batches(batch, rows.scores.rows());
   const Labels& known = model.input.batch_labels;
   const Index dims = rows.scores.cols();
@@ -47,7 +45,6 @@ Diagnostics restore_batches(Context& context, const FitResult& result, const Mod
   const std::vector<Indices> members = rows_by_label(batches.of_row, length(batches.labels));
   const Landmarks clusters = landmarks_of(result, model);
   require(clusters.means.cols() <= dims, kAltered);
-  const Matrix means = prepared.offset_scores(context, table, model.map.sparse);
 
   Matrix restored = Matrix::Zero(length(members), dims);
   std::vector<std::uint8_t> doubtful(members.size());
@@ -63,10 +60,9 @@ Diagnostics restore_batches(Context& context, const FitResult& result, const Mod
     restored.row(b).head(found.restored.size()) = found.restored;
     if (found.doubtful) doubtful[b] = 1;
   });
-  if (restores) {
-    for (Index i = 0; i < length(batch); ++i) rows.scores.row(i) += restored.row(batches.of_row[i]);
-    rows.radii = restored_radii(rows.scores, rows.radii, batches.of_row, restored,
-                                model.novelty.explained());
+  for (Index i = 0; i < length(batch); ++i) {
+    rows.scores.row(i) += restored.row(batches.of_row[i]);
+    added.row(i) += restored.row(batches.of_row[i]);
   }
 
   Indices small, unsure;
@@ -92,6 +88,26 @@ Diagnostics restore_batches(Context& context, const FitResult& result, const Mod
         "samples of a known kind to the batch, or of more kinds."));
   }
   return warnings;
+}
+
+}  // namespace
+
+Diagnostics restore_new_rows(Context& context, const FitResult& result, const Model& model,
+                             const Reading& reading, const Matrix& means, Projected& rows) {
+  const Matrix& slopes = model.restored_slopes;
+  if (reading.batch.empty() && slopes.size() == 0) return {};
+  const Index n = rows.scores.rows(), dims = rows.scores.cols();
+  require(
+      slopes.size() == 0 || (slopes.rows() == reading.covariates.cols() && slopes.cols() == dims),
+      kAltered);
+  Matrix added = restored_scores(context, {{}, reading.covariates}, Matrix(), slopes, n, dims);
+  rows.scores += added;
+  Diagnostics doubts;
+  if (!reading.batch.empty())
+    doubts = restore_batches(context, result, model, reading.batch, means, rows, added);
+  if (model.restored.size() > 0)
+    rows.radii = restored_radii(rows.scores, rows.radii, added, model.novelty.explained());
+  return doubts;
 }
 
 }  // namespace mcap::detail

@@ -1,14 +1,13 @@
-// Giving new rows back the part of their batch's mean that is their own.
 #pragma once
 
 #include "prediction/model.hpp"
 
 namespace mcap::detail {
 
-/// A fitted batch gets what it got in the fit, and a new one is placed among the clusters. `rows`
-/// are the projection of `prepared` by `table`. Returns any warnings.
-Diagnostics restore_batches(Context& context, const FitResult& result, const Model& model,
-                            const MatrixRef& table, const Prepared& prepared, const Labels& batch,
-                            Projected& rows);
+/// Adds to new rows what the fit restored to its own: for their covariates, and for their batches.
+/// A batch that the fit did not see gets the part of its mean that its clusters explain. `means`
+/// are the scores of what was taken out of each batch.
+Diagnostics restore_new_rows(Context& context, const FitResult& result, const Model& model,
+                             const Reading& reading, const Matrix& means, Projected& rows);
 
 }  // namespace mcap::detail

@@ -50,6 +50,15 @@ Unseen::Unseen(const Embedding& embedding, Index features, Index q, bool princip
   eigenvalues = all.head(dims).cwiseMax(1e-30 * scores.col(0).squaredNorm() + 1e-280);
   noise = 0.05 * std::sqrt(eigenvalues.minCoeff() / static_cast<double>(n));
   if (!principal) return;
+  if (embedding.as_new) {
+    const auto [gain, brought] = embedding.as_new(dims);
+    shrinks =
+        take_rows(gain.col(q - 1), tame).norm() > kNegligibleShrinkage * std::sqrt(all[q - 1]);
+    noise = std::max(noise, brought);
+    scores += gain;
+    radii *= static_cast<double>(n) / static_cast<double>(n - 1);
+    return;
+  }
   explained = embedding.scaling == Scaling::None
                   ? 1
                   : std::min(1.0, take_rows(radii, tame).squaredNorm() / embedding.total);

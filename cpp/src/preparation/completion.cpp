@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <cmath>
 
+#include "linalg/conjugate.hpp"
 #include "linalg/products.hpp"
 #include "preparation/means.hpp"
 #include "projection/scaling.hpp"
@@ -34,8 +35,7 @@ Matrix observed_shares(const Source& x, const Completion& completion, const Indi
   return out * totals.cwiseInverse().asDiagonal();
 }
 
-/// Each row's ridge regression on the basis, over its own entries, by conjugate gradients. A step
-/// is one pass over X, and a row's steps do not depend on the other rows.
+/// Each row's ridge regression on the basis, over its own entries.
 Matrix regress(Context& context, const Source& x, const Matrix& dual, const Vector& ridges,
                Adjustment adjustment) {
   Eigen::MatrixXd normal = inner_products(context, adjustment.basis, dual);
@@ -50,27 +50,8 @@ Matrix regress(Context& context, const Source& x, const Matrix& dual, const Vect
     require_finite_result(*filled, sums);
     return Matrix(sums - product(context, strided(scores), Matrix(normal)));
   };
-  const auto dots = [](const Matrix& a, const Matrix& b) {
-    return Eigen::ArrayXd(a.cwiseProduct(b).rowwise().sum());
-  };
-  Matrix scores = Matrix::Zero(x.rows(), dual.cols());
-  const Matrix first = gradient(scores);
-  Matrix residual = first, direction = product(context, strided(residual), inverse);
-  Eigen::ArrayXd size = dots(residual, direction);
-  const Eigen::ArrayXd enough = kTolerance * size;
-  for (int step = 0; step < kMostSteps && (size > enough).any(); ++step) {
-    const Matrix image = first - gradient(direction);
-    const Eigen::ArrayXd curvature = dots(direction, image);
-    const Vector lengths = (size > enough && curvature > 0).select(size / curvature, 0);
-    scores += lengths.asDiagonal() * direction;
-    residual -= lengths.asDiagonal() * image;
-    const Matrix next = product(context, strided(residual), inverse);
-    const Eigen::ArrayXd left = dots(residual, next);
-    const Vector kept = (size > enough).select(left / size, 0);
-    direction = next + kept.asDiagonal() * direction;
-    size = left;
-  }
-  return scores;
+  const auto precondition = [&](const Matrix& m) { return product(context, strided(m), inverse); };
+  return solve_rows(x.rows(), dual.cols(), gradient, precondition, kMostSteps, kTolerance);
 }
 
 }  // namespace

@@ -76,7 +76,7 @@ Matrix Batches::offsets(Context& context, const Source& x, Adjustment filling,
   filling.mean = filling.fills() ? centre : Vector();  // So that NaN adds nothing to the sums.
   const auto filled = filling.empty() ? nullptr : x.adjusted(filling);
   Matrix out = (filled ? *filled : x).group_sums(centre, group, counts.size());
-  if (filled) {
+  if (filling.fills()) {
     require_finite_result(*filled, out);
     const Matrix gaps = gaps_of(x)->group_sums(Vector::Zero(x.cols()), group, counts.size());
     const Matrix seen = (-gaps.array()).rowwise() + counts;

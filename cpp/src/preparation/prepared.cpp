@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "linalg/products.hpp"
+#include "preparation/covariates.hpp"
 #include "preparation/means.hpp"
 #include "support/errors.hpp"
 
@@ -30,18 +31,17 @@ void learn_filling(Context& context, const Source& filled, const std::vector<Sca
 }
 
 /// Which fitted feature each of X's columns is, and the fitted features that are left.
-std::pair<Indices, Indices> split_features(const PredictOptions& options, Index cols,
-                                           Index fitted) {
-  if (options.features.empty()) {
+std::pair<Indices, Indices> split_features(const Reading& reading, Index cols, Index fitted) {
+  if (reading.features.empty()) {
     require(cols == fitted, "X has ", cols, " features, but the model was fitted on ", fitted,
             ". Pass the same features, in the same order, with samples as rows.");
     return {first_indices(cols), {}};
   }
-  require(length(options.features) == cols, "features has ", options.features.size(),
+  require(length(reading.features) == cols, "features has ", reading.features.size(),
           " entries, but X has ", cols, " columns. Give one for each.");
-  const Indices present(options.features.begin(), options.features.end());
+  const Indices& present = reading.features;
   const Indices absent = unlisted_features(present, fitted);
-  if (!absent.empty() && !options.allow_missing) {
+  if (!absent.empty() && !reading.allow_missing) {
     reject("absent_features", Meant{Subject::Features, absent}, "X lacks ", absent.size(),
            " of the fitted features. Add them, or ", kAllowMissing, ".");
   }
@@ -49,12 +49,14 @@ std::pair<Indices, Indices> split_features(const PredictOptions& options, Index 
 }
 
 /// It may come from a file.
-void check_shapes(const InputModel& model, Index features) {
+void check_shapes(const InputModel& model, Index features, Index covariates) {
   const Index filled = model.fill.features(), batches = length(model.batch_labels);
   require(
       (filled == 0 || (filled == features && model.fill.table.cols() > 0)) &&
           (model.ignored.size() == 0 ||
            (model.ignored.rows() == features && model.ignored.cols() == 1)) &&
+          model.slopes.cols() == covariates &&
+          (covariates == 0 || model.slopes.rows() == features) &&
           (batches < 2 || (model.offsets.rows() == features && model.offsets.cols() == batches)),
       kAltered);
 }
@@ -88,20 +90,28 @@ void place_batches(Context& context, const Source& x, const Batches& batches,
 
 }  // namespace
 
-Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
+Reading Reading::only(const Indices& rows) const {
+  return {allow_missing, take(batch, rows),
+          covariates.size() > 0 ? take_rows(covariates, rows) : Matrix()};
+}
+
+Prepared::Prepared(Context& context, const Source& x, const Reading& reading,
                    const std::vector<Scaling>& scalings, InputModel& model)
     : x_(x) {
-  const Batches batches(options.batch, x.rows());
+  const Batches batches(reading.batch, x.rows());
   model.batch_labels = batches.labels;
-  if (!options.allow_missing && options.batch.empty()) return;
+  if (!reading.allow_missing && reading.batch.empty() && reading.covariates.size() == 0) return;
   context.begin_stage("preparation");
-  Adjustment adjustment = levelling(context, x, batches, missing_counts(x, options.allow_missing));
+  Adjustment adjustment = levelling(context, x, batches, missing_counts(x, reading.allow_missing));
+  regress_out(context, x, reading.covariates, adjustment);
+  model.slopes = adjustment.slopes;
   model.offsets = allocate(adjustment.offsets.rows(), adjustment.offsets.cols());
   context.parallel_ranges(model.offsets.rows(), 1024, [&](Index first, Index size) {
     model.offsets.middleRows(first, size) = adjustment.offsets.middleRows(first, size);
   });
   model.ignored = adjustment.ignored;
   if (adjustment.fills()) {
+    filling_ = adjustment;
     const Indices all = first_indices(x.cols());
     complete(context, x, Completion({}, adjustment.mean, {}), all, model.ignored, adjustment);
     learn_filling(context, *x.adjusted(adjustment), scalings, model);
@@ -116,24 +126,30 @@ Prepared::Prepared(Context& context, const Source& x, const FitOptions& options,
   if (!adjustment.empty()) adjusted_ = x.adjusted(std::move(adjustment));
 }
 
-Prepared::Prepared(Context& context, const Source& x, const PredictOptions& options,
+Prepared::Prepared(Context& context, const Source& x, const Reading& reading,
                    const InputModel& model, const LinearMap& map, const MatrixRef& table)
     : x_(x) {
-  check_shapes(model, table.rows());
+  check_shapes(model, table.rows(), reading.covariates.cols());
   Indices present;
-  std::tie(present, absent_) = split_features(options, x.cols(), table.rows());
-  if (!options.features.empty()) present_ = present;
-  const bool gaps = !absent_.empty() || missing_counts(x, options.allow_missing).size() > 0;
+  std::tie(present, absent_) = split_features(reading, x.cols(), table.rows());
+  if (!reading.features.empty()) present_ = present;
+  const bool gaps = !absent_.empty() || missing_counts(x, reading.allow_missing).size() > 0;
   const bool ignores = model.ignored.size() > 0, own_fill = model.fill.features() > 0;
-  if (!gaps && !ignores && model.batch_labels.size() < 2 && options.batch.empty()) return;
-  if (ignores && !options.allow_missing) x.require_finite();
+  if (!gaps && !ignores && model.batch_labels.size() < 2 && reading.batch.empty() &&
+      model.slopes.size() == 0)
+    return;
+  if (ignores && !reading.allow_missing) x.require_finite();
 
   const MatrixRef filling = own_fill ? MatrixRef(model.fill.table) : table;
   const Vector mean = take_rows(filling.rightCols(1), present);
   Adjustment adjustment;
   if (gaps || ignores) adjustment.mean = mean;
   if (ignores) adjustment.ignored = take_rows(model.ignored, present);
-  place_batches(context, x, Batches(options.batch, x.rows()), model, present, mean, adjustment);
+  if (model.slopes.size() > 0) {
+    adjustment.covariates = reading.covariates;
+    adjustment.slopes = take_rows(model.slopes, present);
+  }
+  place_batches(context, x, Batches(reading.batch, x.rows()), model, present, mean, adjustment);
   offsets_ = adjustment.offsets;
   if (gaps) {
     const Completion completion(own_fill ? model.fill : map, filling, model.ridges);
@@ -174,6 +190,10 @@ Projected Prepared::project(Context& context, const MatrixRef& table,
                     .max(0.0)
                     .sqrt();
   return out;
+}
+
+std::vector<Panel> Prepared::panels(Context& context) const {
+  return filling_.fills() ? panels_in(context, x_, filling_) : std::vector<Panel>();
 }
 
 Matrix Prepared::offset_scores(Context& context, const MatrixRef& table,

@@ -1,8 +1,10 @@
-// X as a fit or a prediction reads it: without its batches' means, and with its gaps filled.
+// X as a fit or a prediction reads it: without the effects of its batches and covariates, and
+// with its gaps filled.
 #pragma once
 
 #include "mcap/fit.hpp"
 #include "preparation/completion.hpp"
+#include "preparation/study.hpp"
 
 namespace mcap::detail {
 
@@ -13,21 +15,34 @@ struct InputModel {
   Matrix ignored;       ///< p x 1, or empty: 1 for a feature that was wholly missing.
   LinearMap fill;       ///< The components that filled the fitted rows, if those had gaps.
   Matrix ridges;        ///< One row: for `fill`, or else for the fit's own map.
+  Matrix slopes;        ///< p x the covariates' columns, or empty.
+};
+
+/// How one matrix is to be read. The fields are as in PredictOptions.
+struct Reading {
+  bool allow_missing = false;
+  Labels batch = {};
+  Matrix covariates = {};  ///< As covariate_columns gives them.
+  Indices features = {};
+
+  Reading only(const Indices& rows) const;
 };
 
 class Prepared {
  public:
   /// For a fit, which may use the given scalings. Fills in `model`, but for
   /// the ridges of a fit without gaps.
-  Prepared(Context& context, const Source& x, const FitOptions& options,
+  Prepared(Context& context, const Source& x, const Reading& reading,
            const std::vector<Scaling>& scalings, InputModel& model);
   /// For new rows. `table` stands for the map's own.
-  Prepared(Context& context, const Source& x, const PredictOptions& options,
-           const InputModel& model, const LinearMap& map, const MatrixRef& table);
+  Prepared(Context& context, const Source& x, const Reading& reading, const InputModel& model,
+           const LinearMap& map, const MatrixRef& table);
 
   const Source& source() const { return adjusted_ ? *adjusted_ : x_; }
   /// As `project`, with the features that X lacks filled in too.
   Projected project(Context& context, const MatrixRef& table, const Compressed& sparse) const;
+  /// For a fit with gaps: its panels, if they come in blocks.
+  std::vector<Panel> panels(Context& context) const;
   /// For new rows in batches: the scores of what was taken out of each.
   Matrix offset_scores(Context& context, const MatrixRef& table, const Compressed& sparse) const;
 
@@ -40,6 +55,7 @@ class Prepared {
   const Source& x_;
   std::unique_ptr<Source> adjusted_;
   Indices present_, absent_;  // Among the fitted features; `present_` is empty if X is just those.
+  Adjustment filling_;        // With means alone; empty if X has no gaps.
   Matrix scores_, absent_basis_, offsets_;
 };
 

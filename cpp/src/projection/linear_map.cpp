@@ -52,12 +52,26 @@ LinearMap LinearMap::select(const Indices& kept) const {
   return out;
 }
 
-Embedding embedding_of(Matrix scores, Vector radii, LinearMap map) {
-  return {std::move(scores), std::move(radii),
-          [map = std::move(map)](Index q) { return map.select(first_indices(q)); }};
+Embedding embedding_of(Context& context, Matrix scores, Vector radii, LinearMap given) {
+  const auto map = std::make_shared<const LinearMap>(std::move(given));
+  Embedding out{std::move(scores), std::move(radii),
+                [map](Index q) { return map->select(first_indices(q)); }};
+  out.mixed = [&context, map](const Matrix& mix) {
+    LinearMap mixed{allocate(map->features(), mix.cols() + 1), {}, map->weights, map->variances};
+    mixed.table << product(context, strided(map->table.leftCols(mix.rows())), mix),
+        map->table.rightCols(1);
+    return mixed;
+  };
+  return out;
 }
 
-Embedding as_scores(const Source& x, Index dims) {
+void require_usual_size(const Embedding& embedding) {
+  const double size = embedding.scores.cwiseAbs().maxCoeff();
+  require_variety(size > 1e-100 && size < 1e100, "X varies on a scale of ", size,
+                  ", outside 1e-100 to 1e100. Rescale X.");
+}
+
+Embedding as_scores(Context& context, const Source& x, Index dims) {
   LinearMap map{Matrix::Identity(x.cols(), dims + 1), {}};
   map.table.col(dims) = column_means(x);
   Projected rows = project(x, map.table, {});
@@ -66,7 +80,7 @@ Embedding as_scores(const Source& x, Index dims) {
     require_variety(size > 1e-100 && size < 1e100, "Column ", l, " of the scores varies by ", size,
                     ", outside 1e-100 to 1e100. Drop it or rescale it.");
   }
-  return embedding_of(std::move(rows.scores), std::move(rows.radii), std::move(map));
+  return embedding_of(context, std::move(rows.scores), std::move(rows.radii), std::move(map));
 }
 
 }  // namespace mcap::detail

@@ -71,11 +71,16 @@ std::vector<Embedding> wide_components(Context& context, const Operator& x,
     scale_columns(scores, scale);
     scale_columns(u, scale);
     fix_signs(scores, u);
+    const auto vectors = std::make_shared<const Matrix>(std::move(u));
+    const auto map_to = [&context, &x, weighing, s, means](const MatrixRef& columns) {
+      return wide_map(context, x, *weighing, s, columns, means);
+    };
     out[s] = {std::move(scores), spectra.radii,
-              [&context, &x, weighing, s, u = std::move(u), means](Index q) {
-                return wide_map(context, x, *weighing, s, u.leftCols(q), means);
-              },
+              [map_to, vectors](Index q) { return map_to(vectors->leftCols(q)); },
               options.scalings[s], weighing->traces[s] - means.squaredNorm()};
+    out[s].mixed = [&context, map_to, vectors](const Matrix& mix) {
+      return map_to(product(context, strided(*vectors), mix));
+    };
   });
   return out;
 }
@@ -134,7 +139,8 @@ std::vector<Embedding> tall_components(Context& context, const Operator& x,
     LinearMap map{Matrix(x.cols(), loadings.cols() + 1), {}};
     map.table << loadings, weighing.centre;
     weighing.describe(s, map);
-    out[s] = embedding_of(std::move(measured[s]), measured.back().cwiseSqrt(), std::move(map));
+    out[s] =
+        embedding_of(context, std::move(measured[s]), measured.back().cwiseSqrt(), std::move(map));
     out[s].scaling = options.scalings[s];
     out[s].total = weighing.traces[s] - measured[count].col(s).squaredNorm();
   });
@@ -176,9 +182,11 @@ std::vector<Embedding> principal_components(Context& context, const Source& x,
   for (Embedding& embedding : rest) {
     LinearMap map = embedding.finish(embedding.scores.cols());
     Projected projected = project(x, map.table, map.sparse);
-    embedding.scores = std::move(projected.scores);
-    embedding.radii = std::move(projected.radii);
-    embedding.finish = embedding_of({}, {}, std::move(map)).finish;
+    Embedding whole = embedding_of(context, std::move(projected.scores), std::move(projected.radii),
+                                   std::move(map));
+    whole.scaling = embedding.scaling;
+    whole.total = embedding.total;
+    embedding = std::move(whole);
   }
   if (rest.empty()) return all;
   return rest;

@@ -48,10 +48,21 @@ struct Embedding {
   /// A row for each batch, if there are several: the part of its mean that is in `scores`, and the
   /// part that is not. The map, the radii and the total are without either.
   Matrix restored = {}, shifts = {};
+  /// A row for each column of the covariates: the part of its effect that is in `scores`.
+  Matrix restored_slopes = {};
+  /// For principal components: as `finish`, the map to the scores times a matrix.
+  std::function<LinearMap(const Matrix& mix)> mixed = {};
+  Weighting weighting = Weighting::Auto;
+  /// For assays: what the rows' first scores would gain if they were new rows, and the noise that a
+  /// new row brings along any direction.
+  std::function<std::pair<Matrix, double>(Index dims)> as_new = {};
 };
 
 /// For a map that is already known in full.
-Embedding embedding_of(Matrix scores, Vector radii, LinearMap map);
+Embedding embedding_of(Context& context, Matrix scores, Vector radii, LinearMap map);
+
+/// Throws if its scores are too large or too small to be squared.
+void require_usual_size(const Embedding& embedding);
 
 /// The rows within a thousand times the radius that holds 99% of them.
 Indices tame_rows(const Matrix& scores);
@@ -68,7 +79,7 @@ std::vector<Embedding> principal_components(Context& context, const Source& x,
                                             const PcaOptions& options);
 
 /// X's first columns, centred. Each must vary.
-Embedding as_scores(const Source& x, Index dims);
+Embedding as_scores(Context& context, const Source& x, Index dims);
 
 /// One embedding, or none if the projection misses all variance.
 std::vector<Embedding> random_projection(Context& context, const Source& x, Index dims,

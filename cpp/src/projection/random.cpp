@@ -77,8 +77,8 @@ std::vector<Embedding> random_projection(Context& context, const Source& x, Inde
   const Indices kept = independent_columns(scores);
   if (kept.empty()) return {};
   if (length(kept) == dims)
-    return {embedding_of(std::move(scores), std::move(radii), std::move(map))};
-  return {embedding_of(take_rows(scores.transpose(), kept).transpose(), std::move(radii),
+    return {embedding_of(context, std::move(scores), std::move(radii), std::move(map))};
+  return {embedding_of(context, take_rows(scores.transpose(), kept).transpose(), std::move(radii),
                        map.select(kept))};
 }
 

@@ -135,9 +135,10 @@ void summarise(Search& search, Evaluation& own) {
   own.stability = stability(search.context, partitions, own.model.k, length(own.fits));
   // Each row counts once, however often it was held out.
   own.gain = sums.cwiseQuotient(counts.cwiseMax(1)).sum() / std::max(counts.cwiseMin(1).sum(), 1.0);
-  // The batches' means are out, so only a model with own covariances can find the batches again.
-  if (!own.model.rules.shared)
-    own.batch_share = share_of_batches(*partitions[0], own.model.k, search.batch);
+  // Only a model with own covariances can find the batches again, or the rows that lack a panel.
+  if (own.model.rules.shared) return;
+  own.batch_share = std::max(share_of_batches(*partitions[0], own.model.k, search.study.batch),
+                             share_of_batches(*partitions[0], own.model.k, search.patterns));
 }
 
 }  // namespace

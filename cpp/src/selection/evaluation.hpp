@@ -21,7 +21,7 @@ struct Evaluation {
   double stability = NAN;      ///< NaN, as is the gain, unless two of those fits survive.
   double gain = NAN;           ///< Per held-out row.
   double entropy = 0;          ///< Of the clusters' weights, averaged over the fits.
-  double batch_share = 0;      ///< How far the partition only repeats the batches.
+  double batch_share = 0;      ///< How far the partition only repeats the batches, or the patterns.
   double agreement = NAN;      ///< This and the score are set by the choice.
   double score = NAN;
 

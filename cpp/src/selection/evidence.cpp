@@ -26,7 +26,8 @@ std::vector<Evidence> evidence_of(const Choice& choice) {
                        own.model.covariance,
                        static_cast<int>(own.fits.size()),
                        own.agreement,
-                       score});
+                       score,
+                       clustering.search.embeddings[own.model.scaling].weighting});
     }
   }
   std::stable_sort(table.begin(), table.end(), [](const Evidence& a, const Evidence& b) {

@@ -7,8 +7,9 @@ namespace mcap::detail {
 void check_options(const FitOptions& options) {
   require(options.method <= Method::Paper && options.projection <= Projection::Li,
           "Unknown method or projection.");
-  require(options.scaling <= Scaling::Variable && options.covariance <= Covariance::Round,
-          "Unknown scaling or covariance.");
+  require(options.scaling <= Scaling::Variable && options.covariance <= Covariance::Round &&
+              options.weighting <= Weighting::Shared,
+          "Unknown scaling, covariance or weighting.");
   require(options.method == Method::Robust ||
               (options.scaling <= Scaling::None && options.covariance <= Covariance::Own),
           "The paper's method has no choice of scaling or covariance. Leave them at auto, or use "

@@ -26,7 +26,7 @@ std::vector<int> distinct(std::vector<int> values, Index ceiling) {
 
 }  // namespace
 
-Plan::Plan(const FitOptions& options, Settings given, Index rows, Index cols)
+Plan::Plan(const FitOptions& options, Settings given, Index rows, Index cols, Index assays)
     : options(options),
       settings(std::move(given)),
       ks(distinct(options.k, kMaxClusters)),
@@ -41,6 +41,7 @@ Plan::Plan(const FitOptions& options, Settings given, Index rows, Index cols)
     settings.scalings = {Scaling::None};
   if (published()) settings.covariances = {Covariance::Own};
   if (options.scaling != Scaling::Auto) settings.scalings = {options.scaling};
+  offer_weightings(assays);
   if (options.covariance != Covariance::Auto) settings.covariances = {options.covariance};
   if (!published() && options.max_search_rows > 0)
     search_rows = std::min<Index>(rows, options.max_search_rows);
@@ -70,6 +71,29 @@ Plan::Plan(const FitOptions& options, Settings given, Index rows, Index cols)
             ", the least of n - 1, p and ", kMaxDimension, "; got ", q, ".");
   }
   check_memory(cols);
+}
+
+/// Leaves a weighting for each scaling, if there are assays.
+void Plan::offer_weightings(Index assays) {
+  const bool weighed = !options.assay_weights.empty();
+  require(assays > 0 || (!weighed && options.weighting == Weighting::Auto),
+          "Weights are for several assays, but X is one matrix. Leave them out.");
+  require(!weighed || options.weighting <= Weighting::Equal,
+          "Give the assays' weights or a way to choose them, and not both.");
+  require(assays == 0 || options.projection == Projection::Pca,
+          "Assays are joined through their principal components. Leave the projection at PCA.");
+  std::vector<Scaling>& scalings = settings.scalings;
+  if (assays == 0) return;
+  if (assays == 1 || weighed || options.weighting != Weighting::Auto) {
+    settings.weightings.assign(scalings.size(), std::max(options.weighting, Weighting::Equal));
+  } else if (scalings.size() > 1) {
+    scalings = settings.assay_scalings;
+  } else if (published()) {
+    settings.weightings = {Weighting::Equal};
+  } else {
+    settings.weightings = {Weighting::Shared, Weighting::Equal, Weighting::Agreement};
+    scalings.assign(settings.weightings.size(), Scaling{scalings[0]});
+  }
 }
 
 void Plan::check_memory(Index cols) const {

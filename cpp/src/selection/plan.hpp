@@ -10,7 +10,7 @@ namespace mcap::detail {
 /// Nothing that the plan says of one k depends on which others are offered.
 class Plan {
  public:
-  Plan(const FitOptions& options, Settings settings, Index rows, Index cols);
+  Plan(const FitOptions& options, Settings settings, Index rows, Index cols, Index assays = 0);
 
   /// The dimensions to try for k clusters, ascending, when the embedding has `rank` of them.
   std::vector<int> grid(Covariance covariance, int k, Index rank) const;
@@ -20,6 +20,8 @@ class Plan {
   bool offers(int k) const { return std::binary_search(ks.begin(), ks.end(), k); }
   bool offers(Covariance covariance) const;
   bool published() const { return options.method == Method::Paper; }
+  /// Whether the principal components must be exact, and not only those that stand out.
+  bool exact() const { return published() || !qs.empty(); }
   /// Whether models of several kinds are offered, which then vote.
   bool votes() const { return settings.scalings.size() * settings.covariances.size() > 1; }
   /// Drops the values of k above `most`.
@@ -36,6 +38,7 @@ class Plan {
 
  private:
   std::vector<int> own_grid(int k) const;
+  void offer_weightings(Index assays);
   void check_memory(Index cols) const;
 
   Index rows_, widest_;

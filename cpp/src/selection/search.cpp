@@ -13,13 +13,14 @@ Index tree_dims(Index q) { return q <= 6 ? 6 : q <= 16 ? 16 : std::max<Index>(q,
 
 }  // namespace
 
-Search::Search(Context& context, const Plan& plan, std::vector<Embedding> given, const Labels& all)
+Search::Search(Context& context, const Plan& plan, std::vector<Embedding> given, const Study& all)
     : context(context),
       plan(plan),
       embeddings(std::move(given)),
       rows(searched_rows(context, embeddings[0].scores, plan)),
       scores(embeddings.size()),
-      batch(take(all, rows)),
+      study(all.only(rows)),
+      patterns(study.patterns()),
       standardisations(embeddings.size()),
       ranks(embeddings.size()) {
   context.parallel_for(length(embeddings), [&](Index s, int) {

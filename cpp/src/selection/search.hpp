@@ -5,6 +5,7 @@
 #include <tuple>
 
 #include "mixture/ward.hpp"
+#include "preparation/study.hpp"
 #include "projection/projection.hpp"
 #include "selection/models.hpp"
 #include "selection/rows.hpp"
@@ -17,9 +18,8 @@ constexpr Index kAllRows = -1;  ///< In place of a subsample's number.
 /// Its methods may be called from several threads at once.
 class Search {
  public:
-  /// Refers to `plan`. `batch` is empty, or numbers all rows' batches from 0.
-  Search(Context& context, const Plan& plan, std::vector<Embedding> embeddings,
-         const Labels& batch);
+  /// Refers to `plan`.
+  Search(Context& context, const Plan& plan, std::vector<Embedding> embeddings, const Study& all);
 
   /// A subsample under one scaling, standardised.
   struct Sample {
@@ -39,8 +39,9 @@ class Search {
   const Plan& plan;
   std::vector<Embedding> embeddings;  ///< One for each scaling.
   const Indices rows;                 ///< Those of X that are searched,
-  std::vector<Matrix> scores;         ///< and their scores
-  Labels batch;                       ///< and batches.
+  std::vector<Matrix> scores;         ///< their scores,
+  Study study;                        ///< what else is known of them,
+  Labels patterns;                    ///< and its patterns.
   std::vector<Standardisation> standardisations;
   Indices ranks;
 

@@ -22,6 +22,9 @@ struct Settings {
 
   // The models.
   std::vector<Scaling> scalings{Scaling::None, Scaling::Standard, Scaling::Variable};
+  /// For assays these take their place, each with the weighting that stands below it.
+  std::vector<Scaling> assay_scalings{Scaling::None, Scaling::Standard, Scaling::Standard};
+  std::vector<Weighting> weightings{Weighting::Shared, Weighting::Equal, Weighting::Agreement};
   std::vector<Covariance> covariances{Covariance::Shared, Covariance::Round, Covariance::Own};
   double dof = 4;        ///< Of the t components. Gaussian ones split heavy tails by norm.
   double pooling = 0.3;  ///< See EmRules, for this and the next two.

@@ -49,6 +49,22 @@ Matrix principal_axes(const Matrix& scatter, Index count) {
   return axes.topRows(found);
 }
 
+/// Leaves of a scatter matrix what its last `count` variables do not explain, and returns their
+/// rank. They are standardised over about so many `rows`.
+Index partial_out(Matrix& scatter, Index count, Index rows) {
+  Index rank = 0;
+  for (Index c = scatter.rows() - count; c < scatter.rows(); ++c) {
+    const Row pivot = scatter.row(c);
+    if (pivot[c] > 1e-9 * static_cast<double>(rows)) {
+      for (Index l = 0; l < scatter.rows(); ++l) scatter.row(l) -= pivot[l] / pivot[c] * pivot;
+      ++rank;
+    }
+    scatter.row(c).setZero();
+    scatter.col(c).setZero();
+  }
+  return rank;
+}
+
 /// Of a matrix that lies below the identity, in its first `dims` rows and columns.
 struct Factor {
   Factor(Matrix matrix, Index dims)
@@ -96,8 +112,8 @@ Vector bartlett_statistics(const std::vector<Matrix>& scatters, const Indices& f
 }  // namespace
 
 Moments::Moments(Context& context, const std::vector<MatrixRef>& scores, const Labels& labels,
-                 Index k, const Labels& batch)
-    : sizes_(k), freedom_(k), scaled_(scores.size()) {
+                 Index k, const Labels& batch, const Matrix& covariates)
+    : sizes_(k), freedom_(k), covariates_(covariates.cols()), scaled_(scores.size()) {
   const std::vector<Indices> members = rows_by_label(labels, k);
   const auto batch_of = [&](Index i) { return batch.empty() ? 0 : batch[i]; };
   Indices rows;
@@ -115,10 +131,13 @@ Moments::Moments(Context& context, const std::vector<MatrixRef>& scores, const L
     ++cells_.back().size, ++sizes_[labels[i]], ++freedom_[labels[i]];
   }
   context.parallel_for(length(scores), [&](Index s, int) {
-    const Index used = scores[s].cols(), d = round_up(used, kWidePad);
+    const Index used = scores[s].cols(), d = round_up(used + covariates_, kWidePad);
     auto& [means, scatters] = scaled_[s];
     means.setZero(length(cells_), d);
-    for (const Index i : rows) means.row(cell_of[i]).head(used) += scores[s].row(i);
+    for (const Index i : rows) {
+      means.row(cell_of[i]).head(used) += scores[s].row(i);
+      if (covariates_ > 0) means.row(cell_of[i]).tail(covariates_) += covariates.row(i);
+    }
     for (Index c = 0; c < means.rows(); ++c) means.row(c) /= static_cast<double>(cells_[c].size);
     scatters.setZero(k * d, d);
     constexpr Index kRun = 64;
@@ -129,6 +148,9 @@ Moments::Moments(Context& context, const std::vector<MatrixRef>& scores, const L
         for (Index r = 0; r < count; ++r) {
           const Index i = members[j][first + r];
           gaps.row(r).head(used) = scores[s].row(i) - means.row(cell_of[i]).head(used);
+          if (covariates_ == 0) continue;
+          gaps.row(r).tail(covariates_) =
+              covariates.row(i) - means.row(cell_of[i]).tail(covariates_);
         }
         kernels().f64.accumulate({gaps.data(), d, count, 1, d}, gaps.data(), d,
                                  &scatters(j * d, 0));
@@ -200,50 +222,71 @@ struct Moments::Design {
   Index within = 0;  ///< The degrees of freedom that are left.
 };
 
+Index Moments::present(const Indices& clusters) const {
+  return std::count_if(clusters.begin(), clusters.end(), [&](Index j) { return sizes_[j] > 0; });
+}
+
 Test Moments::test(const Indices& clusters, Differences differences) const {
   const Design design(*this, clusters);
-  const Index k = length(design.clusters), between = design.contrasts.rows();
   if (design.sizes.size() < 2 || design.within < 1) return {};
-  const Index fewest = *std::min_element(design.freedom.begin(), design.freedom.end());
   Test out;
   double tries = 0;
   for (Index s = 0; s < length(scaled_); ++s) {
     const Index d = scaled_[s].means.cols();
     const auto scatter_of = [&](Index j) { return scaled_[s].scatters.middleRows(j * d, d); };
     const Matrix shifts = design.centred(take_rows(scaled_[s].means, design.cells));
-    Matrix total = times(transposed(strided(shifts)), shifts);
+    const Matrix explained = times(strided(design.contrasts), shifts);
+    Matrix total = times(transposed(strided(shifts)), shifts), left;
     for (const Index j : design.clusters) total += scatter_of(j);
-    const Matrix axes =
-        principal_axes(total, std::min({d, kTestedDims.back(), (design.within + 1) / 2}));
+
+    // Covariates are taken out of the total scatter and of each that lies within it.
+    Index between = design.contrasts.rows(), within = design.within;
+    Indices freedom = design.freedom;
+    std::vector<Matrix> partial;
+    if (covariates_ > 0) {
+      left = total - times(transposed(strided(explained)), explained);
+      const Index rank = partial_out(left, covariates_, design.within);
+      between += rank - partial_out(total, covariates_, design.within);
+      within -= rank;
+      for (const Index j : design.clusters) {
+        Matrix& own = partial.emplace_back(scatter_of(j));
+        freedom[partial.size() - 1] -= partial_out(own, covariates_, design.within);
+      }
+    }
+    const Matrix axes = principal_axes(
+        total, std::clamp<Index>((within + 1) / 2, 0, std::min(d, kTestedDims.back())));
     const Index dims = axes.rows(), width = round_up(dims, kWidePad);
     if (dims == 0) continue;
     Matrix frame = Matrix::Zero(d, width);
     frame.leftCols(dims) = axes.transpose();
+    const auto in_frame = [&](const MatrixRef& scatter) {
+      return times(strided(axes), times(strided(scatter), frame));
+    };
 
-    const Matrix explained = times(strided(design.contrasts), times(strided(shifts), frame));
+    const Matrix along = times(strided(explained), frame);
     const Vector log_lambdas =
-        Factor(Matrix::Identity(width, width) - times(transposed(strided(explained)), explained),
+        Factor(covariates_ > 0
+                   ? in_frame(left)
+                   : Matrix::Identity(width, width) - times(transposed(strided(along)), along),
                dims)
             .log_minors;
-    const Index shaped = std::min(dims, fewest - 2);
+    const Index shaped = std::min(dims, *std::min_element(freedom.begin(), freedom.end()) - 2);
     const bool shapes = differences == Differences::MeansOrCovariances && shaped > 1;
     std::vector<Matrix> scatters;
-    for (Index j = 0; j < k && shapes; ++j)
-      scatters.push_back(
-          times(strided(axes), times(strided(scatter_of(design.clusters[j])), frame)));
-    const Vector statistics =
-        shapes ? bartlett_statistics(scatters, design.freedom, shaped) : Vector();
+    for (Index j = 0; j < length(freedom) && shapes; ++j)
+      scatters.push_back(covariates_ > 0 ? in_frame(partial[j])
+                                         : in_frame(scatter_of(design.clusters[j])));
+    const Vector statistics = shapes ? bartlett_statistics(scatters, freedom, shaped) : Vector();
     const auto keep = [&](Test::Tail& least, double log_tail, Index q) {
       if (log_tail < least.log) least = {log_tail, s, q};
     };
     for (const Index q : kTestedDims) {
       if (q > dims) break;
       tries += q > 1 && q <= shaped ? 2 : 1;
-      if (between > 0)
-        keep(out.means, log_wilks_tail(log_lambdas[q], q, between, design.within), q);
+      if (between > 0) keep(out.means, log_wilks_tail(log_lambdas[q], q, between, within), q);
       // The bound is never below minus the statistic.
       if (shapes && q > 1 && q <= shaped && -statistics[q] < out.covariances.log)
-        keep(out.covariances, log_bartlett_tail(statistics[q], q, design.freedom), q);
+        keep(out.covariances, log_bartlett_tail(statistics[q], q, freedom), q);
     }
   }
   out.log_tries = std::log(std::max(tries, 1.0)) + log_partitions(design.sizes);

@@ -27,6 +27,8 @@ struct Test {
 
   Tail means, covariances;
   double log_tries = 0;  ///< Partitions, times statistics, scalings and dimensions.
+  /// Which of the Verdicts' sets of rows gave it; -1 if none has two of the clusters.
+  Index frame = 0;
 };
 
 enum class Differences : std::uint8_t { Means, MeansOrCovariances };
@@ -34,12 +36,16 @@ enum class Differences : std::uint8_t { Means, MeansOrCovariances };
 /// What the test needs of one partition, from which any of its clusters can be tested together.
 class Moments {
  public:
-  /// `scores` has a matrix for each scaling. Rows labelled -1 are left out. `batch` is empty, or
-  /// numbers the rows' batches from 0.
+  /// `scores` has a matrix for each scaling. Rows labelled -1 are left out. `batch` and
+  /// `covariates` are as in Study.
   Moments(Context& context, const std::vector<MatrixRef>& scores, const Labels& labels, Index k,
-          const Labels& batch);
+          const Labels& batch, const Matrix& covariates = {});
 
-  /// Of these clusters' rows, against one Gaussian with a mean for each batch.
+  /// How many of these clusters have rows.
+  Index present(const Indices& clusters) const;
+
+  /// Of these clusters' rows, against one Gaussian with a mean for each batch, and a slope for each
+  /// covariate.
   Test test(const Indices& clusters, Differences differences) const;
 
  private:
@@ -47,6 +53,7 @@ class Moments {
   struct Cell {
     Index cluster, batch, size;
   };
+  /// The covariates are the last columns of both.
   struct Scaled {
     Matrix means;     ///< A row for each cell.
     Matrix scatters;  ///< About those means, for each cluster; stacked.
@@ -55,6 +62,7 @@ class Moments {
 
   std::vector<Cell> cells_;  ///< By batch.
   Indices sizes_, freedom_;  ///< Of each cluster.
+  Index covariates_;
   std::vector<Scaled> scaled_;
 };
 

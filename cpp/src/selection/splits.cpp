@@ -38,7 +38,7 @@ Split split_of(Search& search, Index cluster, const Indices& members, Index scal
   std::vector<Matrix> scores;
   scores.reserve(search.scores.size());
   for (const Matrix& all : search.scores) scores.push_back(take_rows(all, members));
-  const Labels batch = take(search.batch, members);
+  const Study study = search.study.only(members);
   Matrix centred = scores[scaling];
   centre_rows(centred);
   Indices tried;
@@ -49,7 +49,7 @@ Split split_of(Search& search, Index cluster, const Indices& members, Index scal
     Labels labels(members.size(), 0);
     for (const Index i : part) labels[i] = 1;
     const Settings& settings = search.plan.settings;
-    Verdicts verdicts(search.context, settings, {scores.begin(), scores.end()}, labels, 2, batch);
+    Verdicts verdicts(search.context, settings, {scores.begin(), scores.end()}, labels, 2, study);
     const double evidence = verdicts.test({0, 1}, Differences::Means).evidence();
     if (evidence < best.evidence ||
         verdicts.separation({0, 1}, Differences::Means) < settings.split_separation)

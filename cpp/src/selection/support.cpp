@@ -6,7 +6,7 @@ namespace mcap::detail {
 
 Support::Support(Search& search, const Specification& model, const Labels& labels)
     : verdicts(search.context, search.plan.settings, {search.scores.begin(), search.scores.end()},
-               labels, model.k, search.batch),
+               labels, model.k, search.study),
       search_(search),
       differences_(model.rules.shared ? Differences::Means : Differences::MeansOrCovariances),
       neighbours_(all_pairs(verdicts)) {

@@ -43,21 +43,52 @@ std::vector<MatrixRef> tested(const std::vector<MatrixRef>& scores) {
 }  // namespace
 
 Verdicts::Verdicts(Context& context, const Settings& settings, std::vector<MatrixRef> scores,
-                   const Labels& labels, Index k, const Labels& batch)
-    : context_(context),
-      settings_(settings),
-      scores_(std::move(scores)),
-      members_(rows_by_label(labels, k)),
-      moments_(context, tested(scores_), without_wild_rows(scores_[0], members_), k, batch) {}
+                   const Labels& labels, Index k, const Study& study)
+    : context_(context), settings_(settings), members_(rows_by_label(labels, k)) {
+  Labels complete = labels;
+  for (const Panel& panel : study.panels) {
+    for (Index i = 0; i < length(labels); ++i) complete[i] = panel.has[i] != 0 ? complete[i] : -1;
+  }
+  add_frame(std::move(scores), complete, study);
+  for (const Panel& panel : study.panels) {
+    Labels own = labels;
+    for (Index i = 0; i < length(labels); ++i) own[i] = panel.has[i] != 0 ? own[i] : -1;
+    if (!panel.scores.isZero(0)) add_frame({panel.scores}, own, study);
+  }
+}
+
+void Verdicts::add_frame(std::vector<MatrixRef> scores, const Labels& labels, const Study& study) {
+  std::vector<Indices> members = rows_by_label(labels, k());
+  Moments moments(context_, tested(scores), without_wild_rows(scores[0], members), k(), study.batch,
+                  study.covariates);
+  frames_.push_back({std::move(scores), std::move(members), std::move(moments)});
+}
+
+Test Verdicts::best_test(const Indices& clusters, Differences differences) const {
+  // Of those that pass, the least p-value; and else the one that comes nearest.
+  const auto merit = [](const Test& own) {
+    return own.evidence() < 1 ? own.evidence() : 1 - own.log_p();
+  };
+  Test best;
+  best.frame = -1;
+  for (Index f = 0; f < length(frames_); ++f) {
+    if (frames_[f].moments.present(clusters) < 2) continue;
+    Test own = frames_[f].moments.test(clusters, differences);
+    own.log_tries += std::log(static_cast<double>(frames_.size()));
+    own.frame = f;
+    if (best.frame < 0 || merit(own) > merit(best)) best = own;
+  }
+  return best;
+}
 
 Test Verdicts::test(Differences differences) const {
-  return moments_.test(first_indices(k()), differences);
+  return best_test(first_indices(k()), differences);
 }
 
 const Test& Verdicts::test(ClusterPair pair, Differences differences) {
   return tests_.get({pair, differences}, [&] {
     const Timer timer(context_.profile(), "tests");
-    return moments_.test({pair.first, pair.second}, differences);
+    return best_test({pair.first, pair.second}, differences);
   });
 }
 
@@ -65,10 +96,10 @@ double Verdicts::past_chance(double evidence) const {
   return std::max(evidence - settings_.chance_evidence, 0.0) / (1 - settings_.chance_evidence);
 }
 
-const Members& Verdicts::sample_of(Index cluster, Index scaling) {
-  return samples_.get({cluster, scaling}, [&] {
-    const MatrixRef& scores = scores_[scaling];
-    const Indices& all = members_[cluster];
+const Members& Verdicts::sample_of(Index cluster, Index frame, Index scaling) {
+  return samples_.get({cluster, frame, scaling}, [&] {
+    const MatrixRef& scores = frames_[frame].scores[scaling];
+    const Indices& all = frames_[frame].members[cluster];
     Indices rows = evenly_spaced(length(all), kGapRows);
     // In the order of the first score, so that the order of X's rows changes nothing.
     const Indices order = ascending(take_rows(scores.col(0), all));
@@ -83,20 +114,22 @@ const Members& Verdicts::sample_of(Index cluster, Index scaling) {
 double Verdicts::separation(ClusterPair pair, Differences differences) {
   const auto [a, b] = pair;
   const Test& own = test(pair, differences);
+  if (own.frame < 0) return 0;
   const Timer timer(context_.profile(), "gaps");
   const auto share = [&](const Test::Tail& tail) {
     return std::min(size(a), size(b)) < 2 ? 1 : std::min(past_chance(own.evidence(tail)), 1.0);
   };
   const bool shapes = own.evidence(own.covariances) >= 1;
   if (share(own.means) == 0 && !shapes) return 0;
-  const Gap& gap = gaps_.get(pair, [&] {
+  const Gap& gap = gaps_.get({pair, own.frame}, [&] {
     const Index scaling = own.means.scaling;
-    return gap_in_position(context_, sample_of(a, scaling), sample_of(b, scaling), settings_);
+    return gap_in_position(context_, sample_of(a, own.frame, scaling),
+                           sample_of(b, own.frame, scaling), settings_);
   });
   const double in_position = share(own.means) * gap.depth;
   if (!shapes) return in_position;
-  const Members &first = sample_of(a, own.covariances.scaling),
-                &second = sample_of(b, own.covariances.scaling);
+  const Members &first = sample_of(a, own.frame, own.covariances.scaling),
+                &second = sample_of(b, own.frame, own.covariances.scaling);
   const Index dims = std::min(own.covariances.dims, first.rows.cols());
   return std::max(in_position, gap_in_shape(context_, first, second, dims, gap, settings_));
 }

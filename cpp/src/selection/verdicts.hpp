@@ -2,6 +2,7 @@
 // and the labels alone, and not on how the labels were found.
 #pragma once
 
+#include "preparation/study.hpp"
 #include "selection/gap.hpp"
 #include "selection/significance.hpp"
 #include "support/cache.hpp"
@@ -11,12 +12,16 @@ namespace mcap::detail {
 using ClusterPair = std::pair<Index, Index>;
 
 /// Each pair's verdicts are reached when they are first asked for, by any thread.
+///
+/// Rows that lack a panel are scored in another way than the rest, which a partition could find. So
+/// they are only ever compared with rows that were scored alike: the rows that lack nothing in the
+/// given scores, or those that have a panel in its own. The best of these frames counts, and their
+/// number is allowed for.
 class Verdicts {
  public:
-  /// Refers to `settings` and `scores`, which has a matrix for each scaling. `batch` is empty, or
-  /// numbers the rows' batches from 0.
+  /// Refers to `settings`, to the `study` and to `scores`, which has a matrix for each scaling.
   Verdicts(Context& context, const Settings& settings, std::vector<MatrixRef> scores,
-           const Labels& labels, Index k, const Labels& batch);
+           const Labels& labels, Index k, const Study& study);
 
   Index k() const { return length(members_); }
   Index size(Index cluster) const { return length(members_[cluster]); }
@@ -32,16 +37,24 @@ class Verdicts {
   double past_chance(double evidence) const;
 
  private:
-  const Members& sample_of(Index cluster, Index scaling);
+  /// Some of the rows, in scores that all of them got in one way.
+  struct Frame {
+    std::vector<MatrixRef> scores;
+    std::vector<Indices> members;
+    Moments moments;
+  };
+
+  void add_frame(std::vector<MatrixRef> scores, const Labels& labels, const Study& study);
+  Test best_test(const Indices& clusters, Differences differences) const;
+  const Members& sample_of(Index cluster, Index frame, Index scaling);
 
   Context& context_;
   const Settings& settings_;
-  std::vector<MatrixRef> scores_;
   std::vector<Indices> members_;
-  Moments moments_;
+  std::vector<Frame> frames_;
   Cache<std::pair<ClusterPair, Differences>, Test> tests_;
-  Cache<std::pair<Index, Index>, Members> samples_;
-  Cache<ClusterPair, Gap> gaps_;
+  Cache<std::tuple<Index, Index, Index>, Members> samples_;
+  Cache<std::pair<ClusterPair, Index>, Gap> gaps_;
 };
 
 /// Every pair of the clusters that have two rows or more.

@@ -33,16 +33,17 @@ Specs required_members() {
 }
 
 Specs optional_members() {
-  Specs specs{{"i",
-               "sparse_starts:s sparse_indices:e columns:p batch:n outliers:o level_ks:l "
-               "level_labels:ln diagnostic_subjects:S3"},
-              {"f", "sparse_values:e novelty:n separation:kk p_value p_values:kk"},
-              {"biufMU", "sample_names:n feature_names:p"},
-              {"U",
-               "layer scaling covariance index use_rep batch_names:g batch_key "
-               "diagnostic_codes:w"},
-              {"b", "numbered allow_missing"},
-              {"V", "evidence:m"}};
+  Specs specs{
+      {"i",
+       "sparse_starts:s sparse_indices:e columns:p batch:n outliers:o level_ks:l "
+       "level_labels:ln diagnostic_subjects:S3 covariate_owners:L"},
+      {"f", "covariate_values:Cn sparse_values:e novelty:n separation:kk p_value p_values:kk"},
+      {"biufMU", "sample_names:n feature_names:p"},
+      {"U",
+       "layer scaling covariance index use_rep batch_names:g batch_key "
+       "diagnostic_codes:w weighting assay_names:A covariate_names:C covariate_levels:L"},
+      {"b", "numbered allow_missing covariates_in_obs"},
+      {"V", "evidence:m assays:A"}};
   const Model model;
   for_each_part(model, [&](const char* name, const char* axes, const Matrix&) {
     specs.emplace_back("f", message(name, ":", axes));
@@ -190,6 +191,15 @@ void check_result(const Archive& members) {
   check_subjects(members, sizes['w'], batches);
   candidates_in(members.at("selection"));
   if (members.count("evidence") > 0) evidence_in(members.at("evidence"));
+  covariates_in(members);
+  Index features = 0;
+  const std::vector<AssayReport> assays = assays_in(members);
+  for (const AssayReport& own : assays) {
+    if (own.features < 1 || own.features > kPositions) damaged("an assay has no features");
+    features += own.features;
+  }
+  if (assays.empty() ? sizes['A'] > 1 : features != sizes['p'])
+    damaged("the assays do not match the features");
   const bool sparse = members.count("sparse_starts") > 0;
   if (sparse) sparse_map_in(members);
   if (sizes['t'] != (sparse ? 1 : std::max({sizes['q'] + 1, sizes['d'], sizes['v']})))

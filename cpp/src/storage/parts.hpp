@@ -27,7 +27,11 @@ void for_each_part(AnyModel& model, const Visit& visit) {
   visit("fill_table", "pF", model.input.fill.table);
   visit("fill_weights", "p1", model.input.fill.weights);
   visit("fill_variances", "p1", model.input.fill.variances);
-  visit("ridges", "1r", model.input.ridges);
+  visit("ridges", "Ar", model.input.ridges);
+  visit("covariate_slopes", "pZ", model.input.slopes);
+  visit("covariate_restored", "ZR", model.restored_slopes);
+  visit("assay_moments", "MJ", model.assay_moments);
+  visit("assay_radii", "A3", model.assay_radii);
   visit("k_tests", "T2", model.k_tests);
 }
 

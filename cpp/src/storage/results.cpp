@@ -72,6 +72,9 @@ Archive collect(AnyResult& result, AnyModel& model) {
   add_names(out, "feature_names", result.feature_names, model.map.features());
   add_batches(out, result, model);
   add_levels(out, result.levels, n);
+  add_covariates(out, model.covariates);
+  add_assays(out, result.assays);
+  if (!result.assays.empty()) out["weighting"] = text_member(name_of(result.weighting));
   add_warnings(out, result.warnings, result.diagnostics, model.input.batch_labels);
   out["selection"] = candidates_member(result.selection);
   out["evidence"] = evidence_member(result.evidence);
@@ -144,6 +147,8 @@ std::shared_ptr<Model> read_predictor(const Archive& members, Labels batch_label
   for_each_part(*model, [&](const char* name, const char*, Matrix& matrix) {
     if (members.count(name) > 0) read_matrix(members.at(name), matrix);
   });
+  model->covariates = covariates_in(members);
+  out.assays = assays_in(members);
   model->input.batch_labels = std::move(batch_labels);
   // A file from before ridges were kept: its components are taken to stand clear of the noise.
   if (model->input.ridges.size() == 0 && model->projection == Projection::Pca)
@@ -194,7 +199,7 @@ FitResult result_in(const Archive& members, Labels batch_labels) {
   model.seed = list_in<std::uint64_t>(members, "seed")[0];
   Archive foreign;
   for (const char* name : {"sample_names", "feature_names", "index", "numbered", "columns", "layer",
-                           "use_rep", "batch_key"}) {
+                           "use_rep", "batch_key", "covariates_in_obs"}) {
     if (members.count(name) > 0) foreign[name] = members.at(name);
   }
   model.foreign = std::make_shared<Archive>(std::move(foreign));
@@ -213,6 +218,7 @@ FitResult result_in(const Archive& members, Labels batch_labels) {
   out.converged = flag("converged");
   out.scaling = named<Scaling>(text("scaling"));
   out.covariance = named<Covariance>(text("covariance"));
+  if (members.count("weighting") > 0) out.weighting = named<Weighting>(text("weighting"));
   out.selection = candidates_in(members.at("selection"));
   out.evidence = evidence_in(members.at("evidence"));
   out.levels = {{out.k, out.labels}};

@@ -1,5 +1,7 @@
 #include "storage/tables.hpp"
 
+#include "preparation/covariates.hpp"
+
 namespace mcap::detail {
 namespace {
 
@@ -17,6 +19,17 @@ void for_each_field(Evidence& row, const Visit& visit) {
   visit("n_subsamples", row.n_subsamples);
   visit("stability", row.candidate.stability), visit("gain", row.candidate.gain);
   visit("agreement", row.agreement), visit("score", row.score);
+}
+/// Only a fit to assays has the last field.
+struct AssayEvidence : Evidence {};
+template <class Visit>
+void for_each_field(AssayEvidence& row, const Visit& visit) {
+  for_each_field(static_cast<Evidence&>(row), visit), visit("weighting", row.weighting);
+}
+template <class Visit>
+void for_each_field(AssayReport& row, const Visit& visit) {
+  visit("features", row.features), visit("samples", row.samples), visit("weight", row.weight);
+  visit("share", row.share), visit("agreement", row.agreement);
 }
 template <class Visit>
 void for_each_field(TreeNode& row, const Visit& visit) {
@@ -88,18 +101,90 @@ std::vector<std::string> names_of(Scaling /*kind*/) {
 std::vector<std::string> names_of(Covariance /*kind*/) {
   return {"auto", "own", "shared", "round"};
 }
+std::vector<std::string> names_of(Weighting /*kind*/) {
+  return {"auto", "equal", "agreement", "shared"};
+}
 
 Member candidates_member(const std::vector<Candidate>& table) { return table_member(table); }
-Member evidence_member(const std::vector<Evidence>& table) { return table_member(table); }
+Member evidence_member(const std::vector<Evidence>& table) {
+  if (table.empty() || table[0].weighting == Weighting::Auto) return table_member(table);
+  std::vector<AssayEvidence> wider;
+  wider.reserve(table.size());
+  for (const Evidence& row : table) wider.push_back({row});
+  return table_member(wider);
+}
 Member nodes_member(const std::vector<TreeNode>& table) { return table_member(table); }
 
 std::vector<Candidate> candidates_in(const Member& member) {
   return table_in<Candidate>(member, "selection");
 }
 std::vector<Evidence> evidence_in(const Member& member) {
-  return table_in<Evidence>(member, "evidence");
+  if (member.fields.back().first != "weighting") return table_in<Evidence>(member, "evidence");
+  const std::vector<AssayEvidence> wider = table_in<AssayEvidence>(member, "evidence");
+  return {wider.begin(), wider.end()};
 }
 std::vector<TreeNode> nodes_in(const Member& member) { return table_in<TreeNode>(member, "nodes"); }
+
+void add_assays(Archive& to, const std::vector<AssayReport>& assays) {
+  if (assays.empty()) return;
+  std::vector<std::string> names;
+  names.reserve(assays.size());
+  for (const AssayReport& own : assays) names.push_back(own.name);
+  to["assay_names"] = texts_member(names);
+  to["assays"] = table_member(assays);
+}
+
+std::vector<AssayReport> assays_in(const Archive& members) {
+  if (members.count("assays") + members.count("assay_names") == 0) return {};
+  if (members.count("assays") != members.count("assay_names")) damaged("the assays lack names");
+  std::vector<AssayReport> assays = table_in<AssayReport>(members.at("assays"), "assays");
+  const std::vector<std::string> names = members.at("assay_names").texts();
+  for (Index a = 0; a < length(assays); ++a) assays[a].name = names.at(a);
+  return assays;
+}
+
+void add_covariates(Archive& to, const Covariates& covariates) {
+  if (covariates.empty()) return;
+  std::vector<std::string> names, levels;
+  std::vector<double> values;
+  Indices owners;
+  for (const Covariate& own : covariates) {
+    owners.insert(owners.end(), own.levels.size(), length(names));
+    names.push_back(own.name);
+    levels.insert(levels.end(), own.levels.begin(), own.levels.end());
+    values.insert(values.end(), own.values.begin(), own.values.end());
+  }
+  to["covariate_names"] = texts_member(names);
+  to["covariate_values"] = member_of(values, {length(names), length(covariates[0].values)});
+  to["covariate_levels"] = texts_member(levels);
+  to["covariate_owners"] = member_of(owners);
+}
+
+Covariates covariates_in(const Archive& members) {
+  const std::size_t found = members.count("covariate_names") + members.count("covariate_values") +
+                            members.count("covariate_levels") + members.count("covariate_owners");
+  if (found == 0) return {};
+  if (found < 4) damaged("the covariates are incomplete");
+  const std::vector<double> values = members.at("covariate_values").values<double>();
+  const Index n = members.at("covariate_values").shape.at(1);
+  Covariates out;
+  for (const std::string& name : members.at("covariate_names").texts()) {
+    const auto first = values.begin() + length(out) * n;
+    out.push_back({name, {first, first + n}});
+  }
+  const std::vector<std::string> levels = members.at("covariate_levels").texts();
+  const Indices owners = members.at("covariate_owners").values<Index>();
+  for (Index l = 0; l < length(levels); ++l) {
+    if (owners[l] < 0 || owners[l] >= length(out)) damaged("covariate_owners are out of range");
+    out[owners[l]].levels.push_back(levels[l]);
+  }
+  try {
+    check_covariates(out, n);
+  } catch (const InvalidInput&) {
+    damaged("the covariates are impossible");
+  }
+  return out;
+}
 
 void add_warnings(Archive& to, const std::vector<std::string>& warnings,
                   const Diagnostics& diagnostics, const Labels& batches) {

@@ -12,6 +12,7 @@ std::vector<std::string> names_of(Method);
 std::vector<std::string> names_of(Projection);
 std::vector<std::string> names_of(Scaling);
 std::vector<std::string> names_of(Covariance);
+std::vector<std::string> names_of(Weighting);
 
 template <class Enum>
 std::string name_of(Enum value) {
@@ -33,6 +34,13 @@ Member nodes_member(const std::vector<TreeNode>& table);
 std::vector<Candidate> candidates_in(const Member& member);
 std::vector<Evidence> evidence_in(const Member& member);
 std::vector<TreeNode> nodes_in(const Member& member);
+
+/// Each adds nothing if there are none.
+void add_assays(Archive& to, const std::vector<AssayReport>& assays);
+void add_covariates(Archive& to, const Covariates& covariates);
+
+std::vector<AssayReport> assays_in(const Archive& members);
+Covariates covariates_in(const Archive& members);
 
 /// In diagnostic_subjects, the kind that follows the Subjects.
 constexpr Index kNodeSubject = 4;

@@ -101,6 +101,20 @@ std::vector<Indices> rows_by_label(const Labels& labels, Index k) {
   return rows;
 }
 
+Matrix sums_by_label(const MatrixRef& rows, const Labels& labels, Index count) {
+  Matrix sums = Matrix::Zero(count, rows.cols());
+  for (Index i = 0; i < rows.rows(); ++i) sums.row(labels[i]) += rows.row(i);
+  return sums;
+}
+
+Matrix means_by_label(const MatrixRef& rows, const Labels& labels, Index count) {
+  Matrix means = sums_by_label(rows, labels, count);
+  Vector sizes = Vector::Zero(count);
+  for (const std::int32_t label : labels) ++sizes[label];
+  for (Index j = 0; j < count; ++j) means.row(j) /= std::max(sizes[j], 1.0);
+  return means;
+}
+
 bool Compressed::is_sound(Index expected_lines) const {
   return lines() == expected_lines && starts.front() == 0 &&
          std::is_sorted(starts.begin(), starts.end()) && starts.back() == length(values) &&

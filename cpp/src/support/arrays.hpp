@@ -48,6 +48,11 @@ std::vector<T> take(const std::vector<T>& values, const Indices& places) {
 /// The ascending rows that have each of k labels. Those labelled -1 are in no list.
 std::vector<Indices> rows_by_label(const Labels& labels, Index k);
 
+/// A row for each of `count` labels: the sum of the rows that have it.
+Matrix sums_by_label(const MatrixRef& rows, const Labels& labels, Index count);
+/// Likewise their mean, or zeros if none has it.
+Matrix means_by_label(const MatrixRef& rows, const Labels& labels, Index count);
+
 /// These read a row at a time, where Eigen's colwise() would stride down each column.
 Row sum_of_rows(const MatrixRef& rows);
 Row mean_of_rows(const MatrixRef& rows);

@@ -5,19 +5,19 @@
 namespace mcap::detail {
 namespace {
 
-void add_words(Diagnostic& to, const Words::Part& part) {
-  auto words = std::make_shared<Words>(to.words ? *to.words : Words());
-  words->parts.push_back(part);
-  to.words = std::move(words);
-  to.message += part.text;
-}
-
 template <class T, class Item>
 void extend(std::vector<T>& to, const std::vector<Item>& items) {
   for (const Item item : items) to.push_back(static_cast<T>(item));
 }
 
 }  // namespace
+
+void add_part(Diagnostic& to, const Words::Part& part) {
+  auto words = std::make_shared<Words>(to.words ? *to.words : Words());
+  words->parts.push_back(part);
+  to.words = std::move(words);
+  to.message += part.text;
+}
 
 void add_part(Diagnostic& to, const Meant& meant) {
   if (meant.subject == Subject::Batches) return extend(to.batches, meant.items);
@@ -32,16 +32,16 @@ void add_part(Diagnostic& to, const Listed& listed) {
   for (const Index item : listed.items) text += message(text.empty() ? "" : ", ", item);
   if (listed.subject == Subject::Features || listed.subject == Subject::Batches)
     text = "[" + text + "]";
-  add_words(to, {keys.at(static_cast<std::size_t>(listed.subject)), text, listed.items});
+  add_part(to, Words::Part{keys.at(static_cast<std::size_t>(listed.subject)), text, listed.items});
 }
 
-void add_part(Diagnostic& to, const Term& term) { add_words(to, {term.key, term.text}); }
+void add_part(Diagnostic& to, const Term& term) { add_part(to, Words::Part{term.key, term.text}); }
 
-void add_part(Diagnostic& to, const std::string& text) { add_words(to, {"", text}); }
+void add_part(Diagnostic& to, const std::string& text) { add_part(to, Words::Part{"", text}); }
 
 void add_part(Diagnostic& to, const Diagnostic& other) {
   if (other.words) {
-    for (const Words::Part& part : other.words->parts) add_words(to, part);
+    for (const Words::Part& part : other.words->parts) add_part(to, part);
   }
   extend(to.rows, other.rows);
   extend(to.features, other.features);

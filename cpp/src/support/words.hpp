@@ -27,7 +27,9 @@ struct Term {
 constexpr Term kAllowMissing{"allow_missing", "set allow_missing in the options"},
     kPassBatch{"pass_batch", "Set batch in the options"}, kBatchOption{"batch", "batches"},
     kFeaturesOption{"features", "NetworkOptions::features"},
-    kNeighborhood{"neighborhood", "Estimator::Neighborhood"}, kNan{"nan", "NaN"};
+    kNeighborhood{"neighborhood", "Estimator::Neighborhood"}, kNan{"nan", "NaN"},
+    kPassCovariates{"pass_covariates", "Set covariates in the options"},
+    kAsAssays{"as_assays", "pass them as mcap::Assays"};
 
 enum class Subject : std::uint8_t { Rows, Features, Clusters, Batches };
 
@@ -50,6 +52,7 @@ struct Words {
 
 using Diagnostics = std::vector<Diagnostic>;
 
+void add_part(Diagnostic& to, const Words::Part& part);
 void add_part(Diagnostic& to, const Meant& meant);
 void add_part(Diagnostic& to, const Listed& listed);
 void add_part(Diagnostic& to, const Term& term);

@@ -10,8 +10,10 @@ from mcap._support import Array, is_a, need, warn
 
 
 def _check_writable(adata: Any, key_added: Any) -> None:
-    if not is_a(adata, "anndata", "AnnData"):
-        raise TypeError(f"annotate needs an AnnData, not {type(adata).__name__}. Use mcap.fit.")
+    if not (is_a(adata, "anndata", "AnnData") or is_a(adata, "mudata", "MuData")):
+        raise TypeError(
+            f"annotate needs an AnnData or a MuData, not {type(adata).__name__}. Use mcap.fit."
+        )
     if not isinstance(key_added, str) or not key_added:
         raise TypeError(f"key_added must be a name, such as 'mcap'; got {key_added!r}.")
     if adata.is_view and adata.isbacked:
@@ -59,6 +61,12 @@ def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) 
         "warnings": list(result.warnings),
         "codes": [own.code for own in result.diagnostics],
     }
+    if covariates := list(result._parts.get("covariate_names", ())):
+        adata.uns[key_added]["params"]["covariates"] = list(map(str, covariates))
+    if result.assays:
+        table = {"name": np.array(result._assay_names)} | _columns(result._parts["assays"])
+        adata.uns[key_added]["assays"] = table
+        adata.uns[key_added]["params"]["weighting"] = result.weighting
 
 
 def annotate(
@@ -68,7 +76,7 @@ def annotate(
     key_added: str = "mcap",
     **options: Any,
 ) -> Result:
-    """Cluster an AnnData, and write the outcome into it as scanpy's tools do.
+    """Cluster an AnnData or a MuData, and write the outcome into it as scanpy's tools do.
 
     With the default key this sets ``obs["mcap"]`` (categorical), ``obs["mcap_stability"]``,
     ``obs["mcap_outlier"]``, ``obsm["X_mcap"]``, ``obsm["mcap_responsibilities"]`` and
@@ -77,7 +85,8 @@ def annotate(
 
     Parameters
     ----------
-    adata : AnnData
+    adata : AnnData or MuData
+        The modalities of a MuData are its assays, and ``uns["mcap"]["assays"]`` has their shares.
     k, **options
         As for `fit`, such as batch="donor" or use_rep="X_harmony".
     key_added : str

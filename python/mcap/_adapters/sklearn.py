@@ -8,7 +8,7 @@ import numpy as np
 
 from mcap import _core
 from mcap._clustering import fit
-from mcap._input import Data, read
+from mcap._input import Data, is_assays, read
 from mcap._support import Array, need, warn
 
 if not TYPE_CHECKING:
@@ -51,12 +51,14 @@ class MCAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Base
     random_state : int, RandomState or None
         `fit`'s seed. None draws a fresh one, without touching NumPy's global state.
     method, projection, q, n_subsamples, subsample_fraction, n_starts, max_iter, tol, \
-n_projections, max_q, max_search_rows, n_threads, scaling, covariance
+n_projections, max_q, max_search_rows, n_threads, scaling, covariance, assay_weights
         As for `mcap.fit`.
     allow_missing : bool
         As for `mcap.fit`, and also for new rows, which may then lack some named features.
     batch : str or labels, optional
         What `fit` uses if it is not given `batch`; most often the name of an .obs column.
+    covariates : optional
+        Likewise; most often the names of .obs columns.
 
     Attributes
     ----------
@@ -86,6 +88,8 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
     covariance: str = "auto"
     allow_missing: bool = False
     batch: Any = None
+    covariates: Any = None
+    assay_weights: Any = "auto"
 
     _searched = False  # Whether something was set as a parameter search sets it.
 
@@ -100,20 +104,26 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
             self._searched = True
         return self
 
-    def fit(self, X: Any, y: Any = None, batch: Any = None) -> "MCAP":
+    def fit(self, X: Any, y: Any = None, batch: Any = None, covariates: Any = None) -> "MCAP":
         """Cluster the rows of X. `y` is ignored."""
         options = self.get_params()
         options["batch"] = self.batch if batch is None else batch
+        options["covariates"] = self.covariates if covariates is None else covariates
         k, seed = options.pop("n_clusters"), options.pop("random_state")
         if isinstance(seed, np.random.RandomState):
             seed = seed.randint(2**31 - 1)
         elif not isinstance(seed, numbers.Integral):
             seed = np.random.default_rng(seed).integers(2**63)
-        table = _read(X).table
-        # Tried on another first, since a fit that fails must leave this one as it was.
-        validate_data(MCAP(), table.source, skip_check_array=True)
-        self.result_ = result = fit(table, k, seed=seed, **options)
-        validate_data(self, table.source, skip_check_array=True)
+        if is_assays(X):
+            self.result_ = result = fit(X, k, seed=seed, **options)
+            vars(self).pop("feature_names_in_", None)
+            self.n_features_in_ = result.n_features
+        else:
+            table = _read(X).table
+            # Tried on another first, since a fit that fails must leave this one as it was.
+            validate_data(MCAP(), table.source, skip_check_array=True)
+            self.result_ = result = fit(table, k, seed=seed, **options)
+            validate_data(self, table.source, skip_check_array=True)
         self.labels_ = result.labels
         self.n_clusters_, self.q_, self.n_iter_ = result.k, result.q, result.n_iter
         self._n_features_out = result.q
@@ -129,41 +139,48 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance
         """The same for each pair of clusters."""
         return self.result_.p_values
 
-    def fit_transform(self, X: Any, y: Any = None, batch: Any = None) -> Array:
+    def fit_transform(
+        self, X: Any, y: Any = None, batch: Any = None, covariates: Any = None
+    ) -> Array:
         """Cluster the rows of X, and return their embedding."""
-        return np.array(self.fit(X, batch=batch).result_.embedding)
+        return np.array(self.fit(X, batch=batch, covariates=covariates).result_.embedding)
 
-    def _apply(self, X: Any, batch: Any, novelty: bool = False) -> "_core.Prediction":
+    def _apply(
+        self, X: Any, batch: Any, covariates: Any, novelty: bool = False
+    ) -> "_core.Prediction":
         check_is_fitted(self)
-        table = _read(X).table
-        if table.features is None or not self.allow_missing:  # Or some may be absent.
-            validate_data(self, table.source, reset=False, skip_check_array=True)
-        return self.result_._apply(table, self.allow_missing, batch, self.n_threads, novelty)
+        if not (is_assays(X) or self.result_.assays):
+            X = _read(X).table
+            if X.features is None or not self.allow_missing:  # Or some may be absent.
+                validate_data(self, X.source, reset=False, skip_check_array=True)
+        return self.result_._apply(
+            X, self.allow_missing, batch, covariates, self.n_threads, novelty
+        )
 
-    def transform(self, X: Any, batch: Any = None) -> Array:
+    def transform(self, X: Any, batch: Any = None, covariates: Any = None) -> Array:
         """Project rows into the embedding."""
-        return self._apply(X, batch)["scores"]
+        return self._apply(X, batch, covariates)["scores"]
 
-    def predict(self, X: Any, batch: Any = None) -> Array:
+    def predict(self, X: Any, batch: Any = None, covariates: Any = None) -> Array:
         """Each row's most probable cluster."""
-        return self._apply(X, batch)["labels"]
+        return self._apply(X, batch, covariates)["labels"]
 
-    def predict_proba(self, X: Any, batch: Any = None) -> Array:
+    def predict_proba(self, X: Any, batch: Any = None, covariates: Any = None) -> Array:
         """Each row's probability of belonging to each cluster."""
-        return self._apply(X, batch)["responsibilities"]
+        return self._apply(X, batch, covariates)["responsibilities"]
 
-    def novelty(self, X: Any, batch: Any = None) -> Array:
+    def novelty(self, X: Any, batch: Any = None, covariates: Any = None) -> Array:
         """How unlike every cluster each row is; see `Result.novelty`."""
-        return self._apply(X, batch, novelty=True)["novelty"]
+        return self._apply(X, batch, covariates, novelty=True)["novelty"]
 
-    def score(self, X: Any, y: Any = None, batch: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, batch: Any = None, covariates: Any = None) -> float:
         """The mean log-likelihood of the projected rows. Not comparable between fits.
 
         Each fit has its own projection, so this warns in a search over any setting.
         """
         if self._searched:
             warn("score_not_comparable", SCORE_HINT)
-        out = self._apply(X, batch)
+        out = self._apply(X, batch, covariates)
         return float(out["log_likelihood"] / len(out["labels"]))
 
     def __sklearn_tags__(self) -> Any:

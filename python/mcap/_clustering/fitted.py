@@ -29,6 +29,7 @@ class Fitted(Origin):
     seed: int
     scaling: str = "none"
     covariance: str = "own"
+    weighting: str | None = None
     evidence: Array
     diagnostics: tuple[Diagnostic, ...] = ()
     separation: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
@@ -38,7 +39,6 @@ class Fitted(Origin):
     _dof: float
     _subsample_labels: Array
     _table: Array  # A row a feature: its dense loadings (q or more), if any, then its mean.
-    _parts: dict[str, Array] = field(default_factory=dict)  # The rest of the core's model.
     _novelty: Array | None = None
     _outliers: Array | None = None  # Their rows.
 
@@ -67,6 +67,31 @@ class Fitted(Origin):
         """Whether each fitted sample is far from every cluster."""
         return np.isin(np.arange(self._shape[0]), [] if self._outliers is None else self._outliers)
 
+    def _by_assay(self, name: str) -> dict[str, Any]:
+        values = self._parts["assays"][name].tolist() if self._assay_names else []
+        return dict(zip(self._assay_names, values, strict=True))
+
+    @property
+    def assays(self) -> dict[str, float]:
+        """Each assay's share of the evidence that the clusters differ. Empty for one matrix."""
+        return self._by_assay("share")
+
+    @property
+    def assay_agreement(self) -> dict[str, float]:
+        """How well each assay alone gives held-out samples their labels: an adjusted Rand index."""
+        return self._by_assay("agreement")
+
+    @property
+    def assay_weights(self) -> dict[str, float]:
+        """The weight that each assay had in the projection. They sum to 1."""
+        return self._by_assay("weight")
+
+    @property
+    def feature_assays(self) -> Array | None:
+        """Each feature's assay, if there are assays."""
+        sizes = self._by_assay("features")
+        return np.repeat(list(sizes), list(sizes.values())) if sizes else None
+
     def _model(self) -> Members:
         """The members that `predict` needs."""
         names = ("weights", "means", "covariances", "projection", "_dof", "_table")
@@ -86,5 +111,5 @@ class Fitted(Origin):
 
     def _chosen(self) -> int:
         """Its row of `evidence`."""
-        names = ("k", "q", "scaling", "covariance")
+        names = ("k", "q", "scaling", "covariance", *["weighting"] * bool(self.weighting))
         return int(np.all([self.evidence[x] == getattr(self, x) for x in names], axis=0).argmax())

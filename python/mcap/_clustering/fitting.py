@@ -1,19 +1,18 @@
 """`fit` and `tree`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from mcap import _core
 from mcap._clustering.result import Result
 from mcap._clustering.trees import Tree, tree_of
-from mcap._input import Data, Origin, read
+from mcap._input import Data, origin_of, read
 from mcap._storage import decode
 from mcap._support import Diagnostic, Progress, checks, diagnosed, emit, reporter
 
-COUNTS_HINT = Diagnostic(
-    "raw_counts",
-    "X looks like raw counts, whose largest features will dominate. Scale each sample to the "
-    "median total and log-transform first (scanpy.pp.normalize_total and log1p, or np.log1p).",
+COUNTS_HINT = (
+    "{} looks like raw counts, whose largest features will dominate. Scale each sample to the "
+    "median total and log-transform first (scanpy.pp.normalize_total and log1p, or np.log1p)."
 )
 
 
@@ -29,6 +28,12 @@ def _options(given: dict[str, Any]) -> _core.FitOptions:
     options.projection = checks.choice("projection", given["projection"], _core.Projection)
     options.scaling = checks.choice("scaling", given["scaling"], _core.Scaling)
     options.covariance = checks.choice("covariance", given["covariance"], _core.Covariance)
+    if isinstance(weights := given["assay_weights"], str):
+        options.weighting = checks.choice("assay_weights", weights, _core.Weighting)
+    elif isinstance(weights, Mapping) and weights:
+        options.assay_weights = {str(x): checks.real("A weight", w) for x, w in weights.items()}
+    else:
+        raise TypeError(f"assay_weights must be 'auto', or map names to weights; got {weights!r}.")
     options.n_starts = None if n_starts is None else checks.integer("n_starts", n_starts)
     options.seed = checks.seed(given["seed"])
     options.tol, options.subsample_fraction = (
@@ -45,18 +50,27 @@ def _options(given: dict[str, Any]) -> _core.FitOptions:
 
 
 @diagnosed()
-def _opened(given: dict[str, Any]) -> tuple[Data, _core.FitOptions, Origin]:
+def _opened(given: dict[str, Any]) -> tuple[Data, _core.FitOptions, dict[str, Any]]:
     """From `fit`'s arguments, by name."""
     options = _options(given)
-    names = ("X", "allow_missing", "batch", "n_threads", "layer", "use_rep", "mask_var")
+    names = (
+        "X",
+        "allow_missing",
+        "batch",
+        "n_threads",
+        "layer",
+        "use_rep",
+        "mask_var",
+        "covariates",
+    )
     data = read(**{name: given[name] for name in names})
-    options.allow_missing, options.batch = data.gaps, data.batch_codes
-    return data, options, Origin.of(data, given["layer"], given["use_rep"], given["batch"])
+    return data, data.describe(options), origin_of(data, given)
 
 
 def _warnings(data: Data, doubts: "list[_core.Doubt]") -> dict[str, Any]:
     """The fields that hold them."""
-    diagnostics = (*[COUNTS_HINT] * data.looks_like_counts(), *map(data.explained, doubts))
+    hints = [Diagnostic("raw_counts", COUNTS_HINT.format(own)) for own in data.raw_counts()]
+    diagnostics = (*hints, *map(data.explained, doubts))
     return {"diagnostics": diagnostics, "warnings": tuple(own.message for own in diagnostics)}
 
 
@@ -85,14 +99,18 @@ def fit(
     allow_missing: bool = False,
     batch: Any = None,
     use_rep: str | None = None,
+    covariates: Any = None,
+    assay_weights: Literal["auto", "equal", "agreement", "shared"] | Mapping[str, float] = "auto",
 ) -> Result:
     """Cluster the rows of X.
 
     Parameters
     ----------
-    X : matrix, samples x features
+    X : matrix, samples x features; or several assays
         An array, SciPy sparse matrix, AnnData, table (pandas, polars, Arrow, xarray, Dask), or an
-        h5py, Zarr or Dask array. It is never changed, and the result does not keep it.
+        h5py, Zarr or Dask array. It is never changed, and the result does not keep it. Assays are
+        a dict of those by name, or a MuData. Their samples are matched by name, or by position if
+        none has names.
     k : int, sequence of int or "auto"
         The number of clusters, or several to choose from. "auto" chooses from 1 to as many as the
         rows support; see `Result.levels` for the other values that they do.
@@ -135,12 +153,21 @@ def fit(
         Whether each cluster has its own covariance, all share one, or all share a nearly spherical
         one. "auto" lets the evidence choose; it means "own" with the paper's method.
     allow_missing : bool
-        Take NaN for a missing value. A feature that is wholly missing is ignored.
+        Take NaN for a missing value. A feature that is wholly missing is ignored. A sample may lack
+        whole assays, and is placed by those that it has.
     batch : (n,) labels or the name of an .obs column, optional
         Known groups whose shifts are taken out. They may be small, and hold the clusters unevenly;
         but a contrast that no batch holds within it is removed too.
     use_rep : str, optional
-        For an AnnData, an embedding in .obsm to cluster in place of X.
+        For an AnnData, an embedding in .obsm to cluster in place of X. Like `layer` and
+        `mask_var`, it holds for each assay that is an AnnData.
+    covariates : table, mapping, array or the names of .obs columns, optional
+        Numeric or categorical columns, such as age, sex or purity, whose linear effect is taken
+        out. Text and pandas categories are categorical. None may have gaps.
+    assay_weights : {"auto", "equal", "agreement", "shared"} or mapping
+        How assays count against each other: all alike, whatever their scales and sizes; by how far
+        each agrees with the others; or so that the directions which they share come first. "auto"
+        lets the evidence choose. A mapping gives each assay a weight of your own.
 
     Returns
     -------
@@ -163,7 +190,7 @@ def fit(
     data, options, origin = _opened(locals())
     with data.opened() as matrix, reporter(progress) as report:
         out = _core.fit(matrix, options, data.threads, report)
-    result = Result(**decode(out["members"]) | vars(origin) | _warnings(data, out["doubts"]))
+    result = Result(**decode(out["members"]) | origin | _warnings(data, out["doubts"]))
     emit(*result.diagnostics)
     return result
 
@@ -200,6 +227,6 @@ def tree(X: Any, k: int | Iterable[int] | Literal["auto"] = "auto", **options: A
     data, core_options, origin = _opened(given)
     with data.opened() as matrix, reporter(given["progress"]) as report:
         out = _core.tree(matrix, core_options, data.threads, report)
-    grown = tree_of(out["members"], vars(origin), **_warnings(data, out["doubts"]))
+    grown = tree_of(out["members"], origin, **_warnings(data, out["doubts"]))
     emit(*grown.diagnostics)
     return grown

@@ -62,7 +62,14 @@ class Result(Fitted):
         halfway between two clusters gets at most 0.6, however the fits agree.
     outliers : (n,) bool
         The samples that are far from every cluster, such as a failed library or a row of totals.
-    sample_names, feature_names : array or None
+    assays, assay_agreement, assay_weights : dict
+        By assay, and empty for one matrix: its share of the evidence that the clusters differ; how
+        well it alone gives held-out samples their labels, as an adjusted Rand index; and its
+        weight in the projection.
+    weighting : str or None
+        How those weights were chosen; see `fit`. `evidence` then has this field too.
+    sample_names, feature_names, feature_assays : array or None
+        An assay's features are named as in "rna:TP53".
     warnings : tuple of str
     diagnostics : tuple of Diagnostic
         One for each warning: its code, and the rows, features or clusters that it is about.
@@ -71,16 +78,24 @@ class Result(Fitted):
     """
 
     def _apply(
-        self, X: Any, allow_missing: Any, batch: Any, n_threads: Any, novelty: bool = False
+        self,
+        X: Any,
+        allow_missing: Any,
+        batch: Any,
+        covariates: Any,
+        n_threads: Any,
+        novelty: bool = False,
     ) -> "_core.Prediction":
-        data = read_new(self, X, allow_missing, batch, n_threads)
+        data = read_new(self, X, allow_missing, batch, covariates, n_threads)
         options = data.predict_options(novelty)
         with data.opened() as matrix:
             out = _core.predict(matrix, self._model(), self._batch_codes(), options, data.threads)
         emit(*map(data.explained, out["doubts"]))
         return out
 
-    def transform(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
+    def transform(
+        self, X: Any, *, allow_missing: bool = False, batch: Any = None, covariates: Any = None
+    ) -> Array:
         """Project new rows into the embedding.
 
         Parameters
@@ -89,10 +104,13 @@ class Result(Fitted):
             Of any kind that `fit` takes. If both it and the fitted data have feature names,
             columns are matched by name. An AnnData is read from the layer that was fitted.
         allow_missing : bool
-            Take NaN for a missing value, and likewise any fitted feature that a named X lacks.
+            Take NaN for a missing value, and likewise any fitted feature that a named X lacks,
+            or any assay that a sample lacks.
         batch : labels or the name of an .obs column, optional
             Needed if the fit had batches, unless X has the fit's column. A batch that the fit did
             not see has its shift estimated from these rows, and need not hold every cluster.
+        covariates : as for `fit`, optional
+            Needed if the fit had any, unless X has the fit's columns of .obs.
 
         Returns
         -------
@@ -106,17 +124,23 @@ class Result(Fitted):
             If X is clearly on another scale than the fitted data, too little of it is there, or a
             new batch's shift cannot be told from its clusters.
         """
-        return self._apply(X, allow_missing, batch, self._n_threads)["scores"]
+        return self._apply(X, allow_missing, batch, covariates, self._n_threads)["scores"]
 
-    def predict(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
+    def predict(
+        self, X: Any, *, allow_missing: bool = False, batch: Any = None, covariates: Any = None
+    ) -> Array:
         """The most probable cluster of each new row. The arguments are as for `transform`."""
-        return self._apply(X, allow_missing, batch, self._n_threads)["labels"]
+        return self._apply(X, allow_missing, batch, covariates, self._n_threads)["labels"]
 
-    def predict_proba(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
+    def predict_proba(
+        self, X: Any, *, allow_missing: bool = False, batch: Any = None, covariates: Any = None
+    ) -> Array:
         """The (samples, k) responsibilities of new rows. The arguments are as for `transform`."""
-        return self._apply(X, allow_missing, batch, self._n_threads)["responsibilities"]
+        return self._apply(X, allow_missing, batch, covariates, self._n_threads)["responsibilities"]
 
-    def novelty(self, X: Any, *, allow_missing: bool = False, batch: Any = None) -> Array:
+    def novelty(
+        self, X: Any, *, allow_missing: bool = False, batch: Any = None, covariates: Any = None
+    ) -> Array:
         """How unlike every cluster each row is. The arguments are as for `transform`.
 
         Returns
@@ -125,7 +149,9 @@ class Result(Fitted):
             The distance from the nearest cluster, over that which holds nine in ten fitted samples.
             So at most about a tenth of new samples of the fitted kinds exceed 1, and few exceed 2.
         """
-        return self._apply(X, allow_missing, batch, self._n_threads, novelty=True)["novelty"]
+        return self._apply(X, allow_missing, batch, covariates, self._n_threads, novelty=True)[
+            "novelty"
+        ]
 
     def to_frame(self) -> Any:
         """A row a sample: label, stability, responsibilities, embedding, novelty and outlier.

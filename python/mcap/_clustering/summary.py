@@ -24,6 +24,10 @@ def what_was_read(result: Fitted, into: str) -> list[str]:
             lines.append(f"  {axis}: {listing(names)}")
     if result._batch_names is not None:
         lines.append(f"  batches, whose shifts were taken out: {listing(result._batch_names)}")
+    if (covariates := result._parts.get("covariate_names")) is not None:
+        lines.append(f"  covariates, whose effects were taken out: {listing(covariates, 12)}")
+    if result._assay_names:
+        lines.append(f"  assays: {listing(result._assay_names, 12)}")
     return lines
 
 
@@ -55,6 +59,22 @@ def _clusters(result: Fitted) -> list[str]:
             )
             lines[-1] += "  not apart" * bool(gap < _core.APART)
     return lines
+
+
+def _assays(result: Fitted) -> list[str]:
+    if not result._assay_names:
+        return []
+    names = [name if name.isprintable() else repr(name) for name in result._assay_names]
+    width = max(map(len, [*names, "assay"]))
+    lines = [f"{'assay':{width}}  features  samples  weight" + "  share  alone" * (result.k > 1)]
+    for name, (p, n, weight, share, alone) in zip(names, result._parts["assays"], strict=True):
+        lines.append(f"{name:{width}} {p:9,} {n:8,} {weight:7.2f}")
+        lines[-1] += f" {share:6.2f} {alone:6.2f}" * (result.k > 1)
+    legend = f"Weighting {result.weighting!r}." + (
+        " An assay's share is of the evidence that the clusters differ. Alone is the adjusted Rand "
+        "index between the clusters and the labels that it alone gives to held-out samples."
+    ) * (result.k > 1)
+    return lines + textwrap.wrap(legend, 100)
 
 
 def _make_up(result: Fitted) -> list[str]:
@@ -97,21 +117,26 @@ def _outliers(result: Fitted) -> list[str]:
 
 def _evidence(result: Fitted) -> list[str]:
     lines = ["  k    q  scaling   covariance  stability  held-out gain  agreement    score"]
+    lines[0] += "  weighting" * bool(result.weighting)
     table, chosen = result.evidence, result._chosen()
     # The leading models at the chosen k, and the best at each other.
     for k in np.unique(table["k"]):
         rows = np.flatnonzero(table["k"] == k)
         rows = rows[np.lexsort((-table["score"][rows], rows != chosen))]
         for row in rows[: 8 if k == result.k else 1]:
-            _, q, scaling, covariance, _, stability, gain, agreement, score = table[row].item()
+            _, q, scaling, covariance, _, stability, gain, agreement, score, *how = table[
+                row
+            ].item()
             lines.append(
                 f"{k:3} {q:4}  {scaling:9} {covariance:10} {stability:10.3f} {gain:14.3f} "
-                f"{agreement:10.3f} {score:8.4f}" + "  <- chosen" * bool(row == chosen)
+                f"{agreement:10.3f} {score:8.4f}"
+                + "".join(f"  {x:9}" for x in how)
+                + "  <- chosen" * bool(row == chosen)
             )
     return lines
 
 
 def summary(result: Fitted) -> str:
-    parts = [part(result) for part in (_clusters, _make_up, _levels, _outliers, _evidence)]
+    parts = [part(result) for part in (_clusters, _assays, _make_up, _levels, _outliers, _evidence)]
     parts += [[f"Warning: {text}"] for text in result.warnings]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

@@ -78,15 +78,21 @@ class Tree:
         return members
 
     def predict(
-        self, X: Any, depth: int | None = None, *, allow_missing: bool = False, batch: Any = None
+        self,
+        X: Any,
+        depth: int | None = None,
+        *,
+        allow_missing: bool = False,
+        batch: Any = None,
+        covariates: Any = None,
     ) -> Array:
         """Send new rows down the tree, and label them as `labels(depth)` does the fitted ones.
 
-        X, `allow_missing` and `batch` are as for `Result.transform`.
+        X, `allow_missing`, `batch` and `covariates` are as for `Result.transform`.
         """
         self._cut(self.leaves[:0], depth)  # A bad depth is refused before X is read.
         root = self._fits[0]
-        data = read_new(root, X, allow_missing, batch, root._n_threads)
+        data = read_new(root, X, allow_missing, batch, covariates, root._n_threads)
         model, batches, options = self._model(), root._batch_codes(), data.predict_options()
         with data.opened() as matrix:
             leaves, doubts = _core.predict_tree(matrix, model, batches, options, data.threads)

@@ -38,6 +38,7 @@ def significance(
     use_rep: str | None = None,
     n_threads: int | None = None,
     progress: Progress = None,
+    covariates: Any = None,
 ) -> Significance:
     """Test clusters that any tool found, such as Leiden's, against one Gaussian cloud.
 
@@ -51,7 +52,7 @@ def significance(
     labels : (n,) labels, the name of an .obs column, (n, k) responsibilities, or a Result
         Labels may be numbers, text or categories. If they name their samples, they are matched to
         X's by name. With a Result, X is by default read as the fit read it.
-    allow_missing, batch, layer, mask_var, use_rep, n_threads, progress
+    allow_missing, batch, layer, mask_var, use_rep, n_threads, progress, covariates
         As for `fit`.
 
     Returns
@@ -62,12 +63,11 @@ def significance(
     if fitted and layer is mask_var is use_rep is None and is_a(X, "anndata", "AnnData"):
         use_rep = fitted._use_rep
     how = {"layer": layer, "mask_var": mask_var, "use_rep": use_rep, "n_threads": n_threads}
-    data = read_again(fitted, X, None, batch, allow_missing=allow_missing, **how)
+    data = read_again(fitted, X, None, batch, covariates, allow_missing=allow_missing, **how)
     codes, clusters = (
         (fitted.labels, list(range(fitted.k))) if fitted else partition(labels, data.table)
     )
-    options = _core.SignificanceOptions()
-    options.allow_missing, options.batch = data.gaps, data.batch_codes
+    options = data.describe(_core.SignificanceOptions())
     with data.opened() as matrix, reporter(progress) as report:
         out = _core.significance(matrix, codes, len(clusters), options, data.threads, report)
     return Significance(**out, clusters=clusters)

@@ -2,13 +2,15 @@
 
 `door` returns a `Data`. On the way, `tables` finds X's shape and names, and reads no values;
 `names` and `labels` match them; and `data` hands the chosen values to the core: whole, through a
-reader of a `disk`, or as `dask`'s blocks.
+reader of a `disk`, or as `dask`'s blocks. `assays` joins several of those.
 """
 
+from mcap._input.assays import is_assays
 from mcap._input.data import Data
-from mcap._input.door import Origin, read, read_again, read_new
+from mcap._input.door import read, read_again, read_new
 from mcap._input.labels import memberships, paired, partition
+from mcap._input.origin import Origin, origin_of
 from mcap._input.values import find, is_missing, listing
 
-__all__ = ["Data", "Origin", "read", "read_again", "read_new"]
+__all__ = ["Data", "Origin", "is_assays", "origin_of", "read", "read_again", "read_new"]
 __all__ += ["find", "is_missing", "listing", "memberships", "paired", "partition"]

@@ -76,6 +76,13 @@ def column(adata: Any, axis: str, name: str, argument: str) -> Any:
     return frame[name] if is_a(frame, "pandas", "DataFrame") else frame[[name]].to_memory()[name]
 
 
+def has_columns(adata: Any, names: list[Any]) -> bool:
+    """Whether there are any, and .obs has them all."""
+    if not names or None in names:
+        return False
+    return all(name in getattr(getattr(adata, "obs", None), "columns", ()) for name in names)
+
+
 def representation(adata: Any, name: Any) -> Any:
     if not is_anndata(adata):
         raise TypeError("use_rep is for an AnnData. Pass the embedding itself as X.")

@@ -1,16 +1,17 @@
-"""X as every call holds it: the chosen columns of a table, with its gaps and batches."""
+"""X as every call holds it: the chosen columns of a table, and what is known of its rows."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mcap import _core
 from mcap._input import disk
 from mcap._input.arrays import for_core, is_masked, readable_in_place, working_dtype
+from mcap._input.covariates import Covariate
 from mcap._input.dask import DaskBlocks
 from mcap._input.labels import Batches
 from mcap._input.names import absent, align, select
@@ -20,7 +21,15 @@ from mcap._input.values import listing
 from mcap._support import Array, Diagnostic, is_a, is_sparse, restate, worded
 
 BAD_ENTRY = ("missing_value", "infinite_value")
-ONE_ROW = (*BAD_ENTRY, "empty_row", "alone_in_batch", "outlier_cluster", "row_of_totals")
+ONE_ROW: tuple[str, ...] = (
+    *BAD_ENTRY,
+    "empty_row",
+    "alone_in_batch",
+    "outlier_cluster",
+    "row_of_totals",
+)
+ONE_ROW += ("lacks_assay", "no_assay", "missing_covariate", "unknown_level")
+Options = TypeVar("Options", bound="_core.Reading")
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class Data:
     batches: Batches | None = None
     threads: int | None = None
     present: Array | None = None  # Which of a fit's features the columns are, if not all.
+    covariates: Sequence[Covariate] = ()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -42,13 +52,27 @@ class Data:
         names = None if self.table.numbered else self.table.features
         return names if names is None or self.columns is None else names[self.columns]
 
-    @property
-    def batch_codes(self) -> list[int]:
-        return [] if self.batches is None else self.batches.codes.tolist()
+    @cached_property
+    def feature_assays(self) -> Array | None:
+        """Each feature's assay, if X has several."""
+        return None
+
+    def feature_labels(self, places: Array) -> Array:
+        """What to call some of the features: by name, or else by their columns in X."""
+        if self.feature_names is not None:
+            return self.feature_names[places].astype(str)
+        return (places if self.columns is None else self.columns[places]).astype(str)
+
+    def describe(self, options: Options) -> Options:
+        """Tells one of the core's sets of options about the gaps, batches and covariates."""
+        options.allow_missing = self.gaps
+        options.batch = [] if self.batches is None else self.batches.codes.tolist()
+        options.covariates = [_core.Covariate(*own) for own in self.covariates]
+        return options
 
     def predict_options(self, novelty: bool = False) -> "_core.PredictOptions":
-        options = _core.PredictOptions()
-        options.allow_missing, options.batch, options.novelty = self.gaps, self.batch_codes, novelty
+        options = self.describe(_core.PredictOptions())
+        options.novelty = novelty
         options.features = [] if self.present is None else self.present.tolist()
         return options
 
@@ -94,10 +118,25 @@ class Data:
         order = align(columns, rows, "X", "row", once=True)
         return values if order is None else values[order]
 
+    def for_core_to_pick(self) -> tuple["Data", list[int]]:
+        """Itself, or itself with all its columns and those that the core is to pick from them.
+
+        The core does so without a copy, from a bare matrix and from assays.
+        """
+        if self.columns is None or (
+            self.table.features is not None and self.feature_assays is None
+        ):
+            return self, []
+        return replace(self, columns=None), self.columns.tolist()
+
     def _stored(self) -> Any:
         return self.values.matrix if isinstance(self.values, Subset) else self.values
 
-    def looks_like_counts(self) -> bool:
+    def raw_counts(self) -> list[str]:
+        """What to call each of its matrices that looks like raw counts."""
+        return ["X"] * self._looks_like_counts()
+
+    def _looks_like_counts(self) -> bool:
         """Whole numbers, some of them large. Judged on a few entries, and never on a cluster."""
         matrix, named = self.values, self.table.features is not None
         if is_a(matrix, "dask.array", "Array") or not (named or is_sparse(matrix)):
@@ -170,7 +209,9 @@ class Data:
             ("The feature", self.feature_names, own.features),
             ("Its batch", np.array(own.batches), range(len(own.batches))),
         ]
-        named = ((what, names[[*at]]) for what, names, at in subjects if at and names is not None)
+        named = (
+            (what, names[[*at[:1]]]) for what, names, at in subjects if at and names is not None
+        )
         added = "".join(f" {what} is {listing(name)}." for what, name in named)
         return replace(own, message=own.message + added)
 

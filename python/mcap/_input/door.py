@@ -1,55 +1,21 @@
 """The three ways to read X: afresh, as new rows for a fit, or as a fit's own rows again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mcap._input import annotated
+from mcap._input.assays import assays_in, each_assay, is_assays, join
+from mcap._input.covariates import covariates_of, kept_covariates
 from mcap._input.data import Data
+from mcap._input.features import fitted_columns
 from mcap._input.labels import Batches, batches_of
-from mcap._input.names import absent, align, is_numbering, look_up, repeats, same
-from mcap._input.tables import DEFAULT_PREFIX, Table, open_representation, open_table
-from mcap._input.values import keys
-from mcap._support import Array, checks, diagnosed, warn
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Origin:
-    """What a fit remembers of its X, so as to read another in the same way."""
-
-    sample_names: Array | None = None
-    feature_names: Array | None = None
-    _shape: tuple[int, int]
-    _index: Any = None  # The samples' pandas index, or its JSON.
-    _numbered: bool = False  # The fitted columns had default numbers in place of names.
-    _columns: Array | None = None  # Where a mask found them, if their names repeat.
-    _layer: str | None = None
-    _use_rep: str | None = None
-    _allow_missing: bool = False
-    _batch: Array | None = None  # Each fitted row's place among
-    _batch_names: Array | None = None  # these,
-    _batch_key: str | None = None  # which may have come from this column of .obs.
-    _n_threads: int | None = None
-
-    @staticmethod
-    def of(data: Data, layer: str | None, use_rep: str | None, batch: Any) -> "Origin":
-        table, (codes, names) = data.table, data.batches or (None, None)
-        return Origin(
-            sample_names=table.samples,
-            feature_names=data.feature_names,
-            _shape=data.shape,
-            _index=table.index,
-            _numbered=table.numbered,
-            _columns=data.columns if data.columns is not None and repeats(table.features) else None,
-            _layer=layer,
-            _use_rep=None if use_rep == "X" else use_rep,
-            _allow_missing=data.gaps,
-            _batch=codes,
-            _batch_names=names,
-            _batch_key=batch if isinstance(batch, str) else None,
-            _n_threads=data.threads,
-        )
+from mcap._input.names import same
+from mcap._input.origin import Origin
+from mcap._input.tables import Table, open_representation, open_table
+from mcap._input.values import listing
+from mcap._support import Array, checks, diagnosed
 
 
 def _masked(data: Data, mask_var: Any) -> Data:
@@ -65,6 +31,32 @@ def _masked(data: Data, mask_var: Any) -> Data:
     return data.select("mask_var", mask_var)
 
 
+def _opened(X: Any, layer: str | None, use_rep: str | None, mask_var: Any, like: Data) -> Data:
+    if use_rep is None or use_rep == "X":
+        table = open_table(X, layer)
+    elif layer is None and mask_var is None:
+        table = open_representation(X, use_rep)
+    else:
+        raise ValueError("use_rep takes the place of X, so leave out layer and mask_var.")
+    data = replace(like, table=table)
+    return data if mask_var is None else _masked(data, mask_var)
+
+
+def _blank(allow_missing: Any, n_threads: Any) -> Data:
+    gaps, threads = checks.flag("allow_missing", allow_missing), checks.threads(n_threads)
+    return Data(Table(None, ()), gaps=gaps, threads=threads)
+
+
+def _open_assays(assays: dict[str, Any], how: tuple[Any, Any, Any], like: Data) -> dict[str, Data]:
+    """The layer, the embedding and the mask are for those that are AnnData, if any is."""
+    some = any(map(annotated.is_anndata, assays.values()))
+
+    def opened(_: str, X: Any) -> Data:
+        return _opened(X, *((None,) * 3 if some and not annotated.is_anndata(X) else how), like)
+
+    return each_assay(assays, opened)
+
+
 @diagnosed()
 def read(
     X: Any,
@@ -74,17 +66,17 @@ def read(
     layer: str | None = None,
     use_rep: str | None = None,
     mask_var: Any = None,
+    covariates: Any = None,
 ) -> Data:
-    """The arguments are as for `fit`. X may also be the `table` of an earlier reading."""
-    gaps, threads = checks.flag("allow_missing", allow_missing), checks.threads(n_threads)
-    if use_rep is None or use_rep == "X":
-        table = open_table(X, layer)
-    elif layer is None and mask_var is None:
-        table = open_representation(X, use_rep)
-    else:
-        raise ValueError("use_rep takes the place of X, so leave out layer and mask_var.")
-    data = Data(table, None, gaps, batches_of(batch, table), threads)
-    return data if mask_var is None else _masked(data, mask_var)
+    """The arguments are as for `fit`. X may also be the `table` of a matrix that was read."""
+    like, how = _blank(allow_missing, n_threads), (layer, use_rep, mask_var)
+    data = (
+        join(X, _open_assays(assays_in(X), how, like)) if is_assays(X) else _opened(X, *how, like)
+    )
+    table = data.table
+    return replace(
+        data, batches=batches_of(batch, table), covariates=covariates_of(covariates, table)
+    )
 
 
 def _as_fitted(fit: Origin, X: Any) -> Table:
@@ -93,93 +85,118 @@ def _as_fitted(fit: Origin, X: Any) -> Table:
     return open_table(X, fit._layer if annotated.is_anndata(X) else None, cure)
 
 
-def _as_spelled(numbers: Array, names: Array) -> Array:
-    """Default numbers as polars spells them, if `names` are such, as after a reordering."""
-    if names.dtype.kind != "U" or not str(names[0]).startswith(DEFAULT_PREFIX):
-        return numbers
-    spelled = np.char.add(DEFAULT_PREFIX, numbers.astype(str))
-    return numbers if absent(names, spelled) and absent(spelled, names) else spelled
+def _require_same_kind(fit: Origin, X: Any) -> None:
+    if is_assays(X) and not fit._assay_names:
+        raise ValueError("X has assays, but the fit was to one matrix. Pass that assay alone.")
+    if fit._assay_names and not is_assays(X):
+        raise ValueError(
+            f"The fit was to the assays {listing(fit._assay_names)}, but X is one matrix. Pass "
+            f"each under its name, as in {{{fit._assay_names[0]!r}: X}}."
+        )
 
 
-def _fitted_columns(fit: Origin, table: Table, gaps: bool) -> tuple[Array | None, Array | None]:
-    """Where X has the fitted features, or None to take it as it is; and which, if not all."""
-    names, wanted, known = table.features, fit.feature_names, fit._columns
-    if names is None:
-        return None, None
-    if table.numbered and wanted is not None:
-        names = _as_spelled(names, wanted)
-    if wanted is None and fit._numbered:
-        spelled = _as_spelled(numbers := np.arange(fit._shape[1]), names)
-        wanted = None if spelled is numbers else spelled
-    if wanted is None:
-        wanted = np.arange(fit._shape[1])
-        if not fit._numbered or len(absent(wanted, names)) > (len(wanted) - 1) * gaps:
-            if len(names) == len(wanted) and not is_numbering(names):
-                warn(
-                    "by_position",
-                    "The fitted data had no feature names, so X's columns were taken by position. "
-                    "Check their order, or fit on the named table.",
-                )
-            return None, None
-    if known is not None and known.max() < len(names) and same(names[known], wanted):
-        return known, None
-    lacking = [] if same(wanted, names) else absent(wanted, names)
-    if lacking and table.numbered and len(names) != len(wanted):
-        return None, None  # The core's error about their number says more.
-    if lacking and table.samples is not None and not absent(wanted, table.samples):
-        raise ValueError("The fitted features are X's rows. Transpose it, with X.T.")
-    if (some := 0 < len(lacking) < len(wanted)) and gaps and not table.numbered:
-        present = np.flatnonzero(~np.isin(keys(wanted), lacking))
-        return look_up(wanted[present], names, "X", "feature"), present
-    try:
-        return align(wanted, names, "X", "feature", once=True, numbers=table.numbered), None
-    except ValueError as error:
-        error.args = (str(error) + " To predict without them, pass allow_missing=True." * some,)
-        raise
-
-
-@diagnosed()
-def read_new(fit: Origin, X: Any, allow_missing: Any, batch: Any, n_threads: Any) -> Data:
-    """Its columns are matched to the fit's features, and its batches to the fit's."""
+def _new_matrix(fit: Origin, X: Any, like: Data) -> Data:
     embedded = fit._use_rep is not None and annotated.is_anndata(X)
     table = open_representation(X, str(fit._use_rep)) if embedded else _as_fitted(fit, X)
-    data = read(table, allow_missing, None, n_threads)
-    if batch is None and annotated.is_anndata(adata := table.annotated):
-        batch = fit._batch_key if fit._batch_key in adata.obs.columns else None
-    batches = batches_of(batch, table, fit._batch_names)
-    columns, present = _fitted_columns(fit, table, data.gaps)
-    return replace(data, columns=columns, present=present, batches=batches)
+    columns, present = fitted_columns(fit, table, like.gaps)
+    return replace(like, table=table, columns=columns, present=present)
+
+
+def _new_assays(fit: Origin, X: Any, like: Data, order: Array | None = None) -> Data:
+    assays = assays_in(X, fit._assay_names)
+    origins = {name: fit._of_assay(name) for name in assays}
+    parts = each_assay(assays, lambda name, own: _new_matrix(origins[name][0], own, like))
+    data = join(X, parts, order)
+    if all(part.present is None for part in parts.values()):
+        return data
+    places = [
+        origins[name][1] + (np.arange(part.shape[1]) if part.present is None else part.present)
+        for name, part in parts.items()
+    ]
+    return replace(data, present=np.concatenate(places))
 
 
 @diagnosed()
-def read_again(fit: Origin | None, X: Any, features: Any, batch: Any = None, **how: Any) -> Data:
-    """With `features`, or else the fit's; and with its gaps and batches, unless `batch` is given.
+def read_new(
+    fit: Origin, X: Any, allow_missing: Any, batch: Any, covariates: Any, n_threads: Any
+) -> Data:
+    """Its columns, batches and covariates are matched to the fit's."""
+    _require_same_kind(fit, X)
+    data = (_new_assays if is_assays(X) else _new_matrix)(fit, X, _blank(allow_missing, n_threads))
+    table, fitted = data.table, kept_covariates(fit._parts)
+    if batch is None and annotated.has_columns(table.annotated, [fit._batch_key]):
+        batch = fit._batch_key
+    names = [own.name for own in fitted if fit._covariates_in_obs]
+    if covariates is None and annotated.has_columns(table.annotated, names):
+        covariates = {name: name for name in names}
+    batches = batches_of(batch, table, fit._batch_names)
+    return replace(data, batches=batches, covariates=covariates_of(covariates, table, fitted))
 
-    False for `batch` is none. Without a fit there is nothing to match, and `how` is as for `read`.
-    """
+
+def _own_rows(fit: Origin, X: Any, features: Any, how: dict[str, Any]) -> Data:
+    """With the fit's features, unless others are asked for."""
     chosen = any(how.get(name) is not None for name in ("use_rep", "mask_var"))
-    X = _as_fitted(fit, X) if fit and how.get("layer") is None and not how.get("use_rep") else X
-    data = read(X, batch=None if batch is False else batch, **how)
+    as_fitted = how.get("layer") is None and not how.get("use_rep")
+    if is_assays(X) and fit._assay_names:
+        like = _blank(how.get("allow_missing", False), how.get("n_threads"))
+        if features is None and as_fitted and not chosen:
+            fitted = _new_assays(fit, X, replace(like, gaps=False), fit.sample_names)
+            return replace(fitted, gaps=like.gaps)
+        names = [*fit._assay_names, *(x for x in assays_in(X) if x not in fit._assay_names)]
+        where = (
+            fit._layer if as_fitted else how.get("layer"),
+            how.get("use_rep"),
+            how.get("mask_var"),
+        )
+        return join(X, _open_assays(assays_in(X, names), where, like), fit.sample_names)
+    if features is None and not chosen:
+        _require_same_kind(fit, X)
+    data = read(_as_fitted(fit, X) if as_fitted and not is_assays(X) else X, **how)
+    _require_fitted_rows(fit, data)
+    if features is not None or fit._use_rep is not None or chosen:
+        return data
+    data = replace(data, columns=fitted_columns(fit, data.table, False)[0])
+    if data.shape[1] != fit._shape[1]:
+        raise ValueError(
+            f"X has {data.shape[1]} features, but the fit had {fit._shape[1]}. Pass the fitted "
+            "matrix, or say which columns of this one to use with features=."
+        )
+    return data
+
+
+def _require_fitted_rows(fit: Origin, data: Data) -> None:
+    n, theirs, ours = fit._shape[0], fit.sample_names, data.table.samples
+    if theirs is not None and ours is not None and not same(theirs, ours):
+        raise ValueError(
+            "X's sample names differ from the fit's. Pass the same rows in order, or pass "
+            "result.to_frame() in place of the result, which is matched by name."
+        )
+    if data.shape[0] != n:
+        raise ValueError(
+            f"X has {data.shape[0]} rows, but the clustering has {n}. Pass the samples that "
+            "were fitted, in the same order."
+        )
+
+
+@diagnosed()
+def read_again(
+    fit: Origin | None, X: Any, features: Any, batch: Any = None, covariates: Any = None, **how: Any
+) -> Data:
+    """With `features`, or else the fit's; and with its gaps, batches and covariates.
+
+    Others may be given for the last two, and False is none. Without a fit there is nothing to
+    match. `how` is as for `read`.
+    """
+    data = read(X, **how) if fit is None else _own_rows(fit, X, features, how)
     if fit is not None:
-        (n, p), theirs, ours = fit._shape, fit.sample_names, data.table.samples
-        if theirs is not None and ours is not None and not same(theirs, ours):
-            raise ValueError(
-                "X's sample names differ from the fit's. Pass the same rows in order, or pass "
-                "result.to_frame() in place of the result, which is matched by name."
-            )
-        if data.shape[0] != n:
-            raise ValueError(
-                f"X has {data.shape[0]} rows, but the clustering has {n}. Pass the samples that "
-                "were fitted, in the same order."
-            )
+        _require_fitted_rows(fit, data)
         data = replace(data, gaps=data.gaps or fit._allow_missing)
         if batch is None and fit._batch is not None and fit._batch_names is not None:
             data = replace(data, batches=Batches(fit._batch, fit._batch_names))
-        if features is None and fit._use_rep is None and not chosen:
-            data = replace(data, columns=_fitted_columns(fit, data.table, False)[0])
-            if data.shape[1] != p:
-                raise ValueError(
-                    f"X has {data.shape[1]} features, but the fit had {p}. Pass the fitted matrix, "
-                    "or say which columns of this one to use with features=."
-                )
+        if covariates is None:
+            data = replace(data, covariates=kept_covariates(fit._parts))
+    if batch is not None and batch is not False:
+        data = replace(data, batches=batches_of(batch, data.table))
+    if covariates is not None and covariates is not False:
+        data = replace(data, covariates=covariates_of(covariates, data.table))
     return data if features is None else data.select("features", features)

@@ -55,7 +55,7 @@ def paired(a: Any, b: Any) -> tuple[Array, Array]:
     return encode(first)[0], encode(second)[0]
 
 
-def _of_rows(given: Any, table: Table, argument: str) -> tuple[Any, Array]:
+def of_rows(given: Any, table: Table, argument: str) -> tuple[Any, Array]:
     """What was given, or the .obs column that it names; and its values, in the table's order."""
     if isinstance(given, str):
         given = annotated.column(table.annotated, "obs", given, argument)
@@ -69,7 +69,7 @@ def batches_of(given: Any, table: Table, known: Array | None = None) -> Batches 
     """A fit's `known` batches keep their places."""
     if given is None:
         return None
-    values = _of_rows(given, table, "batch")[1]
+    values = of_rows(given, table, "batch")[1]
     values = values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values
     if values.ndim != 1:
         raise TypeError(
@@ -119,7 +119,7 @@ def _numbered(values: Array, categories: Any, argument: str) -> tuple[Array, lis
 
 def _clusters(given: Any, table: Table, argument: str) -> tuple[Array, list[Any]]:
     """For each of the table's rows, a code or a row of weights; and the clusters' labels."""
-    given, values = _of_rows(given, table, argument)
+    given, values = of_rows(given, table, argument)
     if values.ndim not in (1, 2) or values.size == 0:
         raise TypeError(f"{argument} must come from mcap.fit, or be labels or responsibilities.")
     columns = getattr(given, "column_names", getattr(given, "columns", None))

@@ -1,7 +1,6 @@
 """`networks`."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -43,6 +42,7 @@ def networks(
     layer: str | None = None,
     allow_missing: bool = False,
     batch: Any = None,
+    covariates: Any = None,
 ) -> Networks:
     """Estimate each cluster's means, variances and network in the original features.
 
@@ -81,6 +81,8 @@ def networks(
     batch : labels, the name of an .obs column, or False, optional
         Groups whose shifts, estimated given the clusters, are taken out first. By default the
         fit's; False leaves them in.
+    covariates : as for `fit`, or False, optional
+        Likewise.
 
     Returns
     -------
@@ -110,16 +112,15 @@ def networks(
 
     fitted = result if isinstance(result, Result) else None
     how = {"allow_missing": allow_missing, "n_threads": n_threads, "layer": layer}
-    data = read_again(fitted, X, features, batch, **how)
-    options.allow_missing, options.batch = data.gaps, data.batch_codes
+    data = read_again(fitted, X, features, batch, covariates, **how)
+    data.describe(options)
     if fitted:
         weights, labels = fitted.responsibilities, list(range(fitted.k))
     else:
         weights, labels = memberships(result, data.table)
     columns = np.arange(data.shape[1]) if data.columns is None else data.columns
-    if data.columns is not None and data.table.features is None:
-        # The core picks columns of a bare matrix itself, without a copy.
-        options.features, data = columns.tolist(), replace(data, columns=None)
+    names, assays = data.feature_names, data.feature_assays
+    data, options.features = data.for_core_to_pick()
 
     with data.opened() as matrix, reporter(progress) as report:
         outs = _core.networks(matrix, weights, options, data.threads, report)
@@ -136,7 +137,8 @@ def networks(
             converged=out["precision"]["converged"],
             correlation=correlation if keep_correlation else None,
             features=columns,
-            feature_names=data.feature_names,
+            feature_names=names,
+            feature_assays=assays,
             _doubts=fitted.diagnostics if fitted else (),
         )
         clusters.append(network)

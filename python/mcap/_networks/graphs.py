@@ -44,7 +44,7 @@ class Network:
         The standardised covariance, if `keep_correlation` was set.
     features : (f,) int
         The columns of X.
-    feature_names : array or None
+    feature_names, feature_assays : array or None
     """
 
     size: float
@@ -59,6 +59,7 @@ class Network:
     correlation: Array | None
     features: Array
     feature_names: Array | None
+    feature_assays: Array | None = None
     _kurtosis: Array | float = 3.0
     _observed: Array | None = None  # The part of `size` that has each feature, if X has gaps.
     _scores: Array | None = None  # What ranks markers then.
@@ -83,6 +84,8 @@ class Network:
         columns = {"i": i.astype(np.int64), "j": j.astype(np.int64), **values}
         if self.feature_names is not None:
             columns |= {"name_i": self.feature_names[i], "name_j": self.feature_names[j]}
+        if self.feature_assays is not None:
+            columns |= {"assay_i": self.feature_assays[i], "assay_j": self.feature_assays[j]}
         return columns
 
     def edges(self) -> Array:
@@ -92,7 +95,8 @@ class Network:
         -------
         structured array
             Fields i, j (i < j) and weight, the partial correlation; name_i and name_j too, if the
-            features have names. ``pd.DataFrame(edges)`` makes a table of it.
+            features have names, and assay_i and assay_j if they have assays.
+            ``pd.DataFrame(edges)`` makes a table of it.
         """
         upper = self._partial_correlations()
         return _ranked(self._pairs(upper.row, upper.col, weight=upper.data), upper.data)
@@ -217,6 +221,8 @@ class Networks(Sequence[Network]):
         columns = {"i": np.arange(len(score)), "score": score}
         if own.feature_names is not None:
             columns["name"] = own.feature_names
+        if own.feature_assays is not None:
+            columns["assay"] = own.feature_assays
         if own._observed is not None:
             rest = sum(o._sizes for o in others) / max(sum(o.size for o in others), 1e-300)
             columns |= {"seen": own._observed / max(own.size, 1e-300), "seen_rest": rest}

@@ -14,9 +14,10 @@ Fields = dict[str, Any]
 PUBLIC = {"labels", "responsibilities", "embedding", "weights", "means", "covariances", "n_iter"}
 PUBLIC |= {"log_likelihood", "converged", "selection", "evidence", "sample_stability", "seed"}
 PUBLIC |= {"method", "projection", "scaling", "covariance", "separation", "p_value", "p_values"}
-PUBLIC |= {"sample_names", "feature_names"}
+PUBLIC |= {"sample_names", "feature_names", "weighting"}
 PRIVATE = {"dof", "subsample_labels", "table", "layer", "index", "use_rep", "numbered", "columns"}
 PRIVATE |= {"allow_missing", "batch", "batch_names", "batch_key", "outliers", "novelty"}
+PRIVATE |= {"covariates_in_obs"}
 FIELDS = {name: name for name in PUBLIC} | {name: f"_{name}" for name in PRIVATE}
 RESHAPED = {"warnings", "diagnostic_codes", "diagnostic_subjects", "level_ks", "level_labels"}
 

@@ -19,6 +19,8 @@ TERMS = {
     "features": "features=",
     "neighborhood": 'estimator="neighborhood"',
     "nan": "NaN",
+    "pass_covariates": "Pass covariates=",
+    "as_assays": 'pass them apart, as in {"rna": a, "protein": b}',
 }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcap import _core
 from mcap._clustering import Result
-from mcap._input import Data, read_again
+from mcap._input import Data, is_assays, read_again
 from mcap._networks import networks
 from mcap._support import Array
 
@@ -35,24 +35,28 @@ def _top_features(
 
 
 def _standardised(data: Data, rows: Array, result: Result) -> Array:
-    """The rows' values, less their batches' shifts and over the spread that those leave.
+    """The rows' values, less the effects that the fit took out and over the spread that is left.
 
     Both come from all samples: those that are drawn are not a fair share of each batch.
     """
-    options = _core.NetworkOptions()
-    options.allow_missing, options.batch = True, data.batch_codes
+    options = data.describe(_core.NetworkOptions())
+    options.allow_missing = True
+    data, options.features = data.for_core_to_pick()
+    weights, ascending = result.responsibilities, np.sort(rows).tolist()
     with data.opened() as matrix:
-        standards = _core.standards(matrix, result.responsibilities, options, data.threads)
-    centres = standards[:, data.batches.codes[rows] if data.batches else [0]]
-    spread = standards[:, -1:]
-    return np.asarray((data.gather(rows) - centres) / np.where(spread > 0, spread, np.inf))
+        values = _core.standardised(matrix, weights, options, ascending, data.threads)
+    return values[:, np.argsort(np.argsort(rows))]
 
 
 def marker_table(
     X: Any, result: Result, rows: Array, top: int, by: Literal["mean", "variance"], features: Any
 ) -> MarkerTable:
     data = read_again(result, X, features, n_threads=result._n_threads)
-    owners = _top_features(data.table, result, top, by) if features is None else {}
+    owners = (
+        _top_features(X if is_assays(X) else data.table, result, top, by)
+        if features is None
+        else {}
+    )
     data = replace(data, columns=np.array(list(owners))) if owners else data
-    names = data.columns if data.feature_names is None else data.feature_names
-    return MarkerTable(_standardised(data, rows, result), np.asarray(names), [*owners.values()])
+    names = data.feature_labels(np.arange(data.shape[1]))
+    return MarkerTable(_standardised(data, rows, result), names, [*owners.values()])

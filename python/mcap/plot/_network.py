@@ -50,6 +50,8 @@ def network(net: Network, *, top: int = 30, ax: Any = None) -> Any:
         width = 0.4 + 2.6 * abs(edge["weight"] / edges["weight"][0])
         ax.plot(arc.real, arc.imag, dashes, color=colour, linewidth=width, alpha=0.8)
     names = net.features if net.feature_names is None else net.feature_names
+    if net.feature_names is None and net.feature_assays is not None:
+        names = np.array([f"{j} ({x})" for j, x in zip(names, net.feature_assays, strict=True)])
     for node, z in place.items():
         ax.plot(z.real, z.imag, "o", color="black", markersize=3)
         turn = np.degrees(np.angle(z)) + 180 * (z.real < 0)

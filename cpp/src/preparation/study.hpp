@@ -1,0 +1,30 @@
+// What is known of the rows beside X: their batches, their covariates, and which of them lack an
+// assay or a block of features. The test allows for all three.
+#pragma once
+
+#include "data/source.hpp"
+
+namespace mcap::detail {
+
+/// Features that some rows have and the others lack, with their own principal components.
+struct Panel {
+  Matrix scores;                  ///< For all rows; zeros where they lack it.
+  std::vector<std::uint8_t> has;  ///< For each row.
+};
+
+struct Study {
+  Labels batch = {};       ///< Empty, or the rows' batches, numbered from 0.
+  Matrix covariates = {};  ///< Empty, or a row for each row; standardised.
+  /// Empty if every row has every feature, but for scattered gaps.
+  std::vector<Panel> panels = {};
+
+  Study only(const Indices& rows) const;
+  /// A number for each set of panels that some row has; 0 for all of them. Empty without panels.
+  Labels patterns() const;
+};
+
+/// The panels of one matrix whose gaps come in blocks, or none. `filling` fills its gaps with
+/// means, and takes out its effects.
+std::vector<Panel> panels_in(Context& context, const Source& x, const Adjustment& filling);
+
+}  // namespace mcap::detail

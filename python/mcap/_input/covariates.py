@@ -1,0 +1,107 @@
+"""Covariates, as users hold them: a table, a mapping, an array, or names of .obs columns."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcap._input.arrays import in_memory
+from mcap._input.foreign import unwrapped
+from mcap._input.labels import encode, of_rows
+from mcap._input.tables import NAMING, Table
+from mcap._input.values import is_missing, named
+from mcap._support import Array, is_a, need
+
+
+class Covariate(NamedTuple):
+    name: str
+    values: Array  # Numbers; or else places among
+    levels: list[str]  # these.
+
+
+def kept_covariates(members: Mapping[str, Array]) -> list[Covariate]:
+    """Those of a fit, from the members of its file."""
+    if "covariate_names" not in members:
+        return []
+    levels, owners = members["covariate_levels"], members["covariate_owners"]
+    return [
+        Covariate(name, members["covariate_values"][c], levels[owners == c].tolist())
+        for c, name in enumerate(members["covariate_names"].tolist())
+    ]
+
+
+def names_columns(given: Any, table: Table) -> bool:
+    """Whether it names columns of .obs, and is not itself one column of text."""
+    if not isinstance(given, list | tuple):
+        return isinstance(given, str)
+    return all(isinstance(x, str) for x in given) and len(given) != table.shape[0]
+
+
+def _columns(given: Any, table: Table) -> tuple[list[Any], list[Any] | None]:
+    """Each column, and their names if they have any."""
+    if names_columns(given, table):
+        return (names := [given] if isinstance(given, str) else list(given)), names
+    given = in_memory(unwrapped(given))
+    if isinstance(given, Mapping):
+        return list(given.values()), list(given)
+    if is_a(given, "pandas", "DataFrame"):
+        return [given.iloc[:, j] for j in range(given.shape[1])], list(given.columns)
+    if is_a(given, "pandas", "Series") or is_a(given, "polars", "Series"):
+        return [given], [given.name] if given.name else None
+    if NAMING & set(dir(given)):
+        frame = need("narwhals").from_native(given, eager_only=True)
+        return [frame[name].to_native() for name in frame.columns], frame.columns
+    if fields := getattr(getattr(given, "dtype", None), "names", None):
+        return [given[name] for name in fields], list(fields)
+    values = of_rows(given, table, "covariates")[1]
+    if values.ndim not in (1, 2):
+        raise TypeError(
+            "covariates must be a table or an array with a row for each sample, a mapping from "
+            "names to columns, or the names of .obs columns."
+        )
+    return list(values.reshape(len(values), -1).T), None
+
+
+def _is_categorical(column: Any, values: Array) -> bool:
+    dtype = getattr(column, "dtype", getattr(column, "type", None))
+    if is_a(dtype, "pandas", "CategoricalDtype") or is_a(dtype, "pyarrow", "DictionaryType"):
+        return True
+    if values.dtype.kind != "O":
+        return values.dtype.kind not in "biuf"
+    return not all(isinstance(x, numbers.Number | np.bool_) or is_missing(x) for x in values)
+
+
+def _covariate(name: str, given: Any, table: Table, fitted: Covariate | None) -> Covariate:
+    column, values = of_rows(given, table, "covariates")
+    if values.ndim != 1 or values.dtype.kind in "cmM":
+        raise TypeError(
+            f"Covariate {name!r} must be one real number or one label for each sample. Give dates "
+            "and durations as a number of days."
+        )
+    gaps = np.array([is_missing(x) for x in values] if values.dtype == object else values != values)
+    out = np.full(len(values), np.nan)  # The core refuses gaps.
+    if not (_is_categorical(column, values) or (fitted and fitted.levels)):
+        out[~gaps] = values[~gaps]
+        return Covariate(name, out, [])
+    codes, labels = encode(values[~gaps])
+    places, levels = named(labels, fitted.levels if fitted else ())
+    out[~gaps] = np.array(places, int)[codes]
+    return Covariate(name, out, levels)
+
+
+def covariates_of(given: Any, table: Table, fitted: Sequence[Covariate] = ()) -> list[Covariate]:
+    """Columns that lack names are numbered, or take those of the `fitted` ones in their order."""
+    if given is None:
+        return []
+    columns, given_names = _columns(given, table)
+    known = {own.name: own for own in fitted}
+    numbers = [str(j) for j in range(len(columns))]
+    names = numbers if given_names is None else [str(name) for name in given_names]
+    if len(known) == len(names) and numbers in (names, list(known)):
+        names = list(known)
+    return [
+        _covariate(name, column, table, known.get(name))
+        for name, column in zip(names, columns, strict=True)
+        if not known or name in known
+    ]

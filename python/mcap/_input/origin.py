@@ -1,0 +1,71 @@
+"""What a fit remembers of its X."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mcap._input.covariates import names_columns
+from mcap._input.data import Data
+from mcap._input.names import is_numbering, repeats
+from mcap._support import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Origin:
+    """What a fit remembers of its X, so as to read another in the same way."""
+
+    sample_names: Array | None = None
+    feature_names: Array | None = None
+    _shape: tuple[int, int]
+    _index: Any = None  # The samples' pandas index, or its JSON.
+    _numbered: bool = False  # The fitted columns had default numbers in place of names.
+    _columns: Array | None = None  # Where a mask found them, if their names repeat.
+    _layer: str | None = None
+    _use_rep: str | None = None
+    _allow_missing: bool = False
+    _batch: Array | None = None  # Each fitted row's place among
+    _batch_names: Array | None = None  # these,
+    _batch_key: str | None = None  # which may have come from this column of .obs.
+    _n_threads: int | None = None
+    _covariates_in_obs: bool | None = None  # Whether their names are those of .obs columns.
+    _parts: dict[str, Array] = field(default_factory=dict)  # The rest of the core's model.
+
+    @property
+    def _assay_names(self) -> list[str]:
+        return list(self._parts["assay_names"].tolist()) if "assays" in self._parts else []
+
+    def _of_assay(self, name: str) -> tuple["Origin", int]:
+        """As if that assay alone had been fitted; and its first place among all the features."""
+        sizes, place = self._parts["assays"]["features"], self._assay_names.index(name)
+        first, size, names = int(sizes[:place].sum()), int(sizes[place]), self.feature_names
+        if names is not None:
+            own = names[first : first + size].astype(str).tolist()
+            names = np.array([text.removeprefix(f"{name}:") for text in own])
+        names = None if names is None or is_numbering(names) else names
+        how: dict[str, Any] = {
+            "_layer": self._layer,
+            "_use_rep": self._use_rep,
+            "_numbered": names is None,
+        }
+        return Origin(feature_names=names, _shape=(self._shape[0], size), **how), first
+
+
+def origin_of(data: Data, given: dict[str, Any]) -> dict[str, Any]:
+    """The fields of an `Origin`, from `fit`'s arguments and what was read by them."""
+    table, (codes, names) = data.table, data.batches or (None, None)
+    return {
+        "sample_names": table.samples,
+        "feature_names": data.feature_names,
+        "_index": table.index,
+        "_numbered": table.numbered,
+        "_columns": data.columns if data.columns is not None and repeats(table.features) else None,
+        "_layer": given["layer"],
+        "_use_rep": None if given["use_rep"] == "X" else given["use_rep"],
+        "_allow_missing": data.gaps,
+        "_batch": codes,
+        "_batch_names": names,
+        "_batch_key": given["batch"] if isinstance(given["batch"], str) else None,
+        "_covariates_in_obs": names_columns(given["covariates"], table) or None,
+        "_n_threads": data.threads,
+    }

@@ -1,0 +1,199 @@
+"""Covariates, whose linear effect is taken out."""
+
+import anndata
+import dask.array as da
+import h5py
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+
+import mcap
+from helpers import ari, assert_identical, assert_same_fit, svd_scores, with_gaps
+from mcap import _core
+
+pytestmark = pytest.mark.filterwarnings("error::mcap.MCAPWarning")
+quiet = pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
+N, P = 120, 300
+RNG, Y = np.random.default_rng(0), np.arange(N) % 3
+TABLE = pd.DataFrame({"age": RNG.normal(60, 10, N), "site": RNG.choice(list("xyz"), N)})
+Z = np.c_[(TABLE["age"] - 60) / 10, pd.get_dummies(TABLE["site"]).to_numpy(float)]
+PLATE = RNG.integers(3, size=N)
+MEANS, SLOPES = RNG.normal(0, 0.6, (3, P)), RNG.normal(0, 1.5, (4, P))
+X = MEANS[Y] + Z @ SLOPES + RNG.normal(size=(N, P))
+
+
+def residuals(X, design, kept=None):
+    """Less the effect of `design`, fitted beside `kept`; each feature on the rows that have it."""
+    out, width = np.array(X), design.shape[1]
+    both = np.c_[design, np.ones(len(X)) if kept is None else kept]
+    for column in out.T:
+        seen = ~np.isnan(column)
+        effect = design @ np.linalg.lstsq(both[seen], column[seen], rcond=None)[0][:width]
+        column -= effect - effect.mean()
+    return out
+
+
+@pytest.fixture(scope="module")
+def result():
+    return mcap.fit(X, "auto", covariates=TABLE)
+
+
+def test_groups_behind_stronger_covariates_are_found(result):
+    assert ari(Y, result.labels) == 1 and result.p_value < 1e-9
+    assert "'age', 'site'" in result.summary()
+    assert mcap.significance(X, result).p_value == pytest.approx(result.p_value)
+    assert ari(Y, mcap.tree(X, covariates=TABLE).labels()) == 1
+
+
+@pytest.mark.parametrize("batch", [None, PLATE])
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array, lambda X: da.from_array(X, 70)])
+@pytest.mark.parametrize("width", [40, P])
+def test_the_projection_is_that_of_the_least_squares_residuals(batch, store, width):
+    design = Z if batch is None else np.c_[Z, np.eye(3)[batch]]
+    result = mcap.fit(store(X[:, :width]), 1, q=4, covariates=TABLE, batch=batch)
+    assert_allclose(result.embedding, svd_scores(residuals(X[:, :width], design), 4), atol=1e-6)
+    again = result.transform(store(X[:, :width]), covariates=TABLE, batch=batch)
+    assert_allclose(again, result.embedding, atol=1e-8)
+
+
+def test_a_file_gaps_and_threads(result, tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["x"] = X
+        assert_same_fit(mcap.fit(file["x"], "auto", covariates=TABLE), result, 1e-4)
+    how = {"covariates": TABLE, "allow_missing": True}
+    gappy = mcap.fit(with_gaps(X), "auto", n_threads=1, **how)
+    assert ari(Y, gappy.labels) == 1
+    assert_identical(mcap.fit(with_gaps(X), "auto", n_threads=3, **how), gappy)
+    assert_array_equal(gappy.predict(sparse.csr_array(with_gaps(X)), **how), gappy.labels)
+
+
+def test_a_covariate_that_goes_with_the_groups_does_not_split_them():
+    rng, y = np.random.default_rng(0), np.arange(N) % 2
+    sex = (y + (rng.random(N) < 0.25)) % 2
+    X = rng.normal(size=(2, P))[y] + rng.normal(size=(2, P))[sex] + rng.normal(size=(N, P))
+    assert ari(y, mcap.fit(X, "auto", covariates=sex).labels) == 1
+    assert mcap.fit(residuals(X, sex[:, None] * 1.0), "auto").k == 4
+
+
+def test_new_rows_are_coded_as_the_fitted_ones_were(result, tmp_path):
+    result.save(tmp_path / "result.npz")
+    rows = np.flatnonzero((TABLE["site"] != "x") & (TABLE["age"] > 60))
+    new = (MEANS[Y] + Z @ SLOPES + np.random.default_rng(1).normal(size=(N, P)))[rows]
+    given = TABLE.iloc[rows, ::-1].assign(unused=np.nan)
+    for own in (result, mcap.load(tmp_path / "result.npz")):
+        assert_array_equal(own.predict(new, covariates=given), result.labels[rows])
+        assert own.predict(new[:1], covariates=given[:1].to_dict("list")) == result.labels[rows[0]]
+    both = mcap.fit(X + np.eye(3)[PLATE] @ SLOPES[1:, ::-1], 3, covariates=TABLE, batch=PLATE)
+    assert_array_equal(both.predict(X + 4, covariates=TABLE, batch=[9] * N), both.labels)
+
+
+def test_every_kind_of_table_gives_the_same_fit(result):
+    names = [f"s{i}" for i in range(N)]
+    frame, named = pd.DataFrame(X, names), TABLE.set_axis(names)
+    adata = anndata.AnnData(X, obs=named)
+    for data, covariates in [
+        (X, TABLE.to_dict("list")),
+        (X, pl.DataFrame(TABLE.to_dict("list"))),
+        (X, TABLE.to_numpy()),
+        (X, TABLE.assign(age=1e-9 * TABLE["age"], site=pd.Categorical(Z[:, 1:].argmax(1)))),
+        (X, TABLE.assign(constant=0.1, again=1e3 + 2 * TABLE["age"])),
+        (frame, named[::-1]),
+        (adata, ["age", "site"]),
+    ]:
+        assert_same_fit(other := mcap.fit(data, "auto", covariates=covariates), result)
+    assert_array_equal(other.predict(adata), result.labels)
+    estimator = mcap.MCAP(3, covariates=["age", "site"]).fit(adata)
+    assert_array_equal(estimator.predict(adata), result.labels)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+def test_networks_take_out_the_effect_given_the_clusters(gaps, store):
+    values = with_gaps(X[:, :12], 0.2) if gaps else X[:, :12]
+    batch, design = (None, Z) if gaps else (PLATE, np.c_[Z, np.eye(3)[PLATE]])
+    how = {"penalty": 0.1, "allow_missing": gaps}
+    ours = mcap.networks(store(values), Y, covariates=TABLE, batch=batch, **how)
+    for net, expected in zip(
+        ours, mcap.networks(residuals(values, design, np.eye(3)[Y]), Y, **how), strict=True
+    ):
+        assert_allclose(net.mean, expected.mean, atol=1e-4)
+        assert_allclose(net.variance, expected.variance, rtol=1e-4)
+        assert_allclose(net.precision.toarray(), expected.precision.toarray(), atol=1e-3)
+
+
+def test_networks_use_the_fits_covariates_unless_told_not_to(result):
+    assert mcap.networks(X, result, estimator=None)[0].variance.mean() == pytest.approx(1, abs=0.1)
+    assert mcap.networks(X, result, estimator=None, covariates=False)[0].variance.mean() > 3
+
+
+def test_the_tail_is_that_of_the_analysis_of_covariance():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(N, 2)) + 0.5 * Y[:, None]
+    x = z @ [2, -1] + 0.5 * (Y == 1) + PLATE + rng.normal(size=N)
+    null = np.c_[z, np.eye(3)[PLATE]]
+    left = [
+        np.sum((x - d @ np.linalg.lstsq(d, x, rcond=None)[0]) ** 2)
+        for d in (null, np.c_[null, np.eye(3)[Y]])
+    ]
+    expected = stats.f.logsf((left[0] - left[1]) / 2 / (left[1] / (N - 7)), 2, N - 7)
+    assert _core.test_scores(x[:, None], Y, 3, PLATE, z)[0] == pytest.approx(expected, rel=1e-6)
+
+
+@quiet
+def test_many_covariates_make_no_clusters():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        z = np.c_[rng.random((40, 6)) < 0.3, rng.lognormal(0, 2, (40, 14))]
+        null = z @ rng.normal(size=(20, 100)) + rng.normal(size=(40, 100))
+        assert mcap.fit(null, 2, covariates=z).p_value > 0.05
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_covariate_that_is_nearly_the_clusters_gets_a_warning(noise):
+    rng, y = np.random.default_rng(0), np.arange(N) % 2
+    given = {"age": TABLE["age"], "purity": y + noise * rng.normal(size=N)}
+    with pytest.warns(mcap.MCAPWarning, match="covariate 'purity'.*confounded") as caught:
+        mcap.fit(MEANS[y] + rng.normal(size=(N, P)), "auto", covariates=given)
+    assert caught[-1].message.diagnostic.code == "confounded_covariate"
+
+
+def test_a_strong_continuous_covariate_on_one_cloud_gets_none():
+    null = np.outer(Z[:, 0], SLOPES[0]) + np.random.default_rng(0).normal(size=(N, P))
+    assert mcap.fit(null, "auto", covariates=TABLE).k == 1
+
+
+@pytest.mark.parametrize(
+    ("covariates", "words"),
+    [
+        (TABLE.mask(TABLE == "y"), "'site' is missing or infinite for"),
+        (TABLE.assign(age=pd.array([None, *range(N - 1)], "Int64")), "'age' is missing.*row 0"),
+        (
+            np.random.default_rng(0).normal(size=(N, N - 2)),
+            "take 118 of the 119 degrees of freedom",
+        ),
+        ({"id": list(map(str, range(N)))}, "sample names is no covariate"),
+        (np.ones(5), "has 5 values, but X has 120 rows"),
+        (TABLE[["age", "age"]], "Two covariates are named 'age'"),
+        ({"when": pd.date_range("2020", periods=N)}, "number of days"),
+        ("age", "would name a column of .obs"),
+    ],
+)
+def test_bad_covariates_are_refused_with_the_cause(covariates, words):
+    with pytest.raises((ValueError, TypeError), match=words):
+        mcap.fit(X, covariates=covariates)
+
+
+def test_new_rows_need_the_fits_covariates(result):
+    for covariates, words in [
+        (None, "effect of 'age'.*Pass covariates="),
+        (TABLE[["age"]], "effect of 'site'"),
+        (TABLE.assign(site="w"), "'site' is 'w' in row 0, which the fit did not see"),
+        (TABLE.assign(age="old"), "'age' was numeric"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            result.predict(X, covariates=covariates)
+    with pytest.raises(ValueError, match="had no covariates"):
+        mcap.fit(MEANS[Y] + X / 5, 3).predict(X, covariates=TABLE)
