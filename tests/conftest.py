@@ -1,4 +1,5 @@
 import os
+import warnings
 
 import numpy as np
 import pytest
@@ -32,3 +33,11 @@ def counts(request):
     X = rng.poisson(rng.gamma(0.4, 1, (3, p))[np.arange(n) % 3]).astype(float)
     X.setflags(write=False)
     return X
+
+
+@pytest.fixture
+def doubts_expected():
+    """For a test in a module that makes errors of warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mcap.MCAPWarning)
+        yield

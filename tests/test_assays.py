@@ -17,7 +17,6 @@ import mcap
 from helpers import ari, assert_identical, assert_same_fit
 
 pytestmark = pytest.mark.filterwarnings("error::mcap.MCAPWarning")
-quiet = pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
 N = 120
 Y = np.arange(N) % 3
 
@@ -154,7 +153,7 @@ def test_new_samples_with_gaps_absent_features_or_another_scale(result):
         result.predict(named(ASSAYS | {"rna": 50 * ASSAYS["rna"]}))
 
 
-@quiet
+@pytest.mark.usefixtures("doubts_expected")
 @pytest.mark.parametrize("as_matrix", [False, True])
 def test_who_lacks_what_makes_no_cluster(as_matrix):
     for seed in range(6):
@@ -167,7 +166,7 @@ def test_who_lacks_what_makes_no_cluster(as_matrix):
         assert mcap.significance(X, LOST, allow_missing=True).p_value > 0.05
 
 
-@quiet
+@pytest.mark.usefixtures("doubts_expected")
 def test_those_who_lack_the_telling_assay_are_no_group_between_the_others():
     lost = np.where(np.arange(N) >= 80, 0, -1)
     assays = thinned({x: ASSAYS[x] for x in ("protein", "methylation")}, lost)

@@ -15,7 +15,6 @@ from helpers import ari, assert_identical, assert_same_fit, svd_scores, with_gap
 from mcap import _core
 
 pytestmark = pytest.mark.filterwarnings("error::mcap.MCAPWarning")
-quiet = pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
 N, P = 120, 300
 RNG, Y = np.random.default_rng(0), np.arange(N) % 3
 TABLE = pd.DataFrame({"age": RNG.normal(60, 10, N), "site": RNG.choice(list("xyz"), N)})
@@ -142,7 +141,7 @@ def test_the_tail_is_that_of_the_analysis_of_covariance():
     assert _core.test_scores(x[:, None], Y, 3, PLATE, z)[0] == pytest.approx(expected, rel=1e-6)
 
 
-@quiet
+@pytest.mark.usefixtures("doubts_expected")
 def test_many_covariates_make_no_clusters():
     for seed in range(20):
         rng = np.random.default_rng(seed)

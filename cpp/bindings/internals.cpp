@@ -76,7 +76,6 @@ void bind_internals(py::module_& module) {
   py::class_<Settings>(module, "Settings")
       .def(py::init<>())
       .def_readwrite("scalings", &Settings::scalings)
-      .def_readwrite("assay_scalings", &Settings::assay_scalings)
       .def_readwrite("weightings", &Settings::weightings)
       .def_readwrite("covariances", &Settings::covariances)
       .def_readwrite("dof", &Settings::dof)

@@ -118,7 +118,8 @@ Matrix Combiner::likeness(const std::vector<Vector>& variances) const {
 std::vector<Vector> Combiner::weighted(Weighting weighting, const Vector& fixed) const {
   const Index count = length(spectra_);
   std::vector<Vector> out;
-  for (const Spectrum& own : spectra_) out.emplace_back(own.variances.stableNormalized());
+  for (const Spectrum& own : spectra_)
+    out.push_back(own.variances.size() > 0 ? own.variances.stableNormalized() : Vector());
   const Vector once =
       (likeness(out).array() >= kCopies).cast<double>().rowwise().sum().inverse().matrix();
   Vector weights = fixed.size() > 0 ? fixed : once;
@@ -130,8 +131,10 @@ std::vector<Vector> Combiner::weighted(Weighting weighting, const Vector& fixed)
   if (weighting == Weighting::Agreement) {
     // The leading eigenvector, as in STATIS (Lavit and others 1994).
     const Matrix alike = likeness(out);
-    for (int step = 0; step < 20; ++step)
-      weights = product(context_, strided(alike), weights).cwiseProduct(once).normalized();
+    for (int step = 0; step < 20; ++step) {
+      weights = product(context_, strided(alike), weights);
+      weights = weights.cwiseProduct(once) / weights.maxCoeff();
+    }
   }
   for (Index a = 0; a < count; ++a) out[a] *= weights[a];
   return out;

@@ -84,15 +84,11 @@ void Plan::offer_weightings(Index assays) {
           "Assays are joined through their principal components. Leave the projection at PCA.");
   std::vector<Scaling>& scalings = settings.scalings;
   if (assays == 0) return;
-  if (assays == 1 || weighed || options.weighting != Weighting::Auto) {
+  if (assays == 1 || weighed || options.weighting != Weighting::Auto || published()) {
     settings.weightings.assign(scalings.size(), std::max(options.weighting, Weighting::Equal));
-  } else if (scalings.size() > 1) {
-    scalings = settings.assay_scalings;
-  } else if (published()) {
-    settings.weightings = {Weighting::Equal};
   } else {
-    settings.weightings = {Weighting::Shared, Weighting::Equal, Weighting::Agreement};
-    scalings.assign(settings.weightings.size(), Scaling{scalings[0]});
+    const Scaling scaling = scalings.size() > 1 ? Scaling::Standard : scalings[0];
+    scalings.assign(settings.weightings.size(), scaling);
   }
 }
 

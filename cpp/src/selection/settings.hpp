@@ -22,8 +22,7 @@ struct Settings {
 
   // The models.
   std::vector<Scaling> scalings{Scaling::None, Scaling::Standard, Scaling::Variable};
-  /// For assays these take their place, each with the weighting that stands below it.
-  std::vector<Scaling> assay_scalings{Scaling::None, Scaling::Standard, Scaling::Standard};
+  /// For assays these take their place, all under the standard scaling.
   std::vector<Weighting> weightings{Weighting::Shared, Weighting::Equal, Weighting::Agreement};
   std::vector<Covariance> covariances{Covariance::Shared, Covariance::Round, Covariance::Own};
   double dof = 4;        ///< Of the t components. Gaussian ones split heavy tails by norm.

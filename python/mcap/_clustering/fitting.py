@@ -6,7 +6,7 @@ from typing import Any, Literal
 from mcap import _core
 from mcap._clustering.result import Result
 from mcap._clustering.trees import Tree, tree_of
-from mcap._input import Data, origin_of, read
+from mcap._input import Data, Origin, read
 from mcap._storage import decode
 from mcap._support import Diagnostic, Progress, checks, diagnosed, emit, reporter
 
@@ -51,7 +51,7 @@ def _options(given: dict[str, Any]) -> _core.FitOptions:
 
 @diagnosed()
 def _opened(given: dict[str, Any]) -> tuple[Data, _core.FitOptions, dict[str, Any]]:
-    """From `fit`'s arguments, by name."""
+    """From `fit`'s arguments, by name. The last are the result's fields that the core lacks."""
     options = _options(given)
     names = (
         "X",
@@ -64,7 +64,9 @@ def _opened(given: dict[str, Any]) -> tuple[Data, _core.FitOptions, dict[str, An
         "covariates",
     )
     data = read(**{name: given[name] for name in names})
-    return data, data.describe(options), origin_of(data, given)
+    origin = Origin.of(data, *(given[x] for x in ("layer", "use_rep", "batch", "covariates")))
+    known = {name: value for name, value in vars(origin).items() if name != "_parts"}
+    return data, data.describe(options), known
 
 
 def _warnings(data: Data, doubts: "list[_core.Doubt]") -> dict[str, Any]:

@@ -9,8 +9,8 @@ from mcap._input.assays import is_assays
 from mcap._input.data import Data
 from mcap._input.door import read, read_again, read_new
 from mcap._input.labels import memberships, paired, partition
-from mcap._input.origin import Origin, origin_of
+from mcap._input.origin import Origin
 from mcap._input.values import find, is_missing, listing
 
-__all__ = ["Data", "Origin", "is_assays", "origin_of", "read", "read_again", "read_new"]
+__all__ = ["Data", "Origin", "is_assays", "read", "read_again", "read_new"]
 __all__ += ["find", "is_missing", "listing", "memberships", "paired", "partition"]

@@ -13,11 +13,12 @@ from mcap._input.data import Data
 from mcap._input.names import absent, is_numbering, names_of, repeats
 from mcap._input.tables import Table
 from mcap._input.values import keys, listing
-from mcap._support import Array, Diagnostic, is_a, need, restate, warn
+from mcap._support import Array, Diagnostic, is_a, is_sparse, need, restate, warn
 
 
 def is_assays(X: Any) -> bool:
-    return isinstance(X, dict | MappingProxyType) or is_a(X, "mudata", "MuData")
+    mapping = isinstance(X, dict | MappingProxyType) and not is_sparse(X)  # As a DOK matrix is.
+    return mapping or is_a(X, "mudata", "MuData")
 
 
 @dataclass(frozen=True)

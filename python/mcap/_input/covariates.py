@@ -84,9 +84,13 @@ def _covariate(name: str, given: Any, table: Table, fitted: Covariate | None) ->
     if not (_is_categorical(column, values) or (fitted and fitted.levels)):
         out[~gaps] = values[~gaps]
         return Covariate(name, out, [])
-    codes, labels = encode(values[~gaps])
-    places, levels = named(labels, fitted.levels if fitted else ())
-    out[~gaps] = np.array(places, int)[codes]
+    ordered = is_a(getattr(column, "dtype", None), "pandas", "CategoricalDtype")
+    codes, labels = encode(values[~gaps], column.dtype.categories if ordered else None)
+    places, names = named(labels, fitted.levels if fitted else ())
+    # In the labels' own order, which a plot's legend follows.
+    order = {place: level for level, place in enumerate(dict.fromkeys(places))}
+    out[~gaps] = np.array([order[place] for place in places], int)[codes]
+    levels = [names[place] for place in order]
     return Covariate(name, out, levels)
 
 

@@ -118,14 +118,13 @@ class Data:
         order = align(columns, rows, "X", "row", once=True)
         return values if order is None else values[order]
 
-    def for_core_to_pick(self) -> tuple["Data", list[int]]:
+    def for_core_to_pick(self, bare: bool = False) -> tuple["Data", list[int]]:
         """Itself, or itself with all its columns and those that the core is to pick from them.
 
-        The core does so without a copy, from a bare matrix and from assays.
+        The core picks from assays; and, if `bare`, from a matrix without names, which saves a copy.
         """
-        if self.columns is None or (
-            self.table.features is not None and self.feature_assays is None
-        ):
+        picks = self.feature_assays is not None or (bare and self.table.features is None)
+        if self.columns is None or not picks:
             return self, []
         return replace(self, columns=None), self.columns.tolist()
 

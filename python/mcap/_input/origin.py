@@ -31,6 +31,28 @@ class Origin:
     _covariates_in_obs: bool | None = None  # Whether their names are those of .obs columns.
     _parts: dict[str, Array] = field(default_factory=dict)  # The rest of the core's model.
 
+    @staticmethod
+    def of(
+        data: Data, layer: str | None, use_rep: str | None, batch: Any, covariates: Any = None
+    ) -> "Origin":
+        table, (codes, names) = data.table, data.batches or (None, None)
+        return Origin(
+            sample_names=table.samples,
+            feature_names=data.feature_names,
+            _shape=data.shape,
+            _index=table.index,
+            _numbered=table.numbered,
+            _columns=data.columns if data.columns is not None and repeats(table.features) else None,
+            _layer=layer,
+            _use_rep=None if use_rep == "X" else use_rep,
+            _allow_missing=data.gaps,
+            _batch=codes,
+            _batch_names=names,
+            _batch_key=batch if isinstance(batch, str) else None,
+            _n_threads=data.threads,
+            _covariates_in_obs=names_columns(covariates, table) or None,
+        )
+
     @property
     def _assay_names(self) -> list[str]:
         return list(self._parts["assay_names"].tolist()) if "assays" in self._parts else []
@@ -49,23 +71,3 @@ class Origin:
             "_numbered": names is None,
         }
         return Origin(feature_names=names, _shape=(self._shape[0], size), **how), first
-
-
-def origin_of(data: Data, given: dict[str, Any]) -> dict[str, Any]:
-    """The fields of an `Origin`, from `fit`'s arguments and what was read by them."""
-    table, (codes, names) = data.table, data.batches or (None, None)
-    return {
-        "sample_names": table.samples,
-        "feature_names": data.feature_names,
-        "_index": table.index,
-        "_numbered": table.numbered,
-        "_columns": data.columns if data.columns is not None and repeats(table.features) else None,
-        "_layer": given["layer"],
-        "_use_rep": None if given["use_rep"] == "X" else given["use_rep"],
-        "_allow_missing": data.gaps,
-        "_batch": codes,
-        "_batch_names": names,
-        "_batch_key": given["batch"] if isinstance(given["batch"], str) else None,
-        "_covariates_in_obs": names_columns(given["covariates"], table) or None,
-        "_n_threads": data.threads,
-    }

@@ -120,7 +120,7 @@ def networks(
         weights, labels = memberships(result, data.table)
     columns = np.arange(data.shape[1]) if data.columns is None else data.columns
     names, assays = data.feature_names, data.feature_assays
-    data, options.features = data.for_core_to_pick()
+    data, options.features = data.for_core_to_pick(bare=True)
 
     with data.opened() as matrix, reporter(progress) as report:
         outs = _core.networks(matrix, weights, options, data.threads, report)

@@ -30,6 +30,8 @@ GISTS = {
     "row_of_totals": "A row is the sum of the others",
     "confounded_batches": "Clusters and batches are confounded",
     "none_within_batches": "No clusters were found within the batches",
+    "confounded_covariate": "Clusters and a covariate are confounded",
+    "drowned_features": "A run of columns has clusters that the others drown",
     "too_little_left": "Too little is left of some samples",
     "regularised": "The covariances were regularised",
 }
