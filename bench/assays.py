@@ -57,7 +57,8 @@ def mofa(assays: Assays, k: int) -> Array:
     with contextlib.redirect_stdout(io.StringIO()):
         model = import_module("mofapy2.run.entry_point").entry_point()
         model.set_data_options(scale_views=True)
-        model.set_data_matrix([[X.astype(float)] for X in assays.values()])
+        kinds = ["bernoulli" if np.isin(X, (0, 1)).all() else "gaussian" for X in assays.values()]
+        model.set_data_matrix([[X.astype(float)] for X in assays.values()], likelihoods=kinds)
         model.set_model_options(factors=15)
         model.set_train_options(iter=sized(1000, 5), convergence_mode="fast", seed=1, quiet=True)
         model.build()

@@ -33,6 +33,18 @@ def _with_gaps(lacks: Callable[[Array, Rng], Array], X: Array, k: int, rng: Rng)
     return mcap.fit(np.where(lacks(X, rng), np.nan, X), k, allow_missing=True).p_value
 
 
+def _with_covariates(X: Array, k: int, rng: Rng) -> float:
+    z = np.c_[rng.lognormal(size=len(X)), np.arange(len(X)) % 2]
+    return mcap.fit(X + z @ rng.normal(0, 2, (2, X.shape[1])), k, covariates=z).p_value
+
+
+def _lacking(as_assays: bool, X: Array, k: int, rng: Rng) -> float:
+    X, half = X.copy(), X.shape[1] // 2
+    X[: len(X) // 2 - len(X) // 10, half:] = np.nan
+    given = {"a": X[:, :half], "b": X[:, half:]} if as_assays else X
+    return mcap.fit(given, k, allow_missing=True).p_value
+
+
 def _by_k_means(X: Array, k: int, _: Rng) -> float:
     return mcap.significance(X, KMeans(k, n_init=3, random_state=0).fit_predict(X)).p_value
 
@@ -43,6 +55,10 @@ DESIGNS: dict[str, Callable[[Array, int, Rng], float]] = {
     "k-means' clusters": _by_k_means,
     "two batches": partial(_in_batches, 0),
     "batches of two": partial(_in_batches, 2),
+    "two covariates": _with_covariates,
+    "two assays": lambda X, k, _: mcap.fit({"a": X[:, ::4], "b": X[:, 1::2]}, k).p_value,
+    "40% lack one of them": partial(_lacking, True),
+    "the same, as one matrix": partial(_lacking, False),
     "20% missing at random": partial(_with_gaps, lambda X, rng: rng.random(X.shape) < 0.2),
     "0 to 60% missing, by row": partial(
         _with_gaps, lambda X, rng: rng.random(X.shape) < rng.uniform(0, 0.6, (len(X), 1))

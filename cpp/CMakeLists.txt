@@ -83,8 +83,9 @@ endif()
 
 if(SKBUILD)
   pybind11_add_module(_core NO_EXTRAS
-    bindings/block.cpp bindings/convert.cpp bindings/doubts.cpp bindings/internals.cpp
-    bindings/members.cpp bindings/module.cpp bindings/reader.cpp bindings/sources.cpp bindings/tree.cpp)
+    bindings/block.cpp bindings/convert.cpp bindings/doubts.cpp bindings/findings.cpp
+    bindings/internals.cpp bindings/members.cpp bindings/module.cpp bindings/reader.cpp
+    bindings/sources.cpp bindings/tree.cpp)
   mcap_internal(_core)
   set_target_properties(_core PROPERTIES UNITY_BUILD ${MCAP_UNITY})
   target_link_libraries(_core PRIVATE mcap)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import mcap
@@ -50,10 +50,11 @@ def test_a_feature_seen_on_one_side_only_is_a_top_marker():
     assert_allclose(table["seen_rest"], np.isfinite(X[y != 0]).mean(0))
 
 
-def test_without_gaps_the_table_is_the_separation(groups):
-    table, net = markers(*groups), mcap.networks(*groups, estimator=None)[0]
+def test_with_two_clusters_and_no_gaps_the_table_is_the_separation(groups):
+    X, y = groups[0], groups[1] == 0
+    table, net = markers(X, y), mcap.networks(X, y, estimator=None)[0]
     assert table.dtype.names == ("i", "score")
-    assert_array_equal(table["score"], net.separation[table["i"]])
+    assert_allclose(table["score"], net.separation[table["i"]])
 
 
 def chain(n, p, seed=0):

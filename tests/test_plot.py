@@ -225,3 +225,56 @@ def test_a_heading_keeps_both_doubts_of_one_warning(fitted):
     doubt = mcap.Diagnostic("unstable", "Any words.", clusters=(0, 1))
     heading = mcap.plot.embedding(replace(fitted, diagnostics=(doubt,))).get_title(loc="left")
     assert "unstable" in heading and "not apart" in " ".join(heading.split())
+
+
+CLINICAL = pd.DataFrame(
+    {r"$\stage$": np.resize(["_I", r"$\II$", None], 120), "age": np.r_[np.nan, np.arange(119.0)]},
+    [f"s{i}" for i in range(120)],
+)
+
+
+def test_clinical_variables_are_bars_in_the_samples_order(groups):
+    frame = pd.DataFrame(groups[0], CLINICAL.index)
+    result = mcap.fit(frame, 3)
+    ax = mcap.plot.markers(frame, result, annotate=CLINICAL[::-1])
+    ax.figure.canvas.draw()
+    order = np.lexsort((-result.sample_stability, result.labels))
+    stage, age = np.asarray(ax.images[1].get_array())[:, np.argsort(order)]
+    assert len(np.unique(stage, axis=0)) == 3 and (stage[3:] == stage[:-3]).all()
+    assert_allclose(age[1:], plt.get_cmap("viridis")(np.linspace(0, 1, 119)), atol=0.02)
+    assert {"_I", r"$\II$", "missing", "118"} <= {x.get_text() for x in ax.get_legend().get_texts()}
+    assert [label.get_text() for label in ax.get_yticklabels()[-2:]] == list(CLINICAL)
+    with pytest.raises(ValueError, match="annotate has 5 values"):
+        mcap.plot.markers(frame, result, annotate=np.arange(5))
+
+
+def test_the_colour_bar_clears_the_label_without_a_layout_engine(groups, fitted):
+    figure, axes = plt.subplots(1, 2, figsize=(10, 5))
+    beside = mcap.plot.markers(groups[0], fitted, ax=axes[0]).child_axes[0]
+    figure.canvas.draw()
+    assert not beside.yaxis.label.get_window_extent().overlaps(figure.axes[-1].get_tightbbox())
+
+
+@pytest.mark.parametrize("column", CLINICAL)
+def test_the_embedding_is_coloured_by_a_variable(groups, column):
+    result = mcap.fit(pd.DataFrame(groups[0], CLINICAL.index), 3)
+    ax = mcap.plot.embedding(result, color=CLINICAL[column][::-1])
+    ax.figure.canvas.draw()
+    values = CLINICAL[column][result.labels == 0].fillna(-1).astype(str).to_numpy()
+    colours = ax.collections[0].get_facecolors()
+    assert_array_equal((colours[:, None] == colours).all(2), values[:, None] == values)
+    assert "missing" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_differences_marks_the_edge_that_changed_in_one_layout():
+    rng, y = np.random.default_rng(0), np.repeat(["$a", "b$"], 200)
+    X = rng.normal(size=(400, 6))
+    X[:, 1] += X[:, 0]
+    X[:200, 3] += X[:200, 2]
+    nets = mcap.networks(pd.DataFrame(X).add_prefix(r"$\g$"), y, penalty=0.3)
+    ax = mcap.plot.differences(nets, "$a", "b$")
+    ax.figure.canvas.draw()
+    arcs = [line for line in ax.lines if len(line.get_xdata()) > 1]
+    left, right = (line for line in arcs if line.get_color() != "#AAAAAA")
+    assert (left.get_linestyle(), right.get_linestyle(), len(arcs)) == ("-", ":", 4)
+    assert_allclose(right.get_xydata() - left.get_xydata(), [[3.9, 0]] * 30)

@@ -7,6 +7,7 @@
 #include "api/significance.hpp"
 #include "block.hpp"
 #include "doubts.hpp"
+#include "findings.hpp"
 #include "internals.hpp"
 #include "members.hpp"
 #include "options.hpp"
@@ -109,7 +110,9 @@ py::list networks(const py::handle& data, const Array<double>& responsibilities,
     out["separation"] = own(std::move(network.separation));
     out["_kurtosis"] = own(std::move(network.kurtosis));
     out["_observed"] = own_or_none(std::move(network.observed), {f});
-    out["_scores"] = own_or_none(std::move(network.marker_scores), {f});
+    out["_measured"] = own_or_none(std::move(network.measured), {f});
+    out["_samples"] = own(std::move(network.samples));
+    out["_freedom"] = network.freedom;
     out["penalty"] = options.estimator == Estimator::None ? py::none() : py::cast(network.penalty);
     out["cv_penalties"] = own(network.cv_penalties);
     out["cv_errors"] = own(network.cv_errors);
@@ -180,6 +183,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("predict", bindings::predict);
   module.def("significance", bindings::significance);
   bindings::bind_tree(module);
+  bindings::bind_findings(module);
   module.def("networks", bindings::networks);
   module.def("standardised", bindings::standardised);
   module.def("graphical_lasso", bindings::graphical_lasso);

@@ -86,6 +86,7 @@ inline void bind_options(py::module_& module) {
       .def_readwrite("seed", &NetworkOptions::seed)
       .def_readwrite("solver", &NetworkOptions::solver)
       .def_readwrite("keep_correlation", &NetworkOptions::keep_correlation)
+      .def_readwrite("keep_samples", &NetworkOptions::keep_samples)
       .def_readwrite("allow_missing", &NetworkOptions::allow_missing)
       .def_readwrite("batch", &NetworkOptions::batch)
       .def_readwrite("covariates", &NetworkOptions::covariates);

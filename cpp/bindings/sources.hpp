@@ -12,6 +12,7 @@ class Input {
   /// A matrix; or a list of assays, each a name, a matrix and its samples.
   explicit Input(const py::handle& data) : input_(input_of(data)) {}
 
+  const detail::Input& operator*() const { return input_; }
   const detail::Input* operator->() const { return &input_; }
 
  private:

@@ -17,6 +17,7 @@ from mcap._clustering import (
     adjusted_rand_index,
     fit,
     load,
+    markers,
     rank_normalize,
     significance,
     tree,
@@ -34,7 +35,7 @@ __version__ = "0.1.0"
 # MCAP is left out, so that `from mcap import *` does not need scikit-learn.
 __all__ = ["Result", "adjusted_rand_index", "annotate", "fit", "load", "rank_normalize"]
 __all__ += ["MCAPWarning", "Network", "Networks", "datasets", "graphical_lasso", "networks", "plot"]
-__all__ += ["Diagnostic", "Significance", "Tree", "significance", "tree"]
+__all__ += ["Diagnostic", "Significance", "Tree", "markers", "significance", "tree"]
 
 _former.register()
 

@@ -127,9 +127,22 @@ class NetworkOptions:
     seed: int
     solver: SolverOptions
     keep_correlation: bool
+    keep_samples: bool
     allow_missing: bool
     batch: list[int]
     covariates: list[Covariate]
+
+class MarkerOptions:
+    top: int
+    against: int | None
+    lowered: bool
+    features: list[int]
+    allow_missing: bool
+    batch: list[int]
+    covariates: list[Covariate]
+
+# The columns of a table, and its warnings.
+Findings: TypeAlias = tuple[dict[str, _Array], list[Doubt]]
 
 class Precision(TypedDict):
     values: _Array
@@ -147,7 +160,9 @@ class NetworkFields(TypedDict):
     cv_errors: _Array
     _kurtosis: _Array
     _observed: _Array | None
-    _scores: _Array | None
+    _measured: _Array | None
+    _samples: _Array
+    _freedom: float
 
 class Cluster(TypedDict):
     fields: NetworkFields
@@ -208,6 +223,28 @@ def standardised(
     n_threads: int | None,
     /,
 ) -> _Array: ...
+def markers(
+    data: Matrix,
+    labels: _Array,
+    separation: Any,
+    options: MarkerOptions,
+    n_threads: int | None,
+    progress: _Report,
+    /,
+) -> Findings: ...
+def nearest_contrasts(networks: tuple[Any, ...], cluster: int, /) -> _Array: ...
+def differences(
+    a: Any, b: Any, test: bool, clusters: list[int], n_threads: int | None, /
+) -> Findings: ...
+def replicate(
+    data: Matrix,
+    model: Members,
+    batches: list[int],
+    covariance: Covariance,
+    options: PredictOptions,
+    n_threads: int | None,
+    /,
+) -> Findings: ...
 def graphical_lasso(
     s: _Array, penalties: list[float], tol: float, max_iter: int, n_threads: int | None, /
 ) -> list[Precision]: ...

@@ -193,11 +193,41 @@ void assays_have_their_own_storage_and_samples() {
   REJECTS(mcap::fit(a.dense(), options), "place among them");
 }
 
+void findings_come_from_any_input() {
+  const Data data(90, 30, 3);
+  const DataReader reader(data, true);
+  mcap::FitOptions options;
+  options.k = {3};
+  const mcap::FitResult result = mcap::fit(data.dense(), options);
+  std::vector<std::int32_t> labels = data.groups;
+  for (std::int32_t& label : labels) label = 10 * label - 10;
+  for (const mcap::Markers& found :
+       {mcap::markers(data.dense(), labels), mcap::markers(reader, labels)}) {
+    CHECK(found.table.size() == 60 && found.warnings.empty());
+    CHECK(found.table[20].cluster == 0 && found.table[20].feature % 3 == 1 &&
+          found.table[20].auc == 1);
+  }
+  mcap::MarkerOptions one;
+  one.against = 2, one.top = 1;
+  CHECK(mcap::markers(mcap::Assays{{"a", data.sparse()}}, result, one).table.size() == 2);
+  for (const mcap::Replica& own : mcap::replicate(result, Data(60, 30, 3).dense()).clusters)
+    CHECK(own.replicated && own.size == 20);
+  mcap::NetworkOptions graph;
+  graph.penalty = 0.3;
+  const std::vector<mcap::Network> bare = mcap::networks(reader, result, graph);
+  REJECTS(mcap::differences(bare[0], bare[1], {true}), "keep_samples");
+  graph.keep_samples = true;
+  const std::vector<mcap::Network> nets = mcap::networks(reader, result, graph);
+  const std::vector<mcap::EdgeDifference> edges = mcap::differences(nets[0], nets[1], {true}).table;
+  CHECK(!edges.empty() && edges[0].p_value < 1);
+  CHECK(std::all_of(edges.begin(), edges.end(), [](const auto& edge) { return edge.fdr > 0.05; }));
+}
+
 }  // namespace
 
 int main() {
   return run({every_call_gives_a_reader_what_it_gives_a_view, a_readers_faults_come_through,
               warnings_are_data_too, the_components_are_eigenvectors_of_the_scatter,
               given_scores_are_clustered_as_a_fit_clusters_its_own,
-              assays_have_their_own_storage_and_samples});
+              assays_have_their_own_storage_and_samples, findings_come_from_any_input});
 }

@@ -4,6 +4,7 @@
 #include "mcap/assays.hpp"
 #include "mcap/diagnostic.hpp"
 #include "mcap/execution.hpp"
+#include "mcap/findings.hpp"
 #include "mcap/fit.hpp"
 #include "mcap/matrix.hpp"
 #include "mcap/networks.hpp"

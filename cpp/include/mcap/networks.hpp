@@ -47,6 +47,7 @@ struct NetworkOptions {
   bool allow_missing = false;
   std::vector<std::int32_t> batch = {};  ///< Their shifts are estimated given the clusters.
   Covariates covariates = {};            ///< And so are their effects.
+  bool keep_samples = false;  ///< Fill Network::samples, so that differences can be tested.
 };
 
 /// A symmetric matrix in CSR form, with both triangles and sorted indices.
@@ -77,10 +78,17 @@ struct Network {
   std::vector<double> kurtosis = {};
   /// If X has gaps: the part of `size` that has each feature. Where it is 0, the mean is NaN.
   std::vector<double> observed = {};
-  /// If X has gaps, what ranks markers in place of `separation`. It is the larger of two: the
-  /// separation that whole data would need for as much evidence, and that of being seen at all.
+  /// If X has gaps, what ranks markers in place of `separation`: the gap from the nearest other
+  /// cluster, or 0 if the cluster lies between two. A gap is the larger of that which whole data
+  /// would need for as much evidence, and that in being seen at all.
   std::vector<double> marker_scores = {};
   std::vector<Diagnostic> diagnostics = {};  ///< One for each of the warnings.
+  /// If samples lack assays: the part of `size` that has each feature's assay.
+  std::vector<double> measured = {};
+  /// Features x samples: the standardised values of up to 5,000 of those that are mostly in this
+  /// cluster. Gaps are NaN.
+  std::vector<float> samples = {};
+  double freedom = 1;  ///< The share of their degrees of freedom that batches and covariates leave.
 };
 
 /// `x` holds the rows that `result` was fitted on, with any features.

@@ -11,7 +11,7 @@ namespace {
 /// What the clusters rest on. `map` leads to the result's embedding, the first of the `scores`.
 Diagnostics feature_warnings(Context& context, const Source& x, const FitResult& result,
                              const Matrix& scores, const LinearMap& map, bool structure) {
-  const Shifts shifts(context, result, map);
+  const Shifts shifts(context, result, map, map.table);
   Diagnostics out = depth_warning(x, result, scores, map, shifts);
   if (structure) append(out, handful_warning(shifts, x.cols()));
   return out;

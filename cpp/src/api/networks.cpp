@@ -3,6 +3,7 @@
 #include "api/input.hpp"
 #include "assays/samples.hpp"
 #include "batches/confounding.hpp"
+#include "networks/contrasts.hpp"
 #include "networks/inputs.hpp"
 #include "networks/moments.hpp"
 #include "networks/schedule.hpp"
@@ -28,6 +29,8 @@ std::vector<Network> networks(Context& context, const Source& x, const MatrixRef
   const Adjustment adjustment =
       shifts_given(context, x, batches, options.covariates, gaps, weights);
   std::vector<Network> out = cluster_moments(x, adjustment, weights, features);
+  context.parallel_for(gaps.size() > 0 ? length(out) : 0,
+                       [&](Index c, int) { out[c].marker_scores = Contrasts(out, c).nearest(); });
   schedule.run(x, adjustment, out);
   if (batches.labels.size() > 1) {
     const Matrix counts = batch_counts(batches, weights).leftCols(weights.cols());
@@ -71,11 +74,7 @@ std::vector<Network> networks_from(const detail::Input& x, const FitResult* resu
     require(n == length(result->labels), "X has ", n, " rows, but the fit had ",
             result->labels.size(), ". Pass the samples that were fitted, in the same order.");
   }
-  if (result != nullptr && result->model != nullptr) {
-    options.allow_missing = options.allow_missing || result->model->allow_missing;
-    if (options.batch.empty()) options.batch = result->model->batch;
-    if (options.covariates.empty()) options.covariates = result->model->covariates;
-  }
+  if (result != nullptr && result->model != nullptr) result->model->read_as_fitted(options);
   require(k > 0 && n * k == length(responsibilities), "There are ", responsibilities.size(),
           " responsibilities, which is not k for each of X's ", n, " rows.");
   return networks(context, *source, Eigen::Map<const Matrix>(responsibilities.data(), n, k),

@@ -44,11 +44,16 @@ Prediction predict(Context& context, const Source& x, const FitResult& result, c
                         : project_matrix(context, x, model, table, reading);
   const Diagnostics doubts =
       restore_new_rows(context, result, model, reading, found.batch_means, found.rows);
-  Prediction out = answer(context, result, model, found.rows, found.shares, options.novelty);
+  const bool judged = root && !model.novelty.empty();
+  Prediction out =
+      answer(context, result, model, found.rows, found.shares, options.novelty || judged);
   if (root) warn(out, found.diagnostics);
   warn(out, doubts);
   if (root && joined == nullptr)
     warn(out, check_scale(model.usual_radii, table.rightCols(1).norm(), found.rows));
+  // Any other doubt is the likelier cause.
+  if (judged && out.diagnostics.empty()) warn(out, strangers_warning(out.novelty));
+  if (!options.novelty) out.novelty.clear();
   return out;
 }
 

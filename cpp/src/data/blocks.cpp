@@ -1,6 +1,7 @@
 #include "data/blocks.hpp"
 
 #include <algorithm>
+#include <mutex>
 #include <utility>
 
 #include "data/pieces.hpp"
@@ -89,6 +90,26 @@ class BlockSource final : public PiecewiseSource {
         [&](const Source& x, const Share& r, const Share& c) {
           return x.gather(wanted_in(r.places, down).second, wanted_in(c.places, across).second);
         });
+  }
+
+  Vector stored_counts() const override {
+    if (shared_->blocks.dense) return {};
+    return by_column(
+        1, [](const Source& x, const Share&, const Share&) -> Matrix { return x.stored_counts(); });
+  }
+  void for_each_stored(const Indices& across, const Visit& visit) const override {
+    std::mutex one_at_a_time;
+    const Grid needed{grid().rows, is_single() || spans(Side::Features)
+                                       ? grid().cols
+                                       : narrowed(grid().cols, across, cols())};
+    sum(needed, 0, 0, whole_answer, [&](const Source& x, const Share& r, const Share& c) {
+      const std::pair<Indices, Indices> wanted = wanted_in(c.places, across);
+      const std::scoped_lock lock(one_at_a_time);
+      x.for_each_stored(wanted.second, [&](Index i, Index f, double value) {
+        visit(r.places[i], wanted.first[f], value);
+      });
+      return Matrix();
+    });
   }
 
   std::unique_ptr<Source> adjusted(Adjustment adjustment) const override {

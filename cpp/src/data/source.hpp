@@ -2,6 +2,7 @@
 // disk or on a cluster is a Source that applies these same operations to each of its blocks.
 #pragma once
 
+#include <functional>
 #include <limits>
 #include <memory>
 
@@ -80,6 +81,11 @@ class Source : public Operator {
   /// X[rows, cols] transposed, for ascending `rows`.
   virtual Matrix gather(const Indices& rows, const Indices& cols) const = 0;
   Vector row(Index index) const override { return gather({index}, first_indices(cols())); }
+  /// For a matrix that is stored sparse: how many entries each column has. Otherwise empty.
+  virtual Vector stored_counts() const { return {}; }
+  /// Then this visits those of some columns, one at a time and in any order. The others are zero.
+  using Visit = std::function<void(Index row, Index place_in_cols, double value)>;
+  virtual void for_each_stored(const Indices& /*cols*/, const Visit& /*visit*/) const {}
   /// X read another way. Refers to this source, which must not be an adjusted one itself.
   virtual std::unique_ptr<Source> adjusted(Adjustment adjustment) const;
 };

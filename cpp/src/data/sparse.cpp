@@ -218,6 +218,31 @@ Matrix SparseSource::gather(const Indices& rows, const Indices& cols) const {
   return out;
 }
 
+Vector SparseSource::stored_counts() const {
+  const Vector counts = tally(Side::Features, 1, [](Index, Index, double, double* sum) { ++*sum; });
+  return (x_.offsets().array() == 0).select(counts, static_cast<double>(rows()));
+}
+
+void SparseSource::for_each_stored(const Indices& cols, const Visit& visit) const {
+  Indices place(this->cols(), -1), shifted, all = first_indices(rows());
+  for (Index f = 0; f < length(cols); ++f) {
+    if (x_.offsets()[cols[f]] == 0) place[cols[f]] = f;
+    if (place[cols[f]] < 0) shifted.push_back(f);
+  }
+  for (Index line = 0; line < x_.count(); ++line) {
+    if (line % 1024 == 0) context_.check();
+    if (!x_.by_row() && place[line] < 0) continue;
+    x_.for_each_entry(line, line + 1, [&](Index i, Index j, double value) {
+      if (place[j] >= 0) visit(i, place[j], value);
+    });
+  }
+  // Columns that are held less an offset are full.
+  const Matrix full = shifted.empty() ? Matrix() : gather(all, take(cols, shifted));
+  for (Index f = 0; f < full.rows(); ++f) {
+    for (const Index i : all) visit(i, shifted[f], full(f, i));
+  }
+}
+
 std::unique_ptr<Source> SparseSource::adjusted(Adjustment adjustment) const {
   return adjust(context_, x_, passes_, std::move(adjustment));
 }

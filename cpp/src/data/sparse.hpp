@@ -40,6 +40,8 @@ class SparseSource final : public Source {
   Matrix spread(const MatrixRef& weights, const MatrixRef& means) const override;
   Matrix group_sums(const Vector& centre, const Labels& group, Index count) const override;
   Matrix gather(const Indices& rows, const Indices& cols) const override;
+  Vector stored_counts() const override;
+  void for_each_stored(const Indices& cols, const Visit& visit) const override;
 
   void require_finite() const override { x_.require_finite(); }
   std::unique_ptr<Source> adjusted(Adjustment adjustment) const override;

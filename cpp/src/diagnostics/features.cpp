@@ -7,16 +7,17 @@
 
 namespace mcap::detail {
 
-Shifts::Shifts(Context& context, const FitResult& result, const LinearMap& map) {
+Shifts::Shifts(Context& context, const FitResult& result, const LinearMap& map,
+               const MatrixRef& table) {
   const Eigen::Map<const Matrix> scores(result.embedding.data(), length(result.labels), result.q);
   Matrix centres = Matrix::Zero(result.k, result.q);
   Vector sizes = Vector::Constant(result.k, 1e-300);
   for (Index i = 0; i < scores.rows(); ++i)
     centres.row(result.labels[i]) += scores.row(i), ++sizes[result.labels[i]];
-  const Matrix all = product(context, strided(map.table.leftCols(result.q)),
+  const Matrix all = product(context, strided(table.leftCols(result.q)),
                              (sizes.cwiseInverse().asDiagonal() * centres).transpose());
   const auto weight = [&](Index j) { return map.weights.size() > 0 ? map.weights(j) : 1; };
-  for (Index j = 0; j < map.features(); ++j) {
+  for (Index j = 0; j < table.rows(); ++j) {
     if (weight(j) > 0) features.push_back(j);
   }
   values = weighted = take_rows(all, features);

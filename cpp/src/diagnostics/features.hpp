@@ -10,8 +10,8 @@ namespace mcap::detail {
 /// Each cluster's mean less the mean of all, in those features that have weight, as far as the
 /// principal components show it.
 struct Shifts {
-  /// `map` leads to the result's embedding.
-  Shifts(Context& context, const FitResult& result, const LinearMap& map);
+  /// `map` leads to the result's embedding, and `table` stands for its own.
+  Shifts(Context& context, const FitResult& result, const LinearMap& map, const MatrixRef& table);
 
   Indices features;
   Matrix values;  ///< A row for each of those, and a column for each cluster.

@@ -13,13 +13,10 @@ namespace {
 /// clusters' mean covariance.
 Vector way_to_another(Context& context, const FitResult& result, const Matrix& in_position) {
   const Index n = length(result.labels), k = result.k;
-  Mixture pooled = mixture_of(result, 0);
-  for (Index j = 0; j < k && !pooled.shared; ++j)
-    pooled.scale(0) = (j == 0 ? 0 : 1) * pooled.scale(0) + pooled.weights[j] * pooled.scale(j);
-  pooled.shared = true;
+  const Mixture shared = pooled(mixture_of(result, 0));
   const Matrix to_rows = squared_distances(
-      context, pooled, Eigen::Map<const Matrix>(result.embedding.data(), n, result.q));
-  const Matrix apart = squared_distances(context, pooled, pooled.means.leftCols(result.q));
+      context, shared, Eigen::Map<const Matrix>(result.embedding.data(), n, result.q));
+  const Matrix apart = squared_distances(context, shared, shared.means.leftCols(result.q));
   Vector ways = Vector::Zero(n);
   for (Index i = 0; i < to_rows.cols(); ++i) {
     const Index own = result.labels[i];

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "linalg/gram.hpp"
+#include "selection/rows.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -108,6 +109,22 @@ Matrix ClusterData::covariance(const Indices& rows) const {
 
 Matrix ClusterData::correlation() const {
   return Correlation(context_, covariance(first_indices(weights_.size()))).matrix;
+}
+
+std::vector<float> ClusterData::samples() const {
+  constexpr Index kMostSamples = 5000;
+  Indices members;
+  for (Index i = 0; i < weights_.size(); ++i) {
+    if (weights_[i] > 0.5) members.push_back(i);
+  }
+  members = take(members, evenly_spaced(length(members), kMostSamples));
+  std::vector<float> out;
+  out.reserve(features() * length(members));
+  for (Index f = 0; f < features(); ++f) {
+    for (const Index i : members)
+      out.push_back(has_gaps() && gaps_(f, i) != 0 ? NAN : static_cast<float>(values_(f, i)));
+  }
+  return out;
 }
 
 double ClusterData::refill(const Precision& precision) {

@@ -19,6 +19,9 @@ class ClusterData {
   /// U, the standardised covariance.
   Matrix correlation() const;
 
+  /// As Network::samples.
+  std::vector<float> samples() const;
+
   Index features() const { return values_.rows(); }
   const Vector& weights() const { return weights_; }
   /// The given samples about the mean of those in `centre_on`, each times the root of its share of

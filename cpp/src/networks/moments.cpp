@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "assays/samples.hpp"
 #include "preparation/means.hpp"
 
 namespace mcap::detail {
@@ -25,45 +26,18 @@ double separation(const double* means, const double* variances, const Vector& si
   return gap / std::sqrt((variances[c] + spread) / 2);
 }
 
-/// The separation at which all `size` and `rest` samples would give the likelihood ratio that the
-/// `seen` and `seen_rest` of them do. A t of few samples is large by chance, and so it shrinks
-/// most.
-double as_if_whole(double separation, double seen, double seen_rest, double size, double rest) {
-  if (separation == 0 || (seen >= size && seen_rest >= rest)) return separation;
-  const auto balance = [](double a, double b) { return a * b / ((a + b) * (a + b)); };
-  const double evidence =
-      std::max(seen + seen_rest - 2, 0.0) / std::max(size + rest - 2, 1.0) *
-      std::log1p(std::min(separation * separation, 1e4) * balance(seen, seen_rest));
-  const double whole = std::sqrt(std::expm1(evidence) / balance(size, rest));
-  return std::copysign(std::min(whole, std::abs(separation)), separation);
-}
-
-/// The separation in whether a feature was seen. Half a sample each way keeps it finite.
-double in_presence(double seen, double seen_rest, double size, double rest) {
-  if (!(rest > 0)) return 0;
-  const auto variance = [](double some, double all) {
-    return (some + 0.5) * (all - some + 0.5) / ((all + 1) * (all + 1));
-  };
-  return (seen / size - seen_rest / rest) /
-         std::sqrt((variance(seen, size) + variance(seen_rest, rest)) / 2);
-}
-
-/// Once the separations and what was observed are known.
-void score_markers(std::vector<Network>& networks) {
-  double everyone = 0;
-  for (const Network& network : networks) everyone += network.size;
-  for (Network& network : networks) network.marker_scores.assign(network.observed.size(), 0);
-  for (Index f = 0; f < length(networks[0].observed); ++f) {
-    double all = 0;
-    for (const Network& network : networks) all += network.observed[f];
-    for (Network& own : networks) {
-      if (own.size == 0) continue;
-      const double seen = own.observed[f], rest = everyone - own.size;
-      const double value = as_if_whole(own.separation[f], seen, all - seen, own.size, rest);
-      const double presence = in_presence(seen, all - seen, own.size, rest);
-      own.marker_scores[f] = std::abs(presence) > std::abs(value) + 1e-9 ? presence : value;
-    }
+/// Where samples lack assays.
+void add_measured(const JoinedSource& x, const Matrix& weights, const Indices& features,
+                  std::vector<Network>& networks) {
+  Matrix sizes(x.cols(), weights.cols());
+  for (const AssayData& assay : x.assays()) {
+    Vector own = Vector::Zero(x.rows());
+    const Indices samples = without_empty_rows(assay, true).first.samples;
+    for (const Index i : samples) own[i] = 1;
+    sizes.middleRows(assay.first, assay.cols).rowwise() = sum_of_rows(own.asDiagonal() * weights);
   }
+  for (Index c = 0; c < weights.cols(); ++c)
+    networks[c].measured = flatten(take_rows(sizes.col(c), features));
 }
 
 /// The median of three rows, so that one wild sample cannot round away another cluster's mean.
@@ -134,7 +108,8 @@ std::vector<Network> cluster_moments(const Source& raw, const Adjustment& adjust
       network.separation[f] = separation(means.row(j).data(), variances.row(j).data(), present, c);
     }
   }
-  score_markers(out);
+  if (const JoinedSource* joined = as_assays(raw); joined != nullptr && seen.size() > 0)
+    add_measured(*joined, weights, features, out);
   return out;
 }
 

@@ -44,6 +44,13 @@ void ClusterSchedule::run(const Source& x, const Adjustment& adjustment,
     context_.parallel_for(options_.keep_correlation ? length(batch) : 0, [&](Index i, int) {
       networks[first + i].correlation = flatten(batch[i].correlation());
     });
+    for (Index i = 0; i < length(batch) && options_.keep_samples; ++i) {
+      const Index taken =
+          std::max<Index>(adjustment.offsets.cols() - 1, 0) + adjustment.slopes.cols();
+      networks[first + i].samples = batch[i].samples();
+      networks[first + i].freedom =
+          std::max(1 - static_cast<double>(taken) / static_cast<double>(x.rows()), 0.0);
+    }
     if (options_.estimator != Estimator::None)
       estimate_networks(context_, batch, options_, first, networks);
     first += length(batch);

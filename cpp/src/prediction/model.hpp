@@ -24,6 +24,14 @@ struct Model {
         projection(options.projection),
         seed(options.seed) {}
 
+  /// Gives the fit's own settings to options for its rows, where those are not set.
+  template <class Options>
+  void read_as_fitted(Options& options) const {
+    options.allow_missing = options.allow_missing || allow_missing;
+    if (options.batch.empty()) options.batch = batch;
+    if (options.covariates.empty()) options.covariates = covariates;
+  }
+
   InputModel input;
   LinearMap map;  ///< To the embedding's dimensions, and any more that new rows need.
   double dof = 0;

@@ -186,4 +186,22 @@ Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& 
   return distances.colwise().minCoeff().cwiseSqrt() / model.constants(kUsual);
 }
 
+Diagnostics strangers_warning(const std::vector<double>& novelty) {
+  Meant strangers{Subject::Rows, {}};
+  for (Index i = 0; i < length(novelty); ++i) {
+    if (novelty[i] > 1) strangers.items.push_back(i);
+  }
+  // Over half, by a standard error: a small fit puts more than its tenth of ordinary rows there.
+  const auto n = static_cast<double>(novelty.size());
+  if (length(novelty) < kFewMembers ||
+      static_cast<double>(strangers.items.size()) <= (n + std::sqrt(n)) / 2)
+    return {};
+  return {
+      diagnostic("strangers", strangers, strangers.items.size(), " of the ", novelty.size(),
+                 " samples are unlike every cluster: their novelty is over 1, as only one "
+                 "fitted sample's in ten is. They may be of another kind, from another "
+                 "platform, or standardised on their own with another mix of clusters. Their "
+                 "labels are only the nearest clusters; replicate tests whether those are there.")};
+}
+
 }  // namespace mcap::detail

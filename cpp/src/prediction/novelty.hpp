@@ -3,6 +3,7 @@
 #pragma once
 
 #include "prediction/unseen.hpp"
+#include "support/words.hpp"
 
 namespace mcap::detail {
 
@@ -26,5 +27,8 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
 
 /// For rows that were not fitted.
 Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows);
+
+/// A warning if most of these new rows are beyond the edge of the ordinary, or nothing.
+Diagnostics strangers_warning(const std::vector<double>& novelty);
 
 }  // namespace mcap::detail

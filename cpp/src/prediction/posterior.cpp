@@ -56,6 +56,13 @@ Mixture mixture_of(const FitResult& result, double dof) {
   return mixture;
 }
 
+Mixture pooled(Mixture mixture) {
+  for (Index c = 0; c < mixture.k() && !mixture.shared; ++c)
+    mixture.scale(0) = (c == 0 ? 0 : 1) * mixture.scale(0) + mixture.weights[c] * mixture.scale(c);
+  mixture.shared = true;
+  return mixture;
+}
+
 Posterior posterior(Context& context, const Mixture& mixture, const MatrixRef& scores) {
   const Index n = scores.rows();
   const Points<double> points(scores);

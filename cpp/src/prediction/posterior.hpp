@@ -18,6 +18,9 @@ Mixture mixture_of(const FitResult& result, double dof);
 Mixture mixture_of(const Vector& weights, const MatrixRef& means, const MatrixRef& scales,
                    double dof);
 
+/// With the weighted mean of its scale matrices for all components.
+Mixture pooled(Mixture mixture);
+
 struct Posterior {
   Memberships<double> memberships;
   Matrix responsibilities;  ///< n x k.

@@ -166,9 +166,15 @@ double deviations_apart(const Vector& places, Index first) {
   return (median(high) - median(low)) / (kRootHalfPi * (spread(low) + spread(high)) / 2 + 1e-9);
 }
 
-/// How far the density between the two sides' medians falls below that at the thinner of them. One
-/// cloud never falls, whatever its skew or its tails, nor does it once smoothed with a normal
-/// kernel.
+/// One row has no density, so all that can be said is how far it lies outside the other cluster.
+double clearance(const Matrix& a, const Matrix& b) {
+  const Row from = mean_of_rows(a), to = mean_of_rows(b);
+  const double reach = radii_about(a, from).maxCoeff() + radii_about(b, to).maxCoeff();
+  return std::max(0.0, 1 - (reach + 1e-150) / ((to - from).norm() + 1e-150));
+}
+
+}  // namespace
+
 double valley_depth(const Vector& places, Index first, const Settings& settings) {
   const double low = median(places.head(first)), high = median(places.tail(places.size() - first));
   if (!(high > low)) return 0;
@@ -189,15 +195,6 @@ double valley_depth(const Vector& places, Index first, const Settings& settings)
   const double errors = (peak - valley) / std::sqrt((peak + valley) / std::sqrt(2.0));
   return (1 - valley / peak) * std::min(errors / settings.sure_errors, 1.0);
 }
-
-/// One row has no density, so all that can be said is how far it lies outside the other cluster.
-double clearance(const Matrix& a, const Matrix& b) {
-  const Row from = mean_of_rows(a), to = mean_of_rows(b);
-  const double reach = radii_about(a, from).maxCoeff() + radii_about(b, to).maxCoeff();
-  return std::max(0.0, 1 - (reach + 1e-150) / ((to - from).norm() + 1e-150));
-}
-
-}  // namespace
 
 Members::Members(const Matrix& all) {
   if (all.rows() == 0) return;

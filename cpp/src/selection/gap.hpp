@@ -23,6 +23,11 @@ struct Gap {
   double deviations = 0;  ///< Between the clusters' medians, in standard deviations.
 };
 
+/// How far the density between the two sides' medians falls below that at the thinner of them. One
+/// cloud never falls, whatever its skew or its tails, nor does it once smoothed with a normal
+/// kernel. The `first` places are one side's.
+double valley_depth(const Vector& places, Index first, const Settings& settings);
+
 /// Along Fisher's line, between the parts of the two clusters that are nearest each other.
 Gap gap_in_position(Context& context, const Members& a, const Members& b, const Settings& settings);
 

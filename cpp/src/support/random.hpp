@@ -19,7 +19,8 @@ enum class Stream : std::uint8_t {
   Start,
   Folds,
   Gaps,
-  Depth
+  Depth,
+  Rotation
 };
 
 /// SplitMix64. A stream is named by what it is for, never by the thread that draws it.

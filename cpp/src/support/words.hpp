@@ -28,6 +28,7 @@ constexpr Term kAllowMissing{"allow_missing", "set allow_missing in the options"
     kPassBatch{"pass_batch", "Set batch in the options"}, kBatchOption{"batch", "batches"},
     kFeaturesOption{"features", "NetworkOptions::features"},
     kNeighborhood{"neighborhood", "Estimator::Neighborhood"}, kNan{"nan", "NaN"},
+    kTestEdges{"test_edges", "Set test in the options"},
     kPassCovariates{"pass_covariates", "Set covariates in the options"},
     kAsAssays{"as_assays", "pass them as mcap::Assays"};
 

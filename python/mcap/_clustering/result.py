@@ -11,7 +11,7 @@ from mcap._clustering.fitted import Fitted
 from mcap._clustering.summary import summary
 from mcap._clustering.trees import tree_of
 from mcap._input import read_new
-from mcap._support import Array, emit
+from mcap._support import Array, emit, records
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,8 +121,9 @@ class Result(Fitted):
         Warns
         -----
         MCAPWarning
-            If X is clearly on another scale than the fitted data, too little of it is there, or a
-            new batch's shift cannot be told from its clusters.
+            If X is clearly on another scale than the fitted data, too little of it is there, a
+            new batch's shift cannot be told from its clusters, or most rows are unlike every
+            cluster.
         """
         return self._apply(X, allow_missing, batch, covariates, self._n_threads)["scores"]
 
@@ -147,11 +148,53 @@ class Result(Fitted):
         -------
         (samples,) array
             The distance from the nearest cluster, over that which holds nine in ten fitted samples.
-            So at most about a tenth of new samples of the fitted kinds exceed 1, and few exceed 2.
+            So about a tenth of new samples of the fitted kinds exceed 1. Samples of another kind
+            mostly do, but seldom reach 2.
         """
         return self._apply(X, allow_missing, batch, covariates, self._n_threads, novelty=True)[
             "novelty"
         ]
+
+    def replicate(
+        self, X: Any, *, allow_missing: bool = True, batch: Any = None, covariates: Any = None
+    ) -> Array:
+        """Whether a second cohort has each cluster.
+
+        A cluster is replicated if at least five samples go to it, its p-value is under 0.05 / k,
+        its strength is at least 0.1, and its correlation is not under 0.5. So a cohort needs two
+        of the clusters to show either.
+
+        Parameters
+        ----------
+        X : matrix, samples x features; or several assays
+            Prepared as the fitted cohort was. If it is from another platform, standardise each
+            cohort's features on its own, and the first before it is fitted.
+        allow_missing, batch, covariates
+            As for `transform`, but absent features and gaps are allowed by default.
+
+        Returns
+        -------
+        structured array
+            A row for each cluster.
+
+            - cluster, size: its label, and how many samples `predict` gives it.
+            - strength: the depth of the valley between those and the nearest other cluster's,
+              along the line that the fit fixed: from 0 to 1, as `separation` is.
+            - p_value: the chance that one Gaussian cloud would be as well divided along those
+              lines. It is from 999 random rotations, so it is never under 0.001.
+            - replicated: whether the rule holds.
+            - correlation: between its means in the two cohorts, with their noise allowed for. NaN
+              for assays, random projections, and clusters that differ in covariance alone.
+        """
+        data = read_new(self, X, allow_missing, batch, covariates, self._n_threads)
+        model = self._model() | {"labels": self.labels, "embedding": self.embedding}
+        covariance, options = _core.Covariance.__members__[self.covariance], data.predict_options()
+        with data.opened() as matrix:
+            columns, doubts = _core.replicate(
+                matrix, model, self._batch_codes(), covariance, options, data.threads
+            )
+        emit(*map(data.explained, doubts))
+        return records({"cluster": np.arange(self.k)} | columns)
 
     def to_frame(self) -> Any:
         """A row a sample: label, stability, responsibilities, embedding, novelty and outlier.

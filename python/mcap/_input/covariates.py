@@ -38,7 +38,7 @@ def names_columns(given: Any, table: Table) -> bool:
     return all(isinstance(x, str) for x in given) and len(given) != table.shape[0]
 
 
-def _columns(given: Any, table: Table) -> tuple[list[Any], list[Any] | None]:
+def _columns(given: Any, table: Table, argument: str) -> tuple[list[Any], list[Any] | None]:
     """Each column, and their names if they have any."""
     if names_columns(given, table):
         return (names := [given] if isinstance(given, str) else list(given)), names
@@ -54,10 +54,10 @@ def _columns(given: Any, table: Table) -> tuple[list[Any], list[Any] | None]:
         return [frame[name].to_native() for name in frame.columns], frame.columns
     if fields := getattr(getattr(given, "dtype", None), "names", None):
         return [given[name] for name in fields], list(fields)
-    values = of_rows(given, table, "covariates")[1]
+    values = of_rows(given, table, argument)[1]
     if values.ndim not in (1, 2):
         raise TypeError(
-            "covariates must be a table or an array with a row for each sample, a mapping from "
+            f"{argument} must be a table or an array with a row for each sample, a mapping from "
             "names to columns, or the names of .obs columns."
         )
     return list(values.reshape(len(values), -1).T), None
@@ -72,12 +72,14 @@ def _is_categorical(column: Any, values: Array) -> bool:
     return not all(isinstance(x, numbers.Number | np.bool_) or is_missing(x) for x in values)
 
 
-def _covariate(name: str, given: Any, table: Table, fitted: Covariate | None) -> Covariate:
-    column, values = of_rows(given, table, "covariates")
+def _covariate(
+    name: str, given: Any, table: Table, argument: str, fitted: Covariate | None
+) -> Covariate:
+    column, values = of_rows(given, table, argument)
     if values.ndim != 1 or values.dtype.kind in "cmM":
         raise TypeError(
-            f"Covariate {name!r} must be one real number or one label for each sample. Give dates "
-            "and durations as a number of days."
+            f"In {argument}, {name!r} must be one real number or one label for each sample. Give "
+            "dates and durations as a number of days."
         )
     gaps = np.array([is_missing(x) for x in values] if values.dtype == object else values != values)
     out = np.full(len(values), np.nan)  # The core refuses gaps.
@@ -94,18 +96,35 @@ def _covariate(name: str, given: Any, table: Table, fitted: Covariate | None) ->
     return Covariate(name, out, levels)
 
 
-def covariates_of(given: Any, table: Table, fitted: Sequence[Covariate] = ()) -> list[Covariate]:
+def covariates_of(
+    given: Any, table: Table, fitted: Sequence[Covariate] = (), argument: str = "covariates"
+) -> list[Covariate]:
     """Columns that lack names are numbered, or take those of the `fitted` ones in their order."""
     if given is None:
         return []
-    columns, given_names = _columns(given, table)
+    columns, given_names = _columns(given, table, argument)
     known = {own.name: own for own in fitted}
     numbers = [str(j) for j in range(len(columns))]
     names = numbers if given_names is None else [str(name) for name in given_names]
     if len(known) == len(names) and numbers in (names, list(known)):
         names = list(known)
     return [
-        _covariate(name, column, table, known.get(name))
+        _covariate(name, column, table, argument, known.get(name))
         for name, column in zip(names, columns, strict=True)
         if not known or name in known
     ]
+
+
+def variables_of(
+    argument: str, given: Any, n: int, samples: Array | None, annotated: Any = None
+) -> list[Covariate]:
+    """Such columns, to draw beside n samples that may have names. Gaps are allowed."""
+    table = Table(None, (n, 0), samples=samples, annotated=annotated)
+    variables = covariates_of(given, table, argument=argument)
+    for own in variables:
+        if len(own.values) != n:
+            raise ValueError(
+                f"{argument} has {len(own.values):,} values, but there are {n:,} samples. Give one "
+                "for each."
+            )
+    return variables

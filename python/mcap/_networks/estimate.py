@@ -87,7 +87,9 @@ def networks(
     Returns
     -------
     Networks
-        A sequence with a `Network` for each cluster, indexed by the clusters' labels.
+        A sequence with a `Network` for each cluster, indexed by the clusters' labels. If there is
+        an estimator, it keeps the standardised values of up to 5,000 samples a cluster, by which
+        `differences` tests edges.
 
     Raises
     ------
@@ -102,6 +104,7 @@ def networks(
     options.penalty = None if penalty is None else checks.real("penalty", penalty)
     options.n_folds = checks.integer("n_folds", n_folds)
     options.keep_correlation = bool(keep_correlation) or callable(estimator)
+    options.keep_samples = estimator not in (None, "none")
     options.solver.tol = checks.real("tol", tol)
     options.solver.max_iter = checks.integer("max_iter", max_iter)
     options.seed = checks.seed(seed)
@@ -139,6 +142,7 @@ def networks(
             features=columns,
             feature_names=names,
             feature_assays=assays,
+            _n_threads=data.threads,
             _doubts=fitted.diagnostics if fitted else (),
         )
         clusters.append(network)

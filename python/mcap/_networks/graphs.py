@@ -6,17 +6,15 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from mcap import _core
 from mcap._input import find
-from mcap._support import Array, Diagnostic, need
+from mcap._support import Array, Diagnostic, checks, emit, need, records, restate, worded
 
 
 def _ranked(columns: dict[str, Array], strength: Array) -> Array:
     """A structured array, strongest row first."""
-    table = np.empty(len(strength), [(name, column.dtype) for name, column in columns.items()])
     order = np.argsort(-np.abs(strength), kind="stable")
-    for name, column in columns.items():
-        table[name] = column[order]
-    return table
+    return records({name: column[order] for name, column in columns.items()})
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,17 +60,23 @@ class Network:
     feature_assays: Array | None = None
     _kurtosis: Array | float = 3.0
     _observed: Array | None = None  # The part of `size` that has each feature, if X has gaps.
-    _scores: Array | None = None  # What ranks markers then.
+    _measured: Array | None = None  # And the part that has its assay, if some lack one.
+    _samples: Array | None = None  # For testing differences, as is
+    _freedom: float = 1.0  # the share of their degrees of freedom that is left.
+    _n_threads: int | None = None
     _doubts: tuple[Diagnostic | str, ...] = ()  # Its fit's warnings; as text, in an older pickle.
 
     @property
     def _sizes(self) -> Array | float:
         return self.size if self._observed is None else self._observed
 
-    def _partial_correlations(self) -> Any:
-        """The upper triangle, sparse."""
+    def _require_estimate(self) -> None:
         if self.precision is None:
             raise ValueError("No network was estimated. Call mcap.networks with an estimator.")
+
+    def _partial_correlations(self) -> Any:
+        """The upper triangle, sparse."""
+        self._require_estimate()
         upper = need("scipy.sparse").triu(self.precision, 1, format="coo")
         roots = np.sqrt(self.precision.diagonal())
         # Neighbourhood selection's matrix need not be definite, so it can stray past one.
@@ -195,14 +199,16 @@ class Networks(Sequence[Network]):
         """Rank the features by how well they tell a cluster from the others.
 
         The clusters came from the same data, so the scores are no test of significance.
+        `mcap.markers` gives a fuller table, for all clusters at once.
 
         Parameters
         ----------
         cluster : label
         by : {"mean", "variance"}
-            Score by `Network.separation`, or by the log of the cluster's variance over the other
-            clusters' pooled variance. Both are cut short where they rest on few values. With
-            gaps, a feature also scores by "mean" for being seen on one side and not on the other.
+            By "mean", the score is Cohen's d against the nearest other cluster, or 0 if the cluster
+            lies between two. With gaps, a feature also scores for being seen on one side and not on
+            the other. By "variance", it is the log of the cluster's variance over the other
+            clusters' pooled variance. Both are cut short where they rest on few values.
 
         Returns
         -------
@@ -213,7 +219,7 @@ class Networks(Sequence[Network]):
         own = self[cluster]
         others = [other for other in self if other is not own and other.size > 0] or [own]
         if by == "mean":
-            score = own.separation if own._scores is None else own._scores
+            score = _core.nearest_contrasts(self._clusters, self._position(cluster) % len(self))
         elif by == "variance":
             score = _variance_scores(own, others)
         else:
@@ -228,20 +234,40 @@ class Networks(Sequence[Network]):
             columns |= {"seen": own._observed / max(own.size, 1e-300), "seen_rest": rest}
         return _ranked(columns, score)
 
-    def differences(self, a: Any, b: Any) -> Array:
+    def differences(self, a: Any, b: Any, *, test: bool = False) -> Array:
         """The edges whose partial correlation differs between two clusters, largest change first.
+
+        Parameters
+        ----------
+        a, b : label
+        test : bool
+            Test each edge, in a way that is fair to clusters of unequal size. Each needs ten
+            samples. Without the test, noise alone makes most edges differ a little.
 
         Returns
         -------
         structured array
             Fields i, j, weight_a, weight_b (0 where a cluster lacks the edge) and difference
-            (a less b); name_i and name_j too, if the features have names.
+            (a less b); names and assays as in `Network.edges`; and, if tested, p_value and fdr. The
+            false discovery rate allows for all pairs of features, and not only those listed.
+
+        Warns
+        -----
+        MCAPWarning
+            Without the test, if one cluster is much smaller, since its edges are shrunk more.
         """
-        first, second = (self[c]._partial_correlations().tocsr() for c in (a, b))
-        change = (first - second).tocoo()
-        i, j = change.row, change.col
-        weights = {
-            name: np.asarray(matrix[i, j]).ravel() if len(i) else np.zeros(0)
-            for name, matrix in (("weight_a", first), ("weight_b", second))
-        }
-        return _ranked(self[a]._pairs(i, j, **weights, difference=change.data), change.data)
+        first, second, test = self[a], self[b], checks.flag("test", test)
+        first._require_estimate()
+        second._require_estimate()
+        places = [self._position(c) % len(self) for c in (a, b)]
+        words = {"clusters_listed": lambda own: " and ".join(repr(self.labels[c]) for c in own)}
+        try:
+            found, doubts = _core.differences(first, second, test, places, first._n_threads)
+        except ValueError as error:
+            if doubt := vars(error).pop("_doubt", None):
+                restate(error, worded(doubt, words))
+            raise
+        emit(*(worded(doubt, words) for doubt in doubts))
+        tested = {name: found.pop(name) for name in ("p_value", "fdr")}
+        columns = first._pairs(**found, difference=found["weight_a"] - found["weight_b"])
+        return records(columns | (tested if test else {}))

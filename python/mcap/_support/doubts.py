@@ -19,6 +19,7 @@ TERMS = {
     "features": "features=",
     "neighborhood": 'estimator="neighborhood"',
     "nan": "NaN",
+    "test_edges": "Pass test=True",
     "pass_covariates": "Pass covariates=",
     "as_assays": 'pass them apart, as in {"rna": a, "protein": b}',
 }

@@ -7,8 +7,9 @@ from mcap.plot._consensus import consensus
 from mcap.plot._embedding import embedding
 from mcap.plot._levels import levels
 from mcap.plot._markers import markers
-from mcap.plot._network import network
+from mcap.plot._network import differences, network
 from mcap.plot._selection import selection
 from mcap.plot._tree import tree
 
 __all__ = ["consensus", "embedding", "levels", "markers", "network", "selection", "tree"]
+__all__ += ["differences"]

@@ -39,6 +39,12 @@ GISTS = {
 OF_THE_PARTITION = ("weak_evidence", "unstable")
 
 
+def short(name: object, width: int = 60) -> str:
+    """A long name loses its middle, since both ends may tell it from others."""
+    text = " ".join(str(name).split())
+    return text if len(text) <= width else f"{text[: width // 2]}…{text[width // 2 + 1 - width :]}"
+
+
 def gist(doubt: Diagnostic | str) -> str:
     own = Diagnostic("unknown", doubt) if isinstance(doubt, str) else doubt
     if own.code not in GISTS:

@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mcap import _core
-from mcap._clustering import Result
-from mcap._input import Data, is_assays, read_again
+from mcap._clustering import Result, marker_columns
+from mcap._input import Data, is_assays
 from mcap._networks import networks
 from mcap._support import Array
 
@@ -18,19 +18,36 @@ class MarkerTable(NamedTuple):
     owners: list[int]  # The cluster that each feature marks, if they were chosen here.
 
 
+def _ranked(
+    X: Any, data: Data, result: Result, most: int, by: Literal["mean", "variance"]
+) -> dict[int, Array]:
+    """For each cluster, its best columns of X. Raised ones come first."""
+    clusters = np.unique(result.labels).tolist()
+    if by == "mean" and len(clusters) > 1:
+        options = _core.MarkerOptions()
+        options.top = most
+        table = marker_columns(data, result.labels, np.ones((result.k, result.k)), options)[0]
+        columns = table["i"] if data.columns is None else data.columns[table["i"]]
+        return {c: columns[table["cluster"] == c] for c in clusters}
+    nets = networks(
+        X if is_assays(X) else data.table,
+        result,
+        estimator=None,
+        assignment="hard",
+        n_threads=result._n_threads,
+    )
+    tables = {c: nets.markers(c, by) for c in clusters}
+    order = {c: own["i"][np.argsort(own["score"] <= 0, kind="stable")] for c, own in tables.items()}
+    return {c: nets[c].features[own[:most]] for c, own in order.items()}
+
+
 def _top_features(
-    X: Any, result: Result, top: int, by: Literal["mean", "variance"]
+    X: Any, data: Data, result: Result, top: int, by: Literal["mean", "variance"]
 ) -> dict[int, int]:
-    """X's columns, each with the first cluster that it marks. Raised ones come first."""
-    nets = networks(X, result, estimator=None, assignment="hard", n_threads=result._n_threads)
+    """X's columns, each with the first cluster that it marks."""
     owners: dict[int, int] = {}
-    for cluster in np.unique(result.labels).tolist():
-        ranked = nets.markers(cluster, by)
-        columns = nets[cluster].features[
-            ranked["i"][np.argsort(ranked["score"] <= 0, kind="stable")]
-        ]
-        fresh = [j for j in columns[: top + len(owners)].tolist() if j not in owners]
-        owners |= dict.fromkeys(fresh[:top], cluster)
+    for cluster, columns in _ranked(X, data, result, top * result.k, by).items():
+        owners |= dict.fromkeys([j for j in columns.tolist() if j not in owners][:top], cluster)
     return owners
 
 
@@ -49,14 +66,15 @@ def _standardised(data: Data, rows: Array, result: Result) -> Array:
 
 
 def marker_table(
-    X: Any, result: Result, rows: Array, top: int, by: Literal["mean", "variance"], features: Any
+    X: Any,
+    data: Data,
+    result: Result,
+    rows: Array,
+    top: int | None,
+    by: Literal["mean", "variance"],
 ) -> MarkerTable:
-    data = read_again(result, X, features, n_threads=result._n_threads)
-    owners = (
-        _top_features(X if is_assays(X) else data.table, result, top, by)
-        if features is None
-        else {}
-    )
+    """`data` is X as it was read. With no `top`, all its columns are drawn."""
+    owners = {} if top is None else _top_features(X, data, result, top, by)
     data = replace(data, columns=np.array(list(owners))) if owners else data
     names = data.feature_labels(np.arange(data.shape[1]))
     return MarkerTable(_standardised(data, rows, result), names, [*owners.values()])

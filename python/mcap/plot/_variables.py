@@ -1,0 +1,89 @@
+"""The colours of clinical variables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mcap._input import Covariate
+from mcap._support import Array, need
+from mcap.plot._canvas import AS_TEXT, COLOURS, short
+
+MISSING = "#DDDDDD"
+SCALES = ("viridis", "copper_r", "Greens", "Purples")
+
+
+class Colouring:
+    """Categories take the palette from `first` on; numbers take the `scale`th colour map."""
+
+    def __init__(self, variable: Covariate, first: int = 0, scale: int = 0):
+        if len(variable.levels) > 2 * len(COLOURS):
+            raise ValueError(
+                f"{variable.name!r} has {len(variable.levels):,} categories, too many to tell by "
+                "colour. Group the rare ones, or pass numbers."
+            )
+        matplotlib = need("matplotlib")
+        self.variable, self.gaps = variable, ~np.isfinite(variable.values)
+        known = variable.values[~self.gaps]
+        self.range = (known.min(), known.max()) if len(known) else (0, 1)
+        self.scale = matplotlib.colormaps[SCALES[scale % len(SCALES)]]
+        palette = matplotlib.colors.to_rgba_array(np.roll(COLOURS, -first))
+        self.palette = np.r_[palette, (1 + palette) / 2]
+        values = np.where(self.gaps, self.range[0], variable.values)
+        if variable.levels:
+            self.colours: Array = self.palette[values.astype(int)]
+        else:
+            self.colours = self.scale((values - self.range[0]) / (np.ptp(self.range) or 1))
+        self.colours[self.gaps] = matplotlib.colors.to_rgba(MISSING)
+
+    def key(self) -> list[tuple[Any, str]]:
+        """Each colour to explain, and its words."""
+        if self.variable.levels:
+            entries = list(
+                zip(self.palette, (short(x, 32) for x in self.variable.levels), strict=False)
+            )
+        else:
+            shares = (0.0, 0.5, 1.0)
+            entries = [(self.scale(x), f"{np.interp(x, (0, 1), self.range):,.5g}") for x in shares]
+        return entries + [(MISSING, "missing")] * bool(self.gaps.any())
+
+
+def colourings(variables: Sequence[Covariate]) -> list[Colouring]:
+    """No two share a colour, while the palette lasts."""
+    out, first, scale = [], 0, 0
+    for variable in variables:
+        out.append(Colouring(variable, first, scale))
+        first, scale = first + len(variable.levels), scale + (not variable.levels)
+    return out
+
+
+def patch(colour: Any) -> Any:
+    return need("matplotlib.patches").Patch(facecolor=colour)
+
+
+def as_text(legend: Any) -> None:
+    for text in (*legend.get_texts(), legend.get_title()):
+        text.set(**AS_TEXT)
+
+
+def key_below(ax: Any, all_of: Sequence[Colouring]) -> None:
+    """A legend under the axis's label, with a column for each variable."""
+    keys = [[("none", short(own.variable.name, 32)), *own.key()] for own in all_of]
+    height = max(map(len, keys))
+    entries = [entry for key in keys for entry in key + [("none", "")] * (height - len(key))]
+    shift = need("matplotlib.transforms").ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
+    legend = ax.legend(
+        [patch(colour) for colour, _ in entries],
+        [""] * len(entries),
+        ncols=len(keys),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + shift,
+        frameon=False,
+        fontsize="x-small",
+        handlelength=1,
+        columnspacing=1,
+    )
+    for place, (text, (_, words)) in enumerate(zip(legend.get_texts(), entries, strict=True)):
+        text.set(text=words, weight="normal" if place % height else "bold")
+    as_text(legend)
