@@ -82,8 +82,9 @@ def test_a_sparse_frame_that_leaves_out_nan(frame):
     assert_array_equal(result.labels, mcap.fit(frame.clip(lower=0)).labels)
 
 
-def test_a_dict(frame):
-    assert follow(mcap.fit, frame.to_dict(), r"Pass (.*), with").n_features == 30
+@pytest.mark.parametrize("orient", ["dict", "list", "series"])
+def test_a_dict(frame, orient):
+    assert follow(mcap.fit, frame.to_dict(orient), r"Pass (.*), with").n_features == 30
 
 
 def test_rank_normalize_takes_a_sparse_frame(frame):

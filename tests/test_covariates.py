@@ -86,7 +86,8 @@ def test_new_rows_are_coded_as_the_fitted_ones_were(result, tmp_path):
         assert_array_equal(own.predict(new, covariates=given), result.labels[rows])
         assert own.predict(new[:1], covariates=given[:1].to_dict("list")) == result.labels[rows[0]]
     both = mcap.fit(X + np.eye(3)[PLATE] @ SLOPES[1:, ::-1], 3, covariates=TABLE, batch=PLATE)
-    assert_array_equal(both.predict(X + 4, covariates=TABLE, batch=[9] * N), both.labels)
+    new = MEANS[Y] + Z @ SLOPES + np.random.default_rng(2).normal(4, size=(N, P))
+    assert_array_equal(both.predict(new, covariates=TABLE, batch=[9] * N), both.labels)
 
 
 def test_every_kind_of_table_gives_the_same_fit(result):

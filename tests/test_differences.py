@@ -89,6 +89,6 @@ def test_unequal_groups_get_a_warning_and_tiny_ones_an_error():
     nets = mcap.networks(X[:140], np.repeat(["many", "some", "few"], [100, 34, 6]))
     with pytest.warns(mcap.MCAPWarning, match="'many' and 'some' have 100 and 34.*test=True"):
         nets.differences("many", "some")
-    with pytest.raises(ValueError, match="Cluster 'few' has 6 sample.*at least 10") as caught:
+    with pytest.raises(ValueError, match=r"Cluster 'few' has 6 sample.*at least 10") as caught:
         nets.differences("many", "few", test=True)
     assert caught.value.diagnostic.code == "too_small_to_test"

@@ -294,6 +294,7 @@ def test_a_plot_leaves_what_the_axes_held(name):
     held = [ax.axvline(0, label="line"), ax.axvspan(-1, 1, label="patch"), *ax.bar(0, 1, label="b")]
     arguments = {"markers": (X, result), "network": (mcap.networks(X, result, penalty=0.3)[0],)}
     arguments["tree"] = (mcap.tree(X),)
+    arguments["differences"] = (mcap.networks(X, result, penalty=0.3), 0, 1)
     assert getattr(mcap.plot, name)(*arguments.get(name, (result,)), ax=ax) is ax
     assert set(held) <= set(ax.get_children())
 

@@ -95,6 +95,17 @@ def test_every_storage_gives_the_same_table(kind, options, tmp_path, monkeypatch
         )
 
 
+@pytest.mark.usefixtures("doubts_expected")
+def test_a_feature_that_two_clusters_share_one_value_of_marks_neither():
+    rng, y = np.random.default_rng(0), np.arange(90) % 3
+    values = np.where(y[:, None] < 2, np.arange(60) % 2 * 0.3, rng.normal(5, size=(90, 60)))
+    values[rng.random(values.shape) < 0.05] = np.nan
+    table = mcap.markers(values, y, None, against=1, allow_missing=True)
+    own = table[table["cluster"] == 0]
+    assert_array_equal(own["mean"], own["mean_rest"])
+    assert np.abs(own["score"]).max() < 1
+
+
 def test_batches_covariates_and_gaps_are_respected():
     values = (
         RNG.normal(size=(3, 40))[Y]

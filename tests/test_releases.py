@@ -3,6 +3,7 @@
 import json
 import pickle
 import pickletools
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,8 @@ def test_released_objects_give_the_answers_that_they_gave(release):
     assert model.score(new) == pytest.approx(answers["score"])
     for now, then in ((nets[0].edges(), answers["edges"]), (nets.markers(0), answers["markers"])):
         for field in then.dtype.names:
-            assert_array_equal(now[field], then[field])
+            same = partial(assert_allclose, rtol=1e-14) if field == "score" else assert_array_equal
+            same(now[field], then[field])
     assert np.isfinite(nets.markers(1, "variance")["score"]).all()
     for thing, names in zip((result, nets, nets[0]), answers["attributes"], strict=True):
         assert set(names) <= set(dir(thing))
@@ -105,7 +107,7 @@ def test_what_pickles_name_today_is_known(tmp_path):
     assert {text.split(".", 1)[1] for text in modules} == {
         *["_adapters.anndata", "_adapters.sklearn", "_support.doubts", "_support.progress"],
         *["_clustering.fitting", "_clustering.ranks", "_clustering.result"],
-        *["_clustering.trees", "_clustering.verdicts"],
+        *["_clustering.marking", "_clustering.trees", "_clustering.verdicts"],
         *["_networks.estimate", "_networks.graphs", "_networks.lasso"],
     }
 

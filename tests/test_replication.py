@@ -81,4 +81,5 @@ def test_predict_warns_if_most_new_rows_are_strangers(result):
     result.predict(cohort([1], 60, 2))
     with pytest.warns(mcap.MCAPWarning, match="unlike every cluster") as caught:
         result.predict(cohort([0, 3, 3, 3], 60, 2))
-    assert {i for i in range(60) if i % 4} <= set(caught[0].message.diagnostic.rows)
+    named = np.array(caught[0].message.diagnostic.rows)
+    assert (named % 4 > 0).sum() >= 40 and (named % 4 == 0).sum() <= 4

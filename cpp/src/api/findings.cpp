@@ -37,11 +37,13 @@ Matrix separation_of(Context& context, const Source& x, const OpenRows& open, co
   as_fitted.allow_missing = options.allow_missing;
   as_fitted.batch = take(options.batch, rows);
   as_fitted.covariates = take(options.covariates, rows);
-  as_fitted.scaling = Scaling::Standard;
+  as_fitted.scaling = as_assays(x) != nullptr ? Scaling::Standard : Scaling::Auto;
   as_fitted.weighting = as_assays(x) != nullptr ? Weighting::Equal : Weighting::Auto;
   const auto some = length(rows) < x.rows() ? open(rows) : nullptr;
   try {
-    const Plan plan = plan_for(some ? *some : x, as_fitted, {});
+    Settings settings;
+    settings.scalings = {Scaling::None, Scaling::Standard};
+    const Plan plan = plan_for(some ? *some : x, as_fitted, settings);
     Projections projections(context, some ? *some : x, plan, Scope::Cluster);
     return projections.test(projections.searches(2).front()->embeddings, take(labels, rows), k)
         .separation;

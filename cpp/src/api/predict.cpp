@@ -52,7 +52,8 @@ Prediction predict(Context& context, const Source& x, const FitResult& result, c
   if (root && joined == nullptr)
     warn(out, check_scale(model.usual_radii, table.rightCols(1).norm(), found.rows));
   // Any other doubt is the likelier cause.
-  if (judged && out.diagnostics.empty()) warn(out, strangers_warning(out.novelty));
+  if (judged && out.diagnostics.empty())
+    warn(out, strangers_warning(out.novelty, joined != nullptr ? found.shares : Vector()));
   if (!options.novelty) out.novelty.clear();
   return out;
 }

@@ -58,6 +58,24 @@ void leave_out_gaps(const Matrix& seen, const Matrix& squares, Matrix& powers) {
   }
 }
 
+/// What is left of a feature that is constant in a cluster is the rounding of its mean. And two
+/// such means that differ by rounding alone would lie infinitely many standard deviations apart.
+void remove_rounding(const Vector& anchor, Matrix& means, Matrix& variances) {
+  for (Index j = 0; j < means.rows(); ++j) {
+    for (Index c = 0; c < means.cols(); ++c) {
+      double& mean = means(j, c);
+      const double rounding = 1e-13 * std::abs(mean - anchor[j]) + 3e-16 * std::abs(mean);
+      if (variances(j, c) > rounding * rounding) continue;
+      variances(j, c) = 0;
+      if (std::abs(mean) <= rounding) mean = 0;
+      for (Index o = 0; o < c; ++o) {
+        if (variances(j, o) == 0 && std::abs(mean - means(j, o)) <= 2 * rounding)
+          mean = means(j, o);
+      }
+    }
+  }
+}
+
 }  // namespace
 
 std::vector<Network> cluster_moments(const Source& raw, const Adjustment& adjustment,
@@ -67,16 +85,13 @@ std::vector<Network> cluster_moments(const Source& raw, const Adjustment& adjust
   const Vector sizes = sum_of_rows(weights);
   const Matrix shares = weights * sizes.cwiseMax(1e-300).cwiseInverse().asDiagonal();
   const Vector anchor = adjustment.fills() ? adjustment.mean : typical_row(x);
-  const auto [means, seen] = observed_means(raw, adjustment, shares, anchor);
+  auto [means, seen] = observed_means(raw, adjustment, shares, anchor);
   Matrix powers = x.spread(shares, means);
   if (seen.size() > 0) leave_out_gaps(seen, (means.colwise() - anchor).cwiseAbs2(), powers);
   Matrix variances = powers.leftCols(sizes.size());
   require_finite_result(x, variances);
 
-  // What is left of a feature that is constant in a cluster is the rounding of its mean.
-  const auto rounding =
-      1e-13 * (means.colwise() - anchor).array().abs() + 3e-16 * means.array().abs();
-  variances = (variances.array() > rounding.square()).select(variances, 0);
+  remove_rounding(anchor, means, variances);
 
   std::vector<Network> out(sizes.size());
   for (Index c = 0; c < sizes.size(); ++c) {

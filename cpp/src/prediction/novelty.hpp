@@ -29,6 +29,8 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
 Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows);
 
 /// A warning if most of these new rows are beyond the edge of the ordinary, or nothing.
-Diagnostics strangers_warning(const std::vector<double>& novelty);
+/// Samples that lack an assay, by their `shares` of the whole, are novel for that alone, and are
+/// left out.
+Diagnostics strangers_warning(const std::vector<double>& novelty, const Vector& shares);
 
 }  // namespace mcap::detail

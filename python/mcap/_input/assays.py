@@ -64,6 +64,12 @@ def each_assay(assays: Mapping[str, Any], work: Callable[[str, Any], Any]) -> di
     return out
 
 
+def _is_column(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return len(value) > 0 and np.isscalar(value[0])
+    return len(getattr(value, "shape", ())) == 1
+
+
 def assays_in(X: Any, fitted: list[str] | None = None) -> dict[str, Any]:
     """By name; in the order of the `fitted` ones, if there are any."""
     assays = dict(X.mod if is_a(X, "mudata", "MuData") else X)
@@ -72,8 +78,14 @@ def assays_in(X: Any, fitted: list[str] | None = None) -> dict[str, Any]:
             'X must give one assay or more under names that are text, as in {"rna": a, '
             f'"protein": b}}; got {list(assays)[:5]}.'
         )
-    if nested := [name for name, assay in assays.items() if is_assays(assay)]:
-        raise TypeError(f"Assay {nested[0]!r} holds assays itself. Give each one at the top.")
+    for name, assay in assays.items():
+        if is_a(assay, "mudata", "MuData"):
+            raise TypeError(f"Assay {name!r} holds assays itself. Give each one at the top.")
+        if is_assays(assay) or _is_column(assay):
+            raise TypeError(
+                f"A dict gives each assay's matrix under its name, but {name!r} is no matrix. Are "
+                "its entries features? Pass pd.DataFrame(X), with samples as rows."
+            )
     if fitted is None:
         return assays
     if unknown := [name for name in assays if name not in fitted]:
