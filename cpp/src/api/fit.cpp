@@ -4,6 +4,7 @@
 #include "api/input.hpp"
 #include "api/stages.hpp"
 #include "diagnostics/samples.hpp"
+#include "diagnostics/structure.hpp"
 #include "selection/evidence.hpp"
 #include "selection/final_fit.hpp"
 #include "support/errors.hpp"
@@ -15,7 +16,7 @@ namespace {
 constexpr Index kMostLevels = 3;
 
 /// Nothing, if a cluster's rows are one cluster.
-std::optional<FitResult> run_stages(Context& context, const Source& x, const FitOptions& options,
+std::optional<FitResult> each_stage(Context& context, const Source& x, const FitOptions& options,
                                     const Settings& settings, Index most_levels, Scope scope) {
   Plan plan = plan_for(x, options, settings);
   if (scope == Scope::Cluster && plan.ks.back() == 1) return {};
@@ -31,6 +32,11 @@ std::optional<FitResult> run_stages(Context& context, const Source& x, const Fit
   result.p_values = flatten(verdicts.p_values);
   result.separation = flatten(verdicts.separation);
 
+  // With many rows the scores are most of the memory, and the other scalings' have now served.
+  for (Index s = 0; s < length(best.search.embeddings) && has_structure(result, settings); ++s) {
+    if (s != best.chosen()->model.scaling) best.search.embeddings[s].scores = Matrix();
+  }
+
   const auto model = std::make_shared<Model>(options, std::move(projections.model), dof);
   if (choice.trials.size() > 1) model->k_tests = tests_by_k(choice, result);
   model->subsample_labels = subsample_labels(best, result.labels);
@@ -42,6 +48,14 @@ std::optional<FitResult> run_stages(Context& context, const Source& x, const Fit
   warn(result, diagnose(context, x, projections, choice, result, verdicts.in_position, scope));
   context.end_stage();
   return std::move(result);
+}
+
+std::optional<FitResult> run_stages(Context& context, const Source& x, const FitOptions& options,
+                                    const Settings& settings, Index most_levels, Scope scope) {
+  std::optional<FitResult> result;
+  const auto run = [&] { result = each_stage(context, x, options, settings, most_levels, scope); };
+  x.in_memory() ? context.hold_threads(run) : run();
+  return result;
 }
 
 FitResult fit_from(const Input& x, const FitOptions& options, const Execution& execution) {

@@ -151,7 +151,10 @@ std::int32_t child_for(const Fork& fork, const Prediction& answer, Index row) {
 
 Tree tree(Context& context, const Source& x, const OpenRows& open, const FitOptions& options,
           const Settings& settings) {
-  return Grower(context, open, options, settings).grow(x);
+  Tree grown;
+  const auto run = [&] { grown = Grower(context, open, options, settings).grow(x); };
+  x.in_memory() ? context.hold_threads(run) : run();
+  return grown;
 }
 
 TreePrediction predict_tree(Context& context, const Source& x, const OpenRows& open,

@@ -43,6 +43,10 @@ class JoinedSource final : public PiecewiseSource {
   /// Some of its samples. Refers to this source.
   OpenRows open_rows() const;
 
+  bool in_memory() const override {
+    return std::all_of(assays_.begin(), assays_.end(),
+                       [](const AssayData& own) { return !own.x || own.x->in_memory(); });
+  }
   Matrix gather(const Indices& rows, const Indices& cols) const override;
   std::unique_ptr<Source> adjusted(Adjustment adjustment) const override;
 

@@ -25,6 +25,7 @@ class DenseSource final : public Source {
     return (x_.col_stride == 1 || x_.row_stride == 1) &&
            4.0 * sizeof(T) * static_cast<double>(entries()) < memory_limit();
   }
+  bool in_memory() const override { return true; }
   bool single_precision() const override { return std::is_same_v<T, float>; }
 
   Matrix gram(Side side, const Vector& centre, const Bands& bands, bool precise) const override {

@@ -71,6 +71,8 @@ class Source : public Operator {
  public:
   using Operator::Operator;
 
+  /// Whether it is read without calling the host.
+  virtual bool in_memory() const { return false; }
   /// C w, at a cost in proportion to w's entries.
   virtual Matrix times_sparse(const Vector& centre, const Compressed& w) const = 0;
   /// Entry (j, c) is the sum over i of weights(i, c) (X(i, j) - means(j, c))^2. As many

@@ -30,6 +30,7 @@ class SparseSource final : public Source {
         // Long enough that adding up their separate sums costs little.
         slabs_(x_.cut(std::max({Index{100000}, 40 * x_.width(), x_.stored() / 64}))) {}
 
+  bool in_memory() const override { return true; }
   Index entries() const override { return x_.stored(); }
   Index widest_pass() const override { return Strip<float>::kWidest; }
   Matrix times(const Vector& centre, const MatrixRef& w) const override;

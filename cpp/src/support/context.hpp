@@ -29,6 +29,10 @@ class Context {
   /// Runs body(begin, size) over [0, count) in pieces of `piece`.
   void parallel_ranges(Index count, Index piece, const std::function<void(Index, Index)>& body);
 
+  /// See Threads::hold. Not for a body that calls a host's reader, which may have OpenMP of its
+  /// own.
+  void hold_threads(const std::function<void()>& body) { threads_.hold(body); }
+
   /// Throws if the call is to stop. Cheap; every long loop calls it, on whatever thread.
   void check();
 

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
+#include <exception>
 #include <mutex>
 #include <system_error>
 #include <thread>
@@ -31,6 +32,11 @@ bool openmp_is_safe() {
   return !forked_before && !forked_since_loading;
 }
 
+// A region inside one that this thread holds would have no helpers.
+thread_local bool holding = false;
+
+bool openmp_is_free() { return !holding && openmp_is_safe(); }
+
 // The other way round, a pool of ours would hang another library in the child. So it is ended
 // first.
 #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 9
@@ -40,7 +46,7 @@ void note_pool() {
   if (host_with_pool < 0) host_with_pool = omp_get_initial_device();
 }
 void end_pool() {
-  if (host_with_pool >= 0 && openmp_is_safe()) omp_pause_resource(omp_pause_soft, host_with_pool);
+  if (host_with_pool >= 0 && openmp_is_free()) omp_pause_resource(omp_pause_soft, host_with_pool);
 }
 #else
 void note_pool() {}
@@ -55,10 +61,21 @@ void note_pool() {}
 
 }  // namespace
 
-/// Lives as long as one call, so that nothing is left running at a fork or at exit.
+/// Helpers that join in whatever work is posted. The caller waits only for those that have joined,
+/// so a helper whose core is taken by another program delays nothing that it has not begun.
 class Threads::Pool {
  public:
-  explicit Pool(int helpers) {
+  Pool() = default;
+  Pool(const Pool&) = delete;
+  Pool& operator=(const Pool&) = delete;
+
+  ~Pool() {
+    dismiss();
+    for (std::thread& thread : threads_) thread.join();
+  }
+
+  /// They live as long as one call, so that nothing is left running at a fork or at exit.
+  void start_threads(int helpers) {
     threads_.reserve(helpers);
     try {
       for (int worker = 1; worker <= helpers; ++worker) {
@@ -67,34 +84,18 @@ class Threads::Pool {
     } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): fewer will do.
     }
   }
-  Pool(const Pool&) = delete;
-  Pool& operator=(const Pool&) = delete;
-
-  ~Pool() {
-    post(nullptr);
-    for (std::thread& thread : threads_) thread.join();
-  }
 
   void run(const std::function<void(int)>& work) {
-    busy_ = threads_.size();
-    post(&work);
+    work_ = &work;
+    post();
     work(0);
-    while (busy_ > 0) std::this_thread::yield();
-  }
-
- private:
-  void post(const std::function<void(int)>* work) {
-    {
-      const std::scoped_lock lock(mutex_);
-      work_ = work;
-      ++round_;
-    }
-    posted_.notify_all();
+    work_ = nullptr;
+    while (joined_ > 0) std::this_thread::yield();
   }
 
   void serve(int worker) {
     using Clock = std::chrono::steady_clock;
-    for (unsigned seen = 0;; ++seen) {
+    for (unsigned seen = 0; !dismissed_;) {
       // The next round often comes sooner than a sleeping thread can be woken.
       const auto patience = Clock::now() + std::chrono::milliseconds(2);
       while (round_ == seen && Clock::now() < patience) std::this_thread::yield();
@@ -102,17 +103,33 @@ class Threads::Pool {
         std::unique_lock lock(mutex_);
         posted_.wait(lock, [&] { return round_ != seen; });
       }
-      if (work_ == nullptr) return;
-      (*work_)(worker);
-      --busy_;
+      seen = round_;
+      ++joined_;
+      if (const std::function<void(int)>* work = work_) (*work)(worker);
+      --joined_;
     }
+  }
+
+  void dismiss() {
+    dismissed_ = true;
+    post();
+  }
+
+ private:
+  void post() {
+    {
+      const std::scoped_lock lock(mutex_);
+      ++round_;
+    }
+    posted_.notify_all();
   }
 
   std::mutex mutex_;
   std::condition_variable posted_;
-  const std::function<void(int)>* work_ = nullptr;
+  std::atomic<const std::function<void(int)>*> work_{nullptr};
   std::atomic<unsigned> round_{0};
-  std::atomic<std::size_t> busy_{0};
+  std::atomic<int> joined_{0};
+  std::atomic<bool> dismissed_{false};
   std::vector<std::thread> threads_;
 };
 
@@ -121,15 +138,42 @@ Threads::~Threads() = default;
 
 void Threads::run(const std::function<void(int)>& work) {
 #ifdef _OPENMP
-  if (openmp_is_safe()) {
+  if (!pool_ && openmp_is_free()) {
     note_pool();
 #pragma omp parallel num_threads(count_)
     work(omp_get_thread_num());
     return;
   }
 #endif
-  if (!pool_) pool_ = std::make_unique<Pool>(count_ - 1);
+  if (!pool_) (pool_ = std::make_unique<Pool>())->start_threads(count_ - 1);
   pool_->run(work);
+}
+
+void Threads::hold(const std::function<void()>& body) {
+#ifdef _OPENMP
+  if (!pool_ && count_ > 1 && openmp_is_free()) {
+    note_pool();
+    pool_ = std::make_unique<Pool>();
+    std::exception_ptr error;
+    holding = true;
+#pragma omp parallel num_threads(count_)
+    if (omp_get_thread_num() > 0) {
+      pool_->serve(omp_get_thread_num());
+    } else {
+      try {
+        body();
+      } catch (...) {
+        error = std::current_exception();
+      }
+      pool_->dismiss();
+    }
+    holding = false;
+    pool_.reset();
+    if (error) std::rethrow_exception(error);
+    return;
+  }
+#endif
+  body();
 }
 
 }  // namespace mcap::detail

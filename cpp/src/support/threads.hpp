@@ -15,8 +15,14 @@ class Threads {
 
   int count() const { return count_; }
 
-  /// Runs work(worker) on up to count() threads, the calling one as worker 0. It must not throw.
+  /// Runs work(worker) on up to count() threads, the calling one as worker 0. It must not throw,
+  /// and worker 0 must be able to do it all: the others may come late, twice or never.
   void run(const std::function<void(int)>& work);
+
+  /// Runs `body` on the calling thread, inside one parallel region that serves all its run()s. Each
+  /// region ends with a barrier, where a thread whose core is busy keeps the others for
+  /// milliseconds.
+  void hold(const std::function<void()>& body);
 
  private:
   class Pool;
