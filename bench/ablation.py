@@ -49,7 +49,7 @@ CONSTANTS: dict[str, tuple[float, float]] = {
     "gain_cap": (1, 2.5),
     "stability_power": (1, 4),
     "merit_power": (0, 0.1),
-    "convincing_merit": (0.6, 0.95),
+    "convincing_merit": (0.4, 0.8),
     "challenge_margin": (1.2, 2),
     "chance_evidence": (0.6, 0.8),
     "bandwidth": (0.1, 0.18),

@@ -1,12 +1,15 @@
 // The steps of the choice, each on its own and on scores that are made by hand. tests/test_tails.py
 // holds the test's statistics and Ward's tree to SciPy's.
+#include <array>
 #include <cmath>
 #include <random>
 
 #include "check.hpp"
 #include "data/slabs.hpp"
+#include "mixture/together.hpp"
 #include "selection/levels.hpp"
 #include "selection/splits.hpp"
+#include "selection/tails.hpp"
 
 namespace {
 
@@ -228,6 +231,47 @@ void slabs_of_some_rows_are_those_rows() {
   }
 }
 
+void runs_that_are_advanced_together_are_those_of_em() {
+  Context context({});
+  EmRules rules;
+  rules.dof = 4, rules.pooling = 0.3, rules.ridge = 1e-5, rules.min_mass = 1.5;
+  for (const auto [n, q, k] : {std::array<Index, 3>{41, 1, 2}, {70, 7, 3}, {512, 48, 5}}) {
+    rules.leave_out = q > 1;
+    const Points<float> points(noise(n, q + 2));
+    std::vector<Run<float>> together;
+    for (Index r = 0; r < 5; ++r) {
+      Random random(0, Stream::Start, {r});
+      Labels labels =
+          Starter(points, q, Vector::Ones(q), false).draw(Start::Random, k, random).labels;
+      if (r == 2) std::replace(labels.begin(), labels.end(), 1, 0);  // It collapses.
+      together.emplace_back(Memberships<float>::of(labels, k));
+    }
+    std::vector<Run<float>> alone = together;
+    CHECK(can_advance_together(points.first(q), 5, k, rules));
+    advance_together(context, points.first(q), rules, together, 0, 4);
+    for (Index r = 0; r < 5; ++r) {
+      Em<float>(context, points, k, q, rules).advance(alone[r], 0, 4);
+      CHECK(together[r].alive() == (r != 2) && alone[r].alive() == (r != 2));
+      if (r == 2) continue;
+      CHECK(std::abs(together[r].log_likelihood - alone[r].log_likelihood) < 1e-3);
+      const MatrixOf<float> gaps = together[r].memberships.weights - alone[r].memberships.weights;
+      CHECK(gaps.cwiseAbs().maxCoeff() < 2e-3);
+    }
+  }
+}
+
+void the_cheap_bound_is_below_bartletts_tail() {
+  for (const Indices& freedom : {Indices{5, 5}, {9, 300}, {40, 50, 60}, {4000, 5000}}) {
+    for (Index q = 2; q <= std::min<Index>(freedom[0] - 2, 32); ++q) {
+      for (int power = -2; power < 16; ++power) {
+        const double statistic = std::exp2(power);
+        CHECK(below_bartlett_tail(statistic, q, freedom) <=
+              log_bartlett_tail(statistic, q, freedom));
+      }
+    }
+  }
+}
+
 }  // namespace
 
 int main() {
@@ -236,5 +280,7 @@ int main() {
               an_evaluation_gives_the_partition_its_stability_and_its_gain,
               the_vote_goes_to_the_partition_that_others_agree_with, a_challenger_needs_the_margin,
               only_clusters_that_pass_have_support, a_spanning_tree_keeps_the_shortest_links,
-              a_split_is_found_where_there_is_one, k_is_chosen, slabs_of_some_rows_are_those_rows});
+              a_split_is_found_where_there_is_one, k_is_chosen,
+              runs_that_are_advanced_together_are_those_of_em,
+              the_cheap_bound_is_below_bartletts_tail, slabs_of_some_rows_are_those_rows});
 }

@@ -237,9 +237,7 @@ inline Index cheapest_merger(Coordinates<float> centres, const float* shares, In
                              float* cost) {
   constexpr Index kStep = kLanes<float>;
   // Places are held as floats, which is exact for any tree that fits in memory.
-  Vec<float> lanes, best = splat(__builtin_inff()), place = {};
-  MCAP_UNROLL
-  for (Index l = 0; l < kStep; ++l) lanes[l] = static_cast<float>(l);
+  Vec<float> best = splat(__builtin_inff()), place = {};
   in_vectors<float>(centres.count, [&](Index s, auto count) {
     constexpr int kN = decltype(count)::kValue;
     Vec<float> squares[kN] = {};
@@ -253,7 +251,7 @@ inline Index cheapest_merger(Coordinates<float> centres, const float* shares, In
     }
     MCAP_UNROLL
     for (int v = 0; v < kN; ++v) {
-      const Vec<float> at = lanes + static_cast<float>(s + v * kStep);
+      const Vec<float> at = places<float>() + static_cast<float>(s + v * kStep);
       Vec<float> added = squares[v] / (load(shares + s + v * kStep) + shares[own]);
       added = at < static_cast<float>(centres.count) ? added : best;
       added = at != static_cast<float>(own) ? added : best;
@@ -261,19 +259,8 @@ inline Index cheapest_merger(Coordinates<float> centres, const float* shares, In
       best = added < best ? added : best;
     }
   });
-  float costs[kStep], places[kStep];
-  store(costs, best);
-  store(places, place);
-  MCAP_UNROLL
-  for (Index half = kStep / 2; half > 0; half /= 2) {
-    MCAP_UNROLL
-    for (Index l = 0; l < half; ++l) {
-      places[l] = costs[l + half] < costs[l] ? places[l + half] : places[l];
-      costs[l] = costs[l + half] < costs[l] ? costs[l + half] : costs[l];
-    }
-  }
-  *cost = costs[0];
-  return static_cast<Index>(places[0]);
+  *cost = smallest<float>(best);
+  return static_cast<Index>(smallest<float>(best == *cost ? place : splat(Simd<float>::kHuge)));
 }
 
 }  // namespace mcap::detail::MCAP_LEVEL

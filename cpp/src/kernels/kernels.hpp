@@ -133,10 +133,12 @@ struct TypedKernels {
   void (*shared_scatter)(Coordinates<T> points, const T* weights, Index k, T* scratch,
                          double* masses, double* out, Index ld);
 
+  /// For values that have room for a long pad, whatever it holds.
   double (*total)(const T* values, Index count);
 };
 
 constexpr Index kScatterRun = 400;
+constexpr Index kBisected = 16;
 
 /// A correlation in 16 bits, as a multiple of 1 / kOne. Its sums are taken as floats.
 using Fixed = std::int16_t;
@@ -158,6 +160,17 @@ struct RowKernels {
   double (*replace)(const Work<T>* from, Index count, T* row);
   /// Copies the kLongPad rows from `first` on into those columns, but for where they cross.
   void (*mirror)(T* w, Index ld, Index first, Index size);
+};
+
+constexpr Index kMostLaneRows = 512, kMostLaneDims = 48;
+
+/// Each array has a row of `ld`, a long pad, for each of its entries, and a column for each
+/// component.
+struct SideBySide {
+  Index count, ld;
+  float* totals;    ///< Of the weights.
+  float* means;     ///< For the padded dimensions.
+  float* scatters;  ///< Their square, of which the lower triangle is used.
 };
 
 struct Kernels {
@@ -187,6 +200,19 @@ struct Kernels {
   /// On the lower triangle: a -= v w' + w v', then product = a u, in one pass over a.
   void (*reflect)(double* a, Index size, Index ld, const double* v, const double* w,
                   const double* u, double* product);
+
+  /// kBisected eigenvalues of a tridiagonal matrix, from the `first` largest down. All lie within
+  /// `bound` of zero, and beside[i] joins i - 1 and i.
+  void (*bisect)(const double* diagonal, const double* beside, Index size, double bound,
+                 Index first, double* values);
+
+  /// From `ld` rows of weights.
+  void (*lane_scatters)(Coordinates<float> points, const float* weights, SideBySide out);
+  /// The scale matrix of component c is `ridge`, plus mix(o, c) times the scatter of each o in its
+  /// group of k. Gives a row of distances for each, and a log determinant that is infinite unless
+  /// the matrix is positive definite.
+  void (*lane_distances)(Coordinates<float> points, SideBySide in, Index k, const float* mix,
+                         float ridge, float* log_determinants, float* distances);
 
   /// Each point's nearest centre (k x dims) and squared distance.
   void (*nearest)(Coordinates<float> points, const float* centres, Index k, std::int32_t* labels,

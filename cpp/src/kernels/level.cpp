@@ -4,6 +4,7 @@
 // levels has one symbol, and the linker could give the AVX2 copy to a CPU without it.
 #include "kernels/distances.hpp"
 #include "kernels/gram.hpp"
+#include "kernels/lanes.hpp"
 #include "kernels/lasso.hpp"
 #include "kernels/mixture.hpp"
 #include "kernels/passes.hpp"
@@ -41,6 +42,9 @@ const Kernels table = {MCAP_LEVEL_NAME,
                        exceeding,
                        lasso_sweep,
                        reflect,
+                       bisect,
+                       lane_scatters,
+                       lane_distances,
                        nearest,
                        to_centres,
                        cheapest_merger};

@@ -17,8 +17,9 @@ double total(const T* values, Index count) {
     }
     result += sum<T>(sums);
   }
-  for (; i < count; ++i) result += values[i];
-  return result;
+  return i < count ? result + sum<T>(places<T>() < static_cast<T>(count - i) ? load(values + i)
+                                                                             : Vec<T>{})
+                   : result;
 }
 
 /// The Sherman-Morrison formula, bounded for a sample that is nearly all of its component.

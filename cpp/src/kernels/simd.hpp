@@ -76,6 +76,15 @@ MCAP_INLINE Vec<T> splat(T value) {
   return value - Vec<T>{};
 }
 
+/// 0, 1, 2 and so on.
+template <class T>
+MCAP_INLINE Vec<T> places() {
+  Vec<T> out;
+  MCAP_UNROLL
+  for (Index l = 0; l < kLanes<T>; ++l) out[l] = static_cast<T>(l);
+  return out;
+}
+
 /// A vector of To from as many entries of another type.
 template <class To, class From>
 MCAP_INLINE Vec<To> load_as(const From* from) {
@@ -118,16 +127,26 @@ MCAP_INLINE void transpose(Vec<T> (&rows)[kLanes<T>]) {
   }
 }
 
+/// Combines the lanes, by halving the vector until one is left.
+template <class T, Index Lanes, class Combine>
+MCAP_INLINE T reduce(typename Sized<T, Lanes>::Vec value, const Combine& combine) {
+  if constexpr (Lanes == 2) {
+    return combine(value[0], value[1]);
+  } else {
+    typename Sized<T, Lanes / 2>::Vec halves[2];
+    __builtin_memcpy(halves, &value, sizeof halves);
+    return reduce<T, Lanes / 2>(combine(halves[0], halves[1]), combine);
+  }
+}
+
 template <class T>
 MCAP_INLINE T sum(Vec<T> value) {
-  T lanes[kLanes<T>];
-  store(lanes, value);
-  MCAP_UNROLL
-  for (Index half = kLanes<T> / 2; half > 0; half /= 2) {
-    MCAP_UNROLL
-    for (Index i = 0; i < half; ++i) lanes[i] += lanes[i + half];
-  }
-  return lanes[0];
+  return reduce<T, kLanes<T>>(value, [](auto a, auto b) { return a + b; });
+}
+
+template <class T>
+MCAP_INLINE T smallest(Vec<T> value) {
+  return reduce<T, kLanes<T>>(value, [](auto a, auto b) { return b < a ? b : a; });
 }
 
 /// A bit for each lane that is above `limit`.

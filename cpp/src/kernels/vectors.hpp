@@ -82,4 +82,37 @@ inline void reflect(double* a, Index size, Index ld, const double* v, const doub
   if (i < size) reflect_rows<1>(a, i, ld, v, w, u, product);
 }
 
+inline void bisect(const double* diagonal, const double* beside, Index size, double bound,
+                   Index first, double* values) {
+  constexpr Index kVectors = kBisected / kDoubles;
+  Vec<double> middle[kVectors] = {};
+  for (int round = 0; round < 54; ++round) {
+    // Sturm's sequence, as the minors themselves: their ratios would take a division a row.
+    Vec<double> minor[kVectors], before[kVectors] = {}, above[kVectors] = {};
+    for (Vec<double>& own : minor) own = splat(1.0);
+    for (Index i = 0; i < size; ++i) {
+      // With the tiny term, a minor of zero is never followed by another.
+      const double square = beside[i] * beside[i] + 1e-40;
+      MCAP_UNROLL
+      for (Index v = 0; v < kVectors; ++v) {
+        const Vec<double> next = (diagonal[i] - middle[v]) * minor[v] - square * before[v];
+        above[v] = (next < 0) == (minor[v] < 0) ? above[v] + 1 : above[v];
+        before[v] = minor[v];
+        minor[v] = next;
+        if (i % 4 < 3) continue;
+        const Vec<double> scale =
+            1 / ((next < 0 ? -next : next) + (before[v] < 0 ? -before[v] : before[v]));
+        minor[v] *= scale;
+        before[v] *= scale;
+      }
+    }
+    bound /= 2;
+    for (Index v = 0; v < kVectors; ++v) {
+      const Vec<double> rank = places<double>() + static_cast<double>(first + v * kDoubles);
+      middle[v] += above[v] > rank ? splat(bound) : splat(-bound);
+    }
+  }
+  __builtin_memcpy(values, middle, sizeof middle);
+}
+
 }  // namespace mcap::detail::MCAP_LEVEL

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 #include "kernels/kernels.hpp"
@@ -47,34 +46,14 @@ Tridiagonal tridiagonalise(Context& context, Matrix& a) {
   return t;
 }
 
-/// Bisects on Sturm counts, several eigenvalues at once to hide the latency of division.
 Vector largest_eigenvalues(Context& context, const Tridiagonal& t, Index count) {
-  constexpr Index kGroup = 8;
-  const Index n = t.diagonal.size();
   const double bound = t.diagonal.cwiseAbs().maxCoeff() + 2 * t.beside.cwiseAbs().maxCoeff();
-  Vector values(count);
-  context.parallel_ranges(count, kGroup, [&](Index first, Index size) {
-    std::array<double, kGroup> middle{};
-    double radius = bound;
-    for (int round = 0; round < 54; ++round) {
-      std::array<double, kGroup> pivot{}, above{};
-      pivot.fill(1);
-      for (Index i = 0; i < n; ++i) {
-        // The tiny terms keep 0 / 0 away; an infinite pivot is harmless.
-        const double square = t.beside[i] * t.beside[i] + 1e-300, diagonal = t.diagonal[i];
-        for (Index g = 0; g < kGroup; ++g) {
-          pivot[g] = diagonal - middle[g] - square / pivot[g];
-          above[g] += std::copysign(0.5, pivot[g]) + 0.5;
-        }
-      }
-      radius /= 2;
-      for (Index g = 0; g < kGroup; ++g) {
-        middle[g] += above[g] > static_cast<double>(first + g) ? radius : -radius;
-      }
-    }
-    std::copy_n(middle.begin(), size, values.data() + first);
+  Vector values(round_up(count, kBisected));
+  context.parallel_ranges(count, kBisected, [&](Index first, Index) {
+    kernels().bisect(t.diagonal.data(), t.beside.data(), t.diagonal.size(), bound, first,
+                     &values[first]);
   });
-  return values;
+  return values.head(count);
 }
 
 /// T - shift I, factored with partial pivoting.
@@ -128,15 +107,17 @@ Matrix tridiagonal_eigenvectors(Context& context, const Tridiagonal& t, const Ve
   Matrix vectors(values.size(), n);
   Random random(0, Stream::Solver);
   double shift = HUGE_VAL;
+  Index near = 0;  // Between solves, only the vectors of nearby eigenvalues can gain on this one.
   for (Index j = 0; j < values.size(); ++j) {
     context.check();
     shift = std::min(values[j], shift - 4 * kEpsilon * std::abs(values[j]));
+    while (values[near] - values[j] > 1e-6 * std::abs(values[0])) ++near;
     const ShiftedSolver solver(t, shift);
     double* x = vectors.row(j).data();
     for (Index i = 0; i < n; ++i) x[i] = random.uniform() - 0.5;
     for (int round = 0; round < 4; ++round) {
       if (round < 3) solver.solve(x);
-      for (Index l = 0; l < j; ++l) {
+      for (Index l = round < 3 ? near : 0; l < j; ++l) {
         const double* earlier = vectors.row(l).data();
         kernel.axpy(-kernel.dot(earlier, x, n), earlier, x, n);
       }

@@ -10,12 +10,12 @@ namespace {
 constexpr double kPi = 3.14159265358979323846;
 constexpr Index kRun = 1024;
 
+}  // namespace
+
 double log_normaliser(double dof, double dims) {
   if (dof <= 0) return -dims / 2 * std::log(2 * kPi);
   return log_gamma((dof + dims) / 2) - log_gamma(dof / 2) - dims / 2 * std::log(dof * kPi);
 }
-
-}  // namespace
 
 double log_gamma(double x) {
   double product = 1;

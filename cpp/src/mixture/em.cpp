@@ -7,12 +7,18 @@ constexpr Index kParallelRows = 1024;
 
 }  // namespace
 
-void make_rounder(Eigen::Ref<Matrix> matrix, const Vector& scale, double roundness) {
-  const auto used = scale.head(matrix.rows());
-  const Vector variances = (used / used.maxCoeff()).cwiseAbs2().cwiseMax(1e-12);
-  const double radius = matrix.diagonal().dot(variances) / static_cast<double>(matrix.rows());
-  matrix *= 1 - roundness;
-  matrix.diagonal() += roundness * radius * variances.cwiseInverse();
+Sphere::Sphere(const Vector& scale, Index dims) {
+  const auto used = scale.head(std::min(dims, scale.size()));
+  if (used.size() > 0) variances_ = (used / used.maxCoeff()).cwiseAbs2().cwiseMax(1e-12);
+}
+
+void Sphere::pull(Eigen::Ref<Matrix> matrix, double roundness) const {
+  const Index dims = matrix.rows();
+  const double radius = matrix.diagonal().dot(variances_) / static_cast<double>(dims);
+  for (Index l = 0; l < dims; ++l) {
+    matrix.row(l).tail(dims - l) *= 1 - roundness;
+    matrix(l, l) += roundness * radius / variances_[l];
+  }
 }
 
 template <class T>
@@ -23,7 +29,7 @@ Em<T>::Em(Context& context, const Points<T>& points, Index k, Index dims, const 
       rules_(rules),
       density_(context, points, k, dims),
       scratch_(points.count() > kParallelRows && !rules.shared ? k : 1, (dims + 2) * kScatterRun),
-      scale_(scale),
+      sphere_(scale, rules.roundness > 0 ? dims : 0),
       totals_(k),
       retained_(k) {}
 
@@ -46,11 +52,10 @@ template <class T>
 void Em<T>::advance(Run<T>& run, double tolerance, int iterations) {
   Timer timer(context_.profile(), "em");
   const Index k = totals_.size(), dims = points_.dims;
-  if (run.iterations == 0) run.mixture = Mixture(k, dims, rules_.dof, rules_.shared);
+  if (run.mixture.k() == 0) run.mixture = Mixture(k, dims, rules_.dof, rules_.shared);
   while (run.outcome == Outcome::Running && run.iterations < iterations) {
     if (++run.iterations % 16 == 0 || k * points_.count * dims > 20000) context_.check();
-    timer.add(static_cast<double>(k * dims * (points_.count * (6 * dims + 24) + dims * dims)) /
-              (rules_.shared ? 3.0 * static_cast<double>(k) : 3));
+    timer.add(step_flops(rules_.shared ? 1 : k, points_.count, dims));
     const double before = run.log_likelihood;
     if (!maximise(run) || !expect(run)) {
       run.outcome = Outcome::Collapsed;
@@ -59,6 +64,13 @@ void Em<T>::advance(Run<T>& run, double tolerance, int iterations) {
       run.outcome = Outcome::Converged;
     }
   }
+}
+
+template <class T>
+void Em<T>::take_over(Run<T>& run) {
+  const bool alive = run.alive() && expect(run);
+  run.outcome = alive ? Outcome::Running : Outcome::Collapsed;
+  if (!alive) run.log_likelihood = -HUGE_VAL;
 }
 
 template <class T>
@@ -79,7 +91,7 @@ bool Em<T>::maximise(Run<T>& run) {
   const Memberships<T>& members = run.memberships;
   Mixture& mixture = run.mixture;
   const Index k = mixture.k(), dims = points_.dims;
-  const double lightest = rules_.min_mass + rules_.min_mass_per_dim * static_cast<double>(dims);
+  const double lightest = rules_.lightest(static_cast<double>(dims));
   for (Index j = 0; j < k; ++j) {
     mixture.weights[j] = kernel.total(members.responsibilities.row(j).data(), points_.count);
     if (k > 1 && !(mixture.weights[j] > lightest)) return false;
@@ -129,12 +141,15 @@ bool Em<T>::maximise_shared(Run<T>& run) {
     context_.parallel_for(
         parts, [&](Index part, int) { add_part(part, VectorOf<T>(scratch_.cols()).data()); });
   }
-  totals_ = sum_of_rows(masses_);
+  totals_ = masses_.row(0);
+  for (Index part = 1; part < parts; ++part) totals_ += masses_.row(part);
   if (!(totals_.minCoeff() > 0)) return false;
   const double total = totals_.sum();
   for (Index part = 1; part < parts; ++part)
     kernels().axpy(1, &pooled_(part * height, 0), pooled_.data(), (dims + k) * ld);
-  const Row centre = sum_of_rows(pooled_.middleRows(dims, k)) / total;
+  centre_.setZero(ld);
+  for (Index j = 0; j < k; ++j)
+    kernels().axpy(1 / total, &pooled_(dims + j, 0), centre_.data(), ld);
 
   // Plus the scatter of the parts' means, less that of the clusters'.
   gaps_.resize(2 * (k + parts), ld);
@@ -142,15 +157,15 @@ bool Em<T>::maximise_shared(Run<T>& run) {
     if (i < k) mixture.means.row(i) = pooled_.row(dims + i) * (1 / totals_[i]);
     const double* mean = i < k ? &mixture.means(i, 0) : &pooled_((i - k + 1) * height - 1, 0);
     const double mass = i < k ? -totals_[i] : masses_.row(i - k).sum();
-    for (Index l = 0; l < ld; ++l)
-      gaps_(k + parts + i, l) = mass * (gaps_(i, l) = mean[l] - centre[l]);
+    gaps_.row(i) = Eigen::Map<const Row>(mean, ld) - centre_;
+    gaps_.row(k + parts + i) = mass * gaps_.row(i);
   }
   kernels().f64.accumulate({gaps_.data(), dims, k + parts, 1, ld}, &gaps_(k + parts, 0), ld,
                            pooled_.data());
   mixture.scales = pooled_.topRows(dims) * (1 / total);
   auto scale = mixture.scale(0);
   scale.diagonal() = scale.diagonal().cwiseMax(0);
-  if (rules_.roundness > 0) make_rounder(scale, scale_, rules_.roundness);
+  if (rules_.roundness > 0) sphere_.pull(scale, rules_.roundness);
   scale.diagonal().array() += rules_.ridge;
   mixture.weights /= mixture.weights.sum();
   return true;

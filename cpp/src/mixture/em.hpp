@@ -22,11 +22,26 @@ struct EmRules {
   /// A component has collapsed at min_mass + min_mass_per_dim * q samples or fewer.
   double min_mass = 0;
   double min_mass_per_dim = 0;
+
+  double lightest(double dims) const { return min_mass + min_mass_per_dim * dims; }
 };
 
-/// Moves a scale matrix `roundness` of the way to the sphere of equal trace in the unstandardised
-/// scores. `scale` is what standardised them.
-void make_rounder(Eigen::Ref<Matrix> matrix, const Vector& scale, double roundness);
+/// Of one step, for so many components with scale matrices of their own.
+inline double step_flops(Index components, Index rows, Index dims) {
+  return static_cast<double>(components * dims * (rows * (6 * dims + 24) + dims * dims)) / 3;
+}
+
+/// The shape that is a sphere in the unstandardised scores.
+class Sphere {
+ public:
+  /// `scale` is what standardised them.
+  Sphere(const Vector& scale, Index dims);
+  /// Moves a scale matrix `roundness` of the way to the sphere of equal trace.
+  void pull(Eigen::Ref<Matrix> matrix, double roundness) const;
+
+ private:
+  Vector variances_;
+};
 
 enum class Outcome : std::uint8_t { Running, Converged, Collapsed };
 
@@ -54,6 +69,9 @@ class Em {
   /// Steps until the log-likelihood changes by less than `tolerance`, or `iterations` in all.
   void advance(Run<T>& run, double tolerance, int iterations);
 
+  /// Moves a run that began on other points to these. Needs a shared scale matrix.
+  void take_over(Run<T>& run);
+
   /// Fits the components while the responsibilities stay as they are. False if one collapses.
   bool describe(Run<T>& run, int rounds);
 
@@ -69,7 +87,8 @@ class Em {
   Density<T> density_;
   MatrixOf<T> scratch_;
   Matrix pooled_;
-  Vector scale_;
+  Sphere sphere_;
+  Row centre_;
   Matrix masses_, gaps_;
   Vector totals_;    ///< Each component's summed weights.
   Vector retained_;  ///< The share of each component's own scatter in its scale matrix.

@@ -8,6 +8,8 @@ namespace mcap::detail {
 
 /// By Stirling's series. std::lgamma writes a global, so threads cannot share it.
 double log_gamma(double x);
+/// The log density at the centre of a standard t, or of a Gaussian if `dof` is 0.
+double log_normaliser(double dof, double dims);
 
 struct Mixture {
   Mixture() = default;

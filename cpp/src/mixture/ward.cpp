@@ -8,7 +8,7 @@
 namespace mcap::detail {
 
 WardTree::WardTree(Context& context, const MatrixRef& rows) : sizes_(rows.rows(), 1) {
-  const Index n = rows.rows(), stride = round_up(n, kLongPad);
+  const Index n = rows.rows(), stride = in_odd_lines(n, kLongPad);
   // The clusters that are left fill the first places, so that each search is shorter than the last.
   MatrixOf<float> centres = MatrixOf<float>::Zero(rows.cols(), stride);
   centres.leftCols(n) = (rows.transpose() / (rows.cwiseAbs().maxCoeff() + 1e-300)).cast<float>();

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "selection/splits.hpp"
-
 namespace mcap::detail {
 Clustering::Clustering(Search& search, int k) : search(search), k(k) {
   first_ = add(first_models(search.plan, k, search.ranks));
@@ -72,11 +70,12 @@ bool Clustering::convinces() const {
 void Clustering::challenge() {
   const Evaluations added = add(challengers(search.plan, k, search.standardisations));
   if (convinces()) return;
-  // Two subsamples show which are too weak to win.
+  // Two subsamples show which are too weak to win: those that are not halfway to the margin.
   evaluate(search, added, 2, false);
   const Settings& settings = search.plan.settings;
   if (std::none_of(added.begin(), added.end(), [&](const Evaluation* own) {
-        return strength(*own, settings) >= strength(*chosen_, settings);
+        return strength(*own, settings) >=
+               std::sqrt(settings.challenge_margin) * strength(*chosen_, settings);
       }))
     return;
   evaluate(search, added, search.plan.first_subsamples);
@@ -95,8 +94,7 @@ void Clustering::mend() {
       return std::any_of(cuts.begin(), cuts.end(),
                          [&](ClusterPair pair) { return pair.first == j || pair.second == j; });
     };
-    const std::vector<Split> splits =
-        find_splits(search, support().verdicts, chosen_->model.scaling);
+    const std::vector<Split>& splits = support().splits();
     const auto split = std::find_if(splits.begin(), splits.end(),
                                     [&](const Split& own) { return !is_cut(own.cluster); });
     if (split == splits.end()) return;

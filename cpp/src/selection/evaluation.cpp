@@ -4,10 +4,27 @@
 #include <optional>
 
 #include "mixture/held_out.hpp"
+#include "mixture/together.hpp"
 #include "selection/agreement.hpp"
 
 namespace mcap::detail {
 namespace {
+
+/// Steps that leave each row out can cycle rather than converge.
+constexpr int kMostIterations = 20;
+/// Of those, a run that has converged on a few of the rows takes only so many on them all.
+constexpr int kLastIterations = 3;
+
+Labels by_first_appearance(Labels labels, Index k) {
+  Labels names(k, -1);
+  std::int32_t count = 0;
+  for (std::int32_t& label : labels) {
+    if (label < 0) continue;
+    if (names[label] < 0) names[label] = count++;
+    label = names[label];
+  }
+  return labels;
+}
 
 /// The runs of one model on one sample.
 class Runs {
@@ -22,39 +39,32 @@ class Runs {
 
   /// Runs each of the model's starts briefly, and the best to the end.
   void start() {
-    std::vector<Run<float>> runs;
-    std::optional<Starter> starter;
-    const bool published = search_.plan.published();
-    for (Index i = 0; i < length(model_.starts); ++i) {
-      // The further starts also stand in for a tree that has too few branches.
-      if (subsample_ != kAllRows && i >= model_.usual_starts && !runs.empty()) break;
-      const Start kind = model_.starts[i];
-      if (kind >= Start::Tree) {
-        const Labels labels = search_.start(model_, subsample_, kind, rules_.min_mass > 1 ? 2 : 1);
-        if (labels.empty()) continue;
-        runs.emplace_back(Memberships<float>::of(labels, model_.k));
-      } else {
-        if (!starter) starter.emplace(sample_.fitted, model_.q, scale(), !published);
-        // Only the published method's starts follow the seed, so that it cannot change the choice.
-        Random random(published ? search_.plan.options.seed : 0, Stream::Start,
-                      {model_.k, model_.q, subsample_, i});
-        runs.emplace_back(starter->draw(kind, model_.k, random).memberships(model_.k));
-      }
-      advance(runs.back(), search_.plan.settings.trial_iterations / (rules_.shared ? 5 : 1));
-    }
+    // With one covariance for all, a few rows are enough to tell the best start.
+    std::optional<Em<float>> on_few;
+    if (rules_.shared && sample_.is_thinned() && model_.starts[0] == Start::Tree)
+      on_few.emplace(search_.context, sample_.few, model_.k, model_.q, rules_, scale());
+    std::vector<Run<float>> runs = starts();
+    try_out(on_few ? *on_few : em_, runs);
     std::stable_sort(runs.begin(), runs.end(), [](const auto& a, const auto& b) {
       return a.log_likelihood > b.log_likelihood;
     });
     // A run that collapses late gives its place to the next.
-    Index left = !published ? 1 : subsample_ == kAllRows ? length(runs) : 2;
-    for (auto run = runs.begin(); run != runs.end() && left > 0; ++run)
+    Index left = !search_.plan.published() ? 1 : subsample_ == kAllRows ? length(runs) : 2;
+    for (auto run = runs.begin(); run != runs.end() && left > 0; ++run) {
+      if (on_few && sample_.fitted.count() > 2 * sample_.few.count()) {
+        Run<float> further = *run;
+        advance(*on_few, further, kMostIterations - kLastIterations);
+        if (further.alive()) *run = std::move(further);
+        run->iterations = kMostIterations - kLastIterations;
+      }
+      if (on_few) em_.take_over(*run);
       left -= finish(std::move(*run)) ? 1 : 0;
+    }
   }
 
   /// Runs to the end, and keeps the run if it is the best so far. False if it collapses.
   bool finish(Run<float> run) {
-    // Steps that leave each row out can cycle rather than converge.
-    advance(run, search_.plan.published() ? 100 : 30);
+    advance(em_, run, search_.plan.published() ? 100 : kMostIterations);
     const bool alive = run.alive();
     if (run.log_likelihood > best_.log_likelihood) best_ = std::move(run);
     return alive;
@@ -91,9 +101,57 @@ class Runs {
     return rules_;
   }
 
-  void advance(Run<float>& run, int iterations) {
-    const double tolerance = search_.plan.published() ? 1e-3 : search_.plan.settings.tolerance;
-    em_.advance(run, tolerance, std::min(iterations, search_.plan.options.max_iter));
+  std::vector<Run<float>> starts() const {
+    std::vector<Run<float>> runs;
+    runs.reserve(model_.starts.size());
+    std::vector<Labels> seen;
+    // On clear data most starts are one partition, under other names.
+    const auto is_new = [&](const Labels& labels) {
+      Labels names = by_first_appearance(labels, model_.k);
+      if (labels.empty() || std::count(seen.begin(), seen.end(), names) > 0) return false;
+      seen.push_back(std::move(names));
+      return true;
+    };
+    std::optional<Starter> starter;
+    const bool published = search_.plan.published();
+    for (Index i = 0; i < length(model_.starts); ++i) {
+      // The further starts also stand in for a tree that has too few branches.
+      if (subsample_ != kAllRows && i >= model_.usual_starts && !runs.empty()) break;
+      const Start kind = model_.starts[i];
+      if (kind >= Start::Tree) {
+        const Labels labels = search_.start(model_, subsample_, kind, rules_.min_mass > 1 ? 2 : 1);
+        if (is_new(labels)) runs.emplace_back(Memberships<float>::of(labels, model_.k));
+      } else if (rules_.shared && model_.k > 1) {
+        const Draw& draw = search_.k_means(model_, subsample_, i);
+        if (is_new(draw.labels)) runs.emplace_back(draw.memberships(model_.k));
+      } else {
+        if (!starter) starter.emplace(sample_.fitted, model_.q, scale(), !published);
+        // Only the published method's starts follow the seed, so that it cannot change the choice.
+        Random random(published ? search_.plan.options.seed : 0, Stream::Start,
+                      {model_.k, model_.q, subsample_, i});
+        runs.emplace_back(starter->draw(kind, model_.k, random).memberships(model_.k));
+      }
+    }
+    return runs;
+  }
+
+  void try_out(Em<float>& em, std::vector<Run<float>>& runs) const {
+    const int iterations = rules_.shared ? 1 : search_.plan.settings.trial_iterations;
+    const Coordinates<float> points = sample_.fitted.first(model_.q);
+    if (can_advance_together(points, length(runs), model_.k, rules_) &&
+        iterations < std::min(kMostIterations, search_.plan.options.max_iter)) {
+      advance_together(search_.context, points, rules_, runs, tolerance(), iterations);
+      return;
+    }
+    for (Run<float>& run : runs) advance(em, run, iterations);
+  }
+
+  double tolerance() const {
+    return search_.plan.published() ? 1e-3 : search_.plan.settings.tolerance;
+  }
+
+  void advance(Em<float>& em, Run<float>& run, int iterations) const {
+    em.advance(run, tolerance(), std::min(iterations, search_.plan.options.max_iter));
   }
 
   Search& search_;

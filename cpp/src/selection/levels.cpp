@@ -4,7 +4,6 @@
 #include <set>
 
 #include "selection/agreement.hpp"
-#include "selection/splits.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -172,8 +171,7 @@ class Chooser {
     while (true) {
       Clustering& own = *at(k).clustering;
       Support& support = own.support();
-      const Index splits =
-          length(find_splits(own.search, support.verdicts, own.chosen()->model.scaling));
+      const Index splits = length(support.splits());
       const Index cuts = length(support.cuts(settings_.least_gap));
       const auto other = static_cast<int>(k + splits - cuts);
       if (other == k || other < 2 || !plan_.offers(other)) break;

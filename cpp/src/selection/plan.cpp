@@ -149,7 +149,7 @@ std::vector<int> Plan::grid(Covariance covariance, int k, Index rank) const {
   // rest.
   std::vector<int> grid;
   const bool shared = covariance == Covariance::Shared;
-  if (shared || !offers(Covariance::Shared)) grid = {k + 1, 2 * k + 2};
+  if (shared || !offers(Covariance::Shared)) grid = {3 * (k + 1) / 2};
   if (!shared || !offers(Covariance::Round)) grid.push_back(3 * k + 8);
   // In steps of root two, so that different k meet in the same dimensions.
   for (int& q : grid) {

@@ -17,8 +17,9 @@ constexpr Index kRegionQuota = 24;
 }  // namespace
 
 Indices evenly_spaced(Index count, Index wanted) {
-  Indices places(std::min(count, wanted));
-  for (Index i = 0; i < length(places); ++i) places[i] = (2 * i + 1) * count / (2 * length(places));
+  if (count <= wanted) return first_indices(count);
+  Indices places(wanted);
+  for (Index i = 0; i < wanted; ++i) places[i] = (2 * i + 1) * count / (2 * wanted);
   return places;
 }
 

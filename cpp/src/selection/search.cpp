@@ -8,8 +8,9 @@
 namespace mcap::detail {
 namespace {
 
-/// Trees are grown in the first of these dimensions that has the model's, so that few serve all k.
-Index tree_dims(Index q) { return q <= 6 ? 6 : q <= 16 ? 16 : std::max<Index>(q, 50); }
+/// Trees are grown in about the model's dimensions, but in few different ones, so that they serve
+/// all k.
+Index tree_dims(Index q) { return q <= 10 ? 10 : q <= 48 ? 32 : std::max<Index>(q, 64); }
 
 }  // namespace
 
@@ -22,10 +23,12 @@ Search::Search(Context& context, const Plan& plan, std::vector<Embedding> given,
       study(all.only(rows)),
       patterns(study.patterns()),
       standardisations(embeddings.size()),
-      ranks(embeddings.size()) {
+      ranks(embeddings.size()),
+      standard_(embeddings.size()) {
   context.parallel_for(length(embeddings), [&](Index s, int) {
     scores[s] = take_rows(embeddings[s].scores, rows);
     standardisations[s] = Standardisation::of(context, scores[s]);
+    standard_[s] = standardisations[s].apply(scores[s]);
     ranks[s] = scores[s].cols();
   });
 }
@@ -34,8 +37,14 @@ const Search::Sample& Search::sample(Index scaling, Index subsample) {
   return samples_.get({scaling, subsample, 0, 0}, [&] {
     const Subsample own = subsample == kAllRows ? Subsample{first_indices(length(rows)), {}}
                                                 : draw_subsample(plan, subsample);
-    const Matrix standard = standardisations[scaling].apply(scores[scaling]);
-    return Sample{own, {standard, own.fitted}, {standard, own.held_out}};
+    const Matrix& standard = standard_[scaling];
+    Sample out{own,
+               {standard, own.fitted},
+               {standard, own.held_out},
+               evenly_spaced(length(own.fitted), plan.settings.tree_rows),
+               {}};
+    if (out.some.size() < own.fitted.size()) out.few = {standard, take(own.fitted, out.some)};
+    return out;
   });
 }
 
@@ -51,9 +60,10 @@ Labels Search::start(const Specification& model, Index subsample, Start kind, In
     const Starter starter(Points<float>(components), dims, Vector::Ones(dims), true);
     return starter.draw(Start::Whitened, model.k, random).labels;
   }
-  const Indices some = evenly_spaced(length(fitted), plan.settings.tree_rows);
+  const Indices& some = sample(model.scaling, subsample).some;
   const Index dims = std::min(tree_dims(model.q), ranks[model.scaling]);
   const WardTree& tree = trees_.get({model.scaling, subsample, dims, static_cast<int>(kind)}, [&] {
+    const Timer timer(context.profile(), "starts");
     Indices own = some;
     for (Index& i : own) i = fitted[i];
     Matrix points = take_rows(scores[model.scaling].leftCols(dims), own);
@@ -61,10 +71,25 @@ Labels Search::start(const Specification& model, Index subsample, Start kind, In
       points.row(i).normalize();
     return WardTree(context, points);
   });
-  const Labels cut = tree.cut(model.k, fewest);
+  Labels cut = tree.cut(model.k, fewest);
+  if (model.rules.shared) return cut;
   Labels labels(cut.empty() ? 0 : fitted.size(), -1);
   for (Index i = 0; i < length(cut); ++i) labels[some[i]] = cut[i];
   return labels;
+}
+
+const Draw& Search::k_means(const Specification& model, Index subsample, Index number) {
+  const Index dims = std::min<Index>(2 * model.k + 2, ranks[model.scaling]);
+  return draws_.get({{model.scaling, subsample, dims, model.k}, number}, [&] {
+    const Starter& starter = starters_.get({model.scaling, subsample, dims, 0}, [&] {
+      const Sample& own = sample(model.scaling, subsample);
+      return Starter(own.is_thinned() ? own.few : own.fitted, dims,
+                     standardisations[model.scaling].scale, true);
+    });
+    const Timer timer(context.profile(), "starts");
+    Random random(0, Stream::Start, {model.k, dims, subsample, number});
+    return starter.draw(Start::Scores, model.k, random);
+  });
 }
 
 const Vector& Search::baseline(const Specification& model, Index subsample) {
@@ -80,7 +105,7 @@ const Vector& Search::baseline(const Specification& model, Index subsample) {
     if (!run.alive()) return {};
     Vector unshrunk = held_out_fit(context, own.held_out, run.mixture).log_density;
     if (model.rules.roundness == 0) return unshrunk;
-    make_rounder(run.mixture.scale(0), scale, model.rules.roundness);
+    Sphere(scale, model.q).pull(run.mixture.scale(0), model.rules.roundness);
     const Vector shrunk = held_out_fit(context, own.held_out, run.mixture).log_density;
     return shrunk.sum() > unshrunk.sum() ? shrunk : unshrunk;
   });

@@ -25,12 +25,18 @@ class Search {
   struct Sample {
     Subsample rows;
     Points<float> fitted, held_out;
+    Indices some;       ///< The places among the fitted rows of those that starts are made on,
+    Points<float> few;  ///< and those rows, unless they are all.
+
+    bool is_thinned() const { return few.count() > 0; }
   };
 
   const Sample& sample(Index scaling, Index subsample);
   /// A start from the tree or the independent components of the sample's fitted rows. Rows
   /// labelled -1 start in no cluster. Empty if the tree has too few branches.
   Labels start(const Specification& model, Index subsample, Start kind, Index fewest);
+  /// The `number`th start from k-means on the scores of the sample's few rows, for all its models.
+  const Draw& k_means(const Specification& model, Index subsample, Index number);
   /// The held-out rows' log densities under one component, which is regularised as the model is
   /// if that serves it better. Empty if it cannot be fitted.
   const Vector& baseline(const Specification& model, Index subsample);
@@ -48,8 +54,11 @@ class Search {
  private:
   using Key = std::tuple<Index, Index, Index, int>;  ///< Scaling, subsample, dimensions, variant.
 
+  std::vector<Matrix> standard_;
   Cache<Key, Sample> samples_;
   Cache<Key, WardTree> trees_;
+  Cache<Key, Starter> starters_;
+  Cache<std::pair<Key, Index>, Draw> draws_;
   Cache<Key, Matrix> components_;
   Cache<Key, Vector> baselines_;
 };

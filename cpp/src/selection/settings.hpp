@@ -38,10 +38,10 @@ struct Settings {
   int further_starts = 4;  ///< Of either kind, for the fit to all rows.
   /// A subsample gets as many of those two kinds as keep starts x rows x k within this.
   double start_budget = 6000;
-  /// Every start gets these, and the best one the rest. With one covariance for all, a fifth do.
+  /// Every start gets these, and the best one the rest. With one covariance for all, one does.
   int trial_iterations = 10;
   double tolerance = 0.005;  ///< On the log-likelihood per row, for all fits but the final one.
-  Index tree_rows = 500;     ///< The most that a tree of starts is grown on.
+  Index tree_rows = 500;     ///< The most that a start is made on.
   int patience = 2;          ///< The search for k ends after this many steps without a new best.
 
   // The choice at one k.
@@ -51,7 +51,7 @@ struct Settings {
   double stability_power = 2;  ///< In a model's vote, and in the score of a k.
   double merit_power = 0.03;   ///< Merit only settles near ties in agreement.
   /// From this merit on, the winner of the vote is not challenged by the costlier models,
-  double convincing_merit = 0.8;
+  double convincing_merit = 0.6;
   /// which must otherwise have this many times its stability x gain.
   double challenge_margin = 1.5;
 

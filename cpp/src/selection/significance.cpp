@@ -25,21 +25,30 @@ Matrix times(Strided<double> a, const MatrixRef& b) {
 /// find each: the test needs only that they depend on S alone.
 Matrix principal_axes(const Matrix& scatter, Index count) {
   constexpr Index kLeading = 8, kIterations = 3;  // Later axes matter only together.
-  const Kernels& kernel = kernels();
   const Index d = scatter.rows();
   const double floor = kRounding * scatter.diagonal().maxCoeff();
   Matrix axes(count, d), images(count, d);
-  Vector left = scatter.diagonal();
+  Vector left = scatter.diagonal(), shares(count);
+  // out += the first `rows` rows, each by its weight.
+  const auto add = [d](const double* weights, Index rows, const Matrix& from, double* out) {
+    kernels().f64.accumulate({weights, 1, rows, d, 1}, from.data(), d, out);
+  };
   Index found = 0;
   for (Index pivot = 0; found < count && left.maxCoeff(&pivot) > floor; ++found) {
     auto axis = axes.row(found), image = images.row(found);
-    image = Row::Unit(d, pivot);
-    for (Index step = 0; step <= (found < kLeading ? kIterations : 0); ++step) {
-      axis = image.normalized();
-      for (Index l = 0; l < found; ++l)
-        kernel.axpy(-kernel.dot(&images(l, 0), axis.data(), d), &axes(l, 0), axis.data(), d);
+    // A step of Cholesky's elimination starts each axis.
+    shares.head(found) = -images.col(pivot).head(found);
+    axis.setZero();
+    axis[pivot] = 1;
+    image = scatter.row(pivot);
+    add(shares.data(), found, axes, axis.data());
+    add(shares.data(), found, images, image.data());
+    for (Index step = 0; found < kLeading && step < kIterations; ++step) {
+      axis = image * (1 / image.norm());
+      for (Index l = 0; l < found; ++l) shares[l] = -kernels().dot(&images(l, 0), axis.data(), d);
+      add(shares.data(), found, axes, axis.data());
       image.setZero();
-      kernel.f64.accumulate({axis.data(), 1, d, d, 1}, scatter.data(), d, image.data());
+      add(axis.data(), d, scatter, image.data());
     }
     const double scale = 1 / std::sqrt(axis.dot(image));
     axis *= scale;
@@ -284,8 +293,8 @@ Test Moments::test(const Indices& clusters, Differences differences) const {
       if (q > dims) break;
       tries += q > 1 && q <= shaped ? 2 : 1;
       if (between > 0) keep(out.means, log_wilks_tail(log_lambdas[q], q, between, within), q);
-      // The bound is never below minus the statistic.
-      if (shapes && q > 1 && q <= shaped && -statistics[q] < out.covariances.log)
+      if (shapes && q > 1 && q <= shaped &&
+          below_bartlett_tail(statistics[q], q, freedom) < out.covariances.log)
         keep(out.covariances, log_bartlett_tail(statistics[q], q, freedom), q);
     }
   }

@@ -35,21 +35,19 @@ Split split_of(Search& search, Index cluster, const Indices& members, Index scal
   Split best{cluster, {}, 1};
   if (length(members) < 4) return best;
   const Timer timer(search.context.profile(), "splits");
-  std::vector<Matrix> scores;
-  scores.reserve(search.scores.size());
-  for (const Matrix& all : search.scores) scores.push_back(take_rows(all, members));
+  const Matrix scores = take_rows(search.scores[scaling], members);
   const Study study = search.study.only(members);
-  Matrix centred = scores[scaling];
+  Matrix centred = scores;
   centre_rows(centred);
   Indices tried;
   for (const Indices& guess :
-       first_guesses(search.context, centred, search.plan.settings.tree_rows)) {
+       first_guesses(search.context, centred, search.plan.settings.tree_rows / 2)) {
     const Indices part = sharpened(search.context, centred, guess);
     if (std::exchange(tried, part) == part) continue;
     Labels labels(members.size(), 0);
     for (const Index i : part) labels[i] = 1;
     const Settings& settings = search.plan.settings;
-    Verdicts verdicts(search.context, settings, {scores.begin(), scores.end()}, labels, 2, study);
+    Verdicts verdicts(search.context, settings, {scores}, labels, 2, study);
     const double evidence = verdicts.test({0, 1}, Differences::Means).evidence();
     if (evidence < best.evidence ||
         verdicts.separation({0, 1}, Differences::Means) < settings.split_separation)

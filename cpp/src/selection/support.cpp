@@ -8,6 +8,7 @@ Support::Support(Search& search, const Specification& model, const Labels& label
     : verdicts(search.context, search.plan.settings, {search.scores.begin(), search.scores.end()},
                labels, model.k, search.study),
       search_(search),
+      scaling_(model.scaling),
       differences_(model.rules.shared ? Differences::Means : Differences::MeansOrCovariances),
       neighbours_(all_pairs(verdicts)) {
   if (neighbours_.empty()) return;
@@ -57,6 +58,11 @@ double Support::gap() {
   const ClusterPair widest = spanning_tree(neighbours_, separations, verdicts.k()).back();
   const double share = std::min(verdicts.past_chance(verdicts.test(differences_).evidence()), 1.0);
   return share * share * verdicts.separation(widest, differences_) / elongation_;
+}
+
+const std::vector<Split>& Support::splits() {
+  if (!splits_) splits_ = find_splits(search_, verdicts, scaling_);
+  return *splits_;
 }
 
 std::vector<ClusterPair> Support::cuts(double limit) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "selection/evaluation.hpp"
+#include "selection/splits.hpp"
 #include "selection/verdicts.hpp"
 
 namespace mcap::detail {
@@ -26,6 +27,8 @@ class Support {
   /// The neighbours that fail the test and have a separation under `limit`, from the least evidence
   /// up. They make no loop.
   std::vector<ClusterPair> cuts(double limit);
+  /// The clusters that are two, from the clearest down.
+  const std::vector<Split>& splits();
   /// The distance between the two nearest means, under one scaling whatever the model.
   double closest() const { return closest_; }
 
@@ -33,6 +36,8 @@ class Support {
 
  private:
   Search& search_;
+  Index scaling_;
+  std::optional<std::vector<Split>> splits_;
   Differences differences_;
   std::vector<ClusterPair> neighbours_;
   Vector evidence_;

@@ -58,6 +58,10 @@ double log_chernoff_bound(double statistic, double limit, const LogMoments& log_
   return std::min(best, 0.0);
 }
 
+double bartlett_limit(Index dims, const Indices& freedom) {
+  return 1 - real(dims - 1) / real(*std::min_element(freedom.begin(), freedom.end()));
+}
+
 }  // namespace
 
 double log_wilks_tail(double log_lambda, Index dims, Index between, Index within) {
@@ -77,12 +81,17 @@ double log_bartlett_tail(double statistic, Index dims, const Indices& freedom) {
   double all = 0, entropy = 0;
   for (const Index own : freedom) all += real(own);
   for (const Index own : freedom) entropy -= real(own) * std::log(real(own) / all);
-  const double limit = 1 - real(dims - 1) / real(*std::min_element(freedom.begin(), freedom.end()));
-  return log_chernoff_bound(statistic, limit, [&](double t) {
+  return log_chernoff_bound(statistic, bartlett_limit(dims, freedom), [&](double t) {
     double sum = -log_multigamma(all * (1 - t) / 2, dims) - t * real(dims) * entropy / 2;
     for (const Index own : freedom) sum += log_multigamma(real(own) * (1 - t) / 2, dims);
     return sum;
   });
+}
+
+// By Jensen's inequality, and since the statistic's mean is above its limit for many rows.
+double below_bartlett_tail(double statistic, Index dims, const Indices& freedom) {
+  const double mean = real((length(freedom) - 1) * dims * (dims + 1)) / 4;
+  return -bartlett_limit(dims, freedom) * std::max(statistic - mean, 0.0);
 }
 
 double log_partitions(const Indices& sizes) {

@@ -13,6 +13,8 @@ double log_wilks_tail(double log_lambda, Index dims, Index between, Index within
 /// An upper bound on the same for half of Bartlett's statistic being this large or larger. Each
 /// cluster's `freedom` must be at least `dims`.
 double log_bartlett_tail(double statistic, Index dims, const Indices& freedom);
+/// A cheap value that is never above that one.
+double below_bartlett_tail(double statistic, Index dims, const Indices& freedom);
 
 /// The log of the factor that makes a tail hold for every partition at once. Its reciprocals sum to
 /// 1 over all partitions of the rows into two clusters or more.

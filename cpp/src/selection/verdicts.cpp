@@ -112,8 +112,19 @@ const Members& Verdicts::sample_of(Index cluster, Index frame, Index scaling) {
 // A search can leave a gap among few rows in many dimensions, so a gap counts only as far as the
 // test's evidence goes. It is measured under the scaling that gave that evidence.
 double Verdicts::separation(ClusterPair pair, Differences differences) {
+  return separation(pair, test(pair, differences));
+}
+
+double Verdicts::separation_in_position(ClusterPair pair) {
+  // With several frames, the best for the means may be another.
+  if (frames_.size() > 1) return separation(pair, Differences::Means);
+  Test own = test(pair);
+  own.covariances = {};
+  return separation(pair, own);
+}
+
+double Verdicts::separation(ClusterPair pair, const Test& own) {
   const auto [a, b] = pair;
-  const Test& own = test(pair, differences);
   if (own.frame < 0) return 0;
   const Timer timer(context_.profile(), "gaps");
   const auto share = [&](const Test::Tail& tail) {
@@ -176,7 +187,7 @@ Report report(Context& context, Verdicts& verdicts, int tries) {
     if (a >= b) return;
     out.p_values(a, b) = out.p_values(b, a) = p_value(verdicts.test({a, b}));
     out.separation(a, b) = out.separation(b, a) = verdicts.separation({a, b});
-    out.in_position(a, b) = out.in_position(b, a) = verdicts.separation({a, b}, Differences::Means);
+    out.in_position(a, b) = out.in_position(b, a) = verdicts.separation_in_position({a, b});
   });
   return out;
 }

@@ -32,6 +32,8 @@ class Verdicts {
   /// From 0, a cut through one cloud, to 1, a clean gap: in position, or in the better of that and
   /// shape.
   double separation(ClusterPair pair, Differences differences = Differences::MeansOrCovariances);
+  /// As for Differences::Means, but from the test of both, where that is made anyway.
+  double separation_in_position(ClusterPair pair);
 
   /// How far past chance a share of the test's evidence is: 0 at chance, and 1 at the test's level.
   double past_chance(double evidence) const;
@@ -46,6 +48,7 @@ class Verdicts {
 
   void add_frame(std::vector<MatrixRef> scores, const Labels& labels, const Study& study);
   Test best_test(const Indices& clusters, Differences differences) const;
+  double separation(ClusterPair pair, const Test& own);
   const Members& sample_of(Index cluster, Index frame, Index scaling);
 
   Context& context_;
