@@ -8,9 +8,12 @@ PIP := "$(VENV)/bin/python" -m pip install --quiet --disable-pip-version-check
 PACKAGE := pyproject.toml CMakeLists.txt \
   $(shell find cpp python -type f -not -name '*.pyc' -not -name '*.so')
 CPP = $(shell find cpp tests examples -name '*.cpp' -o -name '*.hpp')
+# A process a core. Their threads must then sleep when idle, and not spin.
+PYTEST = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 \
+  python -m pytest -n auto --maxprocesses 4 --dist worksteal
 CONFIGURE = cmake -G Ninja -DMCAP_TESTS=ON -DEigen3_ROOT="$$(python cpp/cmake/eigen_prefix.py)"
 
-.PHONY: demo test test-python test-cpp test-hosts test-sanitized test-serial test-versions \
+.PHONY: demo test test-python test-slow test-cpp test-hosts test-sanitized test-serial test-versions \
   test-oldest test-newest lint bench bench-setup wheel test-wheel clean
 
 demo: .venv/installed
@@ -19,13 +22,16 @@ demo: .venv/installed
 test: test-cpp test-python
 
 test-python: .venv/installed .venv/group-test
-	python -m pytest
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/installed .venv/group-test
+	$(PYTEST) -m slow
 
 # The C++ tests, then the example against the installed library.
 test-cpp: .venv/group-cpp
 	$(CONFIGURE) -S . -B build/release
 	cmake --build build/release
-	ctest --test-dir build/release --output-on-failure
+	OMP_WAIT_POLICY=passive ctest --parallel 2 --test-dir build/release --output-on-failure
 	cmake --install build/release --prefix build/prefix
 	cmake -G Ninja -S examples/embed -B build/embed -DCMAKE_PREFIX_PATH="$(CURDIR)/build/prefix"
 	cmake --build build/embed

@@ -48,7 +48,7 @@ def main(which: str) -> None:
         [*install, "--prefer-binary", "--group", "test", *wanted],
         [*install, "--no-deps", "--force-reinstall", "."],
         [python, "-m", "pip", "list", "--disable-pip-version-check"],
-        [python, "-m", "pytest", "-p", "no:cacheprovider", "-m", "not core_only"],
+        [python, "-m", "pytest", "-p", "no:cacheprovider", "-m", "not slow"],
     ]
     for command in commands:
         if status := subprocess.run(command, cwd=ROOT).returncode:

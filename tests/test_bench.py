@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 pytestmark = [
-    pytest.mark.core_only,
+    pytest.mark.slow,
     pytest.mark.skipif(sys.platform != "linux", reason="needs Linux"),
 ]
 

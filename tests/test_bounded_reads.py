@@ -72,6 +72,7 @@ def selector(kind, size):
 KINDS = st.sampled_from(["all", "slice", "mask", "shuffled"])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
 @settings(max_examples=120)
 @given(

@@ -161,7 +161,7 @@ def test_every_form_of_array_gives_the_same_fit(groups, form, in_blocks, monkeyp
     assert_array_equal(np.asarray(given, float), X)
 
 
-@pytest.mark.core_only
+@pytest.mark.slow
 def test_more_than_two_billion_elements():
     # Overlapping windows on a short array: 24 x 90 million entries, some 400 MB of memory.
     n, p = 24, 90_000_000

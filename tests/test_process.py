@@ -51,7 +51,7 @@ def cpu_has(flag):
     return platform.machine() == "x86_64" and cpu.exists() and f" {flag}" in cpu.read_text()
 
 
-@pytest.mark.core_only
+@pytest.mark.slow
 @pytest.mark.parametrize("level", ["baseline", "avx2", "avx512"])
 def test_every_instruction_set_passes_the_numerical_tests(level):
     if level != "baseline" and not cpu_has(level):

@@ -56,6 +56,7 @@ def test_unsorted_and_repeated_entries_are_read_and_left_alone(counts, form, ind
     assert_array_equal((X.data, X.indices), before)
 
 
+@pytest.mark.slow
 def test_a_sparse_matrix_that_could_never_be_dense():
     rng = np.random.default_rng(0)
     n, p = 30_000, 400_000
