@@ -112,11 +112,11 @@ def k_means_by_silhouette(X: Array) -> Array:
     return np.asarray(found[np.argmax([silhouette_score(scores, labels) for labels in found])])
 
 
-def scran(X: Any) -> Array:
+def scran(X: Any, count: int = CORES) -> Array:
     """2,000 variable genes, 25 components, and a neighbour graph's communities."""
     import scranpy
 
-    n, threads = X.shape[0], {"num_threads": CORES}
+    n, threads = X.shape[0], {"num_threads": count}
     trend = scranpy.model_gene_variances(X.T, mean_filter=False, **threads)["statistics"]
     chosen = X[:, scranpy.choose_highly_variable_genes(trend["residual"], top=2000)]
     scores = scranpy.run_pca(chosen.T, min(25, n - 1), **threads)["components"]

@@ -46,7 +46,11 @@ BENCHMARKS = {
         "Replication in second cohorts, and in a Gaussian",
     ),
     "halves": ("findings.halves", "data", "Replication and strangers in a study's other half"),
-    "fastest": ("fastest.three_sets", "data", "The fit beside scranpy, and PCA + k-means"),
+    "fastest": ("fastest.both_sizes", "data", "The fit beside scranpy, and PCA + k-means"),
+    "fastest-further": ("fastest.further_sets", "data", "The same, on sets that set no constant"),
+    "fastest-avx2": ("fastest.with_avx2", "data", "The same, with mcap held to AVX2"),
+    "busy-core": ("fastest.busy_core", "data", "Two threads beside one, while a core is busy"),
+    "tree-cost": ("fastest.tree_cost", "data", "The time of a tree beside that of one fit"),
     "many-cells": ("fastest.many_cells", "data, earlier", "Up to 200,000 cells, beside scranpy"),
     "speed": ("speed.run", "", "The fit beside scikit-learn and NumPy"),
     "overheads": ("speed.overheads", "", "Sparse projections, threads and import time"),
@@ -88,7 +92,7 @@ def main() -> None:
         parser.error(f"no benchmark {unknown[0]!r}. Run without arguments to list them")
     if not names:
         for name, (_, needs, what) in BENCHMARKS.items():
-            print(f"{name:15}{what}" + f" [{needs}]" * bool(needs))
+            print(f"{name:17}{what}" + f" [{needs}]" * bool(needs))
         print("\n[data] needs --data or --quick; [earlier] can use --earlier. See --help.")
         return
     # Through the environment, which the measuring processes inherit.
