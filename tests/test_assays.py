@@ -297,7 +297,7 @@ GAPS = {"allow_missing": True}
         ({"a": A, "b": INF}, {}, "In assay 'b': X has an infinity.*'s7'.*'b:g9'"),
         ({"a": A, "b": B * 0}, {}, "In assay 'b': It has no variance"),
         ({"a": A, "b": B * np.nan}, GAPS, "'b' is all NaN"),
-        ({"a": A, "b": [1.0, 2.0]}, {}, "In assay 'b'"),
+        ({"a": A, "b": np.ones((N, 2, 2))}, {}, "In assay 'b'"),
         ({}, {}, "one assay or more"),
         ({"a": A, "b": B}, {"assay_weights": {"a": 1}}, "'b' has no weight"),
         ({"a": A, "b": B}, {"assay_weights": {"a": 1, "b": -1}}, "not negative"),

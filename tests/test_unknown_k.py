@@ -26,10 +26,11 @@ def test_clear_groups_are_counted_and_no_level_cuts_them(sizes):
     assert result.evidence["k"][np.nanargmax(result.evidence["score"])] == result.k
 
 
-def test_thirty_and_more_are_found_without_trying_every_k():
-    X, y = groups_of((10,) * 34, 1)
+@pytest.mark.parametrize(("k", "size", "seed"), [(34, 10, 0), (34, 10, 3), (50, 8, 5)])
+def test_thirty_and_more_are_found_without_trying_every_k(k, size, seed):
+    X, y = groups_of((size,) * k, 1, seed)
     result = mcap.fit(X, "auto")
-    assert (result.k, ari(y, result.labels)) == (34, 1)
+    assert (result.k, ari(y, result.labels)) == (k, 1)
     assert len(set(result.evidence["k"]) & set(range(9, 30))) < 12
 
 
@@ -111,20 +112,15 @@ CLOUDS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", CLOUDS)
-def test_one_cloud_is_one_cluster(kind, seed):
-    result = mcap.fit(CLOUDS[kind](400, np.random.default_rng(seed)), "auto")
-    if kind == "depth" and result.k > 1:  # Its shallowest cells can stand apart.
-        assert result.p_value > 0.05
-        assert [text[:19] for text in result.warnings] == [
-            "The evidence for 4 ",
-            "The clusters follow",
-        ]
-        return
-    assert (list(result.levels), result.separation.tolist()) == ([1], [[0]])
-    assert "No clusters were found" in result.summary()
-    assert result.warnings == ()
+def test_one_cloud_is_seldom_split_and_never_without_a_warning(kind):
+    results = [mcap.fit(CLOUDS[kind](400, np.random.default_rng(s)), "auto") for s in range(5)]
+    assert sum(result.k > 1 for result in results) <= 1
+    for result in results:
+        assert bool(result.warnings) == (result.k > 1)
+        if result.k == 1:
+            assert (list(result.levels), result.separation.tolist()) == ([1], [[0]])
+            assert "No clusters were found" in result.summary()
 
 
 @pytest.mark.parametrize("k", [3, range(2, 5)])

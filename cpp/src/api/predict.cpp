@@ -52,8 +52,7 @@ Prediction predict(Context& context, const Source& x, const FitResult& result, c
   if (root && joined == nullptr)
     warn(out, check_scale(model.usual_radii, table.rightCols(1).norm(), found.rows));
   // Any other doubt is the likelier cause.
-  if (judged && out.diagnostics.empty())
-    warn(out, strangers_warning(out.novelty, joined != nullptr ? found.shares : Vector()));
+  if (judged && out.diagnostics.empty()) warn(out, strangers_warning(out.novelty, found.partial));
   if (!options.novelty) out.novelty.clear();
   return out;
 }

@@ -82,6 +82,13 @@ NewScores project_assays(Context& context, const JoinedSource& x, const FitResul
       for (const Diagnostic& doubt : doubts) out.diagnostics.push_back(assay.placed(doubt));
     });
   }
+  Indices measured(x.rows());
+  for (const AssayData& assay : counted) {
+    for (const Index i : assay.samples) ++measured[i];
+  }
+  for (Index i = 0; i < x.rows(); ++i) {
+    if (measured[i] < length(counted)) out.partial.push_back(i);
+  }
   out.rows = rows.finish(model.assay_moments);
   return out;
 }

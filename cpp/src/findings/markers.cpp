@@ -38,14 +38,14 @@ std::vector<Marker> best_scores(const std::vector<Network>& clusters, Index own,
 void describe(const std::vector<Network>& clusters, const RankSums& sums, Index at, Index against,
               Marker& marker) {
   const Index own = marker.cluster, f = marker.feature;
-  double size = 0, seen = 0, total = 0, nonzero = 0;
+  double size = 0, seen = 0, gaps = 0, nonzero = 0;
+  const double count = sums.seen(at, own), centre = count > 0 ? clusters[own].mean[f] : 0;
   for (Index o = 0; o < length(clusters); ++o) {
     if (o == own || (against >= 0 && o != against)) continue;
     size += clusters[o].size, seen += sums.seen(at, o), nonzero += sums.nonzero(at, o);
-    if (sums.seen(at, o) > 0) total += sums.seen(at, o) * clusters[o].mean[f];
+    if (sums.seen(at, o) > 0) gaps += sums.seen(at, o) * (clusters[o].mean[f] - centre);
   }
-  const double count = sums.seen(at, own);
-  marker.mean = clusters[own].mean[f], marker.mean_rest = total / seen;
+  marker.mean = clusters[own].mean[f], marker.mean_rest = centre + gaps / seen;
   marker.auc = sums.wins(at, own) / (count * seen);
   marker.nonzero = sums.nonzero(at, own) / count, marker.nonzero_rest = nonzero / seen;
   marker.seen = count / clusters[own].size, marker.seen_rest = seen / size;

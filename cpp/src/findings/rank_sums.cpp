@@ -10,6 +10,8 @@ namespace mcap::detail {
 namespace {
 
 constexpr double kMostEntries = 6e6;  // Held at once.
+constexpr double kTied =
+    1e-13;  // Equal values may be read with different rounding from two blocks.
 
 /// So many equal values of one cluster.
 struct Tie {
@@ -114,7 +116,7 @@ class Ranker {
     double below = 0;
     for (auto tie = ties.begin(), end = tie; tie != ties.end();) {
       double level = 0;
-      for (; end != ties.end() && end->value == tie->value; ++end)
+      for (; end != ties.end() && end->value - tie->value <= kTied * std::abs(tie->value); ++end)
         level += against_ < 0 || end->cluster == against_ ? end->count : 0;
       for (; tie != end; ++tie) {
         wins[tie->cluster] += tie->count * (below + level / 2);

@@ -72,6 +72,7 @@ struct NewScores {
   Vector shares;       ///< As in Coverage.
   Matrix batch_means;  ///< The scores of what was taken out of each batch.
   Diagnostics diagnostics;
+  Indices partial = {};  ///< The samples that lack an assay.
 };
 
 /// All but the warnings. `shares` are those of the rows' Coverage.

@@ -15,7 +15,7 @@ enum Constant : std::uint8_t { kNoise, kExplained, kFloor, kUsual, kConstants };
 
 constexpr double kResidualNoise = 0.02;  // Of the distance off the projection.
 constexpr double kPooling = 0.2, kTails = 4, kStress = 0.1;
-constexpr double kOutlying = 3, kWholeEnough = 0.9;
+constexpr double kOutlying = 3;
 constexpr Index kFewMembers = 5, kFewestToFlag = 8;
 
 Matrix novelty_coordinates(const Matrix& constants, const MatrixRef& scores, const Vector& radii) {
@@ -186,14 +186,13 @@ Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& 
   return distances.colwise().minCoeff().cwiseSqrt() / model.constants(kUsual);
 }
 
-Diagnostics strangers_warning(const std::vector<double>& novelty, const Vector& shares) {
+Diagnostics strangers_warning(const std::vector<double>& novelty, const Indices& partial) {
   Meant strangers{Subject::Rows, {}};
-  Index judged = 0;
   for (Index i = 0; i < length(novelty); ++i) {
-    if (shares.size() > 0 && shares[i] < kWholeEnough) continue;
-    ++judged;
-    if (novelty[i] > 1) strangers.items.push_back(i);
+    if (novelty[i] > 1 && !std::binary_search(partial.begin(), partial.end(), i))
+      strangers.items.push_back(i);
   }
+  const Index judged = length(novelty) - length(partial);
   // Over half, by a standard error: a small fit puts more than its tenth of ordinary rows there.
   const auto n = static_cast<double>(judged);
   if (judged < kFewMembers || static_cast<double>(strangers.items.size()) <= (n + std::sqrt(n)) / 2)

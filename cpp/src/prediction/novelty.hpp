@@ -29,8 +29,7 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
 Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows);
 
 /// A warning if most of these new rows are beyond the edge of the ordinary, or nothing.
-/// Samples that lack an assay, by their `shares` of the whole, are novel for that alone, and are
-/// left out.
-Diagnostics strangers_warning(const std::vector<double>& novelty, const Vector& shares);
+/// The `partial` samples, which lack an assay, are novel for that alone, and are left out.
+Diagnostics strangers_warning(const std::vector<double>& novelty, const Indices& partial);
 
 }  // namespace mcap::detail

@@ -12,7 +12,8 @@ namespace {
 
 /// Steps that leave each row out can cycle rather than converge.
 constexpr int kMostIterations = 20;
-/// Of those, a run that has converged on a few of the rows takes only so many on them all.
+/// Of those, a run that has converged on a few of the rows takes only so many on them all; or
+/// in a subsample, one.
 constexpr int kLastIterations = 3;
 
 Labels by_first_appearance(Labels labels, Index k) {
@@ -33,7 +34,7 @@ class Runs {
       : search_(search),
         model_(model),
         subsample_(subsample),
-        sample_(search.sample(model.scaling, subsample)),
+        sample_(search.sample(model, subsample)),
         rules_(model.rules),
         em_(search.context, sample_.fitted, model.k, model.q, allow_single_rows(), scale()) {}
 
@@ -51,11 +52,11 @@ class Runs {
     // A run that collapses late gives its place to the next.
     Index left = !search_.plan.published() ? 1 : subsample_ == kAllRows ? length(runs) : 2;
     for (auto run = runs.begin(); run != runs.end() && left > 0; ++run) {
-      if (on_few && sample_.fitted.count() > 2 * sample_.few.count()) {
+      if (on_few && 2 * sample_.fitted.count() > 3 * sample_.few.count()) {
         Run<float> further = *run;
         advance(*on_few, further, kMostIterations - kLastIterations);
         if (further.alive()) *run = std::move(further);
-        run->iterations = kMostIterations - kLastIterations;
+        run->iterations = kMostIterations - (subsample_ == kAllRows ? kLastIterations : 1);
       }
       if (on_few) em_.take_over(*run);
       left -= finish(std::move(*run)) ? 1 : 0;
@@ -184,7 +185,7 @@ void summarise(Search& search, Evaluation& own) {
     if (fit.labels.empty()) continue;
     partitions.push_back(&fit.labels);
     own.entropy -= fit.mixture.weights.dot(fit.mixture.weights.array().log().matrix());
-    const Indices& held_out = search.sample(own.model.scaling, b).rows.held_out;
+    const Indices& held_out = search.sample(own.model, b).rows.held_out;
     for (Index i = 0; i < fit.gains.size(); ++i)
       sums[held_out[i]] += fit.gains[i], ++counts[held_out[i]];
   }

@@ -82,7 +82,10 @@ class Chooser {
       const double entropy = own.support().entropy();
       since_best = entropy > most ? 0 : since_best + 1;
       most = std::max(most, entropy);
-      if (plan_.options.auto_k && since_best == settings_.patience) break;
+      // Far below the number of groups, the entropy depends on which of them happen to be joined.
+      if (plan_.options.auto_k && since_best >= settings_.patience &&
+          own.support().splits().size() <= own.support().cuts(settings_.least_gap).size())
+        break;
     }
   }
 

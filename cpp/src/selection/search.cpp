@@ -8,6 +8,8 @@
 namespace mcap::detail {
 namespace {
 
+constexpr Index kRowsToStartFrom = 10;
+
 /// Trees are grown in about the model's dimensions, but in few different ones, so that they serve
 /// all k.
 Index tree_dims(Index q) { return q <= 10 ? 10 : q <= 48 ? 32 : std::max<Index>(q, 64); }
@@ -33,15 +35,21 @@ Search::Search(Context& context, const Plan& plan, std::vector<Embedding> given,
   });
 }
 
-const Search::Sample& Search::sample(Index scaling, Index subsample) {
-  return samples_.get({scaling, subsample, 0, 0}, [&] {
+const Search::Sample& Search::sample(const Specification& model, Index subsample) {
+  // A tree costs the square of its rows, and a subsample's fit only has to show whether the
+  // clusters repeat. So it starts from half as many, where that leaves enough to each cluster.
+  const Index half = plan.settings.tree_rows / 2, scaling = model.scaling;
+  const bool halved = subsample != kAllRows && plan.subsample_rows > half && model.rules.shared &&
+                      kRowsToStartFrom * model.k <= half;
+  const Index few = halved ? half : plan.settings.tree_rows;
+  return samples_.get({scaling, subsample, few}, [&] {
     const Subsample own = subsample == kAllRows ? Subsample{first_indices(length(rows)), {}}
                                                 : draw_subsample(plan, subsample);
     const Matrix& standard = standard_[scaling];
     Sample out{own,
                {standard, own.fitted},
                {standard, own.held_out},
-               evenly_spaced(length(own.fitted), plan.settings.tree_rows),
+               evenly_spaced(length(own.fitted), few),
                {}};
     if (out.some.size() < own.fitted.size()) out.few = {standard, take(own.fitted, out.some)};
     return out;
@@ -49,9 +57,10 @@ const Search::Sample& Search::sample(Index scaling, Index subsample) {
 }
 
 Labels Search::start(const Specification& model, Index subsample, Start kind, Index fewest) {
-  const Indices& fitted = sample(model.scaling, subsample).rows.fitted;
+  const Sample& all = sample(model, subsample);
+  const Indices &fitted = all.rows.fitted, &some = all.some;
   if (kind == Start::Independent) {
-    const Matrix& components = components_.get({model.scaling, subsample, model.q, 0}, [&] {
+    const Matrix& components = components_.get({&all, model.q, 0}, [&] {
       return two_sided_components(take_rows(scores[model.scaling].leftCols(model.q), fitted));
     });
     const Index dims = std::min<Index>(model.k - 1, components.cols());
@@ -60,9 +69,8 @@ Labels Search::start(const Specification& model, Index subsample, Start kind, In
     const Starter starter(Points<float>(components), dims, Vector::Ones(dims), true);
     return starter.draw(Start::Whitened, model.k, random).labels;
   }
-  const Indices& some = sample(model.scaling, subsample).some;
   const Index dims = std::min(tree_dims(model.q), ranks[model.scaling]);
-  const WardTree& tree = trees_.get({model.scaling, subsample, dims, static_cast<int>(kind)}, [&] {
+  const WardTree& tree = trees_.get({&all, dims, static_cast<int>(kind)}, [&] {
     const Timer timer(context.profile(), "starts");
     Indices own = some;
     for (Index& i : own) i = fitted[i];
@@ -80,9 +88,9 @@ Labels Search::start(const Specification& model, Index subsample, Start kind, In
 
 const Draw& Search::k_means(const Specification& model, Index subsample, Index number) {
   const Index dims = std::min<Index>(2 * model.k + 2, ranks[model.scaling]);
-  return draws_.get({{model.scaling, subsample, dims, model.k}, number}, [&] {
-    const Starter& starter = starters_.get({model.scaling, subsample, dims, 0}, [&] {
-      const Sample& own = sample(model.scaling, subsample);
+  const Sample& own = sample(model, subsample);
+  return draws_.get({{&own, dims, model.k}, number}, [&] {
+    const Starter& starter = starters_.get({&own, dims, 0}, [&] {
       return Starter(own.is_thinned() ? own.few : own.fitted, dims,
                      standardisations[model.scaling].scale, true);
     });
@@ -93,9 +101,9 @@ const Draw& Search::k_means(const Specification& model, Index subsample, Index n
 }
 
 const Vector& Search::baseline(const Specification& model, Index subsample) {
-  const Key key{model.scaling, subsample, model.q, static_cast<int>(model.covariance)};
+  const Sample& own = sample(model, subsample);
+  const Key key{&own, model.q, static_cast<int>(model.covariance)};
   return baselines_.get(key, [&]() -> Vector {
-    const Sample& own = sample(model.scaling, subsample);
     const Vector& scale = standardisations[model.scaling].scale;
     // A t under either method, since heavy tails would spoil a Gaussian's fit.
     EmRules rules = lenient({}, plan.settings);

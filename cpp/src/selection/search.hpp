@@ -31,7 +31,7 @@ class Search {
     bool is_thinned() const { return few.count() > 0; }
   };
 
-  const Sample& sample(Index scaling, Index subsample);
+  const Sample& sample(const Specification& model, Index subsample);
   /// A start from the tree or the independent components of the sample's fitted rows. Rows
   /// labelled -1 start in no cluster. Empty if the tree has too few branches.
   Labels start(const Specification& model, Index subsample, Start kind, Index fewest);
@@ -52,10 +52,10 @@ class Search {
   Indices ranks;
 
  private:
-  using Key = std::tuple<Index, Index, Index, int>;  ///< Scaling, subsample, dimensions, variant.
+  using Key = std::tuple<const Sample*, Index, int>;  ///< Then the dimensions, and a variant.
 
   std::vector<Matrix> standard_;
-  Cache<Key, Sample> samples_;
+  Cache<std::tuple<Index, Index, Index>, Sample> samples_;  ///< By scaling, subsample and few rows.
   Cache<Key, WardTree> trees_;
   Cache<Key, Starter> starters_;
   Cache<std::pair<Key, Index>, Draw> draws_;
