@@ -67,10 +67,10 @@ def mofa(assays: Assays, k: int) -> Array:
     return np.asarray(KMeans(k, n_init=10, random_state=0).fit_predict(factors))
 
 
-def _contenders() -> dict[str, Callable[[Assays, int], Array]]:
+def _contenders() -> dict[str, Callable[..., Array]]:
     peers = {"SNF": ("snf", snf), "MOFA": ("mofapy2", mofa)}
     installed = {name: run for name, (package, run) in peers.items() if find_spec(package)}
-    return {"mcap": ours, "side by side": side_by_side} | installed
+    return {"mcap": ours, "side by side": side_by_side, **installed}
 
 
 def _thinned_scores(path: Path) -> Array:

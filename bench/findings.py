@@ -159,7 +159,7 @@ def _halves(path: Path) -> list[float]:
         result.separation.min(1, where=~np.eye(k, dtype=bool), initial=1) >= 0.5
     ]
     novelty = [result.novelty(X[~fitted]), without.novelty(X[y == largest])]
-    shares = [np.mean(own > limit) for limit in (1, 2) for own in novelty]
+    shares = [float(np.mean(own > limit)) for limit in (1, 2) for own in novelty]
     return [
         _warns(result, X[~fitted]),
         _warns(without, X[y == largest]),

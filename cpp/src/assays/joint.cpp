@@ -113,6 +113,7 @@ std::vector<Embedding> Joint::embed(Index dims) {
     std::map<Scaling, Combiner> combiners;
     for (Index e = 0; e < length(scalings); ++e) {
       std::vector<OwnScores> all;
+      all.reserve(parts_.size());
       for (Index a = 0; a < length(parts_); ++a)
         all.push_back({own(dims, e, a), &parts_[a].data.samples, parts_[a].data.cols});
       combiners.try_emplace(scalings[e], context_, std::move(all), x_.rows());

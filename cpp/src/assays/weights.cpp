@@ -118,6 +118,7 @@ Matrix Combiner::likeness(const std::vector<Vector>& variances) const {
 std::vector<Vector> Combiner::weighted(Weighting weighting, const Vector& fixed) const {
   const Index count = length(spectra_);
   std::vector<Vector> out;
+  out.reserve(count);
   for (const Spectrum& own : spectra_)
     out.push_back(own.variances.size() > 0 ? own.variances.stableNormalized() : Vector());
   const Vector once =

@@ -1,4 +1,5 @@
-// Batches' shifts given the clusters: for each feature, least squares on both together.
+// Batches' shifts and covariates' slopes given the clusters: for each feature, least squares on all
+// of them together.
 #pragma once
 
 #include <string>

@@ -27,8 +27,12 @@ double merit(const Evaluation& own, const Settings& settings) {
 }
 
 double strength(const Evaluation& own, const Settings& settings) {
+  return strength(own, own.stability, settings);
+}
+
+double strength(const Evaluation& own, double stability, const Settings& settings) {
   const double gain = std::min(own.gain, 2 * settings.gain_cap * std::log(own.model.k));
-  return std::max(own.stability, kFloor) * std::max((1 - own.batch_share) * gain, kFloor);
+  return std::max(stability, kFloor) * std::max((1 - own.batch_share) * gain, kFloor);
 }
 
 void score_by_vote(const Evaluations& models, const Settings& settings) {

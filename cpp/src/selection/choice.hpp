@@ -11,6 +11,7 @@ double merit(const Evaluation& own, const Settings& settings);
 /// Stability x gain, with twice the cap. The gain is a likelihood ratio within one dimension, so
 /// unlike a likelihood it can be compared between dimensions and between projections.
 double strength(const Evaluation& own, const Settings& settings);
+double strength(const Evaluation& own, double stability, const Settings& settings);
 
 /// Scores each model by the weighted mean of its partition's adjusted Rand indices with all of
 /// theirs.

@@ -70,14 +70,14 @@ bool Clustering::convinces() const {
 void Clustering::challenge() {
   const Evaluations added = add(challengers(search.plan, k, search.standardisations));
   if (convinces()) return;
-  // Two subsamples show which are too weak to win: those that are not halfway to the margin.
+  // Two subsamples show whether any is halfway to the margin. They make only one pair for the
+  // stability, so each model is given the best that any shows.
   evaluate(search, added, 2, false);
   const Settings& settings = search.plan.settings;
-  if (std::none_of(added.begin(), added.end(), [&](const Evaluation* own) {
-        return strength(*own, settings) >=
-               std::sqrt(settings.challenge_margin) * strength(*chosen_, settings);
-      }))
-    return;
+  double stability = 0, most = 0;
+  for (const Evaluation* own : added) stability = std::fmax(stability, own->stability);
+  for (const Evaluation* own : added) most = std::fmax(most, strength(*own, stability, settings));
+  if (most < std::sqrt(settings.challenge_margin) * strength(*chosen_, settings)) return;
   evaluate(search, added, search.plan.first_subsamples);
   score_challengers(added, *chosen_, settings);
   choose();

@@ -116,7 +116,7 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance, assay_wei
             seed = np.random.default_rng(seed).integers(2**63)
         if is_assays(X):
             self.result_ = result = fit(X, k, seed=seed, **options)
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
             self.n_features_in_ = result.n_features
         else:
             table = _read(X).table

@@ -52,7 +52,8 @@ def _open_assays(assays: dict[str, Any], how: tuple[Any, Any, Any], like: Data) 
     some = any(map(annotated.is_anndata, assays.values()))
 
     def opened(_: str, X: Any) -> Data:
-        return _opened(X, *((None,) * 3 if some and not annotated.is_anndata(X) else how), like)
+        layer, use_rep, mask = how if not some or annotated.is_anndata(X) else (None, None, None)
+        return _opened(X, layer, use_rep, mask, like)
 
     return each_assay(assays, opened)
 

@@ -231,7 +231,10 @@ class Networks(Sequence[Network]):
             columns["assay"] = own.feature_assays
         if own._observed is not None:
             rest = sum(o._sizes for o in others) / max(sum(o.size for o in others), 1e-300)
-            columns |= {"seen": own._observed / max(own.size, 1e-300), "seen_rest": rest}
+            columns |= {
+                "seen": own._observed / max(own.size, 1e-300),
+                "seen_rest": np.asarray(rest),
+            }
         return _ranked(columns, score)
 
     def differences(self, a: Any, b: Any, *, test: bool = False) -> Array:
