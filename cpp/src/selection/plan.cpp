@@ -16,6 +16,8 @@ namespace {
 constexpr Index kMostConditions = 20;
 /// Principal components that are always found: the default max_q, and a few for new rows' noise.
 constexpr Index kUsualDims = 50, kSpareDims = 4;
+/// Up to this q, two models cost little more than the one between them, and the vote is steadier.
+constexpr int kCheapDims = 16;
 
 std::vector<int> distinct(std::vector<int> values, Index ceiling) {
   for (int& value : values) value = static_cast<int>(std::min<Index>(value, ceiling));
@@ -149,7 +151,8 @@ std::vector<int> Plan::grid(Covariance covariance, int k, Index rank) const {
   // rest.
   std::vector<int> grid;
   const bool shared = covariance == Covariance::Shared;
-  if (shared || !offers(Covariance::Shared)) grid = {3 * (k + 1) / 2};
+  if (shared || !offers(Covariance::Shared))
+    grid = 2 * k + 2 <= kCheapDims ? std::vector{k + 1, 2 * k + 2} : std::vector{3 * (k + 1) / 2};
   if (!shared || !offers(Covariance::Round)) grid.push_back(3 * k + 8);
   // In steps of root two, so that different k meet in the same dimensions.
   for (int& q : grid) {
