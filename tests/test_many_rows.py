@@ -79,3 +79,11 @@ def test_noise_and_a_gradient_are_one_cluster():
     rng = np.random.default_rng(0)
     assert mcap.fit(rng.normal(size=(700, 200)), "auto").k == 1
     assert mcap.fit(gradient(rng.random(700), rng), "auto").k == 1
+
+
+@pytest.mark.slow
+def test_hundreds_of_small_groups_have_enough_rows_to_start_from():
+    rng, y = np.random.default_rng(0), np.arange(1200) % 200
+    X = 5 * rng.normal(size=(200, 20))[y] + rng.normal(size=(1200, 20))
+    result = mcap.fit(X, 200, n_subsamples=2, scaling="none", covariance="round")
+    assert ari(y, result.labels) > 0.97

@@ -41,7 +41,8 @@ const Search::Sample& Search::sample(const Specification& model, Index subsample
   const Index half = plan.settings.tree_rows / 2, scaling = model.scaling;
   const bool halved = subsample != kAllRows && plan.subsample_rows > half && model.rules.shared &&
                       kRowsToStartFrom * model.k <= half;
-  const Index few = halved ? half : plan.settings.tree_rows;
+  Index few = halved ? half : plan.settings.tree_rows;
+  while (few < std::min(kRowsToStartFrom * model.k, plan.search_rows)) few *= 2;
   return samples_.get({scaling, subsample, few}, [&] {
     const Subsample own = subsample == kAllRows ? Subsample{first_indices(length(rows)), {}}
                                                 : draw_subsample(plan, subsample);
