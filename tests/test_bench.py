@@ -20,7 +20,7 @@ def bench(*arguments):
 
 
 def test_each_listed_benchmark_runs_without_outside_data(tmp_path):
-    listed = re.findall(r"^([a-z-]+)  *[A-Z0-9]", bench().stdout, re.MULTILINE)
+    listed = re.findall(r"^([a-z0-9-]+)  *[A-Z0-9]", bench().stdout, re.MULTILINE)
     done = bench("--quick", "--out", tmp_path)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
     reports = dict(section.split("\n", 1) for section in done.stdout.split("\n## ")[1:])
