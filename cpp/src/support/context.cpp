@@ -4,6 +4,7 @@
 #include <exception>
 #include <mutex>
 #include <utility>
+#include <vector>
 
 #include "support/errors.hpp"
 #include "support/machine.hpp"
@@ -14,8 +15,6 @@ namespace {
 constexpr int kMaxThreads = 1024;
 constexpr auto kPollInterval = std::chrono::milliseconds(50);
 
-thread_local bool in_team = false;
-
 int thread_count(const Execution& execution) {
   if (execution.n_threads) require_between("n_threads", *execution.n_threads, 1, kMaxThreads);
   return execution.n_threads ? *execution.n_threads : default_thread_count();
@@ -23,76 +22,146 @@ int thread_count(const Execution& execution) {
 
 }  // namespace
 
-/// One parallel_for in flight.
+/// One parallel_for in flight. One that a task starts is an inner team of that task's team.
 class Context::Team {
  public:
-  Team(Context& context, Index count, const Task& task)
-      : context_(context), count_(count), task_(task) {}
+  Team(Context& context, Index first, Index count, const Task& task)
+      : context_(context),
+        outer_(current.team),
+        outermost_(outer_ != nullptr ? outer_->outermost_ : *this),
+        count_(count),
+        task_(task),
+        next_(first),
+        finished_(first) {}
+
+  /// Whether a loop that starts here can count on other threads. Inside a task it can once the
+  /// outermost loop has no more tasks to give them.
+  static bool can_share(const Context& context) {
+    const Team* team = current.team;
+    if (team == nullptr) return context.threads() > 1;
+    return &team->context_ == &context && !team->outermost_.has_tasks() &&
+           context.threads_.can_recall();
+  }
+
+  /// Whether the current task, or one around it, belongs to a loop that has failed.
+  static bool has_failed() {
+    const Team* team = current.team;
+    while (team != nullptr && !team->failed_) team = team->outer_;
+    return team != nullptr;
+  }
 
   void run() {
-    context_.threads_.run([this](int worker) { work(worker); });
-    context_.stopping_ = false;
+    if (outer_ == nullptr) {
+      const auto starter = std::this_thread::get_id();
+      context_.threads_.run(
+          [&](int worker) { work(worker, std::this_thread::get_id() == starter); });
+    } else {
+      outermost_.open(this);
+      context_.threads_.recall();
+      work(current.worker, true);
+      outermost_.close(this);
+      while (guests_ > 0) std::this_thread::yield();
+    }
     if (error_) std::rethrow_exception(error_);
   }
 
  private:
-  void work(int worker) noexcept {
-    in_team = true;
-    guarded([&] {
+  struct Place {
+    Team* team;
+    int worker;
+  };
+  static inline thread_local Place current{};
+
+  bool has_tasks() const { return next_ < count_ && !failed_; }
+
+  void work(int worker, bool to_the_end) noexcept {
+    const Place before = std::exchange(current, {this, worker});
+    try {
       for (Index task = next_++; task < count_; task = next_++) {
         context_.check();
         task_(task, worker);
         ++finished_;
       }
-    });
-    in_team = false;
-    if (std::this_thread::get_id() == context_.owner_) supervise();
-  }
-
-  /// Only the calling thread may run the hooks, so it keeps polling while others finish.
-  void supervise() noexcept {
-    guarded([&] {
-      const auto patience = Clock::now() + std::chrono::milliseconds(5);
-      while (finished_ < count_) {
-        context_.check();
-        if (Clock::now() < patience) {
-          std::this_thread::yield();
-        } else {
-          std::this_thread::sleep_for(std::chrono::microseconds(200));
-        }
-      }
-    });
-  }
-
-  template <class Body>
-  void guarded(const Body& body) noexcept {
-    try {
-      body();
+      while (help(worker)) continue;
+      if (to_the_end) supervise(worker);
     } catch (...) {
       const std::scoped_lock lock(mutex_);
       if (!error_) error_ = std::current_exception();
-      context_.stopping_ = true;
+      failed_ = true;
+    }
+    current = before;
+  }
+
+  /// Only the calling thread may run the hooks, so it keeps polling while others finish.
+  void supervise(int worker) {
+    constexpr auto kPatience = std::chrono::milliseconds(5);
+    for (auto idle_since = Clock::now(); finished_ < count_;) {
+      context_.check();
+      if (help(worker)) {
+        idle_since = Clock::now();
+      } else if (Clock::now() < idle_since + kPatience) {
+        std::this_thread::yield();
+      } else {
+        std::this_thread::sleep_for(std::chrono::microseconds(200));
+      }
     }
   }
 
+  /// Works for a team within this one, if any has tasks. Another's might wait for a lock that this
+  /// thread holds.
+  bool help(int worker) {
+    if (outermost_.open_count_ == 0) return false;
+    std::unique_lock lock(outermost_.mutex_);
+    for (Team* inner : outermost_.open_) {
+      if (!inner->has_tasks() || !inner->is_within(this)) continue;
+      ++inner->guests_;
+      lock.unlock();
+      inner->work(worker, false);
+      --inner->guests_;
+      return true;
+    }
+    return false;
+  }
+
+  bool is_within(const Team* team) const {
+    return outer_ != nullptr && (outer_ == team || outer_->is_within(team));
+  }
+
+  void open(Team* inner) {
+    const std::scoped_lock lock(mutex_);
+    open_.push_back(inner);
+    ++open_count_;
+  }
+
+  void close(const Team* inner) {
+    const std::scoped_lock lock(mutex_);
+    open_.erase(std::find(open_.begin(), open_.end(), inner));
+    --open_count_;
+  }
+
   Context& context_;
+  Team* outer_;
+  Team& outermost_;
   Index count_;
   const Task& task_;
-  std::atomic<Index> next_{0};
-  std::atomic<Index> finished_{0};
+  std::atomic<Index> next_, finished_;
+  std::atomic<bool> failed_{false};
+  std::atomic<int> guests_{0};  ///< Threads that have come from an outer team to help.
   std::mutex mutex_;
   std::exception_ptr error_;
+  std::vector<Team*> open_;  ///< The outermost team lists all inner ones.
+  std::atomic<int> open_count_{0};
 };
 
 Context::Context(Execution execution, Profile* profile)
     : execution_(std::move(execution)), profile_(profile), threads_(thread_count(execution_)) {}
 
 void Context::parallel_for(Index count, const Task& task) {
-  if (threads() > 1 && count > 1 && !in_team) {
-    Team(*this, count, task).run();
-    return;
-  }
   for (Index i = 0; i < count; ++i) {
+    if (count - i > 1 && Team::can_share(*this)) {
+      Team(*this, i, count, task).run();
+      return;
+    }
     check();
     task(i, 0);
   }
@@ -105,7 +174,7 @@ void Context::parallel_ranges(Index count, Index piece,
 }
 
 void Context::check() {
-  if (stopping_.load(std::memory_order_relaxed)) throw Cancelled();
+  if (Team::has_failed()) throw Cancelled();
   if (std::this_thread::get_id() != owner_) return;
   const auto now = Clock::now();
   if (now < next_poll_) return;

@@ -22,8 +22,9 @@ class Context {
   int threads() const { return threads_.count(); }
   Profile* profile() const { return profile_; }
 
-  /// Runs tasks [0, count), handed out in order; `worker` is below threads(). Serial inside
-  /// another parallel_for. The first exception stops the other tasks and is rethrown here.
+  /// Runs tasks [0, count), handed out in order; `worker` is below threads(). Inside another
+  /// parallel_for, it gets the threads that this leaves idle. The first exception stops the other
+  /// tasks and is rethrown here.
   void parallel_for(Index count, const Task& task);
 
   /// Runs body(begin, size) over [0, count) in pieces of `piece`.
@@ -68,7 +69,6 @@ class Context {
   Threads threads_;
   std::thread::id owner_ = std::this_thread::get_id();
   Clock::time_point next_poll_;
-  std::atomic<bool> stopping_{false};
   const char* stage_ = nullptr;
   Index total_ = 0;
   bool held_ = false;

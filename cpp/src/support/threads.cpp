@@ -115,7 +115,6 @@ class Threads::Pool {
     post();
   }
 
- private:
   void post() {
     {
       const std::scoped_lock lock(mutex_);
@@ -124,6 +123,7 @@ class Threads::Pool {
     posted_.notify_all();
   }
 
+ private:
   std::mutex mutex_;
   std::condition_variable posted_;
   std::atomic<const std::function<void(int)>*> work_{nullptr};
@@ -148,6 +148,8 @@ void Threads::run(const std::function<void(int)>& work) {
   if (!pool_) (pool_ = std::make_unique<Pool>())->start_threads(count_ - 1);
   pool_->run(work);
 }
+
+void Threads::recall() { pool_->post(); }
 
 void Threads::hold(const std::function<void()>& body) {
 #ifdef _OPENMP

@@ -19,6 +19,11 @@ class Threads {
   /// and worker 0 must be able to do it all: the others may come late, twice or never.
   void run(const std::function<void(int)>& work);
 
+  /// While a run() lasts: whether threads that have left its work can be made to come again, and
+  /// doing so.
+  bool can_recall() const { return pool_ != nullptr; }
+  void recall();
+
   /// Runs `body` on the calling thread, inside one parallel region that serves all its run()s. Each
   /// region ends with a barrier, where a thread whose core is busy keeps the others for
   /// milliseconds.
