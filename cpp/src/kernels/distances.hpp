@@ -11,60 +11,102 @@ constexpr Index kShortLanes = kLanes<T> / (sizeof(Vec<T>) > 32 ? 2 : 1);
 template <class T>
 using Short = typename Sized<T, kShortLanes<T>>::Vec;
 
-/// row[0, Vectors) -= the sum over earlier rows l of factor[l][i] * factor[l][column...].
+/// From the four rows at i, in `Vectors` from `column` on, takes the sum over earlier rows l of
+/// factor[l][row] * factor[l][column].
 template <class T, int Vectors>
-MCAP_INLINE void eliminate(const T* factor, Index i, Index column, Index ld, T* row) {
-  Short<T> sums[Vectors];
+MCAP_INLINE void eliminate(T* factor, Index i, Index column, Index ld) {
+  constexpr Index kStep = kShortLanes<T>;
+  T* rows = factor + i * ld + column;
+  Short<T> sums[kPad][Vectors];
   MCAP_UNROLL
-  for (int v = 0; v < Vectors; ++v)
-    sums[v] = load<T, kShortLanes<T>>(row + column + v * kShortLanes<T>);
+  for (int e = 0; e < kPad * Vectors; ++e)
+    sums[e / Vectors][e % Vectors] = load<T, kStep>(rows + e / Vectors * ld + e % Vectors * kStep);
   for (Index l = 0; l < i; ++l, factor += ld) {
     MCAP_UNROLL
-    for (int v = 0; v < Vectors; ++v)
-      sums[v] -= factor[i] * load<T, kShortLanes<T>>(factor + column + v * kShortLanes<T>);
+    for (int e = 0; e < kPad * Vectors; ++e)
+      sums[e / Vectors][e % Vectors] -=
+          factor[i + e / Vectors] * load<T, kStep>(factor + column + e % Vectors * kStep);
   }
   MCAP_UNROLL
-  for (int v = 0; v < Vectors; ++v)
-    store<T, kShortLanes<T>>(row + column + v * kShortLanes<T>, sums[v]);
+  for (int e = 0; e < kPad * Vectors; ++e)
+    store<T, kStep>(rows + e / Vectors * ld + e % Vectors * kStep, sums[e / Vectors][e % Vectors]);
+}
+
+/// Finishes four rows that have met all earlier ones, and whose diagonal starts at column i. Those
+/// past the first `used` become zeros. Only the divisions wait on one another, and not the roots.
+template <class T>
+MCAP_INLINE bool finish_rows(T* rows, Index i, Index used, Index width, Index ld, double* pivots) {
+  constexpr Index kStep = kShortLanes<T>;
+  T corner[kPad][kPad], multiples[kPad][kPad], reciprocals[kPad];
+  MCAP_UNROLL
+  for (int r = 0; r < kPad; ++r) {
+    MCAP_UNROLL
+    for (int c = r; c < kPad; ++c) corner[r][c] = rows[r * ld + i + c];
+  }
+  MCAP_UNROLL
+  for (int r = 0; r < kPad; ++r) {
+    T inverse = 0;
+    if (r < used) {
+      if (!(corner[r][r] > 1 / Simd<T>::kHuge)) return false;
+      pivots[r] = corner[r][r];
+      inverse = 1 / corner[r][r];
+    }
+    reciprocals[r] = static_cast<T>(__builtin_sqrt(inverse));
+    MCAP_UNROLL
+    for (int s = r + 1; s < kPad; ++s) {
+      multiples[r][s] = corner[r][s] * inverse;
+      MCAP_UNROLL
+      for (int c = s; c < kPad; ++c) corner[s][c] -= multiples[r][s] * corner[r][c];
+    }
+  }
+  for (Index j = i / kStep * kStep; j < width; j += kStep) {
+    Short<T> own[kPad];
+    MCAP_UNROLL
+    for (int s = 0; s < kPad; ++s) {
+      own[s] = load<T, kStep>(rows + s * ld + j);
+      MCAP_UNROLL
+      for (int r = 0; r < s; ++r) own[s] -= multiples[r][s] * own[r];
+      store<T, kStep>(rows + s * ld + j, own[s] * reciprocals[s]);
+    }
+  }
+  MCAP_UNROLL
+  for (int r = 0; r < kPad; ++r) rows[r * ld + i + r] = reciprocals[r];
+  return true;
 }
 
 template <class T>
 bool cholesky(const double* a, Index dims, Index ld, T* factor, double* pivots) {
   constexpr Index kStep = kShortLanes<T>;
-  const Index width = padded(dims, kStep);
-  for (Index i = 0; i < dims; ++i) {
-    for (Index j = i / kStep * kStep; j < width; j += kStep) {
-      Short<T> entries;
-      MCAP_UNROLL
-      for (Index l = 0; l < kStep; ++l) entries[l] = static_cast<T>(a[i * ld + j + l]);
-      store<T, kShortLanes<T>>(factor + i * ld + j, entries);
+  const Index height = padded(dims, kPad), width = padded(height, kStep);
+  for (Index i = 0; i < height; ++i) {
+    for (Index j = i / kPad * kPad / kStep * kStep; j < width; j += kStep) {
+      Short<T> entries = {};
+      if (i < dims) {
+        MCAP_UNROLL
+        for (Index l = 0; l < kStep; ++l) entries[l] = static_cast<T>(a[i * ld + j + l]);
+      }
+      store<T, kStep>(factor + i * ld + j, entries);
     }
   }
-  for (Index i = 0; i < dims; ++i) {
-    T* row = factor + i * ld;
-    const Index first = i / kStep * kStep;
-    Index j = first;
-    for (; j + 4 * kStep <= width; j += 4 * kStep) eliminate<T, 4>(factor, i, j, ld, row);
-    if (width - j == 3 * kStep) eliminate<T, 3>(factor, i, j, ld, row);
-    if (width - j == 2 * kStep) eliminate<T, 2>(factor, i, j, ld, row);
-    if (width - j == kStep) eliminate<T, 1>(factor, i, j, ld, row);
-    if (!(row[i] > 1 / Simd<T>::kHuge)) return false;
-    pivots[i] = row[i];
-    const auto reciprocal = static_cast<T>(1 / __builtin_sqrt(row[i]));
-    for (j = first; j < width; j += kStep)
-      store<T, kShortLanes<T>>(row + j, load<T, kShortLanes<T>>(row + j) * reciprocal);
-    row[i] = reciprocal;
+  for (Index i = 0; i < dims; i += kPad) {
+    Index j = i / kStep * kStep;
+    for (; i > 0 && j + 2 * kStep <= width; j += 2 * kStep) eliminate<T, 2>(factor, i, j, ld);
+    if (i > 0 && j < width) eliminate<T, 1>(factor, i, j, ld);
+    if (!finish_rows(factor + i * ld, i, dims - i, width, ld, pivots + i)) return false;
   }
   return true;
 }
 
 /// Calls body(first sample, Count<vectors>) over the padded samples, in as wide steps as fit.
-template <class T, class Body>
+template <class T, int Widest = kRegisters / 8, class Body>
 MCAP_INLINE void in_vectors(Index count, const Body& body) {
   constexpr Index kStep = kLanes<T>;
   const Index end = padded(count, kLongPad);
   Index s = 0;
-  if constexpr (kRegisters == 32) {
+  if constexpr (Widest >= 8) {
+    for (; s + 8 * kStep <= end; s += 8 * kStep) body(s, Count<8>{});
+  }
+  if constexpr (Widest >= 4) {
     for (; s + 4 * kStep <= end; s += 4 * kStep) body(s, Count<4>{});
   }
   for (; s + 2 * kStep <= end; s += 2 * kStep) body(s, Count<2>{});
@@ -238,7 +280,7 @@ inline Index cheapest_merger(Coordinates<float> centres, const float* shares, In
   constexpr Index kStep = kLanes<float>;
   // Places are held as floats, which is exact for any tree that fits in memory.
   Vec<float> best = splat(__builtin_inff()), place = {};
-  in_vectors<float>(centres.count, [&](Index s, auto count) {
+  in_vectors<float, 8>(centres.count, [&](Index s, auto count) {
     constexpr int kN = decltype(count)::kValue;
     Vec<float> squares[kN] = {};
     const float* row = centres.data;

@@ -103,7 +103,8 @@ struct TypedKernels {
   void (*accumulate)(Strided<T> a, const T* b, Index width, T* c);
 
   /// The upper factor of the matrix with upper triangle `a`, with reciprocals on its diagonal.
-  /// `pivots` gets the squared diagonal. False unless the matrix is positive definite.
+  /// Its rows are padded, with zeros. `pivots` gets the squared diagonal. False unless the matrix
+  /// is positive definite.
   bool (*cholesky)(const double* a, Index dims, Index ld, T* factor, double* pivots);
 
   /// Squared Mahalanobis distances, from a factor that `cholesky` wrote and a padded mean.

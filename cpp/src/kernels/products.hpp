@@ -123,6 +123,11 @@ template <class T>
 void accumulate(Strided<T> a, const T* b, Index width, T* c) {
   constexpr Index kStep = kLanes<T>;
   Index j = 0;
+  // A single row has no others whose sums would hide the latency of its own.
+  for (; a.rows == 1 && width - j >= 12 * kStep; j += 12 * kStep)
+    outer_tile<1, 12>(a, 0, b + j, width, c + j);
+  for (; a.rows == 1 && width - j >= 6 * kStep; j += 6 * kStep)
+    outer_tile<1, 6>(a, 0, b + j, width, c + j);
   // Strips of three vectors, except that four go faster as two and two.
   for (; width - j >= 3 * kStep && width - j != 4 * kStep; j += 3 * kStep) {
     outer_strip<kRegisters / 4, 3>(a, b + j, width, c + j);

@@ -9,7 +9,7 @@ namespace mcap::detail {
 void step_on_support(const Matrix& gram, const Vector& rhs, Vector& b) {
   const Kernels& kernel = kernels();
   const Index size = b.size();
-  Matrix factor(size, gram.cols());
+  Matrix factor(round_up(size, kPad), gram.cols());
   Vector pivots(size);
   if (!kernel.f64.cholesky(gram.data(), size, gram.cols(), factor.data(), pivots.data()) ||
       pivots.minCoeff() < 1e-10) {
