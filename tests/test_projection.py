@@ -25,10 +25,23 @@ def test_scores_match_the_svd(shape, dtype, tolerance, order):
     assert_allclose(pca(X, 6), svd_scores(X, 6), atol=tolerance)
 
 
-@pytest.mark.parametrize("shape", [(60, 500), (500, 60), (300, 310)])
+@pytest.mark.parametrize("shape", [(260, 500), (500, 60), (300, 310)])
 def test_matrix_free_scores_match_the_svd(shape):
     X = sparse.csr_array(sparse.random(*shape, density=0.2, random_state=0))
     assert_allclose(pca(X, 8), svd_scores(X.toarray(), 8), atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
+@pytest.mark.parametrize("store", [sparse.csr_array, sparse.csc_array])
+@pytest.mark.parametrize("features", [9000, 110_000])
+def test_few_sparse_rows_have_exact_scores_however_wide(features, store):
+    rng = np.random.default_rng(0)
+    X = rng.poisson(rng.gamma(0.3, 0.5, (3, features))[np.arange(30) % 3]).astype(float)
+    X[:, 100:300] = 0
+    assert_allclose(pca(store(X), 8), svd_scores(X, 8), atol=1e-5)
+    varying = X[:, X.any(0)]
+    found = mcap.fit(store(X), 3, scaling="standard", q=4).embedding
+    assert_allclose(found, mcap.fit(varying, 3, scaling="standard", q=4).embedding, atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(4200, 4300), (4300, 4200)])

@@ -14,6 +14,35 @@ const Tiles* SparseSource::tiles() const {
   return tiles_ ? &*tiles_ : nullptr;
 }
 
+// With few rows a dense column costs less than its part in the products of an exact iteration. But
+// each block of columns takes a pass over the entries, so they must not be very many.
+bool SparseSource::has_gram(Side side) const {
+  return side == Side::Samples && rows() <= 256 && cols() <= 100000;
+}
+
+Matrix SparseSource::gram(Side /*side*/, const Vector& centre, const Bands& bands,
+                          bool precise) const {
+  constexpr Index kBlock = 4096;
+  const Vector counts = stored_counts();
+  Indices varying;
+  for (Index j = 0; j < cols(); ++j) {
+    if (counts[j] > 0 || centre[j] != 0) varying.push_back(j);
+  }
+  Matrix out = Matrix::Zero(bands.weighings() * (rows() + 1), rows());
+  for (Index first = 0; first < length(varying); first += kBlock) {
+    const Indices some(varying.begin() + first,
+                       varying.begin() + std::min(first + kBlock, length(varying)));
+    const Matrix columns = gather(first_indices(rows()), some);
+    const Vector centres = take_rows(centre, some);
+    const Strided<double> dense = transposed(strided(columns));
+    const Shift shift{nullptr, centres.data()};
+    const Bands own{take(bands.of_column, some), bands.weights};
+    out += precise ? weighted_grams<double>(context_, dense, shift, own)
+                   : weighted_grams<float>(context_, dense, shift, own);
+  }
+  return out;
+}
+
 // What lies between the two products stays in single precision, and is never copied.
 Matrix SparseSource::gram_times(Side side, const Vector& centre, const Bands& bands, bool precise,
                                 const MatrixRef& b) const {

@@ -33,6 +33,8 @@ class SparseSource final : public Source {
   bool in_memory() const override { return true; }
   Index entries() const override { return x_.stored(); }
   Index widest_pass() const override { return Strip<float>::kWidest; }
+  bool has_gram(Side side) const override;
+  Matrix gram(Side side, const Vector& centre, const Bands& bands, bool precise) const override;
   Matrix times(const Vector& centre, const MatrixRef& w) const override;
   Matrix transposed_times(const Vector& centre, const MatrixRef& u) const override;
   Matrix measure(const Vector& centre, const MatrixRef& w, bool precise) const override;
