@@ -37,16 +37,26 @@ Concluded fit_all_rows(Clustering& clustering) {
 Concluded conclude(Context& context, Choice& choice) {
   context.begin_stage("final fit");
   Clustering& best = choice.best();
-  Concluded out = fit_all_rows(best);
+  const Index count = length(choice.levels);
+  Concluded out;
+  std::vector<Level> levels(count);
+  // With many rows each level takes much memory, and has work for all threads.
+  const bool many_rows = best.search.embeddings[0].scores.rows() > length(best.search.rows);
+  context.parallel_ranges(count, many_rows ? count : 1, [&](Index first, Index size) {
+    for (Index l = first; l < first + size; ++l) {
+      Concluded own = fit_all_rows(*choice.trials.at(choice.levels[l]).clustering);
+      levels[l] = {own.result.k, own.result.labels};
+      if (l > 0) continue;
+      require_variety(own.result.k > 0, "X does not support k = ", best.k,
+                      " clusters: every start lost one. Lower k.");
+      out = std::move(own);
+      best.finish();
+    }
+  });
   FitResult& result = out.result;
-  require_variety(result.k > 0, "X does not support k = ", best.k,
-                  " clusters: every start lost one. Lower k.");
-  result.levels = {{result.k, result.labels}};
-  for (Index l = 1; l < length(choice.levels); ++l) {
-    FitResult other = fit_all_rows(*choice.trials.at(choice.levels[l]).clustering).result;
-    if (other.k > 0) result.levels.push_back({other.k, std::move(other.labels)});
+  for (Level& level : levels) {
+    if (level.k > 0) result.levels.push_back(std::move(level));
   }
-  best.finish();
   result.evidence = evidence_of(choice);
   result.selection = best_candidates(result.evidence);
   return out;

@@ -33,8 +33,11 @@ std::optional<FitResult> each_stage(Context& context, const Source& x, const Fit
   result.separation = flatten(verdicts.separation);
 
   // With many rows the scores are most of the memory, and the other scalings' have now served.
-  for (Index s = 0; s < length(best.search.embeddings) && has_structure(result, settings); ++s) {
-    if (s != best.chosen()->model.scaling) best.search.embeddings[s].scores = Matrix();
+  // Where there is no structure, the diagnostics still read them.
+  if (has_structure(result, settings)) {
+    for (Index s = 0; s < length(best.search.embeddings); ++s) {
+      if (s != best.chosen()->model.scaling) best.search.embeddings[s].scores = Matrix();
+    }
   }
 
   const auto model = std::make_shared<Model>(options, std::move(projections.model), dof);
@@ -54,7 +57,7 @@ std::optional<FitResult> run_stages(Context& context, const Source& x, const Fit
                                     const Settings& settings, Index most_levels, Scope scope) {
   std::optional<FitResult> result;
   const auto run = [&] { result = each_stage(context, x, options, settings, most_levels, scope); };
-  x.in_memory() ? context.hold_threads(run) : run();
+  with_threads_for(context, x, run);
   return result;
 }
 
@@ -64,6 +67,10 @@ FitResult fit_from(const Input& x, const FitOptions& options, const Execution& e
 }
 
 }  // namespace
+
+void with_threads_for(Context& context, const Source& x, const std::function<void()>& body) {
+  x.in_memory() ? context.hold_threads(body) : body();
+}
 
 FitResult fit(Context& context, const Source& x, const FitOptions& options,
               const Settings& settings) {

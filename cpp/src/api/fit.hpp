@@ -1,6 +1,7 @@
 // The fit in terms of a Source, which is how the Python bindings and the tree reach it too.
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "mcap/fit.hpp"
@@ -8,6 +9,9 @@
 #include "selection/settings.hpp"
 
 namespace mcap::detail {
+
+/// Runs `body` in one parallel region, unless reading x calls the host.
+void with_threads_for(Context& context, const Source& x, const std::function<void()>& body);
 
 FitResult fit(Context& context, const Source& x, const FitOptions& options,
               const Settings& settings);

@@ -152,8 +152,7 @@ std::int32_t child_for(const Fork& fork, const Prediction& answer, Index row) {
 Tree tree(Context& context, const Source& x, const OpenRows& open, const FitOptions& options,
           const Settings& settings) {
   Tree grown;
-  const auto run = [&] { grown = Grower(context, open, options, settings).grow(x); };
-  x.in_memory() ? context.hold_threads(run) : run();
+  with_threads_for(context, x, [&] { grown = Grower(context, open, options, settings).grow(x); });
   return grown;
 }
 

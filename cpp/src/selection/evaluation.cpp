@@ -35,15 +35,17 @@ class Runs {
         model_(model),
         subsample_(subsample),
         sample_(search.sample(model, subsample)),
+        few_(search.few(model, subsample)),
+        // With one covariance for all, a few rows are enough to tell the best start.
+        starts_on_few_(model.rules.shared && few_.is_thinned() && model.starts[0] == Start::Tree),
         rules_(model.rules),
         em_(search.context, sample_.fitted, model.k, model.q, allow_single_rows(), scale()) {}
 
   /// Runs each of the model's starts briefly, and the best to the end.
   void start() {
-    // With one covariance for all, a few rows are enough to tell the best start.
     std::optional<Em<float>> on_few;
-    if (rules_.shared && sample_.is_thinned() && model_.starts[0] == Start::Tree)
-      on_few.emplace(search_.context, sample_.few, model_.k, model_.q, rules_, scale());
+    if (starts_on_few_)
+      on_few.emplace(search_.context, few_.points, model_.k, model_.q, rules_, scale());
     std::vector<Run<float>> runs = starts();
     try_out(on_few ? *on_few : em_, runs);
     std::stable_sort(runs.begin(), runs.end(), [](const auto& a, const auto& b) {
@@ -52,27 +54,25 @@ class Runs {
     // A run that collapses late gives its place to the next.
     Index left = !search_.plan.published() ? 1 : subsample_ == kAllRows ? length(runs) : 2;
     for (auto run = runs.begin(); run != runs.end() && left > 0; ++run) {
-      if (on_few && 2 * sample_.fitted.count() > 3 * sample_.few.count()) {
+      int most = most_iterations();
+      if (on_few && 2 * sample_.fitted.count() > 3 * few_.points.count()) {
         Run<float> further = *run;
         advance(*on_few, further, kMostIterations - kLastIterations);
         if (further.alive()) *run = std::move(further);
-        run->iterations = kMostIterations - (subsample_ == kAllRows ? kLastIterations : 1);
+        most = run->iterations + (subsample_ == kAllRows ? kLastIterations : 1);
       }
       if (on_few) em_.take_over(*run);
-      left -= finish(std::move(*run)) ? 1 : 0;
+      left -= finish(std::move(*run), most) ? 1 : 0;
     }
   }
 
-  /// Runs to the end, and keeps the run if it is the best so far. False if it collapses.
-  bool finish(Run<float> run) {
-    advance(em_, run, search_.plan.published() ? 100 : kMostIterations);
-    const bool alive = run.alive();
-    if (run.log_likelihood > best_.log_likelihood) best_ = std::move(run);
-    return alive;
+  void start_from(const Labels& labels) {
+    finish(Run<float>(Memberships<float>::of(labels, model_.k)), most_iterations());
   }
 
   void start_from(const Runs& other) {
-    if (other.best_.alive()) finish(Run<float>(other.best_.memberships));
+    if (other.best_.alive() && !(best_.alive() && partition() == other.partition()))
+      finish(Run<float>(other.best_.memberships), most_iterations());
   }
 
   Fit fit() const {
@@ -93,6 +93,29 @@ class Runs {
   }
 
  private:
+  /// Runs to the end, and keeps the run if it is the best so far. False if it collapses.
+  bool finish(Run<float> run, int iterations) {
+    advance(em_, run, iterations);
+    const bool alive = run.alive();
+    if (run.log_likelihood > best_.log_likelihood) best_ = std::move(run);
+    return alive;
+  }
+
+  int most_iterations() const { return search_.plan.published() ? 100 : kMostIterations; }
+
+  Labels partition() const {
+    return by_first_appearance(best_.memberships.labels(sample_.fitted.count()), model_.k);
+  }
+
+  /// For the rows that the runs start on.
+  Labels cut_tree(Start kind) const {
+    Labels cut = search_.cut_tree(model_, subsample_, kind, rules_.min_mass > 1 ? 2 : 1);
+    if (cut.empty() || starts_on_few_ || !few_.is_thinned()) return cut;
+    Labels labels(sample_.fitted.count(), -1);
+    for (Index i = 0; i < length(cut); ++i) labels[few_.places[i]] = cut[i];
+    return labels;
+  }
+
   const Vector& scale() const { return search_.standardisations[model_.scaling].scale; }
 
   /// A subsample of a small study may hold one row of a cluster.
@@ -120,7 +143,9 @@ class Runs {
       if (subsample_ != kAllRows && i >= model_.usual_starts && !runs.empty()) break;
       const Start kind = model_.starts[i];
       if (kind >= Start::Tree) {
-        const Labels labels = search_.start(model_, subsample_, kind, rules_.min_mass > 1 ? 2 : 1);
+        const Labels labels = kind == Start::Independent
+                                  ? search_.independent_start(model_, subsample_)
+                                  : cut_tree(kind);
         if (is_new(labels)) runs.emplace_back(Memberships<float>::of(labels, model_.k));
       } else if (rules_.shared && model_.k > 1) {
         const Draw& draw = search_.k_means(model_, subsample_, i);
@@ -141,24 +166,22 @@ class Runs {
     const Coordinates<float> points = sample_.fitted.first(model_.q);
     if (can_advance_together(points, length(runs), model_.k, rules_) &&
         iterations < std::min(kMostIterations, search_.plan.options.max_iter)) {
-      advance_together(search_.context, points, rules_, runs, tolerance(), iterations);
+      advance_together(search_.context, points, rules_, runs, search_.plan.tolerance(), iterations);
       return;
     }
     for (Run<float>& run : runs) advance(em, run, iterations);
   }
 
-  double tolerance() const {
-    return search_.plan.published() ? 1e-3 : search_.plan.settings.tolerance;
-  }
-
   void advance(Em<float>& em, Run<float>& run, int iterations) const {
-    em.advance(run, tolerance(), std::min(iterations, search_.plan.options.max_iter));
+    em.advance(run, search_.plan.tolerance(), std::min(iterations, search_.plan.options.max_iter));
   }
 
   Search& search_;
   const Specification& model_;
   Index subsample_;
   const Search::Sample& sample_;
+  const Search::Few& few_;
+  bool starts_on_few_;
   EmRules rules_;
   Em<float> em_;
   Run<float> best_;
@@ -169,11 +192,13 @@ class Runs {
 void fit_linked(Search& search, const Evaluations& models, Index subsample) {
   std::vector<Runs> runs;
   runs.reserve(models.size());
-  for (const Evaluation* own : models) runs.emplace_back(search, own->model, subsample).start();
+  for (const Evaluation* own : models) runs.emplace_back(search, own->model, subsample);
+  search.context.parallel_for(length(runs), [&](Index i, int) { runs.rbegin()[i].start(); });
   for (Index i = 1; i < length(runs); ++i) runs[i].start_from(runs[i - 1]);
   for (Index i = length(runs) - 1; i > 0; --i) runs[i - 1].start_from(runs[i]);
-  for (Index i = 0; i < length(runs); ++i)
+  search.context.parallel_for(length(runs), [&](Index i, int) {
     (subsample == kAllRows ? models[i]->whole : models[i]->fits[subsample]) = runs[i].fit();
+  });
 }
 
 void summarise(Search& search, Evaluation& own) {
@@ -208,6 +233,10 @@ void evaluate(Search& search, const Evaluations& models, int subsamples, bool al
     if (!own->model.linked) groups.emplace_back();
     groups.back().push_back(own);
   }
+  // The costliest go first, so that the threads end together.
+  std::stable_sort(groups.begin(), groups.end(), [](const Evaluations& a, const Evaluations& b) {
+    return std::pair{a.size(), a.back()->model.q} > std::pair{b.size(), b.back()->model.q};
+  });
   std::vector<std::pair<const Evaluations*, Index>> tasks;
   for (const Evaluations& group : groups) {
     const Evaluation& first = *group.front();
@@ -224,7 +253,7 @@ void evaluate(Search& search, const Evaluations& models, int subsamples, bool al
 
 Fit refit(Search& search, const Specification& model, const Labels& start) {
   Runs runs(search, model, kAllRows);
-  runs.finish(Run<float>(Memberships<float>::of(start, model.k)));
+  runs.start_from(start);
   return runs.fit();
 }
 

@@ -24,6 +24,8 @@ class Plan {
   bool exact() const { return published() || !qs.empty(); }
   /// Whether models of several kinds are offered, which then vote.
   bool votes() const { return settings.scalings.size() * settings.covariances.size() > 1; }
+  /// Of EM in the search, on the log-likelihood per row.
+  double tolerance() const { return published() ? 1e-3 : settings.tolerance; }
   /// Drops the values of k above `most`.
   void limit_k(Index most);
 

@@ -36,63 +36,65 @@ Search::Search(Context& context, const Plan& plan, std::vector<Embedding> given,
 }
 
 const Search::Sample& Search::sample(const Specification& model, Index subsample) {
-  // A tree costs the square of its rows, and a subsample's fit only has to show whether the
-  // clusters repeat. So it starts from half as many, where that leaves enough to each cluster.
-  const Index half = plan.settings.tree_rows / 2, scaling = model.scaling;
-  const bool halved = subsample != kAllRows && plan.subsample_rows > half && model.rules.shared &&
-                      kRowsToStartFrom * model.k <= half;
-  Index few = halved ? half : plan.settings.tree_rows;
-  while (few < std::min(kRowsToStartFrom * model.k, plan.search_rows)) few *= 2;
-  return samples_.get({scaling, subsample, few}, [&] {
+  return samples_.get({model.scaling, subsample}, [&] {
     const Subsample own = subsample == kAllRows ? Subsample{first_indices(length(rows)), {}}
                                                 : draw_subsample(plan, subsample);
-    const Matrix& standard = standard_[scaling];
-    Sample out{own,
-               {standard, own.fitted},
-               {standard, own.held_out},
-               evenly_spaced(length(own.fitted), few),
-               {}};
-    if (out.some.size() < own.fitted.size()) out.few = {standard, take(own.fitted, out.some)};
+    const Matrix& standard = standard_[model.scaling];
+    return Sample{own, {standard, own.fitted}, {standard, own.held_out}};
+  });
+}
+
+const Search::Few& Search::few(const Specification& model, Index subsample) {
+  // A tree costs the square of its rows, and a subsample's fit only has to show whether the
+  // clusters repeat. So it starts from half as many, where that leaves enough to each cluster.
+  const Index half = plan.settings.tree_rows / 2;
+  const bool halved =
+      subsample != kAllRows && model.rules.shared && kRowsToStartFrom * model.k <= half;
+  Index count = halved ? half : plan.settings.tree_rows;
+  while (count < std::min(kRowsToStartFrom * model.k, plan.search_rows)) count *= 2;
+  const Sample& all = sample(model, subsample);
+  count = std::min(count, all.fitted.count());
+  return few_.get({&all, count}, [&] {
+    Few out{evenly_spaced(all.fitted.count(), count), {}};
+    if (count < all.fitted.count())
+      out.points = {standard_[model.scaling], take(all.rows.fitted, out.places)};
     return out;
   });
 }
 
-Labels Search::start(const Specification& model, Index subsample, Start kind, Index fewest) {
-  const Sample& all = sample(model, subsample);
-  const Indices &fitted = all.rows.fitted, &some = all.some;
-  if (kind == Start::Independent) {
-    const Matrix& components = components_.get({&all, model.q, 0}, [&] {
-      return two_sided_components(take_rows(scores[model.scaling].leftCols(model.q), fitted));
-    });
-    const Index dims = std::min<Index>(model.k - 1, components.cols());
-    if (dims == 0) return {};
-    Random random(0, Stream::Start, {model.k, model.q, subsample});
-    const Starter starter(Points<float>(components), dims, Vector::Ones(dims), true);
-    return starter.draw(Start::Whitened, model.k, random).labels;
-  }
+Labels Search::cut_tree(const Specification& model, Index subsample, Start kind, Index fewest) {
+  const Few& some = few(model, subsample);
   const Index dims = std::min(tree_dims(model.q), ranks[model.scaling]);
-  const WardTree& tree = trees_.get({&all, dims, static_cast<int>(kind)}, [&] {
+  const WardTree& tree = trees_.get({&some, dims, static_cast<int>(kind)}, [&] {
     const Timer timer(context.profile(), "starts");
-    Indices own = some;
-    for (Index& i : own) i = fitted[i];
-    Matrix points = take_rows(scores[model.scaling].leftCols(dims), own);
+    Matrix points = take_rows(scores[model.scaling].leftCols(dims),
+                              take(sample(model, subsample).rows.fitted, some.places));
     for (Index i = 0; kind == Start::TreeOfDirections && i < points.rows(); ++i)
       points.row(i).normalize();
     return WardTree(context, points);
   });
-  Labels cut = tree.cut(model.k, fewest);
-  if (model.rules.shared) return cut;
-  Labels labels(cut.empty() ? 0 : fitted.size(), -1);
-  for (Index i = 0; i < length(cut); ++i) labels[some[i]] = cut[i];
-  return labels;
+  return tree.cut(model.k, fewest);
+}
+
+Labels Search::independent_start(const Specification& model, Index subsample) {
+  const Sample& all = sample(model, subsample);
+  const Matrix& components = components_.get({&all, model.q, 0}, [&] {
+    return two_sided_components(
+        take_rows(scores[model.scaling].leftCols(model.q), all.rows.fitted));
+  });
+  const Index dims = std::min<Index>(model.k - 1, components.cols());
+  if (dims == 0) return {};
+  Random random(0, Stream::Start, {model.k, model.q, subsample});
+  const Starter starter(Points<float>(components), dims, Vector::Ones(dims), true);
+  return starter.draw(Start::Whitened, model.k, random).labels;
 }
 
 const Draw& Search::k_means(const Specification& model, Index subsample, Index number) {
   const Index dims = std::min<Index>(2 * model.k + 2, ranks[model.scaling]);
-  const Sample& own = sample(model, subsample);
+  const Few& own = few(model, subsample);
   return draws_.get({{&own, dims, model.k}, number}, [&] {
     const Starter& starter = starters_.get({&own, dims, 0}, [&] {
-      return Starter(own.is_thinned() ? own.few : own.fitted, dims,
+      return Starter(own.is_thinned() ? own.points : sample(model, subsample).fitted, dims,
                      standardisations[model.scaling].scale, true);
     });
     const Timer timer(context.profile(), "starts");
@@ -103,14 +105,14 @@ const Draw& Search::k_means(const Specification& model, Index subsample, Index n
 
 const Vector& Search::baseline(const Specification& model, Index subsample) {
   const Sample& own = sample(model, subsample);
-  const Key key{&own, model.q, static_cast<int>(model.covariance)};
+  const Key<Sample> key{&own, model.q, static_cast<int>(model.covariance)};
   return baselines_.get(key, [&]() -> Vector {
     const Vector& scale = standardisations[model.scaling].scale;
     // A t under either method, since heavy tails would spoil a Gaussian's fit.
     EmRules rules = lenient({}, plan.settings);
     rules.dof = Settings().dof;
     Run<float> run(Memberships<float>::of(Labels(own.fitted.count(), 0), 1));
-    Em<float>(context, own.fitted, 1, model.q, rules).advance(run, 1e-3, 30);
+    Em<float>(context, own.fitted, 1, model.q, rules).advance(run, plan.tolerance(), 30);
     if (!run.alive()) return {};
     Vector unshrunk = held_out_fit(context, own.held_out, run.mixture).log_density;
     if (model.rules.roundness == 0) return unshrunk;

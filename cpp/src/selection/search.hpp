@@ -25,16 +25,22 @@ class Search {
   struct Sample {
     Subsample rows;
     Points<float> fitted, held_out;
-    Indices some;       ///< The places among the fitted rows of those that starts are made on,
-    Points<float> few;  ///< and those rows, unless they are all.
+  };
+  /// Those of its fitted rows that a model's starts are made on.
+  struct Few {
+    Indices places;        ///< Among the fitted rows.
+    Points<float> points;  ///< Empty if they are all.
 
-    bool is_thinned() const { return few.count() > 0; }
+    bool is_thinned() const { return points.count() > 0; }
   };
 
   const Sample& sample(const Specification& model, Index subsample);
-  /// A start from the tree or the independent components of the sample's fitted rows. Rows
-  /// labelled -1 start in no cluster. Empty if the tree has too few branches.
-  Labels start(const Specification& model, Index subsample, Start kind, Index fewest);
+  const Few& few(const Specification& model, Index subsample);
+  /// A start for the few rows, from their tree. Rows labelled -1 start in no cluster. Empty if the
+  /// tree has too few branches.
+  Labels cut_tree(const Specification& model, Index subsample, Start kind, Index fewest);
+  /// A start for all fitted rows, from their independent components. Empty if there are none.
+  Labels independent_start(const Specification& model, Index subsample);
   /// The `number`th start from k-means on the scores of the sample's few rows, for all its models.
   const Draw& k_means(const Specification& model, Index subsample, Index number);
   /// The held-out rows' log densities under one component, which is regularised as the model is
@@ -52,15 +58,17 @@ class Search {
   Indices ranks;
 
  private:
-  using Key = std::tuple<const Sample*, Index, int>;  ///< Then the dimensions, and a variant.
+  template <class Rows>
+  using Key = std::tuple<const Rows*, Index, int>;  ///< Then the dimensions, and a variant.
 
   std::vector<Matrix> standard_;
-  Cache<std::tuple<Index, Index, Index>, Sample> samples_;  ///< By scaling, subsample and few rows.
-  Cache<Key, WardTree> trees_;
-  Cache<Key, Starter> starters_;
-  Cache<std::pair<Key, Index>, Draw> draws_;
-  Cache<Key, Matrix> components_;
-  Cache<Key, Vector> baselines_;
+  Cache<std::pair<Index, Index>, Sample> samples_;  ///< By scaling and subsample.
+  Cache<std::pair<const Sample*, Index>, Few> few_;
+  Cache<Key<Few>, WardTree> trees_;
+  Cache<Key<Few>, Starter> starters_;
+  Cache<std::pair<Key<Few>, Index>, Draw> draws_;
+  Cache<Key<Sample>, Matrix> components_;
+  Cache<Key<Sample>, Vector> baselines_;
 };
 
 }  // namespace mcap::detail

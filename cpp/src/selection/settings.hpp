@@ -41,7 +41,7 @@ struct Settings {
   /// Every start gets these, and the best one the rest. With one covariance for all, one does.
   int trial_iterations = 10;
   double tolerance = 0.005;  ///< On the log-likelihood per row, for all fits but the final one.
-  Index tree_rows = 500;     ///< The most that a start is made on.
+  Index tree_rows = 500;     ///< That a start is made on: see Search::few.
   int patience = 2;          ///< The search for k ends after this many steps without a new best.
 
   // The choice at one k.

@@ -122,7 +122,11 @@ Vector bartlett_statistics(const std::vector<Matrix>& scatters, const Indices& f
 
 Moments::Moments(Context& context, const std::vector<MatrixRef>& scores, const Labels& labels,
                  Index k, const Labels& batch, const Matrix& covariates)
-    : sizes_(k), freedom_(k), covariates_(covariates.cols()), scaled_(scores.size()) {
+    : context_(context),
+      sizes_(k),
+      freedom_(k),
+      covariates_(covariates.cols()),
+      scaled_(scores.size()) {
   const std::vector<Indices> members = rows_by_label(labels, k);
   const auto batch_of = [&](Index i) { return batch.empty() ? 0 : batch[i]; };
   Indices rows;
@@ -235,67 +239,83 @@ Index Moments::present(const Indices& clusters) const {
   return std::count_if(clusters.begin(), clusters.end(), [&](Index j) { return sizes_[j] > 0; });
 }
 
+/// Under one scaling. Entry q of either vector is for the first q dimensions.
+struct Moments::Statistics {
+  Vector log_lambdas, bartletts;  ///< The second is empty unless covariances are tested.
+  Index dims = 0, shaped = 0;     ///< The most dimensions for each.
+  Index between = 0, within = 0;  ///< The degrees of freedom,
+  Indices freedom;                ///< and those of each cluster.
+};
+
+Moments::Statistics Moments::statistics(const Design& design, const Scaled& scaled,
+                                        Differences differences) const {
+  const Index d = scaled.means.cols();
+  const auto scatter_of = [&](Index j) { return scaled.scatters.middleRows(j * d, d); };
+  const Matrix shifts = design.centred(take_rows(scaled.means, design.cells));
+  const Matrix explained = times(strided(design.contrasts), shifts);
+  Matrix total = times(transposed(strided(shifts)), shifts), left;
+  for (const Index j : design.clusters) total += scatter_of(j);
+
+  // Covariates are taken out of the total scatter and of each that lies within it.
+  Statistics out{{}, {}, 0, 0, design.contrasts.rows(), design.within, design.freedom};
+  std::vector<Matrix> partial;
+  if (covariates_ > 0) {
+    left = total - times(transposed(strided(explained)), explained);
+    const Index rank = partial_out(left, covariates_, design.within);
+    out.between += rank - partial_out(total, covariates_, design.within);
+    out.within -= rank;
+    for (const Index j : design.clusters) {
+      Matrix& own = partial.emplace_back(scatter_of(j));
+      out.freedom[partial.size() - 1] -= partial_out(own, covariates_, design.within);
+    }
+  }
+  const Matrix axes = principal_axes(
+      total, std::clamp<Index>((out.within + 1) / 2, 0, std::min(d, kTestedDims.back())));
+  out.dims = axes.rows();
+  if (out.dims == 0) return out;
+  const Index width = round_up(out.dims, kWidePad);
+  Matrix frame = Matrix::Zero(d, width);
+  frame.leftCols(out.dims) = axes.transpose();
+  const auto in_frame = [&](const MatrixRef& scatter) {
+    return times(strided(axes), times(strided(scatter), frame));
+  };
+
+  const Matrix along = times(strided(explained), frame);
+  out.log_lambdas = Factor(covariates_ > 0 ? in_frame(left)
+                                           : Matrix::Identity(width, width) -
+                                                 times(transposed(strided(along)), along),
+                           out.dims)
+                        .log_minors;
+  out.shaped = std::min(out.dims, *std::min_element(out.freedom.begin(), out.freedom.end()) - 2);
+  if (differences == Differences::Means || out.shaped <= 1) return out;
+  std::vector<Matrix> scatters(design.clusters.size());
+  for (Index j = 0; j < length(scatters); ++j)
+    scatters[j] = covariates_ > 0 ? in_frame(partial[j]) : in_frame(scatter_of(design.clusters[j]));
+  out.bartletts = bartlett_statistics(scatters, out.freedom, out.shaped);
+  return out;
+}
+
 Test Moments::test(const Indices& clusters, Differences differences) const {
   const Design design(*this, clusters);
   if (design.sizes.size() < 2 || design.within < 1) return {};
+  std::vector<Statistics> all(scaled_.size());
+  context_.parallel_for(
+      length(all), [&](Index s, int) { all[s] = statistics(design, scaled_[s], differences); });
   Test out;
   double tries = 0;
-  for (Index s = 0; s < length(scaled_); ++s) {
-    const Index d = scaled_[s].means.cols();
-    const auto scatter_of = [&](Index j) { return scaled_[s].scatters.middleRows(j * d, d); };
-    const Matrix shifts = design.centred(take_rows(scaled_[s].means, design.cells));
-    const Matrix explained = times(strided(design.contrasts), shifts);
-    Matrix total = times(transposed(strided(shifts)), shifts), left;
-    for (const Index j : design.clusters) total += scatter_of(j);
-
-    // Covariates are taken out of the total scatter and of each that lies within it.
-    Index between = design.contrasts.rows(), within = design.within;
-    Indices freedom = design.freedom;
-    std::vector<Matrix> partial;
-    if (covariates_ > 0) {
-      left = total - times(transposed(strided(explained)), explained);
-      const Index rank = partial_out(left, covariates_, design.within);
-      between += rank - partial_out(total, covariates_, design.within);
-      within -= rank;
-      for (const Index j : design.clusters) {
-        Matrix& own = partial.emplace_back(scatter_of(j));
-        freedom[partial.size() - 1] -= partial_out(own, covariates_, design.within);
-      }
-    }
-    const Matrix axes = principal_axes(
-        total, std::clamp<Index>((within + 1) / 2, 0, std::min(d, kTestedDims.back())));
-    const Index dims = axes.rows(), width = round_up(dims, kWidePad);
-    if (dims == 0) continue;
-    Matrix frame = Matrix::Zero(d, width);
-    frame.leftCols(dims) = axes.transpose();
-    const auto in_frame = [&](const MatrixRef& scatter) {
-      return times(strided(axes), times(strided(scatter), frame));
-    };
-
-    const Matrix along = times(strided(explained), frame);
-    const Vector log_lambdas =
-        Factor(covariates_ > 0
-                   ? in_frame(left)
-                   : Matrix::Identity(width, width) - times(transposed(strided(along)), along),
-               dims)
-            .log_minors;
-    const Index shaped = std::min(dims, *std::min_element(freedom.begin(), freedom.end()) - 2);
-    const bool shapes = differences == Differences::MeansOrCovariances && shaped > 1;
-    std::vector<Matrix> scatters;
-    for (Index j = 0; j < length(freedom) && shapes; ++j)
-      scatters.push_back(covariates_ > 0 ? in_frame(partial[j])
-                                         : in_frame(scatter_of(design.clusters[j])));
-    const Vector statistics = shapes ? bartlett_statistics(scatters, freedom, shaped) : Vector();
+  for (Index s = 0; s < length(all); ++s) {
+    const Statistics& own = all[s];
     const auto keep = [&](Test::Tail& least, double log_tail, Index q) {
       if (log_tail < least.log) least = {log_tail, s, q};
     };
     for (const Index q : kTestedDims) {
-      if (q > dims) break;
-      tries += q > 1 && q <= shaped ? 2 : 1;
-      if (between > 0) keep(out.means, log_wilks_tail(log_lambdas[q], q, between, within), q);
-      if (shapes && q > 1 && q <= shaped &&
-          below_bartlett_tail(statistics[q], q, freedom) < out.covariances.log)
-        keep(out.covariances, log_bartlett_tail(statistics[q], q, freedom), q);
+      if (q > own.dims) break;
+      tries += q > 1 && q <= own.shaped ? 2 : 1;
+      if (own.between > 0)
+        keep(out.means, log_wilks_tail(own.log_lambdas[q], q, own.between, own.within), q);
+      if (q > 1 && q < own.bartletts.size() &&
+          below_bartlett_tail(own.bartletts[q], q, own.freedom) < out.covariances.log)
+        keep(out.covariances, log_bartlett_tail(own.bartletts[q], q, own.freedom), q);
     }
   }
   out.log_tries = std::log(std::max(tries, 1.0)) + log_partitions(design.sizes);

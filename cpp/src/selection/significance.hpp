@@ -59,7 +59,11 @@ class Moments {
     Matrix scatters;  ///< About those means, for each cluster; stacked.
   };
   struct Design;
+  struct Statistics;
 
+  Statistics statistics(const Design& design, const Scaled& scaled, Differences differences) const;
+
+  Context& context_;
   std::vector<Cell> cells_;  ///< By batch.
   Indices sizes_, freedom_;  ///< Of each cluster.
   Index covariates_;

@@ -181,9 +181,10 @@ Labels joined(const std::vector<ClusterPair>& pairs, Index k) {
 Report report(Context& context, Verdicts& verdicts, int tries) {
   const Index k = verdicts.k();
   const auto p_value = [&](const Test& test) { return std::min(tries * test.p_value(), 1.0); };
-  Report out{p_value(verdicts.test()), Matrix::Ones(k, k), Matrix::Zero(k, k), Matrix::Zero(k, k)};
+  Report out{1, Matrix::Ones(k, k), Matrix::Zero(k, k), Matrix::Zero(k, k)};
   context.parallel_for(k * k, [&](Index task, int) {
     const Index a = task / k, b = task % k;
+    if (task == 0) out.p_value = p_value(verdicts.test());
     if (a >= b) return;
     out.p_values(a, b) = out.p_values(b, a) = p_value(verdicts.test({a, b}));
     out.separation(a, b) = out.separation(b, a) = verdicts.separation({a, b});
