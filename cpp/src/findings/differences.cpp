@@ -43,9 +43,11 @@ std::map<std::pair<Index, Index>, double> edges_of(const Precision& precision) {
 /// The standard normal's quantile, by Newton's method from the middle.
 double normal_quantile(double share) {
   constexpr double kRootTwoPi = 2.5066282746310002;
-  double z = 0;
-  for (int step = 0; step < 40; ++step)
-    z -= (std::erfc(-z / std::sqrt(2.0)) / 2 - share) * kRootTwoPi * std::exp(z * z / 2);
+  double z = 0, change = 1;
+  for (int step = 0; step < 40 && std::abs(change) > 1e-9; ++step) {
+    change = (std::erfc(-z / std::sqrt(2.0)) / 2 - share) * kRootTwoPi * std::exp(z * z / 2);
+    z -= change;
+  }
   return z;
 }
 

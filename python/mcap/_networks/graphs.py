@@ -168,7 +168,7 @@ class Networks(Sequence[Network]):
         whole = isinstance(key, int | np.integer)
         numbered = all(str(label).lstrip("-").isdigit() for label in self.labels)
         if whole and -len(self) <= key < (0 if numbered else len(self)):
-            return int(key)
+            return int(key) % len(self)
         error = IndexError if whole else KeyError
         raise error(f"There is no cluster {key!r}. The labels are {list(self.labels)}.")
 
@@ -219,7 +219,7 @@ class Networks(Sequence[Network]):
         own = self[cluster]
         others = [other for other in self if other is not own and other.size > 0] or [own]
         if by == "mean":
-            score = _core.nearest_contrasts(self._clusters, self._position(cluster) % len(self))
+            score = _core.nearest_contrasts(self._clusters, self._position(cluster))
         elif by == "variance":
             score = _variance_scores(own, others)
         else:
@@ -262,7 +262,7 @@ class Networks(Sequence[Network]):
         first, second, test = self[a], self[b], checks.flag("test", test)
         first._require_estimate()
         second._require_estimate()
-        places = [self._position(c) % len(self) for c in (a, b)]
+        places = [self._position(c) for c in (a, b)]
         words = {"clusters_listed": lambda own: " and ".join(repr(self.labels[c]) for c in own)}
         try:
             found, doubts = _core.differences(first, second, test, places, first._n_threads)
