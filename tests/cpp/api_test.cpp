@@ -245,12 +245,14 @@ void a_call_can_be_cancelled_inside_a_parallel_stage() {
   mcap::FitOptions endless;
   endless.n_subsamples = 1000;
   endless.n_starts = 1000;
-  bool searching = false;
+  // The first poll of the search may come before its threads start; the next comes among them.
+  bool begun = false;
+  int polls = 0;
   mcap::Execution execution = on_threads(3);
   execution.progress = [&](const mcap::Progress& event) {
-    searching = std::string(event.stage) == "search" && event.done > 0;
+    begun = begun || std::string(event.stage) == "search";
   };
-  execution.cancelled = [&] { return searching; };
+  execution.cancelled = [&] { return begun && ++polls > 1; };
   CHECK(throws<mcap::Cancelled>([&] { mcap::fit(data.dense(), endless, execution); }, "cancelled"));
   CHECK(mcap::fit(data.dense()).converged);
 }
