@@ -6,7 +6,6 @@ import warnings
 import anndata
 import dask.array as da
 import h5py
-import mudata
 import numpy as np
 import pandas as pd
 import pytest
@@ -255,6 +254,7 @@ def test_plots_name_features_with_their_assay():
 
 
 def test_a_mudata_is_annotated_in_its_own_order(tmp_path):
+    mudata = pytest.importorskip("mudata")
     frames = named(thinned(SHARED, LOST))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
