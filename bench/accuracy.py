@@ -25,7 +25,7 @@ Case = tuple[str, str, Callable[[], Problem]]
 
 
 def report(title: str, columns: list[str], cases: list[Case], scores: list[list[float]]) -> None:
-    """The means for each family, and for the real sets' kinds and halves."""
+    """The means for each family, and for the real sets' kinds."""
     groups: dict[str, list[list[float]]] = defaultdict(list)
     for (family, name, _), values in zip(cases, scores, strict=True):
         if not values:
@@ -33,7 +33,6 @@ def report(title: str, columns: list[str], cases: list[Case], scores: list[list[
         groups[family].append(values)
         if family == "real":
             groups[f"real: {KINDS.get(name.partition('_')[0], 'others')}"].append(values)
-            groups[f"real: {('confirming', 'tuning')[len(groups['real']) % 2]} half"].append(values)
     header(title, ["", "problems", *columns])
     for name, rows in sorted(groups.items()):
         row(name, len(rows), *(f"{mean:.3f}" for mean in np.mean(rows, axis=0)))

@@ -91,20 +91,15 @@ def on_disk(inputs: Inputs) -> None:
 def caps_on(path: Path) -> None:
     X, y = load_labelled(path)
     cells: list[object] = []
-    for lifted in ({}, {"max_q": None, "max_search_rows": None}):
-        scores: list[float] = []
-
-        def run(options: Any = lifted, scores: list[float] = scores) -> None:
-            result = mcap.fit(X, y.max() + 1, seed=len(scores), **options)
-            scores.append(mcap.adjusted_rand_index(y, result.labels))
-
-        seconds = best_time(run, budget=np.inf, most=5)
-        cells += [f"{np.mean(scores):.3f} ± {np.std(scores, ddof=1):.3f}", seconds]
+    choices: list[dict[str, Any]] = [{}, {"max_q": None, "max_search_rows": None}]
+    for lifted in choices:
+        fit = partial(mcap.fit, X, y.max() + 1, **lifted)
+        cells += [mcap.adjusted_rand_index(y, fit().labels), best_time(fit, most=5)]
     row(path.stem, f"{len(X):,}", *cells)
 
 
 def caps(inputs: Inputs) -> None:
     columns = ["set", "n", "ARI, capped", "seconds", "ARI, lifted", "seconds"]
-    header("The caps, over 5 seeds", columns)
+    header("The caps on q and on searched rows", columns)
     for name in ("sc_pbmc_facs", "sc_worm_neuron", "sc_pbmc4k_2000"):
         caps_on(inputs.real(name))
