@@ -6,18 +6,13 @@
 #include <vector>
 
 #include "check.hpp"
+#include "data.hpp"
 #include "support/context.hpp"
 
 namespace {
 
 using namespace mcap;
 using namespace mcap::detail;
-
-Execution with_threads(int count) {
-  Execution execution;
-  execution.n_threads = count;
-  return execution;
-}
 
 /// Whether `condition` comes true. The limit only keeps a failure from hanging.
 template <class Condition>
@@ -29,7 +24,7 @@ bool comes_true(const Condition& condition) {
 
 void each_task_of_nested_loops_runs_once() {
   for (const int threads : {1, 2, 5}) {
-    Context context(with_threads(threads));
+    Context context(on_threads(threads));
     std::vector<int> runs(Index{3} * 4 * 7, 0);
     std::atomic<bool> shared_a_worker{false};
     const auto loops = [&] {
@@ -62,7 +57,7 @@ void in_last_task(Context& context, const Context::Task& task) {
 }
 
 void an_idle_thread_joins_an_inner_loop() {
-  Context context(with_threads(2));
+  Context context(on_threads(2));
   std::atomic<int> begun{0}, met{0};
   in_last_task(context, [&](Index, int) {
     ++begun;
@@ -72,7 +67,7 @@ void an_idle_thread_joins_an_inner_loop() {
 }
 
 void an_inner_error_stops_the_other_tasks_and_reaches_the_caller() {
-  Context context(with_threads(2));
+  Context context(on_threads(2));
   for (const Index failing : {0, 1}) {
     std::atomic<int> begun{0};
     std::atomic<bool> ran_on{false};
