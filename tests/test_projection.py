@@ -25,8 +25,8 @@ def test_scores_match_the_svd(shape, dtype, tolerance, order):
     assert_allclose(pca(X, 6), svd_scores(X, 6), atol=tolerance)
 
 
-@pytest.mark.parametrize("shape", [(260, 500), (500, 60), (300, 310)])
-def test_matrix_free_scores_match_the_svd(shape):
+@pytest.mark.parametrize("shape", [(60, 500), (260, 500), (500, 60), (300, 310)])
+def test_sparse_scores_match_the_svd(shape):
     X = sparse.csr_array(sparse.random(*shape, density=0.2, random_state=0))
     assert_allclose(pca(X, 8), svd_scores(X.toarray(), 8), atol=1e-5)
 
