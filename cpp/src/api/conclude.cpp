@@ -46,7 +46,7 @@ Concluded conclude(Context& context, Choice& choice) {
     for (Index l = first; l < first + size; ++l) {
       Concluded own = fit_all_rows(*choice.trials.at(choice.levels[l]).clustering);
       levels[l] = {own.result.k, own.result.labels};
-      if (l > 0) continue;
+      if (l > 0) continue;  // The first level is the chosen k.
       require_variety(own.result.k > 0, "X does not support k = ", best.k,
                       " clusters: every start lost one. Lower k.");
       out = std::move(own);

@@ -184,6 +184,7 @@ Report report(Context& context, Verdicts& verdicts, int tries) {
   Report out{1, Matrix::Ones(k, k), Matrix::Zero(k, k), Matrix::Zero(k, k)};
   context.parallel_for(k * k, [&](Index task, int) {
     const Index a = task / k, b = task % k;
+    // No pair falls to the first task, so it runs the test of all clusters beside the pairs'.
     if (task == 0) out.p_value = p_value(verdicts.test());
     if (a >= b) return;
     out.p_values(a, b) = out.p_values(b, a) = p_value(verdicts.test({a, b}));

@@ -92,7 +92,8 @@ class Context::Team {
     current = before;
   }
 
-  /// Only the calling thread may run the hooks, so it keeps polling while others finish.
+  /// Waits for the last task, and helps with inner loops meanwhile. It keeps polling, since only
+  /// the calling thread may run the hooks.
   void supervise(int worker) {
     constexpr auto kPatience = std::chrono::milliseconds(5);
     for (auto idle_since = Clock::now(); finished_ < count_;) {
