@@ -25,6 +25,30 @@ def test_scores_match_the_svd(shape, dtype, tolerance, order):
     assert_allclose(pca(X, 6), svd_scores(X, 6), atol=tolerance)
 
 
+@pytest.mark.parametrize("shape", [(950, 1000), (1000, 950)])
+@pytest.mark.parametrize("spread", [1, 0.3, 0.1, 1e-3])
+@pytest.mark.parametrize("signal", [1, 100])
+def test_a_flat_spectrum_gives_its_singular_values(shape, spread, signal):
+    """Noise in many more features than samples has one, and Lanczos takes many steps on it."""
+    rng = np.random.default_rng(0)
+    rank = min(shape) - 1
+    left, right = (rng.normal(size=(size, rank)) for size in shape)
+    U, V = np.linalg.qr(left - left.mean(0))[0], np.linalg.qr(right)[0]
+    values = np.linspace(1 + spread, 1, rank)
+    values[:2] *= signal
+    scores = pca((U * values) @ V.T, 54)
+    assert_allclose(scores.T @ scores / values[:54] ** 2, np.eye(54), atol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"q": 2}, {"method": "paper"}])
+def test_exact_components_of_a_thousand_wide_rows_keep_their_groups(options):
+    rng = np.random.default_rng(0)
+    y = np.arange(1000) % 3
+    X = rng.standard_normal((1000, 40_000), dtype=np.float32)
+    X += 0.3 * rng.standard_normal((3, 40_000), dtype=np.float32)[y]
+    assert ari(y, mcap.fit(X, 3, **options).labels) == 1
+
+
 @pytest.mark.parametrize("shape", [(60, 500), (260, 500), (500, 60), (300, 310)])
 def test_sparse_scores_match_the_svd(shape):
     X = sparse.csr_array(sparse.random(*shape, density=0.2, random_state=0))

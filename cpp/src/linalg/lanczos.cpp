@@ -30,14 +30,17 @@ class Basis {
   /// Adds deflated columns, whose norm was `size` before. One shorter than
   /// `noise` is replaced by a random direction.
   void extend(Matrix columns, double size, double noise) {
+    constexpr double kMostSkew = 1e-12;
     const Index added = columns.cols();
-    // Normalising magnifies what rounding left along the basis, until a second round removes it.
-    skew_ = (skew_ + 1e-16) * size / orthonormalise(columns, noise);
-    if (!(skew_ < 1e-12)) {
+    // The columns lay along the last two blocks, so they inherit the skew of both. Normalising
+    // magnifies it, until a second round removes it.
+    const double inherited = std::max(skew_, earlier_skew_) + 1e-16;
+    earlier_skew_ = skew_;
+    skew_ = inherited * size / orthonormalise(columns, noise);
+    if (!(skew_ < kMostSkew)) {
       columns = rows_.middleRows(count_, added).transpose();
-      deflate(columns);
-      orthonormalise(columns, 0);
-      skew_ = 0;
+      const double removed = deflate(columns).norm();
+      skew_ = kMostSkew * removed / orthonormalise(columns, 0);
     }
     count_ += added;
   }
@@ -74,7 +77,8 @@ class Basis {
   Context& context_;
   Matrix rows_;
   Index count_ = 0;
-  double skew_ = 0;  // About the most by which two rows are not orthogonal.
+  // About the most by which the last block, and the one before, are not orthogonal to other rows.
+  double skew_ = 0, earlier_skew_ = 0;
   Random random_;
 };
 
