@@ -180,3 +180,12 @@ def test_the_evidence_is_drawn_against_k(groups):
     assert heights[[0, 2]] == pytest.approx([0, -np.log10(result.p_value)])
     with pytest.raises(ValueError, match="over must be"):
         mcap.plot.selection(result, over="n")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_pair_passes_where_many_features_differ_a_little(seed):
+    rng, y = np.random.default_rng(seed), np.arange(120) % 12
+    X = rng.standard_normal((120, 20_000), dtype=np.float32)
+    X += 0.15 * rng.standard_normal((12, 20_000), dtype=np.float32)[y]
+    assert mcap.significance(X, y).p_values[np.triu_indices(12, 1)].max() < 0.05
+    assert ari(y, mcap.fit(X, "auto").labels) == 1

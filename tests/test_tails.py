@@ -92,6 +92,18 @@ def test_in_one_dimension_the_tail_is_that_of_the_analysis_of_variance(batches):
     assert (covariances, tries) == (0, pytest.approx(_core.log_partitions(np.bincount(labels))))
 
 
+@pytest.mark.parametrize("spread_over", [1, 2, 6])
+def test_the_first_principal_axis_is_tested_though_no_score_lies_along_it(spread_over):
+    rng, labels = np.random.default_rng(0), np.arange(24) % 2
+    columns = np.c_[np.ones(24), labels + rng.normal(0, 0.02, 24), rng.normal(size=(24, 16))]
+    frame = np.linalg.qr(columns)[0]
+    axis = frame[:, 1]
+    scores = np.c_[np.outer(axis, np.full(spread_over, 1.1 / spread_over**0.5)), frame[:, 2:]]
+    ratio = stats.f_oneway(axis[labels == 0], axis[labels == 1]).statistic
+    means = _core.test_scores(scores, labels, 2, [])[0]
+    assert means == pytest.approx(stats.f.logsf(ratio, 1, 22), rel=1e-4)
+
+
 def test_a_partition_fixed_beforehand_has_tails_that_hold():
     rng, labels = np.random.default_rng(0), np.arange(30) % 2
     scores = rng.normal(size=(2000, 30, 3)) * [5, 2, 1]

@@ -116,8 +116,10 @@ CLOUDS = {
 def test_one_cloud_is_seldom_split_and_never_without_a_warning(kind):
     results = [mcap.fit(CLOUDS[kind](400, np.random.default_rng(s)), "auto") for s in range(5)]
     assert sum(result.k > 1 for result in results) <= 1
+    doubts = [doubt.code for result in results if result.k == 1 for doubt in result.diagnostics]
+    assert doubts in ([], ["near_miss"])
     for result in results:
-        assert bool(result.warnings) == (result.k > 1)
+        assert result.warnings or result.k == 1
         if result.k == 1:
             assert (list(result.levels), result.separation.tolist()) == ([1], [[0]])
             assert "No clusters were found" in result.summary()

@@ -21,13 +21,26 @@ Matrix times(Strided<double> a, const MatrixRef& b) {
   return out;
 }
 
+/// The variable that explains most of a scatter matrix, of those whose own is above `floor`.
+Index most_explaining(const Matrix& scatter, double floor, Index otherwise) {
+  Index best = otherwise;
+  double most = 0;
+  for (Index j = 0; j < scatter.rows(); ++j) {
+    if (!(scatter(j, j) > floor)) continue;
+    const double* row = &scatter(j, 0);
+    const double explained = kernels().dot(row, row, scatter.cols()) / scatter(j, j);
+    if (explained > most) most = explained, best = j;
+  }
+  return best;
+}
+
 /// Up to `count` rows V with V S V' = I, which follow S's principal axes. A few power iterations
 /// find each: the test needs only that they depend on S alone.
 Matrix principal_axes(const Matrix& scatter, Index count) {
   constexpr Index kLeading = 8, kIterations = 3;  // Later axes matter only together.
   const Index d = scatter.rows();
   const double floor = kRounding * scatter.diagonal().maxCoeff();
-  Matrix axes(count, d), images(count, d);
+  Matrix axes(count, d), images(count, d), residual = scatter;
   Vector left = scatter.diagonal(), shares(count);
   // out += the first `rows` rows, each by its weight.
   const auto add = [d](const double* weights, Index rows, const Matrix& from, double* out) {
@@ -36,7 +49,9 @@ Matrix principal_axes(const Matrix& scatter, Index count) {
   Index found = 0;
   for (Index pivot = 0; found < count && left.maxCoeff(&pivot) > floor; ++found) {
     auto axis = axes.row(found), image = images.row(found);
-    // A step of Cholesky's elimination starts each axis.
+    // A step of Cholesky's elimination starts each axis. A pair's difference may be spread over
+    // variables that each vary less than one of noise, from which a few iterations never reach it.
+    if (found < kLeading) pivot = most_explaining(residual, floor, pivot);
     shares.head(found) = -images.col(pivot).head(found);
     axis.setZero();
     axis[pivot] = 1;
@@ -54,6 +69,9 @@ Matrix principal_axes(const Matrix& scatter, Index count) {
     axis *= scale;
     image *= scale;
     left -= image.transpose().cwiseAbs2();
+    if (found + 1 >= std::min(count, kLeading)) continue;
+    const Row negated = -image;
+    kernels().f64.accumulate({negated.data(), d, 1, 1, d}, image.data(), d, residual.data());
   }
   return axes.topRows(found);
 }
