@@ -15,7 +15,7 @@ from helpers import ari, assert_identical, run_python
 from releases import record
 
 FOLDER = Path(__file__).parent / "releases"
-RELEASES = ["5419808", "b61c430", "7a4d0fa"]
+RELEASES = ["5419808", "b61c430", "7a4d0fa", "f2f410a"]
 # Defaults that a later release improved. A call that gives the old value gets what it got.
 CHANGED = {("5419808", "plot.embedding", "dims"), ("b61c430", "Networks.index", "stop")}
 
@@ -90,6 +90,33 @@ def test_a_released_fit_keeps_its_levels_and_places_new_batches():
     assert_allclose(proba, answers["auto"], atol=1e-9)
     scores = result.transform(X[::3] + 1, batch=[7] * 20, allow_missing=True)
     assert_allclose(scores, answers["new batch"], atol=1e-7)
+
+
+@needs_numpy_2_pickles
+def test_a_released_tree_and_fit_to_assays_are_whole(tmp_path):
+    (saved, answers), (X, options) = unpickled("f2f410a"), record.nested()
+    for tree in (saved["tree"], mcap.load(FOLDER / "f2f410a.tree.npz")):
+        assert_array_equal(tree.predict(X + np.eye(*X.shape), **options), answers["leaves"])
+    assert saved["significance"].p_value == pytest.approx(saved["auto"].p_value)
+    views, options = record.assays()
+    proba = saved["assays"].predict_proba({x: 1.1 * views[x] for x in views}, **options)
+    assert_allclose(proba, answers["assays"], atol=1e-9)
+    for name, tables in zip(("result", "auto", "assays"), answers["tables"], strict=True):
+        saved[name].save(tmp_path / "again.npz")
+        again = mcap.load(tmp_path / "again.npz")
+        for now, then in zip((again.selection, again.evidence), tables, strict=True):
+            assert (now.dtype, now.tobytes()) == (then.dtype, then.tobytes())
+        assert f"k = {again.k}" in again.summary()
+        assert mcap.plot.selection(again).has_data()
+
+
+@needs_numpy_2_pickles
+@pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
+def test_the_papers_method_gives_the_labels_that_it_gave():
+    released = unpickled("f2f410a")[1]["paper"]
+    for (X, k, options), (q, labels) in zip(record.paper_problems(), released, strict=True):
+        result = mcap.fit(X, k, method="paper", **options)
+        assert (result.q, result.labels.tolist()) == (q, labels.tolist()), (len(X), options)
 
 
 @needs_numpy_2_pickles

@@ -41,6 +41,23 @@ def nested():
     return X, {"batch": batch, "allow_missing": True}
 
 
+def assays():
+    """Two assays, of which some samples lack one, and two covariates."""
+    X, i = data(), np.arange(40)
+    covariates = {"age": 30.0 + i * 7 % 23, "site": np.array(["north", "south"])[i // 2 % 2]}
+    views = {"rna": X.iloc[:, :8], "protein": X.iloc[5:, 8:]}
+    return views, {"covariates": covariates, "allow_missing": True}
+
+
+def paper_problems():
+    """Overlapping groups and small studies, whose labels depend on every detail of the search."""
+    for n, k in ((9, 3), (12, 4), (16, 4), (40, 2), (90, 3), (200, 2), (700, 4)):
+        i, j = np.ogrid[:n, :60]
+        X = np.sin(i * j**2 + i**2 * j + j) + 0.25 * np.cos((1 + i % k) * j**2)
+        for options in ({}, {"seed": 5, "n_starts": 3}, {"q": 4}, {"projection": "li"}):
+            yield X, k, options
+
+
 def functions():
     owners = {"": mcap, "plot.": mcap.plot, "datasets.": mcap.datasets}
     found = {
@@ -85,6 +102,17 @@ def objects(path):
         answers["levels"], answers["separation"] = auto.levels, auto.separation
         answers["auto"] = auto.predict_proba(X + np.eye(*X.shape), **options)
         answers["new batch"] = auto.transform(X[::3] + 1, batch=[7] * 20, allow_missing=True)
+    if hasattr(mcap, "tree"):
+        saved["tree"] = tree = mcap.tree(X, **options)
+        tree.save(path.with_suffix(".tree.npz"))
+        answers["leaves"] = tree.predict(X + np.eye(*X.shape), **options)
+        saved["significance"] = mcap.significance(X, auto, **options)
+        views, options = assays()
+        saved["assays"] = joint = mcap.fit(views, "auto", **options)
+        answers["assays"] = joint.predict_proba({x: 1.1 * views[x] for x in views}, **options)
+        answers["tables"] = [(x.selection, x.evidence) for x in (result, auto, joint)]
+        fits = (mcap.fit(X, k, method="paper", **given) for X, k, given in paper_problems())
+        answers["paper"] = [(fit.q, fit.labels) for fit in fits]
     return saved, answers
 
 
