@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21...4.0)
-project(mcap VERSION 0.1.0 LANGUAGES CXX)
+project(mcap VERSION 0.2.0 LANGUAGES CXX)
 
 option(MCAP_OPENMP "Use OpenMP where the compiler has it" ON)
 option(MCAP_INSTALL "Install the C++ library" ${PROJECT_IS_TOP_LEVEL})

@@ -10,8 +10,6 @@ from pathlib import Path
 BENCHMARKS = {
     "accuracy": ("accuracy.against_peers", "data", "Scores beside the peers, by kind of data"),
     "new-rows": ("accuracy.new_rows", "data", "Scores of predicted rows beside fitted ones"),
-    "ablation": ("ablation.models", "data", "The default with some of its models left out"),
-    "constants": ("ablation.constants", "data", "The default with each constant varied"),
     "p-values": ("p_values.on_one_gaussian", "", "How often one Gaussian passes the test"),
     "power": ("p_values.on_groups", "data", "How often real groups do"),
     "trees": ("unknown_k.of_trees", "data", "Trees beside levels, and on data with no clusters"),

@@ -11,7 +11,7 @@ from mcap import _core
 from mcap._input.arrays import for_core
 
 # The last three run inside parallel tasks, so their times are summed over threads.
-STAGES = ["gram", "eigenvectors", "loadings", "starts", "em", "scoring"]
+STAGES = ["gram", "eigenvectors", "loadings", "members", "consensus", "score"]
 
 
 def print_peaks() -> None:

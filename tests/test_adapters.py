@@ -144,7 +144,7 @@ def test_annotations_survive_writing(frame, tmp_path):
     assert_array_equal(back.obsm["X_m"], result.embedding)
     assert_array_equal(back.obsm["m_responsibilities"], result.responsibilities)
     assert (back.uns["m"]["params"]["k"], back.uns["m"]["params"]["n_subsamples"]) == (3, 5)
-    assert_array_equal(back.uns["m"]["selection"]["gain"], result.selection["gain"])
+    assert_array_equal(back.uns["m"]["selection"]["stability"], result.selection["stability"])
 
 
 def test_levels_and_doubts_are_annotated_and_replaced(tmp_path):

@@ -70,7 +70,7 @@ def test_groups_that_no_assay_shows_alone_are_found(result):
     assert (
         abs(result.assay_agreement["methylation"]) < 0.1 < 0.4 < result.assay_agreement["rna"] < 0.7
     )
-    assert "share  alone" in result.summary() and result.weighting in result.evidence["weighting"]
+    assert "share  alone" in result.summary() and result.weighting in result.summary()
     assert result.feature_names[60] == "rna:g0" and result.feature_assays[59] == "protein"
 
 

@@ -34,12 +34,3 @@ def test_each_listed_benchmark_runs_without_outside_data(tmp_path):
 
 def test_missing_data_is_explained():
     assert "pass --data FOLDER" in bench("real-k").stderr
-
-
-def test_the_ablation_varies_every_setting():
-    text = (ROOT / "cpp" / "src" / "selection" / "settings.hpp").read_text()
-    settings = re.findall(r"^  (?:double|int|Index) (\w+) = ", text, re.MULTILINE)
-    varied = re.findall(
-        r'^    "(\w+)": \(', (ROOT / "bench" / "ablation.py").read_text(), re.MULTILINE
-    )
-    assert varied == settings

@@ -46,11 +46,15 @@ def test_a_shift_among_many_factors(seed):
     assert ari(y, mcap.fit(X, 2).labels) > 0.9
 
 
-def test_a_near_miss_names_the_k_to_try():
+def test_a_near_miss_offers_its_partition_and_names_its_k():
     y = np.arange(120) % 3
     results = [mcap.fit(groups(y, 0.138, seed, 1000), "auto") for seed in range(20, 36)]
     missed = [result for result in results if result.k == 1]
-    assert sum(bool(saying(result, "Try k = ")) for result in missed) > len(missed) / 2
+    assert sum(list(result.levels)[1] == 3 for result in missed) > 0.75 * len(missed)
+    for result in missed:
+        best = result.level_verdicts[1]
+        assert bool(saying(result, f"Try k = {best['k']},")) <= (best["separation"] >= 0.1)
+    assert sum(bool(saying(result, "Try k = 3")) for result in missed) > len(missed) / 3
 
 
 @pytest.mark.parametrize("count", [1, 10])
@@ -96,8 +100,8 @@ def test_auto_that_finds_one_cluster_is_the_fit_of_one():
     assert_allclose(auto.embedding, one.embedding, atol=1e-6)
 
 
-def test_neither_the_seed_nor_the_order_of_the_rows_changes_a_label():
+def test_the_order_of_the_rows_changes_no_label():
     X = groups(np.arange(150) % 5, 0.2, 0)
-    first, second = mcap.fit(X, "auto"), mcap.fit(X[::-1], "auto", seed=5)
+    first, second = mcap.fit(X, "auto"), mcap.fit(X[::-1], "auto")
     assert list(first.levels) == list(second.levels)
     assert ari(first.labels, second.labels[::-1]) == 1

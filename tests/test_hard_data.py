@@ -81,7 +81,7 @@ class TestEitherMethod:
     def test_very_unequal_groups(self, method, seed):
         X = np.random.default_rng(seed).normal(size=(300, 400))
         y = (np.arange(300) < 8) * 1
-        assert_recovers(X + y[:, None], y, method=method)
+        assert_recovers(X + np.outer(y, np.resize([1, -1], 400)), y, method=method)
 
     def test_groups_a_million_deviations_apart(self, method):
         assert_recovers(*isotropic(90, 200, 3, d=1e5), method=method)
@@ -194,3 +194,10 @@ def test_shifting_rescaling_and_reordering_features_changes_nothing(seed, expone
     a, b = mcap.fit(X, 2), mcap.fit(moved, 2)
     assert (a.q, ari(a.labels, b.labels)) == (b.q, 1)
     assert_allclose(b.embedding / 10**exponent, a.embedding, atol=1e-6)
+
+
+def test_many_empty_rows_leave_the_rest_their_groups():
+    rng, y = np.random.default_rng(0), np.arange(50) % 2
+    for _ in range(5):
+        X = np.r_[rng.normal(size=(50, 300)) + rng.normal(size=(2, 300))[y], np.zeros((150, 300))]
+        assert ari(np.r_[y, [2] * 150], mcap.fit(X, 3).labels) == 1

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 SOURCE = Path(__file__).parent.parent / "cpp" / "src"
-LAYERS = "support kernels linalg data projection preparation mixture batches selection prediction"
-ORDER = [*LAYERS.split(), "assays", "diagnostics", "storage", "networks", "findings", "api"]
+LAYERS = "support kernels linalg data projection preparation mixture batches inference selection "
+ORDER = (LAYERS + "prediction assays diagnostics storage networks findings api").split()
 PACKAGE = Path(__file__).parent.parent / "python" / "mcap"
 FOLDERS = ["_support", "_input", "_storage", "_clustering", "_networks", "_adapters", "plot"]
 FOLDERS += ["datasets", "_former", "__init__"]

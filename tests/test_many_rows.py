@@ -1,4 +1,4 @@
-"""The frugal search, on more than 500 rows."""
+"""Searches whose members see only some of the rows."""
 
 import numpy as np
 import pytest
@@ -27,18 +27,14 @@ def test_own_covariances_are_spared_only_where_shared_ones_convince():
         (datasets.factors(600, 400, 3, strength=0.25), False),
     ):
         result = mcap.fit(X, 3)
-        own = result.evidence[result.evidence["covariance"] == "own"]
         assert ari(y, result.labels) > 0.95
-        assert_array_equal(own["n_subsamples"] == 0, [spared] * 6)
-        assert np.isnan(own["stability"]).all() == spared
+        assert ("covariances" not in result.evidence["ensemble"]) == spared
 
 
 def test_a_splinter_does_not_spare_them():
     X, _ = datasets.factors(800, 400, 2, strength=0.12)
     X[:40, :20] += 3.5
-    evidence = mcap.fit(X, 2).evidence
-    assert evidence["stability"][evidence["covariance"] != "own"].max() > 0.9
-    assert evidence["n_subsamples"].min() >= 3
+    assert mcap.fit(X, 2).evidence["ensemble"].tolist() == ["means", "covariances", "hidden"]
 
 
 def test_a_covariance_that_is_asked_for_is_never_spared():
@@ -49,7 +45,7 @@ def test_a_covariance_that_is_asked_for_is_never_spared():
 
 def test_covariances_part_groups_that_share_a_mean():
     X, y = groups([0, 0, 1, 1], 200, 0.22, 0.5)
-    result = mcap.fit(X, "auto")
+    result = mcap.fit(X, "auto", covariance="own")
     assert (result.k, result.covariance) == (4, "own")
     assert ari(y, result.labels) > 0.95
 

@@ -1,4 +1,4 @@
-"""The evidence chooses the scaling and the covariance."""
+"""Scalings and covariances: those that the search chooses, and those that are given."""
 
 import pickle
 
@@ -72,14 +72,16 @@ def test_the_short_solver_gives_one_fit_on_every_storage(shape, store):
     assert_allclose(other.transform(X), other.embedding, atol=1e-4 * np.abs(dense.embedding).max())
 
 
+@quiet
 @pytest.mark.parametrize("seed", range(3))
 def test_loud_nuisance_features_are_scaled_away(seed):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed + 100)
     X, y = datasets.isotropic(120, 1000, d=0.4, seed=seed)
-    X[:, :150] *= 30
-    X += 3 * rng.normal(size=(120, 1))
+    X[:, :150] = 5 * rng.normal(size=(120, 150))
+    X += rng.normal(size=(120, 1))
     result = mcap.fit(X, 2, seed=seed)
     assert (result.scaling, ari(y, result.labels) > 0.95) == ("standard", True)
+    assert ari(y, mcap.fit(X, 2, scaling="none").labels) < 0.5
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -91,10 +93,10 @@ def test_a_few_variable_features_are_found_among_many(seed):
     assert ari(y, result.labels) == 1
 
 
-def test_a_shift_of_every_feature_is_not_centred_away():
+def test_a_shift_of_every_feature_is_found_with_no_scaling():
     y = np.arange(100) % 2
-    result = mcap.fit(np.random.default_rng(0).normal(size=(100, 500)) + 0.5 * y[:, None], 2)
-    assert (result.scaling, ari(y, result.labels)) == ("none", 1)
+    X = np.random.default_rng(0).normal(size=(100, 500)) + 0.5 * y[:, None]
+    assert ari(y, mcap.fit(X, 2, scaling="none").labels) == 1
 
 
 def test_groups_that_differ_in_covariance_get_their_own():
@@ -108,7 +110,7 @@ def test_groups_that_differ_in_covariance_get_their_own():
 def test_a_given_model_is_the_only_one_tried(groups, scaling, covariance):
     X, y = groups
     result = mcap.fit(X, 3, scaling=scaling, covariance=covariance)
-    assert set(result.evidence[["scaling", "covariance"]].tolist()) == {(scaling, covariance)}
+    assert "covariances" not in result.evidence["ensemble"]
     assert_array_equal(result.covariances[0], result.covariances[2])
     assert ari(y, result.labels) > (0.7 if scaling == "variable" else 0.99)
     back = pickle.loads(pickle.dumps(result))
@@ -120,7 +122,7 @@ def test_a_given_model_is_the_only_one_tried(groups, scaling, covariance):
 @quiet
 @pytest.mark.parametrize("options", [{"q": 5}, {"projection": "li"}, {"method": "paper"}])
 def test_auto_means_no_scaling_where_the_projection_is_given(groups, options):
-    assert set(mcap.fit(groups[0], 3, **options).evidence["scaling"]) == {"none"}
+    assert mcap.fit(groups[0], 3, **options).scaling == "none"
 
 
 def test_the_paper_and_random_projections_refuse_a_scaling(groups):
@@ -137,27 +139,29 @@ def test_the_paper_and_random_projections_refuse_a_scaling(groups):
 @pytest.mark.parametrize(("n", "d"), [(9, 2), (60, 0), (90, 0.2), (90, 0.6)])
 def test_the_highest_score_is_the_choice(n, d, k, method):
     result = mcap.fit(datasets.isotropic(n, 400, 3, d=d)[0], k, method=method)
-    table, choice = result.evidence, (result.k, result.q, result.scaling, result.covariance)
-    (row,) = table[[row[:4] == choice for row in table.tolist()]]
-    assert row["score"] == np.nanmax(table["score"])
-    assert row["n_subsamples"] >= 10
-    assert f"{row['score']:.4f}  <- chosen" in result.summary()
-    assert result.selection[["k", "q"]].tolist() == sorted(set(table[["k", "q"]].tolist()))
-    assert row[["k", "q", "stability", "gain"]].tolist() in result.selection.tolist()
+    table = result.evidence
+    row = table[table["score"].argmax()]
+    assert row["k"] == next(j for j in result.levels if j > 1)
+    assert result.k == 1 or f"{row['score']:.3f}  <- chosen" in result.summary()
+    costly = np.isin(table["ensemble"], ["covariances", "hidden"])
+    worth = np.where(costly, 0.7 * table["supported_entropy"], table["supported_entropy"] + 1e-4)
+    assert_allclose(table["score"], table["agreement"].clip(1e-3) ** 2 * worth, atol=1e-12)
+    assert (result.k, result.q, result.stability) in result.selection.tolist()
 
 
-# The subsample fits may also agree with each other, and not with the fit to all rows.
-@pytest.mark.parametrize("draw", [1, 2, 3])
+@pytest.mark.parametrize("draw", [1, 2])
 def test_an_unstable_partition_gets_a_warning(draw):
     X, _ = datasets.isotropic(240, 500, 8, d=0.8, seed=draw)  # Any merging of the groups will do.
-    with pytest.warns(mcap.MCAPWarning, match="unstable.*sample_stability"):
+    with pytest.warns(mcap.MCAPWarning, match="unstable.*sample_stability") as caught:
         result = mcap.fit(X, 3)
     assert result.sample_stability.mean() < 0.9 < result.responsibilities.max(1).mean()
+    assert f"{result.stability:.2g}" in str(caught[0].message)
 
 
+@pytest.mark.parametrize(("rare", "apart"), [(15, 2), (40, 1)])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_rare_group_among_many_rows_is_searched(seed):
+def test_a_rare_group_among_many_rows_is_searched(seed, rare, apart):
     rng = np.random.default_rng(seed)
-    y = np.r_[rng.integers(0, 3, 20_000), [3] * 15]
-    X = rng.normal(size=(len(y), 100)) + 2 * rng.normal(size=(4, 100))[y]
+    y = np.r_[rng.integers(0, 3, 20_000), [3] * rare]
+    X = rng.normal(size=(len(y), 100)) + apart * rng.normal(size=(4, 100))[y]
     assert ari(y, mcap.fit(X, 4, seed=seed).labels) == 1

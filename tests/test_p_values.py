@@ -173,11 +173,13 @@ def test_an_older_file_has_none(name, tmp_path):
 def test_the_evidence_is_drawn_against_k(groups):
     result = mcap.fit(groups[0], "auto")
     ax = mcap.plot.selection(result)
-    ks, scores = ax.lines[0].get_data()
+    assert [line.get_label().split()[0] for line in ax.lines] == ["agreement", "supported", "score"]
+    ks, scores = ax.lines[2].get_data()
     assert (ks.tolist(), ks[scores.argmax()]) == (sorted(set(result.evidence["k"])), 3)
     assert "k" in ax.get_xlabel().split()
-    heights = mcap.plot.selection(result, value="p_value").lines[0].get_ydata()
-    assert heights[[0, 2]] == pytest.approx([0, -np.log10(result.p_value)])
+    ks, heights = mcap.plot.selection(result, value="p_value").lines[0].get_data()
+    assert ks.tolist() == sorted(result.levels)
+    assert heights[ks == 3] == pytest.approx(-np.log10(result.p_value))
     with pytest.raises(ValueError, match="over must be"):
         mcap.plot.selection(result, over="n")
 
@@ -189,3 +191,9 @@ def test_each_pair_passes_where_many_features_differ_a_little(seed):
     X += 0.15 * rng.standard_normal((12, 20_000), dtype=np.float32)[y]
     assert mcap.significance(X, y).p_values[np.triu_indices(12, 1)].max() < 0.05
     assert ari(y, mcap.fit(X, "auto").labels) == 1
+
+
+def test_real_groups_pass_however_finely_they_are_cut():
+    X, y = mcap.datasets.isotropic(80, 600, 2, d=0.5)
+    whole = mcap.significance(X, y).p_value
+    assert mcap.significance(X, 5 * y + np.arange(80) % 5).p_value < 1e-6 > whole

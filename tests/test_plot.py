@@ -27,19 +27,17 @@ def close_figures():
 def test_selection_rings_the_choice(groups):
     result = mcap.fit(groups[0], range(1, 5))
     ax = plt.subplots()[1]
-    assert mcap.plot.selection(result, value="gain", over="q", ax=ax) is ax
+    assert mcap.plot.selection(result, value="stability", over="q", ax=ax) is ax
     row = result.selection[(result.selection["k"] == 3) & (result.selection["q"] == result.q)]
-    assert_allclose(ax.collections[0].get_offsets(), [[result.q, row["gain"][0]]])
-    assert len(ax.lines) == 4
+    assert_allclose(ax.collections[0].get_offsets(), [[result.q, row["stability"][0]]])
+    assert len(ax.lines) == 3
 
 
 @pytest.mark.parametrize("k", [3, range(1, 5)])
 def test_the_ring_is_on_the_highest_score(groups, k):
     result = mcap.fit(groups[0], k)
-    ax = mcap.plot.selection(result)
-    top = max(np.nanmax(line.get_ydata()) for line in ax.lines)
-    assert_allclose(ax.collections[0].get_offsets(), [[result.q if k == 3 else result.k, top]])
-    assert top == np.nanmax(result.evidence["score"])
+    ax = mcap.plot.selection(result, over="k")
+    assert_allclose(ax.collections[0].get_offsets(), [[result.k, result.evidence["score"].max()]])
 
 
 @pytest.mark.parametrize(("method", "dof"), [("paper", 1e9), ("robust", 4)])

@@ -42,8 +42,9 @@ def test_one_seed_gives_identical_bits_on_any_number_of_threads(shape, store, op
         assert np.array_equal(other.transform(X), first.transform(X))
 
 
-def test_the_seed_matters(groups, fitted):
-    assert (mcap.fit(groups[0], 3, seed=1).selection["gain"] != fitted.selection["gain"]).any()
+def test_the_seed_matters(groups):
+    first, second = (mcap.fit(groups[0], "auto", seed=seed).evidence for seed in (0, 1))
+    assert first["agreement"].tolist() != second["agreement"].tolist()
 
 
 def cpu_has(flag):
@@ -105,7 +106,7 @@ ENDLESS = {
         **kw,
     ),
     "search": lambda **kw: mcap.fit(
-        mcap.datasets.isotropic(1500, 200)[0], 9, n_subsamples=300, n_starts=1000, **kw
+        mcap.datasets.isotropic(1500, 200)[0], range(2, 80), n_starts=1000, **kw
     ),
     "networks": lambda **kw: mcap.networks(
         mcap.datasets.factors(30, 2500)[0], np.arange(30) // 27, penalty=0.002, tol=1e-13, **kw

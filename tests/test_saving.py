@@ -211,7 +211,7 @@ def test_save_replaces_only_what_an_ordinary_write_could():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 5}, "newer.*Upgrade"),
+        ({"version": 6}, "newer.*Upgrade"),
         ({"format": "other"}, "not an mcap result"),
         ({"format": None}, "not an mcap result"),
         ({"means": None}, "lacks means"),

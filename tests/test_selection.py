@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import mcap
 from helpers import ari
@@ -21,19 +22,20 @@ def test_ties_go_to_the_smaller_q():
     assert result.q == 2
 
 
-def test_with_one_kind_of_model_merit_chooses():
-    result = mcap.fit(datasets.factors()[0], 2, scaling="none", covariance="own")
-    table = result.selection
-    assert table["q"].tolist() == [2, 3, 6, 10, 18, 31]
-    score = table["stability"] * np.clip(table["gain"] / (1.5 * np.log(2)), 0.01, 1)
-    assert result.q == table["q"][score.argmax()]
+def test_clear_groups_have_full_agreement_and_all_of_their_entropy():
+    y = np.repeat([0, 1, 2], [100, 60, 40])
+    rng = np.random.default_rng(0)
+    (row,) = mcap.fit(rng.normal(size=(200, 500)) + rng.normal(size=(3, 500))[y], 3).evidence
+    assert (row["ensemble"], row["agreement"]) == ("means", pytest.approx(1))
+    assert row["supported_entropy"] == pytest.approx(stats.entropy([100, 60, 40]))
 
 
-def test_the_gain_is_the_generating_models():
-    # Two far unit normals at +-10, against the one normal of variance 101 that fits them best.
-    X = np.random.default_rng(0).normal(size=(2000, 1)) + np.resize([-10, 10], (2000, 1))
-    gain = mcap.fit(X, 2).selection["gain"][0]
-    assert gain == pytest.approx(np.log(101) / 2 - np.log(2), abs=0.2)
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_among_a_few_factors_are_counted(seed):
+    rng, y = np.random.default_rng(seed), np.arange(150) % 3
+    X = rng.normal(size=(150, 1000)) + 0.5 * rng.normal(size=(3, 1000))[y]
+    X += rng.normal(size=(150, 3)) @ rng.normal(0, 0.25, (3, 1000))
+    assert ari(y, mcap.fit(X, "auto").labels) == 1
 
 
 @pytest.mark.parametrize("seed", range(3))

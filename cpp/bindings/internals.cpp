@@ -3,10 +3,10 @@
 #include <pybind11/stl.h>
 
 #include "api/fit.hpp"
+#include "inference/significance.hpp"
+#include "inference/tails.hpp"
 #include "mixture/em.hpp"
 #include "mixture/ward.hpp"
-#include "selection/significance.hpp"
-#include "selection/tails.hpp"
 #include "sources.hpp"
 #include "support/machine.hpp"
 
@@ -60,7 +60,7 @@ std::tuple<double, double, double> test_scores(const Array<double>& scores, cons
 
 Labels ward_cut(const Array<double>& rows, Index k, Index fewest) {
   Context context({});
-  return WardTree(context, matrix_of(rows)).cut(k, fewest);
+  return WardTree(context, Points<float>(matrix_of(rows))).cut(k, fewest);
 }
 
 }  // namespace
@@ -73,37 +73,6 @@ void bind_internals(py::module_& module) {
       .def_readwrite("shared", &EmRules::shared)
       .def_readwrite("roundness", &EmRules::roundness)
       .def_readwrite("leave_out", &EmRules::leave_out);
-  py::class_<Settings>(module, "Settings")
-      .def(py::init<>())
-      .def_readwrite("scalings", &Settings::scalings)
-      .def_readwrite("weightings", &Settings::weightings)
-      .def_readwrite("covariances", &Settings::covariances)
-      .def_readwrite("dof", &Settings::dof)
-      .def_readwrite("pooling", &Settings::pooling)
-      .def_readwrite("shared_roundness", &Settings::shared_roundness)
-      .def_readwrite("round_roundness", &Settings::round_roundness)
-      .def_readwrite("first_subsamples", &Settings::first_subsamples)
-      .def_readwrite("k_means_starts", &Settings::k_means_starts)
-      .def_readwrite("random_starts", &Settings::random_starts)
-      .def_readwrite("start_budget", &Settings::start_budget)
-      .def_readwrite("trial_iterations", &Settings::trial_iterations)
-      .def_readwrite("tolerance", &Settings::tolerance)
-      .def_readwrite("tree_rows", &Settings::tree_rows)
-      .def_readwrite("patience", &Settings::patience)
-      .def_readwrite("gain_cap", &Settings::gain_cap)
-      .def_readwrite("stability_power", &Settings::stability_power)
-      .def_readwrite("merit_power", &Settings::merit_power)
-      .def_readwrite("convincing_merit", &Settings::convincing_merit)
-      .def_readwrite("challenge_margin", &Settings::challenge_margin)
-      .def_readwrite("chance_evidence", &Settings::chance_evidence)
-      .def_readwrite("bandwidth", &Settings::bandwidth)
-      .def_readwrite("sure_errors", &Settings::sure_errors)
-      .def_readwrite("nearer_half", &Settings::nearer_half)
-      .def_readwrite("least_gap", &Settings::least_gap)
-      .def_readwrite("split_separation", &Settings::split_separation)
-      .def_readwrite("same_level", &Settings::same_level)
-      .def_readwrite("full_support", &Settings::full_support)
-      .def_readwrite("further_starts", &Settings::further_starts);
   py::class_<Profile>(module, "Profile")
       .def(py::init<>())
       .def_readonly("seconds_and_flops", &Profile::seconds_and_flops);

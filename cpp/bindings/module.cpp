@@ -8,11 +8,11 @@
 #include "block.hpp"
 #include "doubts.hpp"
 #include "findings.hpp"
+#include "inference/thresholds.hpp"
 #include "internals.hpp"
 #include "members.hpp"
 #include "options.hpp"
 #include "preparation/ranks.hpp"
-#include "selection/settings.hpp"
 #include "sources.hpp"
 #include "storage/results.hpp"
 #include "tree.hpp"
@@ -36,14 +36,11 @@ auto on_source(const py::handle& data, const Execution& execution, const Work& w
 }
 
 py::dict fit(const py::handle& data, const FitOptions& options, const py::handle& n_threads,
-             const py::handle& progress, const std::optional<detail::Settings>& settings,
-             detail::Profile* profile) {
+             const py::handle& progress, detail::Profile* profile) {
   FitResult result = on_source(
       data, execution_of(n_threads, progress),
-      [&](Context& context, const Source& x) {
-        return detail::fit(context, x, options, settings.value_or(detail::Settings()));
-      },
-      true, profile);
+      [&](Context& context, const Source& x) { return detail::fit(context, x, options); }, true,
+      profile);
   const py::list doubts = doubts_of(result.diagnostics);
   return py::dict("members"_a = arrays_of(detail::take_members(result)), "doubts"_a = doubts);
 }
@@ -175,8 +172,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_options(module);
   bindings::bind_internals(module);
   module.def("fit", bindings::fit, py::arg("data"), py::arg("options"), py::arg("n_threads"),
-             py::arg("progress"), py::arg("settings") = py::none(),
-             py::arg("profile") = py::none());
+             py::arg("progress"), py::arg("profile") = py::none());
   module.def("on_block", bindings::on_block);
   module.def("gather", bindings::gather);
   module.def("score_ranks", bindings::score_ranks);

@@ -19,7 +19,7 @@ py::dict grow(const py::handle& data, const FitOptions& options, const py::handl
     const WithoutGil released;
     detail::Context context(execution);
     const auto x = input->open(context, true);
-    return detail::tree(context, *x, input->rows(context, *x), options, {});
+    return detail::tree(context, *x, input->rows(context, *x), options);
   }();
   py::dict out;
   out["doubts"] = doubts_of(tree.diagnostics);

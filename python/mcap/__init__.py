@@ -30,7 +30,7 @@ if _TYPE_CHECKING:
     from mcap import plot as plot
     from mcap._adapters.sklearn import MCAP as MCAP
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # MCAP is left out, so that `from mcap import *` does not need scikit-learn.
 __all__ = ["Result", "adjusted_rand_index", "annotate", "fit", "load", "rank_normalize"]

@@ -70,7 +70,7 @@ class FitOptions:
     seed: int
     n_starts: int | None
     max_iter: int
-    tol: float
+    tol: float | None
     n_projections: int
     max_q: int
     max_search_rows: int
@@ -175,7 +175,6 @@ def fit(
     options: FitOptions,
     n_threads: int | None,
     progress: _Report,
-    settings: Any = None,
     profile: Any = None,
 ) -> Fit: ...
 def predict(
@@ -262,7 +261,6 @@ def adjusted_rand_index(a: _Array, b: _Array, /) -> float: ...
 # For tests and benchmarks.
 EmRules: Any
 Profile: Any
-Settings: Any
 em32: Any
 em64: Any
 log_bartlett_tail: Any

@@ -12,7 +12,7 @@ target_link_libraries(write_files PRIVATE mcap::mcap)
 if(NOT TARGET Eigen3::Eigen)  # An imported target is known in its own folder only.
   find_package(Eigen3 REQUIRED NO_MODULE)
 endif()
-foreach(name steps storage threads)
+foreach(name search slabs storage threads)
   add_executable(${name}_test ${name}_test.cpp)
   mcap_internal(${name}_test)
   target_link_libraries(${name}_test PRIVATE mcap::mcap)

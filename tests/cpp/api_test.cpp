@@ -37,7 +37,7 @@ void large_shapes_take_the_tiled_and_iterative_paths() {
   options.n_subsamples = 3;
   options.max_search_rows = 300;
   const mcap::FitResult result = mcap::fit(data.layouts()[1], options);
-  CHECK(result.k == 3 && result.selection.size() == 8);
+  CHECK(result.k == 3 && result.selection.size() == 7);
   CHECK(mcap::adjusted_rand_index(result.labels, data.groups) == 1);
 }
 
@@ -120,6 +120,7 @@ void new_rows_are_labelled_and_another_scale_is_reported() {
   }
   mcap::FitOptions options;
   options.k = {3};
+  options.scaling = mcap::Scaling::Standard;
   const mcap::FitResult result = mcap::fit(mcap::row_major(values.data(), kRows, kCols), options);
   const auto unseen = mcap::row_major(&values[kRows * kCols], kRows, kCols);
   std::string warning;
@@ -245,6 +246,8 @@ void a_call_can_be_cancelled_inside_a_parallel_stage() {
   mcap::FitOptions endless;
   endless.n_subsamples = 1000;
   endless.n_starts = 1000;
+  endless.k.resize(20);
+  std::iota(endless.k.begin(), endless.k.end(), 2);
   // The first poll of the search may come before its threads start; the next comes among them.
   bool begun = false;
   int polls = 0;

@@ -17,7 +17,7 @@
 namespace mcap {
 
 enum class Method : std::uint8_t {
-  Robust,  ///< Shrunk t components, mixed starts, stability and held-out gain.
+  Robust,  ///< A consensus of many cheap clusterings, and then a mixture of t distributions.
   Paper,   ///< Algorithm 1 as published.
 };
 
@@ -25,7 +25,7 @@ enum class Projection : std::uint8_t { Pca, Gaussian, Achlioptas, Li };
 
 /// How features are weighed before PCA. The last two also take each sample's own mean out.
 enum class Scaling : std::uint8_t {
-  Auto,      ///< The evidence chooses.
+  Auto,      ///< The search takes the last two.
   None,      ///< As they are.
   Standard,  ///< About equally, whatever their variances.
   Variable,  ///< Only the tenth with the most variance.
@@ -44,17 +44,20 @@ struct FitOptions {
   std::vector<int> q;     ///< The dimension, or several to choose from. Empty: the default grid.
   Method method = Method::Robust;
   Projection projection = Projection::Pca;
+  /// The paper's method draws this many. Robust: each ensemble grows in proportion, past 10.
   int n_subsamples = 10;
   double subsample_fraction = 0.75;
   std::uint64_t seed = 0;
-  /// EM starts for each subsample and for the final fit. Unset: it depends on the model.
+  /// The paper's method has this many EM starts (unset: 12). Robust: it multiplies the members.
   std::optional<int> n_starts;
-  int max_iter = 1000;    ///< EM iterations for each start.
-  double tol = 1e-5;      ///< The final fit stops at this change in log-likelihood per sample.
+  int max_iter = 1000;  ///< EM iterations for each start.
+  /// The final fit stops at this change in log-likelihood per sample. Unset: 0.005, or 1e-5 for the
+  /// paper's method.
+  std::optional<double> tol;
   int n_projections = 1;  ///< Random projections to draw; the best is kept.
   /// Robust only: the largest q of the default grid (0: no cap).
   int max_q = 50;
-  /// Robust only: the search uses a random subset of at most this many rows (0: no cap).
+  /// Robust only: the search uses at most this many rows (0: no cap).
   std::int64_t max_search_rows = 2000;
   /// Auto means None for Method::Paper, a given q or a random projection.
   Scaling scaling = Scaling::Auto;
@@ -70,30 +73,41 @@ struct FitOptions {
   std::map<std::string, double> assay_weights = {};
 };
 
-/// The evidence for the best model at one (k, q). Both figures are NaN if the subsample fits
-/// collapsed, or it got none.
+/// The kinds of clustering that compete at each k.
+enum class Ensemble : std::uint8_t {
+  Means,        ///< Ward's tree and k-means: groups that differ in their means.
+  Covariances,  ///< Mixtures with a covariance each.
+  Hidden,       ///< A shift behind stronger factors.
+  Paper,        ///< The subsample fits of Method::Paper.
+};
+
+/// The members that have dimension q, in the best ensemble at k.
 struct Candidate {
   int k = 0;
   int q = 0;
-  double stability = 0;  ///< Mean adjusted Rand index between subsample fits.
-  double gain = 0;       ///< Held-out log-likelihood per sample, less that of one component.
+  /// Their mean adjusted Rand index with the consensus. For Method::Paper it is that between the
+  /// subsample fits, and NaN if they collapsed.
+  double stability = 0;
 };
 
-/// One model that was offered. Its figures are NaN if its subsample fits collapsed, or it got none.
+/// One ensemble at one k of 2 or more.
 struct Evidence {
-  Candidate candidate;
-  Scaling scaling = Scaling::None;
-  Covariance covariance = Covariance::Own;
-  int n_subsamples = 0;  ///< Few if it fell behind early; many if few rows left a dispute.
-  double agreement = 0;  ///< With the other good models at this k; 1 if there is one kind only.
-  double score = 0;      ///< The highest is chosen.
-  Weighting weighting = Weighting::Auto;
+  int k = 0;
+  Ensemble ensemble = Ensemble::Means;
+  /// The mean adjusted Rand index of its most central member with the nearer half of the others.
+  double agreement = 0;
+  double supported_entropy = 0;  ///< That of the clusters, each as far as the test supports it.
+  double score = 0;              ///< The highest is chosen, unless the answer is one cluster.
 };
 
-/// A partition that the evidence supports. A fit given this k, and the same seed, has these labels.
+/// A partition that the search offers. A fit given this k, and the same seed, has these labels.
 struct Level {
   int k = 0;
   std::vector<std::int32_t> labels;  ///< n.
+  double p_value = 1;                ///< As in FitResult.
+  /// The widest separation that has to be crossed to join all its clusters. It is NaN for the
+  /// further levels of a result with k > 1, whose choice did not need it.
+  double separation = 0;
 };
 
 namespace detail {
@@ -113,17 +127,18 @@ struct FitResult {
   bool converged = false;
   int n_iter = 0;  ///< Of the final run of EM.
   std::vector<Candidate> selection;
-  std::vector<double> sample_stability;  ///< n: the share of subsample fits that agree.
+  std::vector<double> sample_stability;  ///< n: the share of the ensemble's members that agree.
   std::vector<std::string> warnings;     ///< For the user to read; empty if all is well.
   /// What transform and predict use. Immutable, and independent of X.
   std::shared_ptr<const detail::Model> model;
   Scaling scaling = Scaling::None;  ///< What was chosen; never Auto.
   Covariance covariance = Covariance::Own;
-  std::vector<Evidence> evidence = {};
-  std::vector<double> novelty = {};  ///< n: as in Prediction, for each row had it been left out.
+  std::vector<Evidence> evidence = {};  ///< Empty if loaded from a format before 5.
+  std::vector<double> novelty = {};     ///< n: as in Prediction, for each row had it been left out.
   std::vector<std::int64_t> outliers =
       {};  ///< The rows that are far from every cluster, ascending.
   /// Up to three, best first. The first is the result's own, and the only one if one k was given.
+  /// Where k is 1, the two best partitions follow it.
   std::vector<Level> levels = {};
   /// k x k and symmetric: from 0, a cut through one cloud, to 1, a clean gap. The diagonal is 0.
   std::vector<double> separation = {};

@@ -1,4 +1,7 @@
 #include "api/stages.hpp"
+#include "selection/ensembles.hpp"
+#include "selection/paper.hpp"
+#include "selection/search.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -7,42 +10,47 @@ namespace {
 /// The number of distinct rows, counted up to `most`.
 Index distinct_rows(const Matrix& scores, Index most) {
   Indices distinct;
+  Vector lengths(scores.rows());
   for (Index i = 0; i < scores.rows() && length(distinct) < most; ++i) {
     const bool seen = std::any_of(distinct.begin(), distinct.end(), [&](Index j) {
-      return (scores.row(i) - scores.row(j)).norm() <= 1e-11 * scores.row(j).norm();
+      // The first score settles most cases.
+      if (std::abs(scores(i, 0) - scores(j, 0)) > 1e-11 * lengths[j]) return false;
+      return (scores.row(i) - scores.row(j)).norm() <= 1e-11 * lengths[j];
     });
-    if (!seen) distinct.push_back(i);
+    if (seen) continue;
+    distinct.push_back(i);
+    lengths[i] = scores.row(i).norm();
   }
   return length(distinct);
+}
+
+/// The paper takes k as given, so its fits are scored as a consensus would be.
+Choice choose_as_published(Context& context, const Plan& plan, Projections& projections,
+                           Index most_levels) {
+  Choice choice;
+  for (const int k : plan.ladder()) {
+    const Sample& sample = projections.sample(k);
+    std::optional<Solution> found = paper(context, plan, sample, k);
+    // Among several, a fit that leaves a cluster empty is that of a smaller k.
+    if (!found || (found->clusters < k && k > plan.ks.front())) continue;
+    score(context, Scorer(sample.scores, sample.study), *found);
+    choice.tried.push_back(std::move(*found));
+  }
+  choice.levels = levels_among(choice.tried, first_indices(length(choice.tried)), most_levels);
+  return choice;
 }
 
 }  // namespace
 
 Choice choose(Context& context, Plan& plan, Projections& projections, Index most_levels) {
   const int first = plan.ks.size() > 1 ? std::max(plan.ks.front(), 2) : plan.ks.front();
-  const Search& search = *projections.searches(first).front();
-  const Index distinct = distinct_rows(search.embeddings[0].scores, plan.ks.back());
+  const Index distinct = distinct_rows(projections.embeddings(first)[0].scores, plan.ks.back());
   require_variety(distinct >= plan.ks.front(), "X has only ", distinct,
                   " distinct rows once projected, fewer than k = ", plan.ks.front(), ". Lower k.");
   plan.limit_k(distinct);
-  const Index each =
-      length(first_models(plan, first, search.ranks)) * (plan.options.n_subsamples + 1);
-  context.begin_stage(plan.ks.size() > 1 ? "survey" : "search",
-                      each * std::min<Index>(length(plan.ks), 10));
-  // Of several random projections, the one with the strongest clusters is kept.
-  const auto cluster_at = [&](int k) {
-    std::unique_ptr<Clustering> best;
-    const auto value = [&](const Clustering& own) {
-      return own.chosen() ? strength(*own.chosen(), plan.settings) : 0;
-    };
-    for (const std::unique_ptr<Search>& own : projections.searches(k)) {
-      auto next = std::make_unique<Clustering>(*own, k);
-      if (plan.options.n_projections > 1) next->complete();
-      if (!best || value(*next) > value(*best)) best = std::move(next);
-    }
-    return best;
-  };
-  return choose_k(cluster_at, plan, most_levels);
+  if (plan.ks.back() == 1) return {};
+  return plan.published() ? choose_as_published(context, plan, projections, most_levels)
+                          : search(context, plan, projections.sample(first), most_levels);
 }
 
 }  // namespace mcap::detail

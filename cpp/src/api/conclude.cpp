@@ -1,78 +1,153 @@
+#include <cmath>
+
 #include "api/stages.hpp"
 #include "assays/reports.hpp"
-#include "selection/evidence.hpp"
-#include "selection/final_fit.hpp"
+#include "selection/last_mixture.hpp"
+#include "selection/levels.hpp"
+#include "selection/paper.hpp"
+#include "selection/search.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
 namespace {
 
-/// The result's k is 0 if every model collapses.
-Concluded fit_all_rows(Clustering& clustering) {
-  const Run<double> run = final_fit(clustering);
-  if (!run.alive()) return {};
-  const Specification& model = clustering.chosen()->model;
-  const Search& search = clustering.search;
-  const Embedding& embedding = search.embeddings[model.scaling];
-  Concluded out;
-  auto& [result, answers, dof] = out;
-  publish(run.mixture, search.standardisations[model.scaling], result);
-  const Matrix scores = embedding.scores.leftCols(result.q);
-  dof = run.mixture.dof;
-  answers = posterior(search.context, mixture_of(result, dof), scores);
-  result.embedding = flatten(scores);
-  result.responsibilities = flatten(answers.responsibilities);
-  result.labels = answers.labels;
-  result.log_likelihood = answers.log_likelihood;
+/// The result's k is 0 if the mixture collapses.
+Concluded fit_all_rows(Context& context, const Plan& plan, Projections& projections,
+                       const Solution& solution) {
+  const Sample& sample = projections.sample(solution.k);
+  const std::vector<Embedding>& embeddings = projections.embeddings(solution.k);
+  Concluded out{solution, solution.answer
+                              ? *solution.answer
+                              : last_mixture(context, plan, sample, embeddings, solution)};
+  const Run<double>& run = out.answer.run;
+  if (!run.alive()) return out;
+  FitResult& result = out.result;
+  const Embedding& embedding = embeddings[out.answer.embedding];
+  publish(run.mixture, sample.units[out.answer.embedding], result);
+  out.posterior =
+      posterior(context, mixture_of(result, run.mixture.dof), embedding.scores.leftCols(result.q));
+  result.labels = out.posterior.labels;
+  result.log_likelihood = out.posterior.log_likelihood;
   result.converged = run.outcome == Outcome::Converged;
   result.n_iter = run.iterations;
   result.scaling = embedding.scaling;
   result.weighting = embedding.weighting;
-  result.covariance = model.covariance;
+  result.covariance = out.answer.covariance;
   return out;
+}
+
+Concluded one_cluster(Context& context, const Plan& plan, Projections& projections) {
+  const Sample& sample = projections.sample(1);
+  const Solution whole{1, Ensemble::Means, Labels(sample.size(), 0)};
+  Concluded out =
+      fit_all_rows(context, plan, projections,
+                   plan.published() ? paper(context, plan, sample, 1).value_or(whole) : whole);
+  out.result.p_values = {1};
+  out.result.separation = {0};
+  out.in_position = Matrix::Zero(1, 1);
+  return out;
+}
+
+/// Gives the result both verdicts on each pair of its clusters.
+Level tested(Context& context, Projections& projections, Concluded& own) {
+  FitResult& result = own.result;
+  Verdicts verdicts = projections.verdicts(result.k, result.labels, result.k);
+  Report found = report(context, verdicts);
+  result.p_value = found.p_value;
+  result.p_values = flatten(found.p_values);
+  result.separation = flatten(found.separation);
+  own.in_position = std::move(found.in_position);
+  return {result.k, result.labels, found.p_value, widest_valley(found.separation, result.labels)};
+}
+
+void tabulate(const Plan& plan, const Choice& choice, FitResult& result) {
+  if (plan.offers(1)) {
+    const Index q = result.k == 1 ? result.q : std::min(result.q, plan.qs.empty() ? 6 : plan.qs[0]);
+    result.selection.push_back({1, static_cast<int>(q), 1});
+  }
+  for (const Index at : best_at_each_k(choice.tried)) {
+    const std::vector<Candidate>& rows = choice.tried[at].stabilities;
+    result.selection.insert(result.selection.end(), rows.begin(), rows.end());
+  }
+  for (const Solution& own : choice.tried)
+    result.evidence.push_back(
+        {own.k, own.ensemble, own.agreement, own.supported_entropy, own.score});
+  std::stable_sort(result.evidence.begin(), result.evidence.end(),
+                   [](const Evidence& a, const Evidence& b) { return a.k < b.k; });
 }
 
 }  // namespace
 
-Concluded conclude(Context& context, Choice& choice) {
+std::optional<Concluded> conclude(Context& context, const Plan& plan, Projections& projections,
+                                  const Choice& choice, Scope scope) {
+  // A valley is 1 at most, so a lower score needs no mixture to show that it has none.
+  if (scope == Scope::Cluster &&
+      (choice.levels.empty() || choice.tried[choice.levels[0]].score < kLeastValley))
+    return {};
   context.begin_stage("final fit");
-  Clustering& best = choice.best();
   const Index count = length(choice.levels);
-  Concluded out;
+  std::vector<Concluded> fits(count);
   std::vector<Level> levels(count);
   // With many rows each level takes much memory, and has work for all threads.
-  const bool many_rows = best.search.embeddings[0].scores.rows() > length(best.search.rows);
-  context.parallel_ranges(count, many_rows ? count : 1, [&](Index first, Index size) {
-    for (Index l = first; l < first + size; ++l) {
-      Concluded own = fit_all_rows(*choice.trials.at(choice.levels[l]).clustering);
-      levels[l] = {own.result.k, own.result.labels};
-      if (l > 0) continue;  // The first level is the chosen k.
-      require_variety(own.result.k > 0, "X does not support k = ", best.k,
-                      " clusters: every start lost one. Lower k.");
-      out = std::move(own);
-      best.finish();
-    }
-  });
-  FitResult& result = out.result;
-  for (Level& level : levels) {
-    if (level.k > 0) result.levels.push_back(std::move(level));
+  const bool many_rows = plan.search_rows < plan.rows;
+  context.parallel_ranges(
+      count, many_rows ? std::max<Index>(count, 1) : 1, [&](Index first, Index size) {
+        for (Index l = first; l < first + size; ++l) {
+          Concluded& own = fits[l] =
+              fit_all_rows(context, plan, projections, choice.tried[choice.levels[l]]);
+          const FitResult& result = own.result;
+          if (result.k == 0) continue;
+          if (l == 0) {
+            levels[l] = tested(context, projections, own);
+            continue;
+          }
+          own.posterior = {};
+          Verdicts verdicts = projections.verdicts(result.k, result.labels, result.k);
+          levels[l] = {result.k, result.labels, verdicts.or_merged(verdicts.test().p_value()), NAN};
+        }
+      });
+  require_variety(count > 0 ? levels[0].k > 0 : plan.offers(1),
+                  "X does not support k = ", count > 0 ? fits[0].solution.k : plan.ks.front(),
+                  " clusters: every start lost one. Lower k.");
+
+  bool one = plan.offers(1);
+  for (Index l = 0; l < count && one; ++l) {
+    if (levels[l].k == 0) continue;
+    if (l > 0) levels[l] = tested(context, projections, fits[l]);
+    one = fits[l].solution.score * levels[l].separation < kLeastValley;
   }
-  result.evidence = evidence_of(choice);
-  result.selection = best_candidates(result.evidence);
+  levels.erase(
+      std::remove_if(levels.begin(), levels.end(), [](const Level& own) { return own.k == 0; }),
+      levels.end());
+  if (one && scope == Scope::Cluster) return {};
+  Concluded out = one ? one_cluster(context, plan, projections) : std::move(fits[0]);
+  FitResult& result = out.result;
+  if (one) {
+    // The best partition has a valley, and only its low agreement has kept it out.
+    if (count > 0 && levels[0].separation >= kLeastSeparation &&
+        levels[0].separation * fits[0].solution.supported_entropy >= kLeastValley)
+      out.near_miss = levels[0].k;
+    levels.insert(levels.begin(), {1, result.labels});
+    levels.resize(std::min(length(levels), kMostLevels));
+  }
+  result.levels = std::move(levels);
+  result.embedding =
+      flatten(projections.embeddings(result.k)[out.answer.embedding].scores.leftCols(result.q));
+  result.responsibilities = flatten(out.posterior.responsibilities);
+  tabulate(plan, choice, result);
   return out;
 }
 
-void learn(Context& context, const Source& x, const Projections& projections, const Choice& choice,
-           const Posterior& answers, Model& model, FitResult& result) {
-  const Search& search = choice.best().search;
-  const Specification& chosen = choice.best().chosen()->model;
-  learn_new_rows(context, search.embeddings[chosen.scaling], projections.study, x.cols(),
-                 projections.are_principal(), answers, model, result);
+void learn(Context& context, const Source& x, const Plan& plan, Projections& projections,
+           Concluded& concluded, Model& model) {
+  FitResult& result = concluded.result;
+  const Index chosen = concluded.answer.embedding;
+  learn_new_rows(context, projections.embeddings(result.k)[chosen], projections.study, x.cols(),
+                 projections.are_principal(), concluded.posterior, model, result);
   if (!projections.joint) return;
-  const Index dims = search.plan.dims(result.k);
-  projections.joint->describe(dims, chosen.scaling, model);
-  result.assays =
-      assay_reports(context, *projections.joint, dims, chosen, search.plan.settings, result.labels);
+  const Index dims = plan.dims(result.k);
+  projections.joint->describe(dims, chosen, model);
+  result.assays = assay_reports(context, *projections.joint, dims, chosen, result);
 }
 
 }  // namespace mcap::detail

@@ -39,14 +39,13 @@ Diagnostics leading_assay_warnings(Context& context, const Joint& joint, Index d
 
 /// Where no clusters were found: a run of columns that has some when it is fitted alone. The run is
 /// picked by the loadings, which tell the test nothing.
-Diagnostics drowned_warning(Context& context, const Source& x, const Search& search) {
+Diagnostics drowned_warning(Context& context, const Source& x, const Embedding& embedding,
+                            Indices rows) {
   constexpr Index kComponents = 24, kMostEntries = 4000000;
-  const Embedding& embedding = search.embeddings[usual_scaling(length(search.embeddings))];
   const Index dims = std::min(kComponents, embedding.scores.cols());
   if (x.cols() * dims > kMostEntries) return {};
   const Indices run = concentrated_run(embedding.finish(dims));
-  if (run.empty() || length(run) * length(search.rows) > kMostEntries) return {};
-  Indices rows = search.rows;
+  if (run.empty() || length(run) * length(rows) > kMostEntries) return {};
   std::sort(rows.begin(), rows.end());
   const Matrix values = x.gather(rows, run);
   FitOptions options;
@@ -54,9 +53,8 @@ Diagnostics drowned_warning(Context& context, const Source& x, const Search& sea
   const Context::HeldStage held(context);
   const std::optional<FitResult> alone = fit_within(
       context, *make_source(context, column_major(values.data(), length(rows), length(run))),
-      options, {});
-  if (!alone || !has_structure(*alone, {}) || all_joined(*alone, kApart) ||
-      !alone->diagnostics.empty())
+      options);
+  if (!alone || !has_structure(*alone) || all_joined(*alone, kApart) || !alone->diagnostics.empty())
     return {};
   return {diagnostic("drowned_features", Meant{Subject::Features, run}, "Columns ", run.front(),
                      " to ", run.back(), " of X (counting from 0) show ", alone->k,
@@ -67,30 +65,31 @@ Diagnostics drowned_warning(Context& context, const Source& x, const Search& sea
 
 }  // namespace
 
-Diagnostics diagnose(Context& context, const Source& x, const Projections& projections,
-                     const Choice& choice, const FitResult& result, const Matrix& in_position,
-                     Scope scope) {
-  const Clustering& best = choice.best();
-  const Plan& plan = best.search.plan;
+Diagnostics diagnose(Context& context, const Source& x, const Plan& plan, Projections& projections,
+                     const Concluded& concluded, Scope scope) {
+  const FitResult& result = concluded.result;
   const Model& model = *result.model;
-  const Index chosen = best.chosen()->model.scaling, dims = plan.dims(result.k);
-  const Embedding& embedding = best.search.embeddings[chosen];
+  const Index chosen = concluded.answer.embedding, dims = plan.dims(result.k);
+  const std::vector<Embedding>& embeddings = projections.embeddings(result.k);
+  const Embedding& embedding = embeddings[chosen];
   const auto& [prepared, joint] = std::tie(projections.prepared, projections.joint);
-  const bool structure = has_structure(result, plan.settings),
-             found_none = plan.ks.back() > 1 && !structure;
+  const bool structure = has_structure(result), found_none = plan.ks.back() > 1 && !structure;
   Diagnostics out, coverage;
   if (scope == Scope::Whole) {
     const Source* filled = !prepared                    ? nullptr
                            : plan.options.allow_missing ? &prepared->source()
                                                         : &x;
     append(out, outlier_warnings(filled, result, embedding.radii, structure));
-    append(out, partition_warnings(choice, result));
+    append(out, partition_warnings(plan, concluded.solution, concluded.answer,
+                                   embedding.scores.cols(), concluded.near_miss, result));
     if (found_none && prepared && projections.are_principal() && !plan.published() &&
         projections.study.panels.empty())
-      append(out, drowned_warning(context, prepared->source(), best.search));
+      append(out, drowned_warning(context, prepared->source(), embeddings[0],
+                                  projections.sample(result.k).rows));
   }
   const Eigen::Map<const Matrix> separation(result.separation.data(), result.k, result.k);
-  const bool by_shape = (separation.array() >= kApart && in_position.array() < kApart).any();
+  const bool by_shape =
+      (separation.array() >= kApart && concluded.in_position.array() < kApart).any();
   if (result.k > 1 && projections.are_principal() && !by_shape) {
     append(out, joint
                     ? leading_assay_warnings(context, *joint, dims, chosen, result, structure)

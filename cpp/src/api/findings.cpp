@@ -41,12 +41,11 @@ Matrix separation_of(Context& context, const Source& x, const OpenRows& open, co
   as_fitted.weighting = as_assays(x) != nullptr ? Weighting::Equal : Weighting::Auto;
   const auto some = length(rows) < x.rows() ? open(rows) : nullptr;
   try {
-    Settings settings;
-    settings.scalings = {Scaling::None, Scaling::Standard};
-    const Plan plan = plan_for(some ? *some : x, as_fitted, settings);
+    Plan plan = plan_for(some ? *some : x, as_fitted);
+    if (as_assays(x) == nullptr) plan.scalings = {Scaling::None, Scaling::Standard};
     Projections projections(context, some ? *some : x, plan, Scope::Cluster);
-    return projections.test(projections.searches(2).front()->embeddings, take(labels, rows), k)
-        .separation;
+    Verdicts verdicts = projections.verdicts(2, take(labels, rows), k);
+    return report(context, verdicts).separation;
   } catch (const TooAlike&) {
     return Matrix::Ones(k, k);
   }

@@ -1,69 +1,61 @@
-// The fit from end to end: project, choose, conclude, test, learn about new rows, and diagnose.
+// The fit from end to end: project, choose, conclude, learn about new rows, and diagnose.
 #include "api/fit.hpp"
 
 #include "api/input.hpp"
 #include "api/stages.hpp"
 #include "diagnostics/samples.hpp"
 #include "diagnostics/structure.hpp"
-#include "selection/evidence.hpp"
-#include "selection/final_fit.hpp"
+#include "selection/last_mixture.hpp"
+#include "selection/levels.hpp"
 #include "support/errors.hpp"
 
 namespace mcap {
 namespace detail {
 namespace {
 
-constexpr Index kMostLevels = 3;
-
 /// Nothing, if a cluster's rows are one cluster.
 std::optional<FitResult> each_stage(Context& context, const Source& x, const FitOptions& options,
-                                    const Settings& settings, Index most_levels, Scope scope) {
-  Plan plan = plan_for(x, options, settings);
+                                    Index most_levels, Scope scope, bool projected) {
+  Plan plan = plan_for(x, options, projected);
   if (scope == Scope::Cluster && plan.ks.back() == 1) return {};
   Projections projections(context, x, plan, scope);
-  Choice choice = choose(context, plan, projections, most_levels);
-  if (scope == Scope::Cluster && choice.levels[0] == 1) return {};
+  const Choice choice = choose(context, plan, projections, most_levels);
+  std::optional<Concluded> concluded = conclude(context, plan, projections, choice, scope);
+  if (!concluded) return {};
+  FitResult& result = concluded->result;
 
-  auto [result, answers, dof] = conclude(context, choice);
-  const Clustering& best = choice.best();
-
-  const Report verdicts = projections.test(best.search.embeddings, result.labels, result.k);
-  result.p_value = verdicts.p_value;
-  result.p_values = flatten(verdicts.p_values);
-  result.separation = flatten(verdicts.separation);
+  const auto model = std::make_shared<Model>(options, std::move(projections.model),
+                                             concluded->answer.run.mixture.dof);
+  model->subsample_labels =
+      member_labels(context, projections.sample(result.k), projections.embeddings(result.k),
+                    concluded->solution, result.labels);
+  result.sample_stability =
+      sample_stability(context, result, model->subsample_labels,
+                       plan.published() ? options.n_subsamples : model->subsample_labels.rows(),
+                       concluded->in_position);
 
   // With many rows the scores are most of the memory, and the other scalings' have now served.
   // Where there is no structure, the diagnostics still read them.
-  if (has_structure(result, settings)) {
-    for (Index s = 0; s < length(best.search.embeddings); ++s) {
-      if (s != best.chosen()->model.scaling) best.search.embeddings[s].scores = Matrix();
-    }
-  }
-
-  const auto model = std::make_shared<Model>(options, std::move(projections.model), dof);
-  if (choice.trials.size() > 1) model->k_tests = tests_by_k(choice, result);
-  model->subsample_labels = subsample_labels(best, result.labels);
-  result.sample_stability = sample_stability(context, result, model->subsample_labels,
-                                             options.n_subsamples, verdicts.in_position);
-  learn(context, x, projections, choice, answers, *model, result);
+  if (has_structure(result)) projections.keep_only(result.k, concluded->answer.embedding);
+  learn(context, x, plan, projections, *concluded, *model);
   result.model = model;
 
-  warn(result, diagnose(context, x, projections, choice, result, verdicts.in_position, scope));
+  warn(result, diagnose(context, x, plan, projections, *concluded, scope));
   context.end_stage();
   return std::move(result);
 }
 
 std::optional<FitResult> run_stages(Context& context, const Source& x, const FitOptions& options,
-                                    const Settings& settings, Index most_levels, Scope scope) {
+                                    Index most_levels, Scope scope, bool projected = true) {
   std::optional<FitResult> result;
-  const auto run = [&] { result = each_stage(context, x, options, settings, most_levels, scope); };
+  const auto run = [&] { result = each_stage(context, x, options, most_levels, scope, projected); };
   with_threads_for(context, x, run);
   return result;
 }
 
 FitResult fit_from(const Input& x, const FitOptions& options, const Execution& execution) {
   Context context(execution);
-  return fit(context, *x.open(context, true), options, {});
+  return fit(context, *x.open(context, true), options);
 }
 
 }  // namespace
@@ -72,20 +64,18 @@ void with_threads_for(Context& context, const Source& x, const std::function<voi
   x.in_memory() ? context.hold_threads(body) : body();
 }
 
-FitResult fit(Context& context, const Source& x, const FitOptions& options,
-              const Settings& settings) {
-  return run_stages(context, x, options, settings, kMostLevels, Scope::Whole).value_or(FitResult());
+FitResult fit(Context& context, const Source& x, const FitOptions& options, bool projected) {
+  return run_stages(context, x, options, kMostLevels, Scope::Whole, projected)
+      .value_or(FitResult());
 }
 
-FitResult fit_root(Context& context, const Source& x, const FitOptions& options,
-                   const Settings& settings) {
-  return run_stages(context, x, options, settings, 1, Scope::Whole).value_or(FitResult());
+FitResult fit_root(Context& context, const Source& x, const FitOptions& options) {
+  return run_stages(context, x, options, 1, Scope::Whole).value_or(FitResult());
 }
 
-std::optional<FitResult> fit_within(Context& context, const Source& x, const FitOptions& options,
-                                    const Settings& settings) {
+std::optional<FitResult> fit_within(Context& context, const Source& x, const FitOptions& options) {
   try {
-    return run_stages(context, x, options, settings, 1, Scope::Cluster);
+    return run_stages(context, x, options, 1, Scope::Cluster);
   } catch (const TooAlike&) {
     return {};
   }

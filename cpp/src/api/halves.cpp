@@ -46,10 +46,7 @@ FitResult cluster(const DenseView& scores, const FitOptions& options, const Exec
                   "cluster takes the scores as they are. Leave projection, scaling, allow_missing, "
                   "batch and covariates at their defaults, or use fit.");
   detail::Context context(execution);
-  detail::Settings settings;
-  settings.project = false;
-  settings.scalings = {Scaling::None};
-  return detail::fit(context, *detail::make_source(context, scores), options, settings);
+  return detail::fit(context, *detail::make_source(context, scores), options, false);
 }
 
 }  // namespace mcap

@@ -6,9 +6,9 @@
 
 namespace mcap::detail {
 
-Plan plan_for(const Source& x, const FitOptions& options, const Settings& settings) {
+Plan plan_for(const Source& x, const FitOptions& options, bool projected) {
   const JoinedSource* joined = as_assays(x);
-  return {options, settings, x.rows(), x.cols(), joined != nullptr ? length(joined->assays()) : 0};
+  return {options, x.rows(), x.cols(), joined != nullptr ? length(joined->assays()) : 0, projected};
 }
 
 Projections::Projections(Context& context, const Source& x, const Plan& plan, Scope scope)
@@ -23,23 +23,23 @@ Projections::Projections(Context& context, const Source& x, const Plan& plan, Sc
   if (const JoinedSource* joined = as_assays(x)) {
     joint.emplace(context, *joined, plan, reading, scope == Scope::Cluster, model);
   } else {
-    prepared.emplace(context, x, reading, plan.settings.scalings, model);
+    prepared.emplace(context, x, reading, plan.scalings, model);
   }
+  has_effects_ = model.offsets.size() + model.slopes.size() > 0;
 }
 
 std::vector<Embedding> Projections::embed(Index dims, Index draw, bool several) {
   const FitOptions& options = plan_.options;
-  if (!plan_.settings.project) return {as_scores(context_, x_, dims)};
+  if (!plan_.projected) return {as_scores(context_, x_, dims)};
   std::vector<Embedding> embeddings;
   if (joint) {
     embeddings = joint->embed(dims);
   } else if (prepared) {
     const Source& x = prepared->source();
-    embeddings =
-        options.projection == Projection::Pca
-            ? principal_components(
-                  context_, x, {dims, plan_.settings.scalings, plan_.exact(), !plan_.published()})
-            : random_projection(context_, x, dims, options.projection, options.seed, draw);
+    embeddings = options.projection == Projection::Pca
+                     ? principal_components(
+                           context_, x, {dims, plan_.scalings, plan_.exact(), !plan_.published()})
+                     : random_projection(context_, x, dims, options.projection, options.seed, draw);
   }
   if (embeddings.empty()) return embeddings;
   require_usual_size(embeddings[0]);
@@ -47,30 +47,24 @@ std::vector<Embedding> Projections::embed(Index dims, Index draw, bool several) 
     if (joint) study.panels = joint->panels(dims);
     if (prepared) study.panels = prepared->panels(context_);
   }
-  if (has_effects() && several)
+  if (has_effects_ && several)
     restore(context_, x_, !options.allow_missing && !joint, study, model, embeddings);
   return embeddings;
 }
 
-const std::vector<std::unique_ptr<Search>>& Projections::searches(int k) {
-  const Index dims = plan_.dims(k), wanted = plan_.options.n_projections;
-  // One cluster has no make-up in which batches could be uneven.
-  const bool several = k > 1 || !has_effects();
-  std::vector<std::unique_ptr<Search>>& found = searches_[{dims, several}];
+const std::vector<Embedding>& Projections::embeddings(int k) {
+  const auto [dims, several] = key(k);
+  std::vector<Embedding>& found = embeddings_[key(k)];
   if (!found.empty()) return found;
-  const auto keep = [&](std::vector<Embedding> embeddings) {
-    found.push_back(std::make_unique<Search>(context_, plan_, std::move(embeddings), study));
-  };
-  if (const auto other = searches_.find({dims, true}); !several && other != searches_.end()) {
-    for (const auto& search : other->second)
-      keep({unrestored(context_, search->embeddings[0], study)});
+  if (const auto other = embeddings_.find({dims, true}); !several && other != embeddings_.end()) {
+    found.push_back(unrestored(context_, other->second[0], study));
     return found;
   }
+  const Index wanted = plan_.options.n_projections;
   const bool pca = plan_.options.projection == Projection::Pca;
   // With few features, a sparse projection can miss all that vary; then another is drawn.
   for (Index draw = 0; draw < (pca || !found.empty() ? wanted : wanted + 20); ++draw) {
-    std::vector<Embedding> embeddings = embed(dims, draw, several);
-    if (!embeddings.empty()) keep(std::move(embeddings));
+    for (Embedding& embedding : embed(dims, draw, several)) found.push_back(std::move(embedding));
   }
   require_variety(
       !found.empty(), "X has no variance", pca ? "" : " along this random projection",
@@ -80,13 +74,22 @@ const std::vector<std::unique_ptr<Search>>& Projections::searches(int k) {
   return found;
 }
 
-Report Projections::test(const std::vector<Embedding>& embeddings, const Labels& labels,
-                         Index k) const {
+const Sample& Projections::sample(int k) {
+  const std::vector<Embedding>& all = embeddings(k);
+  return samples_.try_emplace(key(k), context_, plan_, all, study).first->second;
+}
+
+Verdicts Projections::verdicts(int k, const Labels& labels, Index clusters) {
   std::vector<MatrixRef> scores;
-  scores.reserve(embeddings.size());
-  for (const Embedding& embedding : embeddings) scores.emplace_back(embedding.scores);
-  Verdicts verdicts(context_, plan_.settings, scores, labels, k, study);
-  return report(context_, verdicts, plan_.options.n_projections);
+  for (const Embedding& embedding : embeddings(k)) scores.emplace_back(embedding.scores);
+  return {context_, scores, labels, clusters, study};
+}
+
+void Projections::keep_only(int k, Index embedding) {
+  std::vector<Embedding>& all = embeddings_.at(key(k));
+  for (Index e = 0; e < length(all); ++e) {
+    if (e != embedding) all[e].scores = Matrix();
+  }
 }
 
 }  // namespace mcap::detail

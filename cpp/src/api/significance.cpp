@@ -19,13 +19,13 @@ Significance detail::significance(Context& context, const Source& x, const Label
   as_fitted.allow_missing = options.allow_missing;
   as_fitted.batch = options.batch;
   as_fitted.covariates = options.covariates;
-  const Plan plan = plan_for(x, as_fitted, {});
+  const Plan plan = plan_for(x, as_fitted);
   Projections projections(context, x, plan, Scope::Whole);
-  const Search& search = *projections.searches(2).front();
+  Verdicts verdicts = projections.verdicts(2, labels, k);
   context.begin_stage("test");
-  const Report report = projections.test(search.embeddings, labels, k);
+  const Report found = report(context, verdicts);
   context.end_stage();
-  return {{}, report.p_value, flatten(report.p_values), flatten(report.separation)};
+  return {{}, found.p_value, flatten(found.p_values), flatten(found.separation)};
 }
 
 namespace {

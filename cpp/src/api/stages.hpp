@@ -3,30 +3,34 @@
 
 #include "api/projections.hpp"
 #include "prediction/model.hpp"
-#include "selection/levels.hpp"
+#include "selection/solution.hpp"
 #include "support/words.hpp"
 
 namespace mcap::detail {
 
-/// Evaluates the models at each k that `plan` offers, once that is limited to the distinct rows.
+/// Scores each k that `plan` offers, once that is limited to the distinct rows. The choice has no
+/// levels if only one cluster is left.
 Choice choose(Context& context, Plan& plan, Projections& projections, Index most_levels);
 
 struct Concluded {
-  FitResult result;  ///< With its mixture, labels, levels and evidence.
-  Posterior answers;
-  double dof = 0;
+  Solution solution;
+  Answer answer;
+  Posterior posterior = {};
+  FitResult result = {};    ///< With its mixture, labels, verdicts, levels and evidence.
+  Matrix in_position = {};  ///< The separation, with shapes left aside.
+  int near_miss = 0;        ///< If the answer is one cluster, a k that came near; or else 0.
 };
 
-/// Fits each level to all rows, and gives the first level's model all its subsamples.
-Concluded conclude(Context& context, Choice& choice);
+/// Fits each level to all rows and tests it. The answer is the first, or one cluster if none has a
+/// valley; which for a cluster of a tree is nothing.
+std::optional<Concluded> conclude(Context& context, const Plan& plan, Projections& projections,
+                                  const Choice& choice, Scope scope);
 
 /// What a result keeps for new rows, and says of its assays.
-void learn(Context& context, const Source& x, const Projections& projections, const Choice& choice,
-           const Posterior& answers, Model& model, FitResult& result);
+void learn(Context& context, const Source& x, const Plan& plan, Projections& projections,
+           Concluded& concluded, Model& model);
 
-/// `in_position` is the separation with shapes left aside.
-Diagnostics diagnose(Context& context, const Source& x, const Projections& projections,
-                     const Choice& choice, const FitResult& result, const Matrix& in_position,
-                     Scope scope);
+Diagnostics diagnose(Context& context, const Source& x, const Plan& plan, Projections& projections,
+                     const Concluded& concluded, Scope scope);
 
 }  // namespace mcap::detail

@@ -23,15 +23,15 @@ Diagnostics in_node(Index node, Diagnostics found) {
 
 class Grower {
  public:
-  Grower(Context& context, const OpenRows& open, FitOptions options, const Settings& settings)
-      : context_(context), open_(open), options_(std::move(options)), settings_(settings) {
+  Grower(Context& context, const OpenRows& open, FitOptions options)
+      : context_(context), open_(open), options_(std::move(options)) {
     if (!options_.k.empty()) options_.k.push_back(1);
   }
 
   Tree grow(const Source& x) {
     tree_.leaves.resize(x.rows());
     tree_.nodes = {TreeNode{-1, 0, x.rows()}};
-    FitResult root = fit_root(context_, x, options_, settings_);
+    FitResult root = fit_root(context_, x, options_);
     context_.begin_stage("tree", x.rows());
     if (root.k > 1 && !passes(root, 0)) {
       warn(tree_, {diagnostic("near_miss",
@@ -74,7 +74,7 @@ class Grower {
   }
 
   bool passes(const FitResult& fit, Index node) const {
-    return has_structure(fit, settings_) && adjusted(fit, node) < kAlpha;
+    return has_structure(fit) && adjusted(fit, node) < kAlpha;
   }
 
   std::optional<FitResult> fit_rows(const Indices& rows) {
@@ -85,7 +85,7 @@ class Grower {
     if (length(rows) - means < 3) return {};
     for (int& q : options.q) q = static_cast<int>(std::min<Index>(q, length(rows) - 1));
     const Context::HeldStage held(context_);
-    return fit_within(context_, *open_(rows), options, settings_);
+    return fit_within(context_, *open_(rows), options);
   }
 
   /// Makes the last node a leaf, or puts its children in line.
@@ -128,7 +128,6 @@ class Grower {
   Context& context_;
   const OpenRows& open_;
   FitOptions options_;
-  const Settings& settings_;
   Tree tree_;
   std::shared_ptr<Forks> forks_ = std::make_shared<Forks>();
   std::vector<Waiting> waiting_;
@@ -149,10 +148,9 @@ std::int32_t child_for(const Fork& fork, const Prediction& answer, Index row) {
 
 }  // namespace
 
-Tree tree(Context& context, const Source& x, const OpenRows& open, const FitOptions& options,
-          const Settings& settings) {
+Tree tree(Context& context, const Source& x, const OpenRows& open, const FitOptions& options) {
   Tree grown;
-  with_threads_for(context, x, [&] { grown = Grower(context, open, options, settings).grow(x); });
+  with_threads_for(context, x, [&] { grown = Grower(context, open, options).grow(x); });
   return grown;
 }
 
@@ -190,7 +188,7 @@ namespace {
 Tree tree_from(const detail::Input& x, const TreeOptions& options, const Execution& execution) {
   detail::Context context(execution);
   const auto source = x.open(context, true);
-  return detail::tree(context, *source, x.rows(context, *source), options, {});
+  return detail::tree(context, *source, x.rows(context, *source), options);
 }
 
 TreePrediction predict_tree_from(const Tree& tree, const detail::Input& x,

@@ -21,8 +21,7 @@ struct Forks {
 };
 
 /// `open` gives some of x's rows.
-Tree tree(Context& context, const Source& x, const OpenRows& open, const FitOptions& options,
-          const Settings& settings);
+Tree tree(Context& context, const Source& x, const OpenRows& open, const FitOptions& options);
 
 /// `table` gives what stands for each node's own, as in predict.
 TreePrediction predict_tree(Context& context, const Source& x, const OpenRows& open,

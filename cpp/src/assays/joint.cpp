@@ -45,7 +45,7 @@ Joint::Joint(Context& context, const JoinedSource& x, const Plan& plan, const Re
       x_(x),
       plan_(plan),
       cluster_(cluster),
-      scalings_(plan.settings.scalings),
+      scalings_(plan.scalings),
       fixed_(fixed_weights(x.assays(), plan.options)) {
   std::sort(scalings_.begin(), scalings_.end());
   scalings_.erase(std::unique(scalings_.begin(), scalings_.end()), scalings_.end());
@@ -90,7 +90,7 @@ void Joint::attempt(Part& part, const std::function<void()>& work) const {
 
 std::vector<Embedding> Joint::embed(Index dims) {
   Stage& stage = stages_[dims];
-  const std::vector<Scaling>& scalings = plan_.settings.scalings;
+  const std::vector<Scaling>& scalings = plan_.scalings;
   for (Index a = length(stage.own); a < length(parts_); ++a) {
     Part& part = parts_[a];
     std::vector<Embedding>& found = stage.own.emplace_back();
@@ -120,8 +120,7 @@ std::vector<Embedding> Joint::embed(Index dims) {
     }
     stage.combinations.resize(scalings.size());
     context_.parallel_for(length(scalings), [&](Index e, int) {
-      stage.combinations[e] =
-          combiners.at(scalings[e]).combine(plan_.settings.weightings[e], fixed_, dims);
+      stage.combinations[e] = combiners.at(scalings[e]).combine(plan_.weightings[e], fixed_, dims);
     });
   }
   std::vector<Embedding> out(scalings.size());
@@ -133,7 +132,7 @@ const Embedding* Joint::own(Index dims, Index embedding, Index assay) const {
   const std::vector<Embedding>& all = stages_.at(dims).own[assay];
   if (!parts_[assay].prepared) return nullptr;
   const auto found = std::find_if(all.begin(), all.end(), [&](const Embedding& one) {
-    return one.scaling == plan_.settings.scalings[embedding];
+    return one.scaling == plan_.scalings[embedding];
   });
   return found == all.end() ? all.data() : &*found;
 }
@@ -150,8 +149,8 @@ Embedding Joint::joined(Index dims, Index embedding) const {
   Projected all = rows.finish(how.moments);
   Embedding out{std::move(all.scores), std::move(all.radii),
                 [this, dims, embedding](Index q) { return map_to(dims, embedding, q); },
-                plan_.settings.scalings[embedding]};
-  out.weighting = plan_.settings.weightings[embedding];
+                plan_.scalings[embedding]};
+  out.weighting = plan_.weightings[embedding];
   out.as_new = [this, dims, embedding](Index q) { return as_new(dims, embedding, q); };
   return out;
 }
@@ -188,7 +187,7 @@ std::pair<Matrix, double> Joint::as_new(Index dims, Index embedding, Index q) co
 }
 
 std::vector<Panel> Joint::panels(Index dims) const {
-  const Index n = x_.rows(), usual = usual_scaling(length(plan_.settings.scalings));
+  const Index n = x_.rows();
   std::vector<std::vector<Panel>> within(parts_.size());
   bool whole = true;
   for (Index a = 0; a < length(parts_); ++a) {
@@ -201,7 +200,7 @@ std::vector<Panel> Joint::panels(Index dims) const {
     if (!parts_[a].prepared) continue;
     const Indices& samples = parts_[a].data.samples;
     if (within[a].empty())
-      within[a] = {{own(dims, usual, a)->scores, std::vector<std::uint8_t>(samples.size(), 1)}};
+      within[a] = {{own(dims, 0, a)->scores, std::vector<std::uint8_t>(samples.size(), 1)}};
     for (const Panel& panel : within[a]) {
       out.push_back({Matrix::Zero(n, panel.scores.cols()), std::vector<std::uint8_t>(n)});
       Share(samples).add(panel.scores, out.back().scores);

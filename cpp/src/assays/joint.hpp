@@ -6,7 +6,7 @@
 #include "assays/weights.hpp"
 #include "data/assays.hpp"
 #include "prediction/model.hpp"
-#include "selection/models.hpp"
+#include "selection/plan.hpp"
 
 namespace mcap::detail {
 

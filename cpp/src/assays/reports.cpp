@@ -1,9 +1,9 @@
 #include "assays/reports.hpp"
 
-#include "mixture/held_out.hpp"
+#include "inference/verdicts.hpp"
 #include "selection/agreement.hpp"
-#include "selection/rows.hpp"
-#include "selection/verdicts.hpp"
+#include "selection/members.hpp"
+#include "selection/t_mixture.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -12,25 +12,26 @@ constexpr Index kFolds = 4, kAgreementRows = 2000;
 
 /// Minus the log of the test's tail, with no price for the search, beyond what noise reaches.
 double log_evidence(Context& context, const Joint::Part& part, const Matrix& scores,
-                    const Specification& model, const Settings& settings, const Labels& labels) {
+                    const FitResult& result, const Labels& labels) {
   const Study study{Batches(part.reading.batch, scores.rows()).of_row, part.reading.covariates};
   const Test test =
-      Verdicts(context, settings, {scores}, labels, model.k, study)
-          .test(model.rules.shared ? Differences::Means : Differences::MeansOrCovariances);
+      Verdicts(context, {scores}, labels, result.k, study)
+          .test(result.covariance != Covariance::Own ? Differences::Means
+                                                     : Differences::MeansOrCovariances);
   return std::max(std::log(kAlpha / 10) - std::min(test.means.log, test.covariances.log), 0.0);
 }
 
 /// The model is fitted to the other folds' labels, and labels each fold in turn.
-double held_out_agreement(Context& context, const Matrix& all, const Specification& model,
-                          const Settings& settings, const Labels& all_labels) {
+double held_out_agreement(Context& context, const Matrix& all, const FitResult& result,
+                          const Labels& all_labels) {
   // By cluster, so that every fold has its share of each.
   Indices order = ascending(all.col(0));
   std::stable_sort(order.begin(), order.end(),
                    [&](Index i, Index j) { return all_labels[i] < all_labels[j]; });
   const Indices rows = take(order, evenly_spaced(all.rows(), kAgreementRows));
   const Labels labels = take(all_labels, rows);
-  const Index q = std::min<Index>(model.q, all.cols());
-  const Standardisation units = Standardisation::of(context, all.leftCols(q));
+  const Index q = std::min<Index>(result.q, all.cols());
+  const Standardisation units = Standardisation::robust(context, all.leftCols(q));
   const Matrix scores = units.apply(take_rows(all.leftCols(q), rows));
   Labels found(labels.size());
   for (Index fold = 0; fold < std::min(kFolds, length(rows)); ++fold) {
@@ -40,10 +41,10 @@ double held_out_agreement(Context& context, const Matrix& all, const Specificati
     const Index k = length(seen.labels);
     const Points<float> points(scores, fitted);
     Run<float> run(Memberships<float>::of(seen.of_row, k));
-    if (!Em<float>(context, points, k, q, lenient(model.rules, settings), units.scale)
+    if (!Em<float>(context, points, k, q, lenient(t_mixture(result.covariance)), units.scale)
              .describe(run, 2))
       return 0;
-    const Labels given = held_out_fit(context, {scores, held_out}, run.mixture).labels;
+    const Labels given = classifier(context, run.mixture)({scores, held_out});
     for (Index i = 0; i < length(held_out); ++i) found[held_out[i]] = seen.labels[given[i]];
   }
   return adjusted_rand(labels, found);
@@ -52,18 +53,17 @@ double held_out_agreement(Context& context, const Matrix& all, const Specificati
 }  // namespace
 
 std::vector<AssayReport> assay_reports(Context& context, const Joint& joint, Index dims,
-                                       const Specification& model, const Settings& settings,
-                                       const Labels& labels) {
+                                       Index embedding, const FitResult& result) {
   std::vector<AssayReport> out(joint.parts().size());
   context.parallel_for(length(out), [&](Index a, int) {
     const Joint::Part& part = joint.parts()[a];
     out[a] = {part.data.name, part.data.cols, length(part.data.samples),
-              joint.combination(dims, model.scaling).weights[a]};
-    const Embedding* alone = joint.own(dims, model.scaling, a);
-    if (alone == nullptr || model.k == 1) return;
-    const Labels own = take(labels, part.data.samples);
-    out[a].share = log_evidence(context, part, alone->scores, model, settings, own);
-    out[a].agreement = held_out_agreement(context, alone->scores, model, settings, own);
+              joint.combination(dims, embedding).weights[a]};
+    const Embedding* alone = joint.own(dims, embedding, a);
+    if (alone == nullptr || result.k == 1) return;
+    const Labels own = take(result.labels, part.data.samples);
+    out[a].share = log_evidence(context, part, alone->scores, result, own);
+    out[a].agreement = held_out_agreement(context, alone->scores, result, own);
   });
   double total = 1e-300;
   for (const AssayReport& own : out) total += own.share;

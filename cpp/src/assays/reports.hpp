@@ -5,9 +5,8 @@
 
 namespace mcap::detail {
 
-/// For the `labels` of a `model` that was fitted to the joint embeddings in `dims` dimensions.
+/// For a result whose mixture is in this one of the joint embeddings in `dims` dimensions.
 std::vector<AssayReport> assay_reports(Context& context, const Joint& joint, Index dims,
-                                       const Specification& model, const Settings& settings,
-                                       const Labels& labels);
+                                       Index embedding, const FitResult& result);
 
 }  // namespace mcap::detail

@@ -5,7 +5,6 @@
 #include <map>
 
 #include "linalg/products.hpp"
-#include "selection/rows.hpp"
 
 namespace mcap::detail {
 namespace {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "linalg/products.hpp"
@@ -256,22 +257,39 @@ Batched Batched::part(const Indices& rows, Index dims) const {
   return {take_rows(within.leftCols(dims), rows), means.leftCols(dims), take(batch, rows)};
 }
 
-Matrix own_means(Context& context, const Batched& given) {
-  const Vector units = Standardisation::of(context, given.within).scale;
-  const Standardisation scaling{0 * units, units};
-  const Batched rows(scaling.apply(given.within), scaling.apply(given.means), given.batch);
-  const Index dims = std::min(units.size(), kGroupDims);
-  const Batched some = rows.part(rows_to_group(rows), dims);
-  Shifted best = best_mixture(context, some, units);
-
-  Shifted all(context, rows);
-  if (best.groups.cols() > 1) {
-    Matrix shifts = all.shifts;
-    shifts.leftCols(dims) = best.shifts;
-    all.shifts = shifts;
-    all.describe(best.assign(rows, shifts), kMostRounds);
-  }
-  return all.own() * units.asDiagonal();
+std::vector<Matrix> own_means(Context& context, std::vector<Batched> embeddings) {
+  const Index count = length(embeddings);
+  std::vector<Vector> units(count);
+  std::vector<std::optional<Batched>> some(count);
+  std::vector<std::optional<Shifted>> found(count);
+  context.parallel_for(count, [&](Index e, int) {
+    Batched& rows = embeddings[e];
+    units[e] = Standardisation::robust(context, rows.within).scale;
+    const Standardisation scaling{0 * units[e], units[e]};
+    rows = {scaling.apply(rows.within), scaling.apply(rows.means), rows.batch};
+    some[e] = rows.part(rows_to_group(rows), std::min(units[e].size(), kGroupDims));
+    found[e] = best_mixture(context, some[e].value(), units[e]);
+  });
+  std::vector<Matrix> out(count);
+  context.parallel_for(count, [&](Index e, int) {
+    Shifted best = found[e].value();
+    // An embedding that shows the groups faintly may need another's as a start.
+    for (Index other = 0; other < count; ++other) {
+      const Matrix& start = found[other].value().groups;
+      if (other == e || start.cols() == 1) continue;
+      Shifted next(context, some[e].value());
+      next.describe(start, kMostRounds);
+      next.fit(start, kMostRounds);
+      if (next.evidence > best.evidence) best = std::move(next);
+    }
+    Shifted all(context, embeddings[e]);
+    if (best.groups.cols() > 1) {
+      all.shifts.leftCols(best.shifts.cols()) = best.shifts;
+      all.describe(best.assign(embeddings[e], all.shifts), kMostRounds);
+    }
+    out[e] = all.own() * units[e].asDiagonal();
+  });
+  return out;
 }
 
 }  // namespace mcap::detail

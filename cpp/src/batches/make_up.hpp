@@ -37,6 +37,6 @@ struct Batched {
 /// of the rest as chance gives a mean of so many. Without that, the two rows of a pair would be
 /// mirror images. All zeros where plain centring does no harm: the batches are large, their
 /// make-up is even but for chance, and that hardly blurs the groups.
-Matrix own_means(Context& context, const Batched& rows);
+std::vector<Matrix> own_means(Context& context, std::vector<Batched> embeddings);
 
 }  // namespace mcap::detail

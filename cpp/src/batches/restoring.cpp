@@ -25,11 +25,15 @@ void restore(Context& context, const Source& x, bool whole, const Study& study,
   }
   context.begin_stage("batches");
   const Timer timer(context.profile(), "batches");
+  std::vector<Batched> batched;
+  for (Index e = 0; e < length(embeddings) && offsets.size() > 0; ++e)
+    batched.emplace_back(embeddings[e].scores, means[e], study.batch);
+  std::vector<Matrix> restored = batched.empty() ? means : own_means(context, std::move(batched));
   context.parallel_for(length(embeddings), [&](Index e, int) {
     Embedding& own = embeddings[e];
     const Index n = own.scores.rows(), dims = own.scores.cols();
     if (means[e].size() > 0) {
-      own.restored = own_means(context, Batched(own.scores, means[e], study.batch));
+      own.restored = std::move(restored[e]);
       own.shifts = means[e] - own.restored;
       own.scores += restored_scores(context, study, own.restored, Matrix(), n, dims);
     }

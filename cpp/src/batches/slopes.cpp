@@ -71,7 +71,7 @@ Matrix own_slopes(Context& context, const Matrix& scores, const Matrix& covariat
   const Indices order = ascending(scores.col(0));
   for (Index& i : rows) i = order[i * scores.rows() / length(rows)];
   const Index n = length(rows), dims = std::min(scores.cols(), kGroupDims);
-  const Standardisation units = Standardisation::of(context, scores);
+  const Standardisation units = Standardisation::robust(context, scores);
   const Matrix z = take_rows(covariates, rows), all = units.apply(take_rows(scores, rows));
   const Matrix some = all.leftCols(dims), lost = taken * units.scale.cwiseInverse().asDiagonal();
   const Line single = Regression(context, some, z, Labels(n, 0), 1).noise;

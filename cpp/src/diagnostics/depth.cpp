@@ -4,7 +4,7 @@
 #include <array>
 #include <cmath>
 
-#include "selection/settings.hpp"
+#include "inference/thresholds.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 

@@ -2,28 +2,45 @@
 
 #include <algorithm>
 
+#include "inference/thresholds.hpp"
+#include "linalg/products.hpp"
 #include "prediction/posterior.hpp"
-#include "selection/settings.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
 namespace {
 
-/// How far each row lies along the way from its cluster's mean to another's, at most, by the
-/// clusters' mean covariance.
+/// From this share of the way to another cluster on, a row is in the middle.
+constexpr double kMiddle = 0.4;
+
+/// How far each row lies along the way from its cluster's mean to another's, at most: by the
+/// clusters' mean covariance, or along the straight line where that is far longer than they are
+/// wide. In many dimensions the covariance bends to the few rows between them.
 Vector way_to_another(Context& context, const FitResult& result, const Matrix& in_position) {
+  constexpr double kThin = kMiddle / 3;  // A standard deviation, as a share of the line.
   const Index n = length(result.labels), k = result.k;
   const Mixture shared = pooled(mixture_of(result, 0));
-  const Matrix to_rows = squared_distances(
-      context, shared, Eigen::Map<const Matrix>(result.embedding.data(), n, result.q));
-  const Matrix apart = squared_distances(context, shared, shared.means.leftCols(result.q));
+  const Eigen::Map<const Matrix> rows(result.embedding.data(), n, result.q);
+  const Matrix means = shared.means.leftCols(result.q);
+  const Matrix to_rows = squared_distances(context, shared, rows),
+               apart = squared_distances(context, shared, means);
+  const Matrix along = product(context, strided(rows), means.transpose()),
+               lengths = product(context, strided(means), means.transpose()),
+               widths = product(context, strided(means),
+                                product(context, strided(shared.scale(0)), means.transpose()));
+  const auto on_line = [](const Matrix& m, Index a, Index b) {
+    return m(a, a) - 2 * m(a, b) + m(b, b);
+  };
   Vector ways = Vector::Zero(n);
   for (Index i = 0; i < to_rows.cols(); ++i) {
     const Index own = result.labels[i];
     for (Index j = 0; j < k; ++j) {
       if (in_position(own, j) < kApart) continue;
       const double way = (to_rows(own, i) - to_rows(j, i) + apart(own, j)) / (2 * apart(own, j));
-      ways[i] = std::max(ways[i], way);
+      const double square = on_line(lengths, own, j);
+      const bool thin = on_line(widths, own, j) < kThin * kThin * square * square;
+      const double straight = along(i, j) - along(i, own) - lengths(own, j) + lengths(own, own);
+      ways[i] = std::max({ways[i], way, thin ? straight / square : 0});
     }
   }
   return ways;
@@ -34,7 +51,6 @@ Vector way_to_another(Context& context, const FitResult& result, const Matrix& i
 std::vector<double> sample_stability(Context& context, const FitResult& result,
                                      const MatrixOf<std::int32_t>& votes, Index attempts,
                                      const Matrix& in_position) {
-  constexpr double kMiddle = 0.4;  // Of the way.
   const Vector ways = way_to_another(context, result, in_position);
   std::vector<double> shares(result.labels.size());
   for (Index i = 0; i < ways.size(); ++i) {
@@ -53,7 +69,7 @@ Diagnostics outlier_warnings(const Source* x, const FitResult& result, const Vec
   std::stable_sort(rows.begin(), rows.end(), [&](Index i, Index j) { return radii[i] > radii[j]; });
 
   // Without structure, a few wild rows are the tail of one cloud, as another warning says.
-  const Index most = has_structure ? kSmallCluster : 1;
+  const Index most = has_structure ? kSmallCluster : length(rows) == 1 ? 1 : 0;
   Diagnostics out;
   for (const Index row : rows) {
     const Index cluster = result.labels[row], others = sizes[cluster] - 1;

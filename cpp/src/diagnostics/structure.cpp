@@ -30,8 +30,8 @@ bool all_joined(const FitResult& result, double limit) {
   return true;
 }
 
-bool has_structure(const FitResult& result, const Settings& settings) {
-  return result.p_value < kAlpha && !all_joined(result, settings.least_gap);
+bool has_structure(const FitResult& result) {
+  return result.p_value < kAlpha && !all_joined(result, kLeastSeparation);
 }
 
 }  // namespace mcap::detail

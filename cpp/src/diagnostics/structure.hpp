@@ -1,7 +1,7 @@
 // What a result's p-value and separations amount to.
 #pragma once
 
-#include "selection/verdicts.hpp"
+#include "inference/verdicts.hpp"
 
 namespace mcap::detail {
 
@@ -17,6 +17,6 @@ Labels not_apart(const FitResult& result, double limit = kApart);
 bool all_joined(const FitResult& result, double limit);
 
 /// Whether the clusters pass the test, with a gap between some of them.
-bool has_structure(const FitResult& result, const Settings& settings);
+bool has_structure(const FitResult& result);
 
 }  // namespace mcap::detail

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <map>
 
-#include "selection/agreement.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -15,6 +14,7 @@ constexpr Index kSmallStudy = 40;
 /// Clusters of a few rows need this p-value, since nothing can show that such rows are Gaussian.
 constexpr double kSmallStudyLevel = 0.001;
 /// Under this stability, about one row in ten changes cluster from one subsample to the next.
+/// The agreement must be as low, since members under a scaling that misses the groups lower it too.
 constexpr double kUnstableBelow = 0.7;
 /// Cuts get a warning if they part this share of the pairs of rows that lie in one cloud.
 constexpr double kCutShare = 0.15;
@@ -56,34 +56,26 @@ Diagnostics too_few(const FitResult& result) {
                      result.k, " and the labels as a guess.")};
 }
 
-Diagnostics doubt_about_one(const Choice& choice, const Plan& plan, const FitResult& result) {
-  if (choice.near_miss > 0) {
-    return {
-        diagnostic("near_miss", "No clusters were found, but k = ", choice.near_miss,
-                   " came close: groups that overlap can be real and still fail the test. Try k = ",
-                   choice.near_miss, ", and check those clusters on other data.")};
-  }
+Diagnostics doubt_about_one(int near_miss, const Plan& plan, const FitResult& result) {
   const Index n = length(result.labels);
-  return plan.ks.back() > 1 && n <= kSmallStudy && n < kSmallCluster * plan.ks.back()
-             ? too_few(result)
-             : Diagnostics();
-}
-
-/// Fits to subsamples may agree with each other on a partition other than the one reported.
-double least_agreement(const Evaluation& chosen) {
-  double sum = 0;
-  for (const Fit& fit : chosen.fits)
-    sum += fit.labels.empty() ? 0 : adjusted_rand(fit.labels, chosen.whole.labels);
-  return std::min(chosen.stability, sum / static_cast<double>(chosen.fits.size()));
+  if (plan.ks.back() > 1 && n <= kSmallStudy && n < kSmallCluster * plan.ks.back())
+    return too_few(result);
+  if (near_miss == 0) return {};
+  return {diagnostic(
+      "near_miss", "No clusters were found, but k = ", near_miss,
+      " came close: groups that overlap can be real and still fail the test. Try k = ", near_miss,
+      ", and check those clusters on other data.")};
 }
 
 /// The gravest doubt about the partition, and then which clusters it touches.
-Diagnostics doubt_about_several(const Clustering& fit, const FitResult& result) {
-  const Plan& plan = fit.search.plan;
+Diagnostics doubt_about_several(const Plan& plan, const Solution& solution,
+                                const FitResult& result) {
   const bool significant = result.p_value < kAlpha;
   if (result.p_value >= kSmallStudyLevel && length(result.labels) < kSmallCluster * result.k)
     return too_few(result);
-  const double stability = least_agreement(*fit.chosen());
+  const double stability = std::find_if(solution.stabilities.begin(), solution.stabilities.end(),
+                                        [&](const Candidate& own) { return own.q == result.q; })
+                               ->stability;
   Diagnostic gravest;
   if (!significant && (plan.offers(1) || !all_joined(result, kApart))) {
     gravest =
@@ -91,17 +83,18 @@ Diagnostics doubt_about_several(const Clustering& fit, const FitResult& result) 
                    " clusters is weak: the samples thin out between them, but one Gaussian cannot "
                    "be ruled out (p = ",
                    two_digits(result.p_value), "). Check the clusters on other data.");
-  } else if (!has_structure(result, plan.settings) && !plan.offers(1)) {
+  } else if (!has_structure(result) && !plan.offers(1)) {
     gravest = diagnostic(
         "no_structure", "No cluster structure was found: ",
         significant ? "the samples are not one Gaussian, but no gap shows among them"
                     : message("one Gaussian could give ", result.k,
                               " clusters as good as these (p = ", two_digits(result.p_value), ")"),
         ". The labels may be an arbitrary cut.");
-  } else if (stability < kUnstableBelow) {
+  } else if (std::max(stability, solution.agreement) < kUnstableBelow) {
     gravest = diagnostic(
         "unstable",
-        "The partition is unstable: fits to subsamples agree with an adjusted Rand index of only ",
+        "The partition is unstable: its stability, the mean adjusted Rand index of fits to "
+        "subsamples, is only ",
         two_digits(stability),
         ". Judge each sample by sample_stability, not by its responsibilities, and consider "
         "another k.");
@@ -125,11 +118,10 @@ Diagnostic doubtful_splits_warning(const Indices& nodes) {
   return out;
 }
 
-Diagnostics partition_warnings(const Choice& choice, const FitResult& result) {
-  const Clustering& fit = *choice.trials.at(result.k).clustering;
-  const Plan& plan = fit.search.plan;
-  Diagnostics out =
-      result.k == 1 ? doubt_about_one(choice, plan, result) : doubt_about_several(fit, result);
+Diagnostics partition_warnings(const Plan& plan, const Solution& solution, const Answer& answer,
+                               Index rank, int near_miss, const FitResult& result) {
+  Diagnostics out = result.k == 1 ? doubt_about_one(near_miss, plan, result)
+                                  : doubt_about_several(plan, solution, result);
   if (!result.converged) {
     out.push_back(diagnostic("not_converged", "EM did not converge in ", plan.options.max_iter,
                              " iterations. Raise max_iter or tol."));
@@ -141,14 +133,13 @@ Diagnostics partition_warnings(const Choice& choice, const FitResult& result) {
   }
   if (!empty.items.empty()) {
     out.push_back(diagnostic("empty_cluster", empty, "No sample is labelled with ",
-                             empty.items.size(), " of the ", fit.k, " clusters. Lower k."));
+                             empty.items.size(), " of the ", result.k, " clusters. Lower k."));
   }
-  const Index rank = fit.search.ranks[fit.chosen()->model.scaling];
   if (!plan.qs.empty() && plan.qs.back() > rank) {
     out.push_back(diagnostic("low_rank", "X has rank ", rank,
                              " once projected, so q = ", plan.qs.back(), " was lowered to that."));
   }
-  if (fit.regularised) {
+  if (answer.regularised) {
     out.push_back(
         diagnostic("regularised",
                    "Some cluster has too few distinct samples for a covariance of its own, so the "

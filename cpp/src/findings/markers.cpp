@@ -5,12 +5,12 @@
 
 #include "assays/samples.hpp"
 #include "findings/rank_sums.hpp"
+#include "inference/verdicts.hpp"
 #include "linalg/products.hpp"
 #include "networks/contrasts.hpp"
 #include "networks/inputs.hpp"
 #include "networks/moments.hpp"
 #include "networks/shifts.hpp"
-#include "selection/verdicts.hpp"
 #include "support/machine.hpp"
 
 namespace mcap::detail {

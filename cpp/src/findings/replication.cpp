@@ -5,10 +5,9 @@
 #include <cmath>
 
 #include "diagnostics/features.hpp"
+#include "inference/separation.hpp"
 #include "linalg/orthonormal.hpp"
 #include "linalg/products.hpp"
-#include "selection/gap.hpp"
-#include "selection/rows.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 
@@ -77,7 +76,7 @@ class Division {
     return least([&](Index c, Index o) {
       Indices rows = members_[c];
       rows.insert(rows.end(), members_[o].begin(), members_[o].end());
-      return valley_depth(take_rows(costs_.col(c) - costs_.col(o), rows), length(members_[c]), {});
+      return valley_depth(take_rows(costs_.col(c) - costs_.col(o), rows), length(members_[c]));
     });
   }
 
@@ -237,7 +236,7 @@ Vector profile_correlations(Context& context, const FitResult& result, const Mod
 
 bool is_replicated(const Replica& replica, Index k) {
   return replica.size >= kSmallCluster && replica.p_value < kAlpha / static_cast<double>(k) &&
-         replica.strength >= Settings().least_gap && !(replica.correlation < kLeastCorrelation);
+         replica.strength >= kLeastSeparation && !(replica.correlation < kLeastCorrelation);
 }
 
 }  // namespace mcap::detail

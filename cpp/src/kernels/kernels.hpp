@@ -163,16 +163,8 @@ struct RowKernels {
   void (*mirror)(T* w, Index ld, Index first, Index size);
 };
 
-constexpr Index kMostLaneRows = 512, kMostLaneDims = 48;
-
-/// Each array has a row of `ld`, a long pad, for each of its entries, and a column for each
-/// component.
-struct SideBySide {
-  Index count, ld;
-  float* totals;    ///< Of the weights.
-  float* means;     ///< For the padded dimensions.
-  float* scatters;  ///< Their square, of which the lower triangle is used.
-};
+/// The largest matrix that small_eigenproblems takes.
+constexpr Index kSmallEigen = 32;
 
 struct Kernels {
   const char* level;
@@ -207,13 +199,18 @@ struct Kernels {
   void (*bisect)(const double* diagonal, const double* beside, Index size, double bound,
                  Index first, double* values);
 
-  /// From `ld` rows of weights.
-  void (*lane_scatters)(Coordinates<float> points, const float* weights, SideBySide out);
-  /// The scale matrix of component c is `ridge`, plus mix(o, c) times the scatter of each o in its
-  /// group of k. Gives a row of distances for each, and a log determinant that is infinite unless
-  /// the matrix is positive definite.
-  void (*lane_distances)(Coordinates<float> points, SideBySide in, Index k, const float* mix,
-                         float ridge, float* log_determinants, float* distances);
+  /// Diagonalises kLongPad symmetric matrices of unit trace at once. Each array has kLongPad
+  /// columns, one for each matrix: their packed lower triangles; a vector, which gets its
+  /// coordinates along the eigenvectors; and the eigenvalues, in the same order.
+  void (*small_eigenproblems)(const float* triangles, Index size, float* vectors, float* values);
+
+  /// sums[labels[i]] += rows[i], for rows of a long-padded width.
+  void (*sum_by_label)(const float* rows, Index count, Index width, const std::int32_t* labels,
+                       float* sums);
+  /// Each voter has `count` labels, and a table of k long-padded rows. out[i] is the first column
+  /// with the largest sum of the rows that their labels at i name.
+  void (*most_voted)(const std::int32_t* const* labels, Index voters, Index count,
+                     const float* tables, Index k, Index width, std::int32_t* out);
 
   /// Each point's nearest centre (k x dims) and squared distance.
   void (*nearest)(Coordinates<float> points, const float* centres, Index k, std::int32_t* labels,

@@ -4,11 +4,11 @@
 // levels has one symbol, and the linker could give the AVX2 copy to a CPU without it.
 #include "kernels/distances.hpp"
 #include "kernels/gram.hpp"
-#include "kernels/lanes.hpp"
 #include "kernels/lasso.hpp"
 #include "kernels/mixture.hpp"
 #include "kernels/passes.hpp"
 #include "kernels/products.hpp"
+#include "kernels/search.hpp"
 #include "kernels/strips.hpp"
 #include "kernels/vectors.hpp"
 
@@ -43,8 +43,9 @@ const Kernels table = {MCAP_LEVEL_NAME,
                        lasso_sweep,
                        reflect,
                        bisect,
-                       lane_scatters,
-                       lane_distances,
+                       small_eigenproblems,
+                       sum_by_label,
+                       most_voted,
                        nearest,
                        to_centres,
                        cheapest_merger};

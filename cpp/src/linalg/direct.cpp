@@ -56,73 +56,96 @@ Vector largest_eigenvalues(Context& context, const Tridiagonal& t, Index count) 
   return values.head(count);
 }
 
-/// T - shift I, factored with partial pivoting.
+/// T - shift I for several shifts, factored with partial pivoting. Each row waits on the last, so
+/// one shift alone would leave the processor idle.
 class ShiftedSolver {
  public:
-  ShiftedSolver(const Tridiagonal& t, double shift) : rows_(t.diagonal.size()) {
+  static constexpr Index kShifts = 4;
+  using Each = Eigen::Array<double, 1, kShifts>;
+  using Columns = Eigen::Array<double, Eigen::Dynamic, kShifts, Eigen::RowMajor>;
+
+  ShiftedSolver(const Tridiagonal& t, const Each& shifts) : rows_(t.diagonal.size()) {
     const Index n = length(rows_);
     const auto beside = [&](Index i) { return i < n ? t.beside[i] : 0.0; };
-    double pivot = t.diagonal[0] - shift, right = beside(1);
+    Each pivot = t.diagonal[0] - shifts, right = Each::Constant(beside(1));
     for (Index i = 0; i < n; ++i) {
-      const double below = beside(i + 1), diagonal = i + 1 < n ? t.diagonal[i + 1] - shift : 0;
-      if (std::abs(pivot) < kEpsilon) pivot = std::copysign(kEpsilon, pivot);
+      const double below = beside(i + 1), last = beside(i + 2);
+      const Each diagonal = i + 1 < n ? Each(t.diagonal[i + 1] - shifts) : Each::Zero();
       Row& row = rows_[i];
-      if (std::abs(below) > std::abs(pivot)) {
-        row = {1 / below, diagonal, beside(i + 2), pivot / below, true};
-        pivot = right - row.multiplier * diagonal;
-        right = -row.multiplier * row.second;
-      } else {
-        row = {1 / pivot, right, 0, below / pivot, false};
-        pivot = diagonal - row.multiplier * right;
-        right = beside(i + 2);
+      for (Index s = 0; s < kShifts; ++s) {
+        pivot[s] = std::copysign(std::max(std::abs(pivot[s]), kEpsilon), pivot[s]);
+        row.swapped[s] = static_cast<double>(std::abs(below) > std::abs(pivot[s]));
       }
+      // Rows are swapped by weights of 0 and 1, since a branch here cannot be predicted.
+      const Each &swapped = row.swapped, kept = 1 - swapped;
+      row.reciprocal = (swapped * below + kept * pivot).inverse();
+      row.multiplier = (swapped * pivot + kept * below) * row.reciprocal;
+      row.first = swapped * diagonal + kept * right;
+      row.second = swapped * last;
+      pivot = swapped * right + kept * diagonal - row.multiplier * row.first;
+      right = (kept - swapped * row.multiplier) * last;
     }
   }
 
-  void solve(double* x) const {
+  void solve(Columns& x) const {
     const Index n = length(rows_);
+    Each next = x.row(0), after = Each::Zero();
     for (Index i = 0; i + 1 < n; ++i) {
-      if (rows_[i].swapped) std::swap(x[i], x[i + 1]);
-      x[i + 1] -= rows_[i].multiplier * x[i];
+      const Each &swapped = rows_[i].swapped, kept = 1 - swapped, below = x.row(i + 1);
+      x.row(i) = swapped * below + kept * next;
+      next = swapped * next + kept * below - rows_[i].multiplier * x.row(i);
     }
-    double next = 0, after = 0;
+    x.row(n - 1) = std::exchange(next, Each::Zero());
     for (Index i = n - 1; i >= 0; --i) {
-      x[i] = (x[i] - rows_[i].first * next - rows_[i].second * after) * rows_[i].reciprocal;
-      after = std::exchange(next, x[i]);
+      x.row(i) = (x.row(i) - rows_[i].second * after - rows_[i].first * next) * rows_[i].reciprocal;
+      after = std::exchange(next, x.row(i));
     }
   }
 
  private:
   struct Row {
-    double reciprocal, first, second, multiplier;
-    bool swapped;
+    Each reciprocal, first, second, multiplier, swapped;
   };
   std::vector<Row> rows_;
 };
 
-/// One a row. Orthogonalising against all earlier ones copes with repeated eigenvalues.
+/// One a row, by inverse iteration. Orthogonalising against earlier ones copes with repeated
+/// eigenvalues.
 Matrix tridiagonal_eigenvectors(Context& context, const Tridiagonal& t, const Vector& values) {
+  constexpr Index kShifts = ShiftedSolver::kShifts;
   const Kernels& kernel = kernels();
-  const Index n = t.diagonal.size();
-  Matrix vectors(values.size(), n);
+  const Index n = t.diagonal.size(), count = values.size();
+  Matrix vectors(count, n);
+  const auto orthonormalise = [&](Index j, Index from) {
+    for (Index l = from; l < j; ++l)
+      kernel.axpy(-kernel.dot(&vectors(l, 0), &vectors(j, 0), n), &vectors(l, 0), &vectors(j, 0),
+                  n);
+    vectors.row(j) *= 1 / vectors.row(j).norm();
+  };
   Random random(0, Stream::Solver);
+  ShiftedSolver::Columns x(n, kShifts);
   double shift = HUGE_VAL;
-  Index near = 0;  // Between solves, only the vectors of nearby eigenvalues can gain on this one.
-  for (Index j = 0; j < values.size(); ++j) {
+  for (Index first = 0; first < count; first += kShifts) {
     context.check();
-    shift = std::min(values[j], shift - 4 * kEpsilon * std::abs(values[j]));
-    while (values[near] - values[j] > 1e-6 * std::abs(values[0])) ++near;
-    const ShiftedSolver solver(t, shift);
-    double* x = vectors.row(j).data();
-    for (Index i = 0; i < n; ++i) x[i] = random.uniform() - 0.5;
-    for (int round = 0; round < 4; ++round) {
-      if (round < 3) solver.solve(x);
-      for (Index l = round < 3 ? near : 0; l < j; ++l) {
-        const double* earlier = vectors.row(l).data();
-        kernel.axpy(-kernel.dot(earlier, x, n), earlier, x, n);
-      }
-      vectors.row(j).normalize();
+    const Index size = std::min(kShifts, count - first);
+    ShiftedSolver::Each shifts;
+    for (Index s = 0; s < kShifts; ++s) {
+      const double value = values[first + std::min(s, size - 1)];
+      shifts[s] = shift = std::min(value, shift - 4 * kEpsilon * std::abs(value));
     }
+    const ShiftedSolver solver(t, shifts);
+    for (double& entry : x.reshaped<Eigen::RowMajor>()) entry = random.uniform() - 0.5;
+    for (int round = 0; round < 2; ++round) {
+      solver.solve(x);
+      vectors.middleRows(first, size) = x.leftCols(size).transpose();
+      // In a solve, only the vectors of nearby eigenvalues can gain on this one.
+      for (Index j = first, near = 0; j < first + size; ++j) {
+        while (values[near] - values[j] > 1e-6 * std::abs(values[0])) ++near;
+        orthonormalise(j, near);
+      }
+      x.leftCols(size) = vectors.middleRows(first, size).transpose();
+    }
+    for (Index j = first; j < first + size; ++j) orthonormalise(j, 0);
   }
   return vectors;
 }
@@ -138,17 +161,20 @@ Eigenpairs direct_eigenpairs(Context& context, const MatrixRef& matrix, Index co
 
   const Tridiagonal t = tridiagonalise(context, a);
   const Vector values = largest_eigenvalues(context, t, count);
-  Matrix vectors = tridiagonal_eigenvectors(context, t, values);
-  context.parallel_ranges(count, 4, [&](Index first, Index size) {
-    for (Index i = 1; i < n; ++i) {
-      const double* u = a.row(i).data();
-      for (Index j = first; j < first + size; ++j) {
-        double* x = vectors.row(j).data();
-        kernel.axpy(-kernel.dot(u, x, i), u, x, i);
-      }
-    }
-  });
-  return {values * scale, vectors.transpose()};
+  // With a vector in each column, a reflector meets them all in two small products.
+  const Index width = round_up(count, kWidePad);
+  Matrix vectors = Matrix::Zero(n, width);
+  vectors.leftCols(count) = tridiagonal_eigenvectors(context, t, values).transpose();
+  Row along(width);
+  for (Index i = 1; i < n; ++i) {
+    if (i % 64 == 0) context.check();
+    const double* u = a.row(i).data();
+    along.setZero();
+    kernel.f64.accumulate({u, 1, i, 0, 1}, vectors.data(), width, along.data());
+    along = -along;
+    kernel.f64.accumulate({u, i, 1, 1, 0}, along.data(), width, vectors.data());
+  }
+  return {values * scale, vectors.leftCols(count)};
 }
 
 }  // namespace mcap::detail

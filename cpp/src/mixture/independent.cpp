@@ -3,17 +3,15 @@
 #include <cmath>
 
 #include "kernels/kernels.hpp"
-#include "linalg/orthonormal.hpp"
 
 namespace mcap::detail {
 
 // FastICA's fixed point for one component, started from every axis at once.
-Matrix two_sided_components(const Matrix& scores) {
+Matrix two_sided_components(MatrixOf<float> white) {
   constexpr Index kRounds = 12, kMost = 4;
   constexpr float kDamping = 0.6F;  // Full Newton steps overshoot on few rows.
-  const Index n = scores.rows(), dims = scores.cols(), width = round_up(dims, kLongPad);
-  const auto rows = static_cast<float>(n);
-  const MatrixOf<float> white = (std::sqrt(rows) * orthonormal_columns(scores)).cast<float>();
+  const Index n = white.rows(), dims = white.cols(), width = round_up(dims, kLongPad);
+  white.rowwise() -= white.colwise().mean().eval();
   MatrixOf<float> axes = MatrixOf<float>::Identity(dims, width), along(n, width);
   for (Index round = 0;; ++round) {
     along.setZero();
@@ -38,8 +36,7 @@ Matrix two_sided_components(const Matrix& scores) {
     const auto repeats = [&](Index other) {
       return std::abs(axes.col(l).dot(axes.col(other))) > 0.5;
     };
-    if (length(kept) < kMost && distances[l] > 0 && std::none_of(kept.begin(), kept.end(), repeats))
-      kept.push_back(l);
+    if (length(kept) < kMost && std::none_of(kept.begin(), kept.end(), repeats)) kept.push_back(l);
   }
   Matrix out(n, length(kept));
   for (Index l = 0; l < out.cols(); ++l) out.col(l) = along.col(kept[l]).cast<double>();

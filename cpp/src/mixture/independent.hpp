@@ -5,8 +5,9 @@
 
 namespace mcap::detail {
 
-/// The rows' coordinates, with unit variance, along a few uncorrelated directions in which they lie
-/// on two sides of their mean and not near it. The clearest comes first.
-Matrix two_sided_components(const Matrix& scores);
+/// The coordinates of `white` rows, whose columns have about unit variance, along a few
+/// uncorrelated directions in which they lie on two sides of their mean and not near it. The
+/// clearest comes first.
+Matrix two_sided_components(MatrixOf<float> white);
 
 }  // namespace mcap::detail

@@ -4,7 +4,15 @@
 
 namespace mcap::detail {
 
-Standardisation Standardisation::of(Context& context, const MatrixRef& scores) {
+Standardisation Standardisation::of(const MatrixRef& scores) {
+  const Row centre = mean_of_rows(scores);
+  Row squares = Row::Zero(scores.cols());
+  for (Index i = 0; i < scores.rows(); ++i) squares += (scores.row(i) - centre).cwiseAbs2();
+  const Row spreads = (squares / static_cast<double>(scores.rows())).cwiseSqrt();
+  return {centre, spreads.cwiseMax(1e-30 * spreads.maxCoeff() + 1e-150)};
+}
+
+Standardisation Standardisation::robust(Context& context, const MatrixRef& scores) {
   const Index n = scores.rows();
   Standardisation result{Vector(scores.cols()), Vector(scores.cols())};
   context.parallel_for(scores.cols(), [&](Index l, int) {

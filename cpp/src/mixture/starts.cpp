@@ -12,24 +12,6 @@ Coordinates<float> coordinates_of(const MatrixOf<float>& points, Index count) {
 
 }  // namespace
 
-Labels farthest_first(Context& context, const MatrixRef& rows, Index k) {
-  Labels labels(rows.rows(), 0);
-  Vector nearest = Vector::Constant(rows.rows(), HUGE_VAL);
-  for (std::int32_t j = 0; j < k; ++j) {
-    Index centre = 0;
-    nearest.maxCoeff(&centre);
-    context.parallel_ranges(rows.rows(), 1024, [&](Index first, Index size) {
-      for (Index i = first; i < first + size; ++i) {
-        const double distance = (rows.row(i) - rows.row(centre)).squaredNorm();
-        if (distance >= nearest[i]) continue;
-        nearest[i] = distance;
-        labels[i] = j;
-      }
-    });
-  }
-  return labels;
-}
-
 Starter::Starter(const Points<float>& points, Index dims, const Vector& scale, bool resist,
                  int rounds)
     : count_(points.count()),

@@ -10,15 +10,7 @@ enum class Start : std::uint8_t {
   Scores,    ///< k-means on the scores: groups along the largest variances.
   Whitened,  ///< k-means on standardised scores: groups along any of them.
   Random,    ///< Random responsibilities: groups that differ in covariance alone.
-  // The rest take work that all k share, so they are not a Starter's to draw.
-  Tree,              ///< A cut of Ward's tree: small groups, and many.
-  TreeOfDirections,  ///< The same for rows of unit length, on which far rows have no pull.
-  Independent,       ///< k-means on independent components: a shift behind stronger factors.
 };
-
-/// Takes the row farthest from all centres as the next one, k times, and labels rows by the
-/// nearest.
-Labels farthest_first(Context& context, const MatrixRef& rows, Index k);
 
 /// A partition for EM to begin from.
 struct Draw {

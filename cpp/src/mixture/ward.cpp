@@ -7,11 +7,13 @@
 
 namespace mcap::detail {
 
-WardTree::WardTree(Context& context, const MatrixRef& rows) : sizes_(rows.rows(), 1) {
-  const Index n = rows.rows(), stride = in_odd_lines(n, kLongPad);
+WardTree::WardTree(Context& context, const Points<float>& points) : sizes_(points.count(), 1) {
+  const Index n = points.count(), stride = in_odd_lines(n, kLongPad);
   // The clusters that are left fill the first places, so that each search is shorter than the last.
-  MatrixOf<float> centres = MatrixOf<float>::Zero(rows.cols(), stride);
-  centres.leftCols(n) = (rows.transpose() / (rows.cwiseAbs().maxCoeff() + 1e-300)).cast<float>();
+  MatrixOf<float> centres = MatrixOf<float>::Zero(points.dims(), stride);
+  centres.leftCols(n) =
+      Eigen::Map<const MatrixOf<float>>(points.first(1).data, points.dims(), points.stride())
+          .leftCols(n);
   VectorOf<float> shares = VectorOf<float>::Ones(stride);
   Labels node_at(n);
   std::iota(node_at.begin(), node_at.end(), 0);

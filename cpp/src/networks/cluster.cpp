@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "linalg/gram.hpp"
-#include "selection/rows.hpp"
 
 namespace mcap::detail {
 namespace {

@@ -47,7 +47,6 @@ struct Model {
   /// With A assays: row a A + b has the covariance of their parts in each of the map's scores.
   Matrix assay_moments;
   Matrix assay_radii;  ///< For each: its usual_radii, and the root mean square of its radii.
-  Matrix k_tests;      ///< A row for each k that was tried, if several were: k and its p-value.
   // What `networks` needs, to read the fitted rows as the fit did.
   Labels batch;
   Covariates covariates;  ///< New rows are coded as these were, too.

@@ -8,10 +8,14 @@ namespace {
 
 constexpr double kNegligibleShrinkage = 0.05;
 
+/// The short solver finds later eigenvalues of a flat spectrum too small.
+constexpr Index kWellFound = 24;
+
 /// The loadings stay within 32 MB or a sixteenth of X.
 Index dims_for_new_rows(Index n, Index features, Index q, Index available) {
   const Index affordable = std::max(4000000 / features, n / 16) - 1;
-  return std::max(q, std::min({2 * q + 4, available, (n - 1) / 3, affordable, kMaxDimension - 1}));
+  return std::max(q, std::min({2 * q + 4, std::max(q + 4, kWellFound), available, (n - 1) / 3,
+                               affordable, kMaxDimension - 1}));
 }
 
 /// The spiked model: past the first components, eigenvalues follow the Marchenko-Pastur law.

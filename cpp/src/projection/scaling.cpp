@@ -8,8 +8,8 @@ namespace mcap::detail {
 namespace {
 
 constexpr double kFloor = 0.1;  // Of the mean variance: keeps genes seen once from being blown up.
-// Between the edges of a band. Few features lie above the threshold, so bands are wider there.
-constexpr double kBandRatio = 1.5, kWideBandRatio = 2.5;
+// Between the edges of a band, so a feature's scale is within 5% of its own.
+constexpr float kBandRatio = 1.2F;
 constexpr Index kFewestKept = 50;
 constexpr Index kFewestToCentre = 20;  // With fewer features, a sample's mean is signal.
 
@@ -43,19 +43,17 @@ Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_nee
   const double typical = std::max(variances.sum() / static_cast<double>(varying), 1e-300);
   const double floor = kFloor * typical, threshold = variable_from(variances, varying);
   // Band 0 has the constant features. One edge is the threshold.
-  std::vector<double> edges{threshold};
-  while ((edges.front() + floor) / kBandRatio > 1.3 * floor) {
-    edges.insert(edges.begin(), (edges.front() + floor) / kBandRatio - floor);
-  }
-  const Index first_variable = length(edges) + 1;
-  for (const double most = variances.maxCoeff(); edges.back() < most;) {
-    edges.push_back((edges.back() + floor) * kWideBandRatio - floor);
-  }
-  Vector sizes = Vector::Zero(length(edges) + 2), totals = sizes;
+  const Eigen::ArrayXf steps =
+      ((variances.array() + floor) / (threshold + floor)).cast<float>().log() /
+      std::log(kBandRatio);
+  const auto first_variable = static_cast<Index>(2 - std::min(steps.minCoeff(), 0.F));
+  Vector sizes =
+             Vector::Zero(first_variable + static_cast<Index>(std::max(steps.maxCoeff(), 0.F)) + 1),
+         totals = sizes;
   bands.of_column.resize(x.cols());
   for (Index j = 0; j < x.cols(); ++j) {
-    std::int32_t band = variances[j] > 0 ? 1 : 0;
-    for (const double edge : edges) band += variances[j] >= edge && band > 0 ? 1 : 0;
+    const Index step = static_cast<Index>(steps[j]) - (variances[j] < threshold ? 1 : 0);
+    const auto band = static_cast<std::int32_t>(variances[j] > 0 ? first_variable + step : 0);
     bands.of_column[j] = band;
     ++sizes[band];
     totals[band] += variances[j];

@@ -46,6 +46,17 @@ void drop_below(Eigenpairs& pairs, double noise) {
   pairs.image.conservativeResize(Eigen::NoChange, rank);
 }
 
+/// Ends with a weighing of all ones, whose Gram matrix gives the rows' radii with no further pass.
+Bands with_unweighted(Bands bands) {
+  if (bands.empty()) return bands;
+  bands.weights.conservativeResize(Eigen::NoChange, bands.weights.cols() + 1);
+  bands.weights.rightCols(1)
+      .setOnes()
+      .row(0)
+      .setZero();  // The first band has the constant features.
+  return bands;
+}
+
 Index rough_block(const PcaOptions& options) {
   return round_up(ceil_div(2 * options.dims, kRoughSteps), 16);
 }
@@ -68,8 +79,6 @@ class Solver {
   Spectra solve(bool precise) const {
     Spectra out =
         forms_gram(x_, side_, options_) ? from_gram(precise) : from_products(precise || exact_);
-    if (samples() && out.radii.size() == 0)
-      out.radii = x_.measure(centre_, Matrix(x_.cols(), 0), true).cwiseSqrt();
     out.precise = precise || exact_;
     return out;
   }
@@ -95,9 +104,12 @@ class Solver {
         const Vector roots = weighing_.roots(s);
         auto gram = all.middleRows(s * (n + 1), n);
         gram = roots.asDiagonal() * grams.topRows(n) * roots.asDiagonal();
-        weighing_.centre_samples(s, gram);
-        gram.transposeInPlace();
-        weighing_.centre_samples(s, gram);
+        if (weighing_.levels[s] == 0) return;
+        // P G P, with P = I - e e', is G - e v' - v e'.
+        const Vector e = weighing_.levels[s] * (roots.array() > 0).cast<double>();
+        Vector v = product(context_, strided(gram), e);
+        v -= e.dot(v) / 2 * e;
+        for (Index i = 0; i < n; ++i) gram.row(i) -= e[i] * v + v[i] * e;
       });
       return all;
     }
@@ -107,9 +119,10 @@ class Solver {
       out.sample_means.col(s) = weighing_.levels[s] * (sums - sums.mean());
       auto gram = grams.middleRows(s * (n + 1), n);
       double_centre(context_, gram, out.sample_means.col(s));
-      if (weighing_.scalings[s] == Scaling::None)
-        out.radii = gram.diagonal().cwiseMax(0).cwiseSqrt();
     }
+    const auto plain = grams.middleRows(grams.rows() - (n + 1), n);
+    const Vector means = plain.rowwise().mean();
+    out.radii = ((plain.diagonal() - 2 * means).array() + means.mean()).max(0.0).sqrt();
     return grams;
   }
 
@@ -118,7 +131,7 @@ class Solver {
     context_.begin_stage("gram matrix");
     std::optional<Timer> timer;
     timer.emplace(context_.profile(), "gram", n * static_cast<double>(x_.rows() * x_.cols()));
-    Matrix grams = x_.gram(side_, centre_, bands(), precise);
+    Matrix grams = x_.gram(side_, centre_, with_unweighted(bands()), precise);
     Vector traces = weighing_.traces;
     if (weighing_.bands.empty()) traces[0] = grams.topRows(size_).trace();
     const double own_trace = grams.topRows(size_).trace();

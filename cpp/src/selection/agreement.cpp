@@ -1,6 +1,7 @@
 #include "selection/agreement.hpp"
 
 #include <algorithm>
+#include <array>
 #include <map>
 #include <utility>
 
@@ -17,37 +18,7 @@ double from_pairs(double both, double first, double second, double all) {
   return (both - expected) / ((first + second) / 2 - expected);
 }
 
-template <class T>
-double equal_pairs(std::vector<T> values) {
-  std::sort(values.begin(), values.end());
-  double total = 0, run = 0;
-  for (Index i = 1; i < length(values); ++i) {
-    run = values[i] == values[i - 1] ? run + 1 : 0;
-    total += run;
-  }
-  return total;
-}
-
-}  // namespace
-
-Matrix contingency(const Labels& a, Index ka, const Labels& b, Index kb) {
-  // Left-out samples fall in a spare row and column, which avoids an unpredictable branch. Rows are
-  // often sorted by class, so three stretches go at once: each would wait on its own last count.
-  const Index n = length(a), width = kb + 1;
-  Labels counts((ka + 1) * width, 0);
-  std::int32_t* const origin = &counts[width + 1];
-  const std::int32_t *row = a.data(), *col = b.data();
-  const Index third = n / 3;
-  for (Index i = 0; i < third; ++i) {
-    for (const Index at : {i, third + i, 2 * third + i}) ++origin[row[at] * width + col[at]];
-  }
-  for (Index i = 3 * third; i < n; ++i) ++origin[row[i] * width + col[i]];
-  Matrix out(ka, kb);
-  for (Index i = 0; i < ka; ++i) std::copy_n(origin + i * width, kb, &out(i, 0));
-  return out;
-}
-
-double adjusted_rand(const Matrix& counts) {
+double from_counts(const Matrix& counts) {
   const auto pairs = [](double count) { return count * (count - 1) / 2; };
   std::vector<double> of_columns(counts.cols(), 0);
   double both = 0, first = 0, second = 0, n = 0;
@@ -65,15 +36,66 @@ double adjusted_rand(const Matrix& counts) {
   return from_pairs(both, first, second, pairs(n));
 }
 
+template <class T>
+double equal_pairs(std::vector<T> values) {
+  std::sort(values.begin(), values.end());
+  double total = 0, run = 0;
+  for (Index i = 1; i < length(values); ++i) {
+    run = values[i] == values[i - 1] ? run + 1 : 0;
+    total += run;
+  }
+  return total;
+}
+
+}  // namespace
+
+Compared::Compared(Labels labels, Index k) : labels_(std::move(labels)), k_(k) {
+  for (const Index size : label_counts(labels_, k))
+    together_ += static_cast<double>(size * (size - 1)) / 2;
+}
+
+Vector Compared::adjusted_rand(const Compared* others, Index count) const {
+  constexpr Index kAbreast =
+      4;  // Tables that are filled at once: one alone would wait on its counts.
+  const Index n = length(labels_);
+  const Index cells = k_ * k_;
+  Labels counts(kAbreast * cells);
+  Vector out(count);
+  for (Index first = 0; first < count; first += kAbreast) {
+    // A row makes a pair with each earlier row of its cell, so the tables are never read back.
+    std::fill(counts.begin(), counts.end(), 0);
+    std::array<const std::int32_t*, kAbreast> theirs{};
+    std::array<Index, kAbreast> both{};
+    for (Index c = 0; c < kAbreast; ++c)
+      theirs[c] = others[std::min(first + c, count - 1)].labels_.data();
+    for (Index i = 0; i < n; ++i) {
+      std::int32_t* row = &counts[kAbreast * k_ * labels_[i]];
+      for (Index c = 0; c < kAbreast; ++c) both[c] += row[kAbreast * theirs[c][i] + c]++;
+    }
+    for (Index c = 0; c < std::min(kAbreast, count - first); ++c) {
+      out[first + c] =
+          from_pairs(static_cast<double>(both[c]), together_, others[first + c].together_,
+                     static_cast<double>(n * (n - 1)) / 2);
+    }
+  }
+  return out;
+}
+
+Matrix contingency(const Labels& a, Index ka, const Labels& b, Index kb) {
+  // Left-out samples fall in a spare row and column, which avoids an unpredictable branch.
+  MatrixOf<std::int32_t> counts = MatrixOf<std::int32_t>::Zero(ka + 1, kb + 1);
+  count_pairs(a.data(), b.data(), length(a), kb + 1, &counts(1, 1));
+  return counts.bottomRightCorner(ka, kb).cast<double>();
+}
+
 double adjusted_rand(const Labels& a, const Labels& b) {
   const auto count = [](const Labels& own) {
     return *std::max_element(own.begin(), own.end()) + 1;
   };
-  return adjusted_rand(contingency(a, count(a), b, count(b)));
+  return from_counts(contingency(a, count(a), b, count(b)));
 }
 
-double stability(Context& context, const std::vector<const Labels*>& partitions, Index k,
-                 Index attempts) {
+double stability(Context& context, const Partitions& partitions, Index k, Index attempts) {
   if (k == 1) return 1;
   double total = 0;
   for (Index a = 0; a < length(partitions); ++a) {
@@ -82,7 +104,7 @@ double stability(Context& context, const std::vector<const Labels*>& partitions,
       const Matrix counts = contingency(*partitions[a], k, *partitions[b], k);
       // Shared rows that are all together, or all apart, would agree whatever the data.
       const double most = counts.maxCoeff();
-      if (most > 1 && most < counts.sum()) total += adjusted_rand(counts);
+      if (most > 1 && most < counts.sum()) total += from_counts(counts);
     }
   }
   return 2 * total / static_cast<double>(attempts * (attempts - 1));

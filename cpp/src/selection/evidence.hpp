@@ -1,18 +1,28 @@
-// The tables of models that a result carries.
+// The test of a pair of clusters' means, graded, and made for many pairs at once.
 #pragma once
 
-#include "selection/levels.hpp"
+#include "inference/verdicts.hpp"
 
 namespace mcap::detail {
 
-/// A row for each model, by k and q. Where several k were tried, the best score at each is that of
-/// its k, and those of the others are held below the choice's. So one number decides both.
-std::vector<Evidence> evidence_of(const Choice& choice);
+/// From this evidence on, a cluster is fully supported.
+constexpr double kFullEvidence = 1.5;
 
-/// A row for each k whose fits survived: k, and the p-value of its partition of the searched rows.
-Matrix tests_by_k(const Choice& choice, const FitResult& result);
+class PairTest {
+ public:
+  /// `scores` has a matrix for each scaling. Refers to them and to `study`.
+  PairTest(const std::vector<MatrixRef>& scores, const Study& study);
 
-/// The best model at each k and q.
-std::vector<Candidate> best_candidates(const std::vector<Evidence>& table);
+  /// For each pair, on its own rows: the least log tail of Wilks' lambda in their first 1, 2, 4,
+  /// ..., 32 principal components, over what the 5% level asks for. It is held between
+  /// kChanceEvidence and kFullEvidence, outside which a cluster's support does not change.
+  Vector evidence(Context& context, const Labels& labels, Index k,
+                  const std::vector<ClusterPair>& pairs) const;
+
+ private:
+  const Study& study_;
+  std::vector<Frame> frames_;
+  std::vector<std::vector<MatrixOf<float>>> leading_;  ///< Each frame's scores, in a fixed width.
+};
 
 }  // namespace mcap::detail

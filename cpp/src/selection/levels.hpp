@@ -1,33 +1,30 @@
-// The choice of k. Start reading here: each k gets a score, the best are completed and mended, and
-// those with a gap to show become levels.
+// Step 4: the levels, and whether any is more than one cluster.
 #pragma once
 
-#include <functional>
-#include <map>
-
-#include "selection/clustering.hpp"
+#include "support/arrays.hpp"
 
 namespace mcap::detail {
 
-/// What was tried at one k.
-struct Trial {
-  std::unique_ptr<Clustering> clustering;
-  double score = 0;  ///< Stability squared x agreement x supported entropy.
+constexpr Index kMostLevels = 3;
+
+/// A partition that may become a level.
+struct Contender {
+  const Labels* labels;
+  double score;
+  /// The distance between its two nearest means, over that of the next k.
+  double branch;
 };
 
-struct Choice {
-  std::map<int, Trial> trials;
-  std::vector<int> levels;  ///< Best first.
-  /// If the answer is one cluster, a k that came near to having a gap; or else 0.
-  int near_miss = 0;
+/// The places of up to `most` levels. The first has the best score. Each further one has the best
+/// score times its unlikeness to those before it; and up to double that if the next k has to part
+/// much closer clusters, as at a long branch of a dendrogram.
+Indices choose_levels(const std::vector<Contender>& contenders, Index most);
 
-  Clustering& best() const { return *trials.at(levels.front()).clustering; }
-};
+/// The widest separation that has to be crossed to join all the clusters that have rows.
+double widest_valley(const Matrix& separation, const Labels& labels);
 
-/// Gives the clustering that k would have if it were the only one offered.
-using ClusterAt = std::function<std::unique_ptr<Clustering>(int k)>;
-
-/// Up to `most_levels`, of which each is complete.
-Choice choose_k(const ClusterAt& cluster_at, const Plan& plan, Index most_levels);
+/// Some level's score times its widest valley must reach this, for an answer other than one
+/// cluster.
+constexpr double kLeastValley = 0.015;
 
 }  // namespace mcap::detail

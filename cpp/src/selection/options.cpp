@@ -23,7 +23,7 @@ void check_options(const FitOptions& options) {
   require_between("n_subsamples", options.n_subsamples, 2, 1000);
   require_between("n_starts", options.n_starts.value_or(1), 1, 1000);
   require_between("max_iter", options.max_iter, 1, 1000000);
-  require_between("tol", options.tol, 0.0, 1.0);
+  require_between("tol", options.tol.value_or(0), 0.0, 1.0);
   require_between("n_projections", options.n_projections, 1, 1000);
   require(options.n_projections == 1 || options.projection != Projection::Pca,
           "n_projections is for the random projections; PCA has only one. Leave it at 1.");

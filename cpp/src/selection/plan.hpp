@@ -2,48 +2,56 @@
 #pragma once
 
 #include "selection/options.hpp"
-#include "selection/settings.hpp"
 #include "support/arrays.hpp"
 
 namespace mcap::detail {
 
+using Ks = std::vector<int>;
+
+/// The principal scores that the ensembles use, unless max_q says otherwise.
+constexpr Index kUsualDims = 50;
+
 /// Nothing that the plan says of one k depends on which others are offered.
 class Plan {
  public:
-  Plan(const FitOptions& options, Settings settings, Index rows, Index cols, Index assays = 0);
-
-  /// The dimensions to try for k clusters, ascending, when the embedding has `rank` of them.
-  std::vector<int> grid(Covariance covariance, int k, Index rank) const;
-  /// How many to project to. Under the default options that is the same for every k.
-  Index dims(int k) const;
+  /// Unless X is to be `projected`, its columns are the scores.
+  Plan(const FitOptions& options, Index rows, Index cols, Index assays = 0, bool projected = true);
 
   bool offers(int k) const { return std::binary_search(ks.begin(), ks.end(), k); }
-  bool offers(Covariance covariance) const;
   bool published() const { return options.method == Method::Paper; }
   /// Whether the principal components must be exact, and not only those that stand out.
   bool exact() const { return published() || !qs.empty(); }
-  /// Whether models of several kinds are offered, which then vote.
-  bool votes() const { return settings.scalings.size() * settings.covariances.size() > 1; }
-  /// Of EM in the search, on the log-likelihood per row.
-  double tolerance() const { return published() ? 1e-3 : settings.tolerance; }
   /// Drops the values of k above `most`.
   void limit_k(Index most);
 
+  /// The values of k to score, ascending and without 1: those given, or the ladder of an automatic
+  /// k, which has steps of a fifth from 10 on.
+  Ks ladder() const;
+  /// How many dimensions to project to. Only the paper's method makes that depend on k.
+  Index dims(int k) const;
+  /// The paper's values of q for k clusters, or those given, when there are `rank` scores.
+  std::vector<int> paper_grid(int k, Index rank) const;
+
   const FitOptions& options;
-  Settings settings;    ///< With the options' own scaling and covariance, where they give one.
-  std::vector<int> ks;  ///< Those offered, ascending and distinct.
+  bool projected;
+  /// One for each embedding. The first orders the rows, and serves where one has to.
+  std::vector<Scaling> scalings{Scaling::Standard, Scaling::Variable};
+  /// For assays these take the scalings' place.
+  std::vector<Weighting> weightings{Weighting::Equal, Weighting::Shared, Weighting::Agreement};
+  Ks ks;                ///< Those offered, ascending and distinct.
   std::vector<int> qs;  ///< Those given, likewise.
-  Index search_rows;
-  Index subsample_rows;
-  Index turns;           ///< The subsamples that hold out the rows in turn,
-  int first_subsamples;  ///< and those that every model gets.
+  Index rows, search_rows;
+  Index subsample_rows;  ///< Their share for a subsample, rounded down.
+  Index most_q;          ///< The largest dimension of a member of the default method.
 
  private:
-  std::vector<int> own_grid(int k) const;
   void offer_weightings(Index assays);
   void check_memory(Index cols) const;
 
-  Index rows_, widest_;
+  Index widest_;
 };
+
+/// The values, lowered to `ceiling` where they are above it; ascending and distinct.
+std::vector<int> distinct(std::vector<int> values, Index ceiling);
 
 }  // namespace mcap::detail

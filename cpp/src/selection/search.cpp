@@ -1,125 +1,167 @@
 #include "selection/search.hpp"
 
-#include <utility>
+#include <algorithm>
+#include <map>
 
-#include "mixture/held_out.hpp"
-#include "mixture/independent.hpp"
+#include "selection/ensembles.hpp"
+#include "selection/levels.hpp"
 
 namespace mcap::detail {
 namespace {
 
-constexpr Index kRowsToStartFrom = 10;
+/// Under this score, the two costlier ensembles are tried;
+constexpr double kConvincing = 0.3;
+/// up to these values of k, and from this many rows.
+constexpr int kMostChallenged = 6, kMostHidden = 5;
+constexpr Index kFewestRowsToChallenge = 20;
+/// An automatic k seldom goes past this: see worth_going_on.
+constexpr int kTopOfLadder = 42;
+constexpr double kNearlyAllSupported = 0.9, kHalfSupported = 0.5;
 
-/// Trees are grown in about the model's dimensions, but in few different ones, so that they serve
-/// all k.
-Index tree_dims(Index q) { return q <= 10 ? 10 : q <= 48 ? 32 : std::max<Index>(q, 64); }
+template <class Test>
+Ks those_of(Ks ks, const Test& passes) {
+  ks.erase(std::stable_partition(ks.begin(), ks.end(), passes), ks.end());
+  return ks;
+}
+
+class Search {
+ public:
+  Search(Context& context, const Plan& plan, const Sample& sample)
+      : context_(context), plan_(plan), sample_(sample), scorer_(sample.scores, sample.study) {}
+
+  Choice run(Index most_levels) {
+    const Ks ks = climb(plan_.ladder());
+    const auto convinces = [](const Solution& own) { return own.score >= kConvincing; };
+    if (insists_on_own()) {
+      challenge(ks);
+    } else if (std::none_of(tried_.begin(), tried_.end(), convinces)) {
+      challenge(those_of(ks, [&](int k) { return k <= std::max(kMostChallenged, ks[0]); }));
+    }
+    // A level must be what its k gives alone, so none is offered whose challengers were not tried.
+    Indices settled;
+    for (const Index at : best_at_each_k(tried_)) {
+      if (is_settled(tried_[at])) settled.push_back(at);
+    }
+    Indices levels;
+    for (Index at : levels_among(tried_, settled, most_levels)) {
+      // For the same reason, a consensus that has lost clusters gives way to the k that is left.
+      const auto left = static_cast<int>(tried_[at].clusters);
+      if (left < tried_[at].k && left > 1 && plan_.offers(left)) at = alone(left);
+      if (std::count(levels.begin(), levels.end(), at) == 0) levels.push_back(at);
+    }
+    return {std::move(tried_), levels};
+  }
+
+ private:
+  void add(Ensemble ensemble, const Ks& ks) {
+    for (Solution& found : solve(context_, plan_, sample_, scorer_, ensemble, ks))
+      tried_.push_back(std::move(found));
+  }
+
+  /// Scores the ensemble of means, and gives the values of k that it reached.
+  Ks climb(const Ks& ladder) {
+    Ks ks = those_of(ladder, [&](int k) { return k <= kTopOfLadder || !plan_.options.auto_k; });
+    add(Ensemble::Means, ks);
+    while (ks.size() < ladder.size() && worth_going_on()) {
+      ks.push_back(ladder[ks.size()]);
+      add(Ensemble::Means, {ks.back()});
+    }
+    // Up there the ladder's steps are wide, so the best k is closed in on.
+    for (int step = best().k / 8; plan_.options.auto_k && best().k > kTopOfLadder && step > 0;) {
+      const int k = best().k;
+      for (const int other : {k - step, k + step}) {
+        if (!plan_.offers(other) || std::count(ks.begin(), ks.end(), other) > 0) continue;
+        ks.insert(std::upper_bound(ks.begin(), ks.end(), other), other);
+        add(Ensemble::Means, {other});
+      }
+      step = step > 1 ? (step + 1) / 2 : static_cast<int>(best().k != k);
+    }
+    return ks;
+  }
+
+  const Solution& best() const {
+    return *std::max_element(
+        tried_.begin(), tried_.end(),
+        [](const Solution& a, const Solution& b) { return a.score < b.score; });
+  }
+
+  /// If the test supports nearly all of the last k's entropy. Or half, and the score is still
+  /// rising: among a hundred groups, any 42 clusters are an arbitrary merging of them, and do not
+  /// convince.
+  bool worth_going_on() const {
+    const Solution& last = tried_.back();
+    const double share = last.supported_entropy / entropy(last.labels, last.clusters);
+    const bool rising = &last == &best() && share >= kHalfSupported;
+    return share >= kNearlyAllSupported ||
+           (rising && (last.k > kTopOfLadder || last.score < kConvincing));
+  }
+
+  void challenge(Ks ks) {
+    challenged_.insert(challenged_.end(), ks.begin(), ks.end());
+    ks = those_of(ks, [&](int k) {
+      return std::max(kFewestRowsToChallenge, kSmallCluster * k) <= sample_.size();
+    });
+    if (plan_.options.covariance <= Covariance::Own) add(Ensemble::Covariances, ks);
+    if (!insists_on_own())
+      add(Ensemble::Hidden, those_of(ks, [](int k) { return k <= kMostHidden; }));
+  }
+
+  bool insists_on_own() const { return plan_.options.covariance == Covariance::Own; }
+
+  bool is_settled(const Solution& own) const {
+    return std::count(challenged_.begin(), challenged_.end(), own.k) > 0 ||
+           (own.score >= kConvincing && !insists_on_own()) ||
+           sample_.size() < kFewestRowsToChallenge;
+  }
+
+  /// The solution that k would have if it were given.
+  Index alone(int k) {
+    const auto place = [&] {
+      const Indices all = best_at_each_k(tried_);
+      const auto found =
+          std::find_if(all.begin(), all.end(), [&](Index at) { return tried_[at].k == k; });
+      return found == all.end() ? -1 : *found;
+    };
+    if (place() < 0) add(Ensemble::Means, {k});
+    if (!is_settled(tried_[place()])) challenge({k});
+    return place();
+  }
+
+  Context& context_;
+  const Plan& plan_;
+  const Sample& sample_;
+  const Scorer scorer_;
+  Solutions tried_;
+  Ks challenged_;
+};
 
 }  // namespace
 
-Search::Search(Context& context, const Plan& plan, std::vector<Embedding> given, const Study& all)
-    : context(context),
-      plan(plan),
-      embeddings(std::move(given)),
-      rows(searched_rows(context, embeddings[0].scores, plan)),
-      scores(embeddings.size()),
-      study(all.only(rows)),
-      patterns(study.patterns()),
-      standardisations(embeddings.size()),
-      ranks(embeddings.size()),
-      standard_(embeddings.size()) {
-  context.parallel_for(length(embeddings), [&](Index s, int) {
-    scores[s] = take_rows(embeddings[s].scores, rows);
-    standardisations[s] = Standardisation::of(context, scores[s]);
-    standard_[s] = standardisations[s].apply(scores[s]);
-    ranks[s] = scores[s].cols();
-  });
+Choice search(Context& context, const Plan& plan, const Sample& sample, Index most_levels) {
+  return Search(context, plan, sample).run(most_levels);
 }
 
-const Search::Sample& Search::sample(const Specification& model, Index subsample) {
-  return samples_.get({model.scaling, subsample}, [&] {
-    const Subsample own = subsample == kAllRows ? Subsample{first_indices(length(rows)), {}}
-                                                : draw_subsample(plan, subsample);
-    const Matrix& standard = standard_[model.scaling];
-    return Sample{own, {standard, own.fitted}, {standard, own.held_out}};
-  });
+Indices best_at_each_k(const Solutions& tried) {
+  std::map<int, Index> best;
+  for (Index at = 0; at < length(tried); ++at) {
+    Index& own = best.try_emplace(tried[at].k, at).first->second;
+    if (tried[at].score > tried[own].score) own = at;
+  }
+  Indices places;
+  for (const auto& [k, at] : best) places.push_back(at);
+  return places;
 }
 
-const Search::Few& Search::few(const Specification& model, Index subsample) {
-  // A tree costs the square of its rows, and a subsample's fit only has to show whether the
-  // clusters repeat. So it starts from half as many, where that leaves enough to each cluster.
-  const Index half = plan.settings.tree_rows / 2;
-  const bool halved =
-      subsample != kAllRows && model.rules.shared && kRowsToStartFrom * model.k <= half;
-  Index count = halved ? half : plan.settings.tree_rows;
-  while (count < std::min(kRowsToStartFrom * model.k, plan.search_rows)) count *= 2;
-  const Sample& all = sample(model, subsample);
-  count = std::min(count, all.fitted.count());
-  return few_.get({&all, count}, [&] {
-    Few out{evenly_spaced(all.fitted.count(), count), {}};
-    if (count < all.fitted.count())
-      out.points = {standard_[model.scaling], take(all.rows.fitted, out.places)};
-    return out;
-  });
-}
-
-Labels Search::cut_tree(const Specification& model, Index subsample, Start kind, Index fewest) {
-  const Few& some = few(model, subsample);
-  const Index dims = std::min(tree_dims(model.q), ranks[model.scaling]);
-  const WardTree& tree = trees_.get({&some, dims, static_cast<int>(kind)}, [&] {
-    const Timer timer(context.profile(), "starts");
-    Matrix points = take_rows(scores[model.scaling].leftCols(dims),
-                              take(sample(model, subsample).rows.fitted, some.places));
-    for (Index i = 0; kind == Start::TreeOfDirections && i < points.rows(); ++i)
-      points.row(i).normalize();
-    return WardTree(context, points);
-  });
-  return tree.cut(model.k, fewest);
-}
-
-Labels Search::independent_start(const Specification& model, Index subsample) {
-  const Sample& all = sample(model, subsample);
-  const Matrix& components = components_.get({&all, model.q, 0}, [&] {
-    return two_sided_components(
-        take_rows(scores[model.scaling].leftCols(model.q), all.rows.fitted));
-  });
-  const Index dims = std::min<Index>(model.k - 1, components.cols());
-  if (dims == 0) return {};
-  Random random(0, Stream::Start, {model.k, model.q, subsample});
-  const Starter starter(Points<float>(components), dims, Vector::Ones(dims), true);
-  return starter.draw(Start::Whitened, model.k, random).labels;
-}
-
-const Draw& Search::k_means(const Specification& model, Index subsample, Index number) {
-  const Index dims = std::min<Index>(2 * model.k + 2, ranks[model.scaling]);
-  const Few& own = few(model, subsample);
-  return draws_.get({{&own, dims, model.k}, number}, [&] {
-    const Starter& starter = starters_.get({&own, dims, 0}, [&] {
-      return Starter(own.is_thinned() ? own.points : sample(model, subsample).fitted, dims,
-                     standardisations[model.scaling].scale, true);
-    });
-    const Timer timer(context.profile(), "starts");
-    Random random(0, Stream::Start, {model.k, dims, subsample, number});
-    return starter.draw(Start::Scores, model.k, random);
-  });
-}
-
-const Vector& Search::baseline(const Specification& model, Index subsample) {
-  const Sample& own = sample(model, subsample);
-  const Key<Sample> key{&own, model.q, static_cast<int>(model.covariance)};
-  return baselines_.get(key, [&]() -> Vector {
-    const Vector& scale = standardisations[model.scaling].scale;
-    // A t under either method, since heavy tails would spoil a Gaussian's fit.
-    EmRules rules = lenient({}, plan.settings);
-    rules.dof = Settings().dof;
-    Run<float> run(Memberships<float>::of(Labels(own.fitted.count(), 0), 1));
-    Em<float>(context, own.fitted, 1, model.q, rules).advance(run, plan.tolerance(), 30);
-    if (!run.alive()) return {};
-    Vector unshrunk = held_out_fit(context, own.held_out, run.mixture).log_density;
-    if (model.rules.roundness == 0) return unshrunk;
-    Sphere(scale, model.q).pull(run.mixture.scale(0), model.rules.roundness);
-    const Vector shrunk = held_out_fit(context, own.held_out, run.mixture).log_density;
-    return shrunk.sum() > unshrunk.sum() ? shrunk : unshrunk;
-  });
+Indices levels_among(const Solutions& tried, const Indices& places, Index most) {
+  std::vector<Contender> contenders;
+  for (const Index at : places) {
+    const Solution& own = tried[at];
+    const auto next = std::find_if(tried.begin(), tried.end(),
+                                   [&](const Solution& other) { return other.k > own.k; });
+    contenders.push_back(
+        {&own.labels, own.score, next == tried.end() ? 1 : own.closest / next->closest});
+  }
+  return take(places, choose_levels(contenders, most));
 }
 
 }  // namespace mcap::detail

@@ -33,17 +33,18 @@ Specs required_members() {
 }
 
 Specs optional_members() {
-  Specs specs{
-      {"i",
-       "sparse_starts:s sparse_indices:e columns:p batch:n outliers:o level_ks:l "
-       "level_labels:ln diagnostic_subjects:S3 covariate_owners:L"},
-      {"f", "covariate_values:Cn sparse_values:e novelty:n separation:kk p_value p_values:kk"},
-      {"biufMU", "sample_names:n feature_names:p"},
-      {"U",
-       "layer scaling covariance index use_rep batch_names:g batch_key "
-       "diagnostic_codes:w weighting assay_names:A covariate_names:C covariate_levels:L"},
-      {"b", "numbered allow_missing covariates_in_obs"},
-      {"V", "evidence:m assays:A"}};
+  Specs specs{{"i",
+               "sparse_starts:s sparse_indices:e columns:p batch:n outliers:o level_ks:l "
+               "level_labels:ln diagnostic_subjects:S3 covariate_owners:L"},
+              {"f",
+               "covariate_values:Cn sparse_values:e novelty:n separation:kk p_value p_values:kk "
+               "k_tests:T2"},
+              {"biufMU", "sample_names:n feature_names:p"},
+              {"U",
+               "layer scaling covariance index use_rep batch_names:g batch_key "
+               "diagnostic_codes:w weighting assay_names:A covariate_names:C covariate_levels:L"},
+              {"b", "numbered allow_missing covariates_in_obs"},
+              {"V", "evidence:m assays:A level_verdicts:Y"}};
   const Model model;
   for_each_part(model, [&](const char* name, const char* axes, const Matrix&) {
     specs.emplace_back("f", message(name, ":", axes));
@@ -191,6 +192,9 @@ void check_result(const Archive& members) {
   check_subjects(members, sizes['w'], batches);
   candidates_in(members.at("selection"));
   if (members.count("evidence") > 0) evidence_in(members.at("evidence"));
+  if (members.count("level_verdicts") > 0 &&
+      length(level_verdicts_in(members.at("level_verdicts"))) != 1 + sizes['l'])
+    damaged("the levels do not match their verdicts");
   covariates_in(members);
   Index features = 0;
   const std::vector<AssayReport> assays = assays_in(members);

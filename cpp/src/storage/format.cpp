@@ -9,7 +9,7 @@
 namespace mcap::detail {
 namespace {
 
-constexpr Index kVersion = 4;
+constexpr Index kVersion = 5;
 constexpr const char *kResultFormat = "mcap.Result", *kTreeFormat = "mcap.Tree";
 
 Archive with_header(const char* format, Archive members) {
@@ -57,15 +57,12 @@ Archive opened_result(Archive members) {
   remove_header(members, kResultFormat);
   check_result(members);
   add_diagnostics(members);
-  // Version 1 had one kind of model, and did not keep its scores.
+  // Version 1 had one kind of model.
   members.try_emplace("scaling", text_member("none"));
   members.try_emplace("covariance", text_member("own"));
   if (members.count("evidence") == 0) {
-    std::vector<Evidence> table;
     const auto fits = static_cast<int>(members.at("subsample_labels").shape[0]);
-    for (const Candidate& row : candidates_in(members.at("selection")))
-      table.push_back({row, Scaling::None, Covariance::Own, fits, 1, NAN});
-    members["evidence"] = evidence_member(table);
+    members["evidence"] = former_evidence(members.at("selection"), fits);
   }
   // What was not measured then is NaN.
   const Index k = members.at("weights").count();

@@ -32,7 +32,6 @@ void for_each_part(AnyModel& model, const Visit& visit) {
   visit("covariate_restored", "ZR", model.restored_slopes);
   visit("assay_moments", "MJ", model.assay_moments);
   visit("assay_radii", "A3", model.assay_radii);
-  visit("k_tests", "T2", model.k_tests);
 }
 
 }  // namespace mcap::detail

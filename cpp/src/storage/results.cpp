@@ -1,6 +1,7 @@
 #include "storage/results.hpp"
 
 #include <charconv>
+#include <cmath>
 #include <numeric>
 #include <set>
 
@@ -76,8 +77,11 @@ Archive collect(AnyResult& result, AnyModel& model) {
   add_assays(out, result.assays);
   if (!result.assays.empty()) out["weighting"] = text_member(name_of(result.weighting));
   add_warnings(out, result.warnings, result.diagnostics, model.input.batch_labels);
-  out["selection"] = candidates_member(result.selection);
-  out["evidence"] = evidence_member(result.evidence);
+  if (out.count("evidence") == 0) {  // Else it has the tables of a former format.
+    out["selection"] = candidates_member(result.selection);
+    out["evidence"] = evidence_member(result.evidence);
+    if (!result.levels.empty()) out["level_verdicts"] = level_verdicts_member(result.levels);
+  }
   out["method"] = text_member(name_of(model.method));
   out["projection"] = text_member(name_of(model.projection));
   out["scaling"] = text_member(name_of(result.scaling));
@@ -199,8 +203,11 @@ FitResult result_in(const Archive& members, Labels batch_labels) {
   model.seed = list_in<std::uint64_t>(members, "seed")[0];
   Archive foreign;
   for (const char* name : {"sample_names", "feature_names", "index", "numbered", "columns", "layer",
-                           "use_rep", "batch_key", "covariates_in_obs"}) {
+                           "use_rep", "batch_key", "covariates_in_obs", "k_tests"}) {
     if (members.count(name) > 0) foreign[name] = members.at(name);
+  }
+  if (is_former(members.at("evidence"))) {
+    for (const char* name : {"selection", "evidence"}) foreign[name] = members.at(name);
   }
   model.foreign = std::make_shared<Archive>(std::move(foreign));
 
@@ -221,12 +228,19 @@ FitResult result_in(const Archive& members, Labels batch_labels) {
   if (members.count("weighting") > 0) out.weighting = named<Weighting>(text("weighting"));
   out.selection = candidates_in(members.at("selection"));
   out.evidence = evidence_in(members.at("evidence"));
-  out.levels = {{out.k, out.labels}};
+  out.levels = {{out.k, out.labels, out.p_value, NAN}};
   const Labels further = list_in<std::int32_t>(members, "level_labels");
   auto next = further.begin();
   for (const int k : list_in<std::int32_t>(members, "level_ks")) {
-    out.levels.push_back({k, {next, next + length(out.labels)}});
+    out.levels.push_back({k, {next, next + length(out.labels)}, NAN, NAN});
     next += length(out.labels);
+  }
+  if (members.count("level_verdicts") > 0) {
+    auto level = out.levels.begin();
+    for (const Level& verdicts : level_verdicts_in(members.at("level_verdicts"))) {
+      level->p_value = verdicts.p_value;
+      (level++)->separation = verdicts.separation;
+    }
   }
   warn(out, diagnostics_in(members, model.input.batch_labels));
   out.sample_names = names_in(members, "sample_names");

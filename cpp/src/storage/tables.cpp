@@ -1,5 +1,7 @@
 #include "storage/tables.hpp"
 
+#include <cmath>
+
 #include "preparation/covariates.hpp"
 
 namespace mcap::detail {
@@ -10,22 +12,47 @@ using Columns = std::vector<std::pair<std::string, Member>>;
 /// Calls visit(name, the row's field) for each field, in the file's order.
 template <class Visit>
 void for_each_field(Candidate& row, const Visit& visit) {
-  visit("k", row.k), visit("q", row.q), visit("stability", row.stability), visit("gain", row.gain);
+  visit("k", row.k), visit("q", row.q), visit("stability", row.stability);
 }
 template <class Visit>
 void for_each_field(Evidence& row, const Visit& visit) {
-  visit("k", row.candidate.k), visit("q", row.candidate.q);
-  visit("scaling", row.scaling), visit("covariance", row.covariance);
-  visit("n_subsamples", row.n_subsamples);
-  visit("stability", row.candidate.stability), visit("gain", row.candidate.gain);
+  visit("k", row.k), visit("ensemble", row.ensemble), visit("agreement", row.agreement);
+  visit("supported_entropy", row.supported_entropy), visit("score", row.score);
+}
+template <class Visit>
+void for_each_field(Level& row, const Visit& visit) {
+  visit("k", row.k), visit("p_value", row.p_value), visit("separation", row.separation);
+}
+
+/// The same two tables in formats 1 to 4, which had a row for each model.
+struct FormerCandidate : Candidate {
+  double gain = 0;
+};
+struct FormerEvidence : FormerCandidate {
+  Scaling scaling = Scaling::None;
+  Covariance covariance = Covariance::Own;
+  int n_subsamples = 0;
+  double agreement = 1, score = NAN;
+};
+struct FormerAssayEvidence : FormerEvidence {
+  Weighting weighting = Weighting::Auto;
+};
+template <class Visit>
+void for_each_field(FormerCandidate& row, const Visit& visit) {
+  for_each_field(static_cast<Candidate&>(row), visit), visit("gain", row.gain);
+}
+template <class Visit>
+void for_each_field(FormerEvidence& row, const Visit& visit) {
+  visit("k", row.k), visit("q", row.q), visit("scaling", row.scaling);
+  visit("covariance", row.covariance), visit("n_subsamples", row.n_subsamples);
+  visit("stability", row.stability), visit("gain", row.gain);
   visit("agreement", row.agreement), visit("score", row.score);
 }
-/// Only a fit to assays has the last field.
-struct AssayEvidence : Evidence {};
 template <class Visit>
-void for_each_field(AssayEvidence& row, const Visit& visit) {
-  for_each_field(static_cast<Evidence&>(row), visit), visit("weighting", row.weighting);
+void for_each_field(FormerAssayEvidence& row, const Visit& visit) {
+  for_each_field(static_cast<FormerEvidence&>(row), visit), visit("weighting", row.weighting);
 }
+
 template <class Visit>
 void for_each_field(AssayReport& row, const Visit& visit) {
   visit("features", row.features), visit("samples", row.samples), visit("weight", row.weight);
@@ -104,24 +131,43 @@ std::vector<std::string> names_of(Covariance /*kind*/) {
 std::vector<std::string> names_of(Weighting /*kind*/) {
   return {"auto", "equal", "agreement", "shared"};
 }
+std::vector<std::string> names_of(Ensemble /*kind*/) {
+  return {"means", "covariances", "hidden", "paper"};
+}
 
 Member candidates_member(const std::vector<Candidate>& table) { return table_member(table); }
-Member evidence_member(const std::vector<Evidence>& table) {
-  if (table.empty() || table[0].weighting == Weighting::Auto) return table_member(table);
-  std::vector<AssayEvidence> wider;
-  wider.reserve(table.size());
-  for (const Evidence& row : table) wider.push_back({row});
-  return table_member(wider);
-}
+Member evidence_member(const std::vector<Evidence>& table) { return table_member(table); }
+Member level_verdicts_member(const std::vector<Level>& table) { return table_member(table); }
 Member nodes_member(const std::vector<TreeNode>& table) { return table_member(table); }
 
+bool is_former(const Member& table) {
+  return std::any_of(table.fields.begin(), table.fields.end(),
+                     [](const Field& field) { return field.first == "gain"; });
+}
+
+Member former_evidence(const Member& selection, int subsamples) {
+  std::vector<FormerEvidence> table;
+  for (const FormerCandidate& row : table_in<FormerCandidate>(selection, "selection"))
+    table.push_back({row, Scaling::None, Covariance::Own, subsamples});
+  return table_member(table);
+}
+
 std::vector<Candidate> candidates_in(const Member& member) {
-  return table_in<Candidate>(member, "selection");
+  if (!is_former(member)) return table_in<Candidate>(member, "selection");
+  const std::vector<FormerCandidate> former = table_in<FormerCandidate>(member, "selection");
+  return {former.begin(), former.end()};
 }
 std::vector<Evidence> evidence_in(const Member& member) {
-  if (member.fields.back().first != "weighting") return table_in<Evidence>(member, "evidence");
-  const std::vector<AssayEvidence> wider = table_in<AssayEvidence>(member, "evidence");
-  return {wider.begin(), wider.end()};
+  if (!is_former(member)) return table_in<Evidence>(member, "evidence");
+  if (member.fields.back().first == "weighting") {
+    table_in<FormerAssayEvidence>(member, "evidence");
+  } else {
+    table_in<FormerEvidence>(member, "evidence");
+  }
+  return {};
+}
+std::vector<Level> level_verdicts_in(const Member& member) {
+  return table_in<Level>(member, "level_verdicts");
 }
 std::vector<TreeNode> nodes_in(const Member& member) { return table_in<TreeNode>(member, "nodes"); }
 

@@ -13,6 +13,7 @@ std::vector<std::string> names_of(Projection);
 std::vector<std::string> names_of(Scaling);
 std::vector<std::string> names_of(Covariance);
 std::vector<std::string> names_of(Weighting);
+std::vector<std::string> names_of(Ensemble);
 
 template <class Enum>
 std::string name_of(Enum value) {
@@ -29,10 +30,18 @@ Enum named(const std::string& name) {
 
 Member candidates_member(const std::vector<Candidate>& table);
 Member evidence_member(const std::vector<Evidence>& table);
+Member level_verdicts_member(const std::vector<Level>& table);  ///< Without their labels.
 Member nodes_member(const std::vector<TreeNode>& table);
 
+/// Whether a `selection` or an `evidence` is of formats 1 to 4. A result keeps such a table as it
+/// is.
+bool is_former(const Member& table);
+/// For format 1, which had one kind of model and did not keep its scores.
+Member former_evidence(const Member& selection, int subsamples);
+
 std::vector<Candidate> candidates_in(const Member& member);
-std::vector<Evidence> evidence_in(const Member& member);
+std::vector<Evidence> evidence_in(const Member& member);  ///< A former one is only checked.
+std::vector<Level> level_verdicts_in(const Member& member);
 std::vector<TreeNode> nodes_in(const Member& member);
 
 /// Each adds nothing if there are none.

@@ -28,6 +28,13 @@ Indices first_indices(Index count, Index from) {
   return indices;
 }
 
+Indices evenly_spaced(Index count, Index wanted) {
+  if (count <= wanted) return first_indices(count);
+  Indices places(wanted);
+  for (Index i = 0; i < wanted; ++i) places[i] = (2 * i + 1) * count / (2 * wanted);
+  return places;
+}
+
 Matrix take_rows(const MatrixRef& matrix, const Indices& rows) {
   const Index width = matrix.cols();
   Matrix out(length(rows), width);
@@ -91,6 +98,23 @@ double median(Vector values) {
 
 std::vector<double> flatten(const Matrix& matrix) {
   return {matrix.data(), matrix.data() + matrix.size()};
+}
+
+Indices label_counts(const Labels& labels, Index k) {
+  constexpr Index kWays = 4;  // Runs of one label would otherwise wait on a single count.
+  Indices counts(kWays * k);
+  for (Index i = 0; i < length(labels); ++i) ++counts[i % kWays * k + labels[i]];
+  for (Index at = length(counts) - 1; at >= k; --at) counts[at - k] += counts[at];
+  counts.resize(k);
+  return counts;
+}
+
+Index renumber(Labels& labels) {
+  Labels names(*std::max_element(labels.begin(), labels.end()) + 1);
+  for (const std::int32_t label : labels) names[label] = 1;
+  std::partial_sum(names.begin(), names.end(), names.begin());
+  for (std::int32_t& label : labels) label = names[label] - 1;
+  return names.back();
 }
 
 std::vector<Indices> rows_by_label(const Labels& labels, Index k) {

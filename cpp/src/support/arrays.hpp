@@ -35,6 +35,9 @@ inline Index in_odd_lines(Index size, Index line) { return round_up(size + line,
 
 Indices first_indices(Index count, Index from = 0);
 
+/// `wanted` of the positions below `count`, evenly spaced; or all, if there are no more.
+Indices evenly_spaced(Index count, Index wanted);
+
 Matrix take_rows(const MatrixRef& matrix, const Indices& rows);
 
 /// The values at these places. None, if there are no values at all.
@@ -44,6 +47,12 @@ std::vector<T> take(const std::vector<T>& values, const Indices& places) {
   for (Index i = 0; i < length(out); ++i) out[i] = values[places[i]];
   return out;
 }
+
+/// How many rows have each of k labels.
+Indices label_counts(const Labels& labels, Index k);
+
+/// Closes the gaps between the labels that are used, in their order, and gives their number.
+Index renumber(Labels& labels);
 
 /// The ascending rows that have each of k labels. Those labelled -1 are in no list.
 std::vector<Indices> rows_by_label(const Labels& labels, Index k);

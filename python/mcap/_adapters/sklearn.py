@@ -78,7 +78,7 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance, assay_wei
     subsample_fraction: float = 0.75
     n_starts: int | None = None
     max_iter: int = 1000
-    tol: float = 1e-5
+    tol: float | None = None
     n_projections: int = 1
     max_q: int | None = 50
     max_search_rows: int | None = 2000

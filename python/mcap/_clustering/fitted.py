@@ -7,7 +7,7 @@ import numpy as np
 
 from mcap._input import Origin
 from mcap._storage import Members, from_json
-from mcap._support import Array, Diagnostic, need
+from mcap._support import Array, Diagnostic, need, records
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,8 +49,23 @@ class Fitted(Origin):
 
     @property
     def levels(self) -> dict[int, Array]:
-        """The labels of each supported partition, by its k, best first."""
+        """The labels of each partition that is offered, by its k, best first."""
         return {self.k: self.labels} | self._levels
+
+    @property
+    def level_verdicts(self) -> Array:
+        """A row for each level: its k, its p-value, and the widest separation within it."""
+        if "level_verdicts" in self._parts:
+            return self._parts["level_verdicts"]
+        unknown = np.full(len(self.levels), np.nan)
+        p_values = np.r_[self.p_value, unknown[1:]]
+        return records({"k": np.array([*self.levels]), "p_value": p_values, "separation": unknown})
+
+    @property
+    def stability(self) -> float:
+        """That of this k and q in `selection`."""
+        table = self.selection
+        return float(table["stability"][(table["k"] == self.k) & (table["q"] == self.q)][0])
 
     @property
     def q(self) -> int:
@@ -108,8 +123,3 @@ class Fitted(Origin):
         elif self._index is not None:
             index = self._index.copy()
         return need("pandas").DataFrame(columns, index=index)
-
-    def _chosen(self) -> int:
-        """Its row of `evidence`."""
-        names = ("k", "q", "scaling", "covariance", *["weighting"] * bool(self.weighting))
-        return int(np.all([self.evidence[x] == getattr(self, x) for x in names], axis=0).argmax())

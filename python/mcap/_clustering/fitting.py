@@ -36,9 +36,8 @@ def _options(given: dict[str, Any]) -> _core.FitOptions:
         raise TypeError(f"assay_weights must be 'auto', or map names to weights; got {weights!r}.")
     options.n_starts = None if n_starts is None else checks.integer("n_starts", n_starts)
     options.seed = checks.seed(given["seed"])
-    options.tol, options.subsample_fraction = (
-        checks.real(name, given[name]) for name in ("tol", "subsample_fraction")
-    )
+    options.tol = None if given["tol"] is None else checks.real("tol", given["tol"])
+    options.subsample_fraction = checks.real("subsample_fraction", given["subsample_fraction"])
     options.n_subsamples, options.max_iter, options.n_projections = (
         checks.integer(name, given[name]) for name in ("n_subsamples", "max_iter", "n_projections")
     )
@@ -90,7 +89,7 @@ def fit(
     progress: Progress = None,
     n_starts: int | None = None,
     max_iter: int = 1000,
-    tol: float = 1e-5,
+    tol: float | None = None,
     n_projections: int = 1,
     max_q: int | None = 50,
     max_search_rows: int | None = 2000,
@@ -121,27 +120,28 @@ def fit(
     projection : {"pca", "gaussian", "achlioptas", "li"}
         Principal components, or a dense, sparse or very sparse random projection.
     q : int or sequence of int, optional
-        The projection's dimension, or several to choose from. By default a grid from k to
-        sqrt(10 n / k).
+        The projection's dimension, or several to choose from. By default 6, 12, 25 and 50; or for
+        the paper's method, a grid from k to sqrt(10 n / k).
     n_subsamples, subsample_fraction : int, float
-        How many subsamples measure the chosen model's stability, and the share of the rows in each.
-        The other models get the first four.
+        The paper's method draws this many subsamples, each with this share of the rows. In the
+        robust method each member of an ensemble has its own, of at most 256 rows, and the ensembles
+        grow in proportion once `n_subsamples` is over 10.
     seed : int
-        One seed gives identical results on any number of threads. With the robust method and PCA
-        it draws only the subsamples after the fourth, so it changes no label.
+        It draws the subsamples. One seed gives identical results on any number of threads.
     n_threads : int, optional
         By default the least of OpenMP's setting, the CPU affinity and a container's quota.
     progress : bool or callable, optional
         True shows a tqdm bar. A callable gets events with fields stage, done and total.
     n_starts : int, optional
-        EM starts for each subsample and for the final fit. By default it depends on the model.
+        The paper's method has this many EM starts for each fit, by default 12. In the robust method
+        it multiplies the members of each ensemble.
     max_iter, tol : int, float
         The final EM stops after `max_iter` iterations, or once the log-likelihood per sample
-        changes by less than `tol`.
+        changes by less than `tol`: by default 0.005, or 1e-5 for the paper's method.
     n_projections : int
-        Draw this many random projections, and keep the one with the strongest clusters.
+        Draw this many random projections, and keep the one that shows the clusters best.
     max_q, max_search_rows : int or None
-        The robust method's caps on the default grid, and on the rows that choose k and q. All rows
+        The robust method's caps on q, and on the rows that choose k and q. All rows
         are fitted and labelled regardless. None lifts a cap.
     layer : str, optional
         For an AnnData, the layer to use in place of X.
@@ -149,11 +149,12 @@ def fit(
         For an AnnData, the features to use: a boolean column of .var, a mask, or names.
     scaling : {"auto", "none", "standard", "variable"}
         How features are weighed before PCA: as they are, about equally, or only the most variable
-        tenth. The last two also centre each sample. "auto" lets the evidence choose; it means
+        tenth. The last two also centre each sample. "auto" searches those two; it means
         "none" with a given q, a random projection or the paper's method.
     covariance : {"auto", "own", "shared", "round"}
         Whether each cluster has its own covariance, all share one, or all share a nearly spherical
-        one. "auto" lets the evidence choose; it means "own" with the paper's method.
+        one. "auto" lets the evidence choose between the first two; it means "own" with the paper's
+        method.
     allow_missing : bool
         Take NaN for a missing value. A feature that is wholly missing is ignored. A sample may lack
         whole assays, and is placed by those that it has.

@@ -23,9 +23,12 @@ class Result(Fitted):
     labels : (n,) int
         Clusters are numbered from 0 by falling weight.
     levels : dict
-        {k: labels} for up to three partitions that the evidence supports, best first. The first is
-        this result's own, and the only one if k was given. `fit` with a level's k, and the same
-        seed, gives that level's whole result.
+        {k: labels} for up to three partitions, best first. The first is this result's own, and the
+        only one if k was given. Where k is 1, the two best partitions follow it. `fit` with a
+        level's k, and the same seed, gives that level's whole result.
+    level_verdicts : structured array
+        A row for each level: k, its p_value, and as `separation` the widest that has to be crossed
+        to join all its clusters. That is NaN for a further level, unless the choice needed it.
     p_value : float
         A bound on the chance that one Gaussian cloud has any partition as good as this one, in its
         means or its covariances. So it holds though the same data found the clusters. It does not
@@ -48,16 +51,19 @@ class Result(Fitted):
     converged : bool
     n_iter : int
         Iterations of the final EM.
+    stability : float
+        The mean adjusted Rand index between the consensus and the fits to subsamples that have this
+        q. For the paper's method it is the mean index between those fits.
     selection : structured array
-        A row for each k and q, with the stability and gain of the best model there (NaN if its
-        fits collapsed).
+        A row for each k and q, with that stability (NaN if the paper's fits collapsed).
     scaling, covariance : str
         What was chosen; see `fit`.
     evidence : structured array
-        A row for each model tried: k, q, scaling, covariance, n_subsamples, stability, gain,
-        agreement, and the score, whose maximum is the choice.
+        A row for each k and ensemble tried: k, ensemble, agreement, supported_entropy, and the
+        score, whose maximum is the choice unless that is one cluster. A result that was saved in
+        a format before 5 keeps the columns that it had, here and in `selection`.
     sample_stability : (n,)
-        The share of subsample fits that give each sample its label. Trust it over
+        The share of the fits to subsamples that give each sample its label. Trust it over
         `responsibilities`, which take the fitted mixture for the truth. A sample that lies about
         halfway between two clusters gets at most 0.6, however the fits agree.
     outliers : (n,) bool
@@ -67,7 +73,7 @@ class Result(Fitted):
         well it alone gives held-out samples their labels, as an adjusted Rand index; and its
         weight in the projection.
     weighting : str or None
-        How those weights were chosen; see `fit`. `evidence` then has this field too.
+        How those weights were chosen; see `fit`.
     sample_names, feature_names, feature_assays : array or None
         An assay's features are named as in "rna:TP53".
     warnings : tuple of str

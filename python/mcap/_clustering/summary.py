@@ -43,15 +43,16 @@ def _clusters(result: Fitted) -> list[str]:
         f"covariance {result.covariance!r}, q = {result.q}.",
         f"Log-likelihood {result.log_likelihood:.1f}, "
         + ("converged." if result.converged else "NOT converged."),
+        *[f"Stability under subsampling {result.stability:.2f}."] * (result.k > 1),
         "",
-        "cluster  samples  weight  stability"
+        "cluster  samples  weight  sample_stability"
         + "  nearest  separation" * measured
         + "   p-value" * tested,
     ]
     for j, weight in enumerate(result.weights):
         members = result.sample_stability[result.labels == j]
         stability = members.mean() if len(members) else np.nan
-        lines.append(f"{j:7} {len(members):8} {weight:7.3f} {stability:10.3f}")
+        lines.append(f"{j:7} {len(members):8} {weight:7.3f} {stability:17.3f}")
         if measured:
             gap, nearest = min((x, i) for i, x in enumerate(result.separation[j]) if i != j)
             lines[-1] += (
@@ -93,13 +94,18 @@ def _make_up(result: Fitted) -> list[str]:
 
 
 def _levels(result: Fitted) -> list[str]:
-    if result.k == 1 and result.evidence["k"].max() > 1:
-        return ["No clusters were found: no partition that was tried has gaps between its parts."]
-    lines = ["Levels, best first (see levels and plot.levels):"]
-    for k, labels in result.levels.items():
-        sizes = ", ".join(map(str, np.bincount(labels, minlength=k)))
-        lines += textwrap.wrap(f"  k = {k}: sizes {sizes}", 100, subsequent_indent="    ")
-    return lines if len(result.levels) > 1 else []
+    lines = []
+    if result.k == 1 and (result.evidence["k"] > 1).any():
+        lines += ["No clusters were found: no partition that was tried has gaps between its parts."]
+    if len(result.levels) == 1:
+        return lines
+    lines.append("Levels, best first (see levels and plot.levels):")
+    for k, p, separation in result.level_verdicts.tolist():
+        sizes = ", ".join(map(str, np.bincount(result.levels[k], minlength=k)))
+        verdicts = f"; {p_text(p)}" * bool(k > 1 and np.isfinite(p))
+        verdicts += f"; widest separation {separation:.2f}" * bool(k > 1 and separation >= 0)
+        lines += textwrap.wrap(f"  k = {k}: sizes {sizes}{verdicts}", 100, subsequent_indent="    ")
+    return lines
 
 
 def _outliers(result: Fitted) -> list[str]:
@@ -116,22 +122,19 @@ def _outliers(result: Fitted) -> list[str]:
 
 
 def _evidence(result: Fitted) -> list[str]:
-    lines = ["  k    q  scaling   covariance  stability  held-out gain  agreement    score"]
-    lines[0] += "  weighting" * bool(result.weighting)
-    table, chosen = result.evidence, result._chosen()
-    # The leading models at the chosen k, and the best at each other.
-    for k in np.unique(table["k"]):
-        rows = np.flatnonzero(table["k"] == k)
-        rows = rows[np.lexsort((-table["score"][rows], rows != chosen))]
-        for row in rows[: 8 if k == result.k else 1]:
-            _, q, scaling, covariance, _, stability, gain, agreement, score, *how = table[
-                row
-            ].item()
+    """Every row at the chosen k, and the best at each other. A file may have other columns."""
+    table = result.evidence[np.lexsort((-result.evidence["score"], result.evidence["k"]))]
+    leads = np.diff(table["k"], prepend=0) > 0
+    names = table.dtype.names or ()
+    lines = ["  ".join(f"{name:>{max(len(name), 11)}}" for name in names)] * bool(len(table))
+    for row, best in zip(table.tolist(), leads, strict=True):
+        if best or row[0] == result.k:
+            cells = (f"{x:.3f}" if isinstance(x, float) else x for x in row)
             lines.append(
-                f"{k:3} {q:4}  {scaling:9} {covariance:10} {stability:10.3f} {gain:14.3f} "
-                f"{agreement:10.3f} {score:8.4f}"
-                + "".join(f"  {x:9}" for x in how)
-                + "  <- chosen" * bool(row == chosen)
+                "  ".join(
+                    f"{x:>{max(len(name), 11)}}" for name, x in zip(names, cells, strict=True)
+                )
+                + "  <- chosen" * bool(best and row[0] == result.k)
             )
     return lines
 

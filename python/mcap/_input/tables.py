@@ -123,7 +123,7 @@ def open_table(X: Any, layer: str | None = None, cure: str = "Set layer= to one 
     X = in_memory(X) if is_a(X, "dask.dataframe", "DataFrame") else X
     if is_a(X, "pandas", "DataFrame"):
         return _from_pandas(X)
-    if NAMING & set(dir(X)):
+    if type(X) is not np.ndarray and NAMING & set(dir(X)):
         return _from_other_frame(X)
     matrix = _matrix_of(X)
     return Table(matrix, tuple(matrix.shape), matrix)

@@ -4,81 +4,65 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mcap import _core
 from mcap._clustering import Result
 from mcap._support import Array
-from mcap.plot._canvas import COLOURS, axes_for, check_result, legend, style
+from mcap.plot._canvas import axes_for, check_result, legend, style
 
 RING = {"s": 260, "facecolors": "none", "edgecolors": "black", "zorder": 3}
+LABELS = {
+    "agreement": "agreement",
+    "supported_entropy": "supported entropy (nats)",
+    "score": "score",
+    "stability": "stability (adjusted Rand index)",
+    "p_value": "-log10 p-value",
+}
 
 
-def _p_values(result: Result) -> Array:
-    """That of each row's k. NaN where it was not kept."""
-    known = dict(result._parts.get("k_tests", np.array([[result.k, result.p_value]])).tolist())
-    return np.array([known.get(k, np.nan) for k in result.evidence["k"].tolist()])
+def _against_k(result: Result, value: str) -> tuple[Array, Array]:
+    """Of the best ensemble at each k; or of its most stable q. One cluster has no such figure."""
+    if value == "p_value":
+        table = result.level_verdicts
+        heights = order = -np.log10(table["p_value"])
+    elif value == "stability":
+        table = result.selection
+        heights = order = table["stability"]
+    else:
+        table = result.evidence
+        heights, order = table[value], table["score"]
+    rows = np.lexsort((-order, table["k"]))
+    rows = rows[np.diff(table["k"][rows], prepend=1) > 0]
+    rows = rows[table["k"][rows] > 1]
+    return table["k"][rows], heights[rows]
 
 
-def _curve(result: Result, value: str | None) -> tuple[Array, str]:
-    table = result.evidence
-    curves = {
-        "score": (table["score"], "score"),
-        "stability": (table["stability"], "stability (adjusted Rand index)"),
-        "gain": (table["gain"], "held-out gain (nats a sample)"),
-        "product": (table["stability"] * table["gain"], "stability x held-out gain"),
-        "p_value": (-np.log10(_p_values(result)), "-log10 p-value"),
-    }
-    value = value or ("product" if np.isnan(table["score"]).all() else "score")
-    if value not in curves:
-        raise ValueError(f"value must be one of {list(curves)}; got {value!r}.")
-    return curves[value]
-
-
-def _best_last(result: Result) -> list[int]:
-    return [*np.argsort(-result.evidence["score"], kind="stable")[::-1], result._chosen()]
-
-
-def _over_k(result: Result, y: Array, ax: Any) -> None:
-    best = {int(result.evidence["k"][row]): row for row in _best_last(result)}
-    ks = np.array(sorted(best))
-    rows = [best[k] for k in ks]
-    heights, p = y[rows], _p_values(result)[rows]
-    ax.plot(ks, heights, color=COLOURS[0], linewidth=1, marker="." * bool(np.isnan(p).any()))
-    ax.scatter([result.k], [y[best[result.k]]], label="chosen", **RING)
-    kinds = {
-        f"p < {_core.ALPHA}": (p < _core.ALPHA, COLOURS[0]),
-        f"p \N{GREATER-THAN OR EQUAL TO} {_core.ALPHA}": (p >= _core.ALPHA, "white"),
-    }
-    for label, (which, colour) in kinds.items():
-        if which.any():
-            points = {"facecolors": colour, "edgecolors": COLOURS[0], "zorder": 2}
-            ax.scatter(ks[which], heights[which], label=label, **points)
-    if len(others := np.flatnonzero(np.isin(ks, list(result._levels)))):
-        ax.scatter(ks[others], heights[others], label="other level", linestyle=":", **RING)
-    ax.set(xlabel="number of clusters k")
+def _over_k(result: Result, values: list[str], ax: Any) -> None:
+    for j, value in enumerate(values):
+        ks, heights = _against_k(result, value)
+        ax.plot(ks, heights, label=LABELS[value], markersize=4, linewidth=1, **style(j))
+    further = "other level" if result.k > 1 else "best partition,\nbut no clusters"
+    for label, which, line in (("chosen", [result.k], "-"), (further, [*result._levels], ":")):
+        if (ringed := np.isin(ks, which)).any():
+            ax.scatter(ks[ringed], heights[ringed], label=label, linestyle=line, **RING)
+    ax.set(xlabel="number of clusters k", ylabel=LABELS[value] if len(values) == 1 else None)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     legend(ax, fontsize="small", labelspacing=1.2)
 
 
-def _over_q(result: Result, y: Array, ax: Any) -> None:
-    table = result.evidence
-    several = len(np.unique(table["k"])) > 1
-    lines = [f"k = {x['k']}" if several else f"{x['scaling']}, {x['covariance']}" for x in table]
-    best: dict[str, dict[int, int]] = {line: {} for line in lines}
-    for row in _best_last(result):
-        best[lines[row]][table["q"][row]] = row
-    for j, (line, rows) in enumerate(best.items()):
-        qs = sorted(rows)
-        if np.isfinite(heights := y[[rows[q] for q in qs]]).any():
-            ax.plot(qs, heights, label=line, markersize=4, linewidth=1, **style(j))
-    ax.scatter([result.q], [y[result._chosen()]], label="chosen", **RING)
-    ax.set(xscale="log", xlabel="dimension q")
+def _over_q(result: Result, ax: Any) -> None:
+    table = result.selection
+    ks = np.unique(table["k"])
+    for j, k in enumerate(ks[(ks > 1) | (len(ks) == 1)]):
+        rows = table[table["k"] == k]
+        ax.plot(rows["q"], rows["stability"], label=f"k = {k}", markersize=4, lw=1, **style(j))
+    if result.k > 1:
+        ax.scatter([result.q], [result.stability], label="chosen", **RING)
+    ax.set(xscale="log", xlabel="dimension q", ylabel=LABELS["stability"])
     ticks = [int(table["q"].min())]
     for q in np.unique(table["q"]):
         ticks += [q] * bool(q > 1.2 * ticks[-1])
     ax.set_xticks(ticks, labels=ticks)
     ax.minorticks_off()
-    title = None if several else "scaling, covariance"
-    legend(ax, title=title, fontsize="small", ncols=1 + len(best) // 17)
+    legend(ax, fontsize="small", ncols=1 + len(ks) // 17)
 
 
 def selection(
@@ -88,28 +72,33 @@ def selection(
     over: Literal["k", "q"] | None = None,
     ax: Any = None,
 ) -> Any:
-    """The evidence that chose k, or the model's dimension q, with the choice ringed.
+    """The evidence that chose k, or the stability at each dimension q, with the choice ringed.
 
-    Over k, each point is the best model with that many clusters, and is filled if its partition
-    passes the test. Over q there is a line for each k; or, given one k, for each scaling and
-    covariance. A model whose fits collapsed, or that needed none, has no point.
+    Over k it draws the best ensemble's agreement and supported entropy, and the score that they
+    make. Over q there is a line for each k.
 
     Parameters
     ----------
-    value : {"score", "stability", "gain", "product", "p_value"}, optional
-        What to draw. By default the score, or the product for a file that did not keep it.
+    value : {"agreement", "supported_entropy", "score", "stability", "p_value"}, optional
+        One figure to draw alone. Only the levels have a p-value, and only stability depends on q.
     over : {"k", "q"}, optional
-        By default k if several were tried or the value is "p_value", and else q.
+        By default k, unless only one was tried and the value may be the stability.
     """
     check_result(result, "selection")
-    y, label = _curve(result, value)
+    columns = result.evidence.dtype.names or ()
+    known = [name for name in LABELS if name in (*columns, "stability", "p_value")]
+    if value not in (None, *known):
+        raise ValueError(f"value must be one of {known}; got {value!r}.")
     if over not in (None, "k", "q"):
         raise ValueError(f"over must be 'k' or 'q'; got {over!r}.")
-    if value == "p_value" and over == "q":
-        raise ValueError("Each k has one p-value, whatever its q. Use over='k'.")
-    by_k = value == "p_value" or len(np.unique(result.evidence["k"])) > 1
+    has_q = value in (None, "stability")
+    if over == "q" and not has_q:
+        raise ValueError(f"Each k has one {LABELS[str(value)]}, whatever its q. Use over='k'.")
     ax = axes_for(result, ax)
-    (_over_k if over == "k" or (over is None and by_k) else _over_q)(result, y, ax)
-    ax.set(ylabel=label)
+    if over == "q" or (over is None and has_q and len(np.unique(result.selection["k"])) == 1):
+        _over_q(result, ax)
+    else:
+        usual = known[:3] if "supported_entropy" in known else ["stability"]
+        _over_k(result, [value] if value else usual, ax)
     ax.margins(0.08)
     return ax

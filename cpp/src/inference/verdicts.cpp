@@ -1,0 +1,206 @@
+#include "inference/verdicts.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace mcap::detail {
+namespace {
+
+/// The test looks at this many scores.
+constexpr Index kTestScores = 48;
+/// Gaps are sought in this many, or more for many clusters; and in this many rows of a cluster,
+/// which give a valley's depth to about a tenth.
+constexpr Index kGapScores = 24, kGapRows = 500;
+/// Clusters are not merged in search of a p-value under this.
+constexpr double kDecisive = 1e-6;
+/// Shapes have nothing to add to a valley this deep.
+constexpr double kCleanGap = 0.99;
+
+/// Leaves out rows that are so far from their cluster that they would round the others away.
+Labels without_wild_rows(const MatrixRef& scores, const std::vector<Indices>& members) {
+  Labels labels(scores.rows(), -1);
+  Vector radii = Vector::Zero(scores.rows());
+  for (const Indices& own : members) {
+    if (own.empty()) continue;
+    const double centre = median(take_rows(scores.col(0), own));
+    for (const Index i : own) radii[i] = std::abs(scores(i, 0) - centre);
+  }
+  const double usual = order_statistic(radii, radii.size() - 1 - wild_allowance(radii.size()));
+  for (std::int32_t j = 0; j < length(members); ++j) {
+    for (const Index i : members[j]) {
+      if (length(members[j]) < kSmallCluster || radii[i] <= 1000 * usual) labels[i] = j;
+    }
+  }
+  return labels;
+}
+
+/// How far past chance a share of the test's evidence is: 0 at chance, and 1 at the test's level.
+double past_chance(double evidence) {
+  return std::max(evidence - kChanceEvidence, 0.0) / (1 - kChanceEvidence);
+}
+
+std::vector<MatrixRef> tested(const std::vector<MatrixRef>& scores) {
+  std::vector<MatrixRef> out;
+  out.reserve(scores.size());
+  for (const MatrixRef& own : scores)
+    out.emplace_back(own.leftCols(std::min(own.cols(), kTestScores)));
+  return out;
+}
+
+}  // namespace
+
+Verdicts::Verdicts(Context& context, std::vector<MatrixRef> scores, const Labels& labels, Index k,
+                   const Study& study)
+    : context_(context),
+      scores_(std::move(scores)),
+      labels_(labels),
+      study_(study),
+      members_(rows_by_label(labels, k)) {
+  for (Frame& frame : frames_of(scores_, study)) {
+    std::vector<Indices> members = rows_by_label(frame.within(labels), k);
+    Moments moments(context_, tested(frame.scores), without_wild_rows(frame.scores[0], members), k,
+                    study.batch, study.covariates);
+    frames_.push_back({std::move(frame.scores), std::move(members), std::move(moments)});
+  }
+}
+
+Test Verdicts::best_test(const Indices& clusters, Differences differences) const {
+  // Of those that pass, the least p-value; and else the one that comes nearest.
+  const auto merit = [](const Test& own) {
+    return own.evidence() < 1 ? own.evidence() : 1 - own.log_p();
+  };
+  Test best;
+  best.frame = -1;
+  for (Index f = 0; f < length(frames_); ++f) {
+    if (frames_[f].moments.present(clusters) < 2) continue;
+    Test own = frames_[f].moments.test(clusters, differences);
+    own.log_tries += std::log(static_cast<double>(frames_.size()));
+    own.frame = f;
+    if (best.frame < 0 || merit(own) > merit(best)) best = own;
+  }
+  return best;
+}
+
+Test Verdicts::test(Differences differences) const {
+  return best_test(first_indices(k()), differences);
+}
+
+// The bound holds for all partitions at once, so the least p-value is valid as it stands.
+double Verdicts::or_merged(double p_value) {
+  if (p_value < kDecisive || k() < 3) return p_value;
+  Matrix evidence = Matrix::Constant(k(), k(), HUGE_VAL);
+  context_.parallel_for(k(), [&](Index b, int) {
+    for (Index a = 0; a < b; ++a) evidence(a, b) = evidence(b, a) = test({a, b}).evidence();
+  });
+  Labels labels = labels_;
+  for (Index left = k(); left > 2 && p_value >= kDecisive; --left) {
+    Index a = 0, b = 0;
+    evidence.minCoeff(&a, &b);
+    // Complete linkage: a small cluster has no evidence against any other, and would chain them.
+    evidence.row(a) = evidence.row(a).cwiseMax(evidence.row(b));
+    evidence.col(a) = evidence.row(a).transpose().eval();
+    evidence.row(b).setConstant(HUGE_VAL);
+    evidence.col(b).setConstant(HUGE_VAL);
+    std::replace(labels.begin(), labels.end(), static_cast<std::int32_t>(b),
+                 static_cast<std::int32_t>(a));
+    p_value = std::min(p_value, Verdicts(context_, scores_, labels, k(), study_).test().p_value());
+  }
+  return p_value;
+}
+
+const Test& Verdicts::test(ClusterPair pair, Differences differences) {
+  return tests_.get({pair, differences}, [&] {
+    const Timer timer(context_.profile(), "tests");
+    return best_test({pair.first, pair.second}, differences);
+  });
+}
+
+const Members& Verdicts::sample_of(Index cluster, Index frame, Index scaling) {
+  return samples_.get({cluster, frame, scaling}, [&] {
+    const MatrixRef& scores = frames_[frame].scores[scaling];
+    const Indices& all = frames_[frame].members[cluster];
+    Indices rows = evenly_spaced(length(all), kGapRows);
+    // In the order of the first score, so that the order of X's rows changes nothing.
+    const Indices order = ascending(take_rows(scores.col(0), all));
+    for (Index& i : rows) i = all[order[i]];
+    const Index dims = std::min(scores.cols(), std::clamp(k() + 8, kGapScores, kTestScores));
+    return Members(take_rows(scores.leftCols(dims), rows) / scores.col(0).cwiseAbs().maxCoeff());
+  });
+}
+
+// A search can leave a gap among few rows in many dimensions, so a gap counts only as far as the
+// test's evidence goes. It is measured under the scaling that gave that evidence.
+double Verdicts::separation(ClusterPair pair, Differences differences) {
+  return separation(pair, test(pair, differences));
+}
+
+double Verdicts::separation_in_position(ClusterPair pair) {
+  // With several frames, the best for the means may be another.
+  if (frames_.size() > 1) return separation(pair, Differences::Means);
+  Test own = test(pair);
+  own.covariances = {};
+  return separation(pair, own);
+}
+
+double Verdicts::separation(ClusterPair pair, const Test& own) {
+  const auto [a, b] = pair;
+  if (own.frame < 0) return 0;
+  const Timer timer(context_.profile(), "gaps");
+  const auto share = [&](const Test::Tail& tail) {
+    return std::min(size(a), size(b)) < 2 ? 1 : std::min(past_chance(own.evidence(tail)), 1.0);
+  };
+  const bool shapes = own.evidence(own.covariances) >= 1;
+  if (share(own.means) == 0 && !shapes) return 0;
+  const Gap& gap = gaps_.get({pair, own.frame}, [&] {
+    const Index scaling = own.means.scaling;
+    return gap_in_position(context_, sample_of(a, own.frame, scaling),
+                           sample_of(b, own.frame, scaling));
+  });
+  const double in_position = share(own.means) * gap.depth;
+  if (!shapes || in_position > kCleanGap) return in_position;
+  const Members &first = sample_of(a, own.frame, own.covariances.scaling),
+                &second = sample_of(b, own.frame, own.covariances.scaling);
+  const Index dims = std::min(own.covariances.dims, first.rows.cols());
+  return std::max(in_position, gap_in_shape(context_, first, second, dims, gap));
+}
+
+std::vector<ClusterPair> spanning_tree(const std::vector<ClusterPair>& pairs, const Vector& lengths,
+                                       Index k) {
+  std::vector<ClusterPair> kept;
+  Indices group = first_indices(k);
+  for (const Index i : ascending(lengths)) {
+    const Index a = group[pairs[i].first], b = group[pairs[i].second];
+    if (a == b) continue;
+    std::replace(group.begin(), group.end(), b, a);
+    kept.push_back(pairs[i]);
+  }
+  return kept;
+}
+
+Labels joined(const std::vector<ClusterPair>& pairs, Index k) {
+  Labels group(k);
+  std::iota(group.begin(), group.end(), 0);
+  for (const auto& [a, b] : pairs) {
+    const std::int32_t kept = std::min(group[a], group[b]), lost = std::max(group[a], group[b]);
+    std::replace(group.begin(), group.end(), lost, kept);
+  }
+  return group;
+}
+
+Report report(Context& context, Verdicts& verdicts) {
+  const Index k = verdicts.k();
+  Report out{1, Matrix::Ones(k, k), Matrix::Zero(k, k), Matrix::Zero(k, k)};
+  context.parallel_for(k * k, [&](Index task, int) {
+    const Index a = task / k, b = task % k;
+    // No pair falls to the first task, so it runs the test of all clusters beside the pairs'.
+    if (task == 0) out.p_value = verdicts.test().p_value();
+    if (a >= b) return;
+    out.p_values(a, b) = out.p_values(b, a) = verdicts.test({a, b}).p_value();
+    out.separation(a, b) = out.separation(b, a) = verdicts.separation({a, b});
+    out.in_position(a, b) = out.in_position(b, a) = verdicts.separation_in_position({a, b});
+  });
+  out.p_value = verdicts.or_merged(out.p_value);
+  return out;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,76 @@
+// The two verdicts on a partition, its p-value and its separation. They depend on the scores
+// and the labels alone, and not on how the labels were found.
+#pragma once
+
+#include "inference/frames.hpp"
+#include "inference/separation.hpp"
+#include "inference/significance.hpp"
+#include "support/cache.hpp"
+
+namespace mcap::detail {
+
+using ClusterPair = std::pair<Index, Index>;
+
+/// Each pair's verdicts are reached when they are first asked for, by any thread.
+/// The best of the frames counts, and their number is allowed for.
+class Verdicts {
+ public:
+  /// Refers to the `study` and to `scores`, which has a matrix for each scaling.
+  Verdicts(Context& context, std::vector<MatrixRef> scores, const Labels& labels, Index k,
+           const Study& study);
+
+  Index k() const { return length(members_); }
+  Index size(Index cluster) const { return length(members_[cluster]); }
+
+  /// Of all the clusters at once.
+  Test test(Differences differences = Differences::MeansOrCovariances) const;
+  /// That test loses its power to a small cluster, or to cuts through real ones. This gives the
+  /// least of its `p_value` and those that follow as the pairs with the least evidence are merged.
+  double or_merged(double p_value);
+  const Test& test(ClusterPair pair, Differences differences = Differences::MeansOrCovariances);
+  /// From 0, a cut through one cloud, to 1, a clean gap: in position, or in the better of that and
+  /// shape.
+  double separation(ClusterPair pair, Differences differences = Differences::MeansOrCovariances);
+  /// As for Differences::Means, but from the test of both, where that is made anyway.
+  double separation_in_position(ClusterPair pair);
+
+ private:
+  /// A frame's scores, with the clusters' rows in it and their moments.
+  struct Tested {
+    std::vector<MatrixRef> scores;
+    std::vector<Indices> members;
+    Moments moments;
+  };
+
+  Test best_test(const Indices& clusters, Differences differences) const;
+  double separation(ClusterPair pair, const Test& own);
+  const Members& sample_of(Index cluster, Index frame, Index scaling);
+
+  Context& context_;
+  std::vector<MatrixRef> scores_;
+  Labels labels_;
+  const Study& study_;
+  std::vector<Indices> members_;
+  std::vector<Tested> frames_;
+  Cache<std::pair<ClusterPair, Differences>, Test> tests_;
+  Cache<std::tuple<Index, Index, Index>, Members> samples_;
+  Cache<std::pair<ClusterPair, Index>, Gap> gaps_;
+};
+
+/// The pairs that a minimum spanning tree keeps, by rising length.
+std::vector<ClusterPair> spanning_tree(const std::vector<ClusterPair>& pairs, const Vector& lengths,
+                                       Index k);
+
+/// For each of k clusters, the first of those that the pairs join it to.
+Labels joined(const std::vector<ClusterPair>& pairs, Index k);
+
+/// Both verdicts on all clusters and on each pair, as a result reports them.
+struct Report {
+  double p_value = 1;
+  Matrix p_values, separation;
+  Matrix in_position;  ///< The separation, with shapes left aside.
+};
+
+Report report(Context& context, Verdicts& verdicts);
+
+}  // namespace mcap::detail
