@@ -22,14 +22,9 @@ def ours(X: Array, k: int) -> Array:
     return mcap.fit(X, k).labels
 
 
-def one_model(X: Array, k: int) -> Array:
-    return mcap.fit(X, k, scaling="none", covariance="own").labels
-
-
 CONTENDERS: dict[str, Callable[..., Array | None]] = {
     "mcap": ours,
-    "mcap, with no scaling and own covariances": one_model,
-    "That one model in NumPy": numpy_mcap,
+    "The same search in NumPy": numpy_mcap,
     "The paper's algorithm in scikit-learn": baselines.sklearn_mcap,
     "PCA(10) + mixture": baselines.pca_mixture,
     "k-means": baselines.k_means,
