@@ -7,14 +7,15 @@ export PATH := $(VENV)/bin:$(PATH)
 PIP := "$(VENV)/bin/python" -m pip install --quiet --disable-pip-version-check
 PACKAGE := pyproject.toml CMakeLists.txt \
   $(shell find cpp python -type f -not -name '*.pyc' -not -name '*.so')
-CPP = $(shell find cpp tests examples -name '*.cpp' -o -name '*.hpp')
+CPP = $(shell find bench cpp tests examples -name '*.cpp' -o -name '*.hpp')
 # A process a core. Their threads must then sleep when idle, and not spin.
 PYTEST = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 \
   python -m pytest -n auto --maxprocesses 4 --dist worksteal
-CONFIGURE = cmake -G Ninja -DMCAP_TESTS=ON -DEigen3_ROOT="$$(python cpp/cmake/eigen_prefix.py)"
+# Eigen and Boost come as cmeel packages, which share one prefix.
+CONFIGURE = cmake -G Ninja -DMCAP_TESTS=ON -DCMAKE_PREFIX_PATH="$$(python cpp/cmake/eigen_prefix.py)"
 
-.PHONY: demo test test-python test-slow test-cpp test-hosts test-sanitized test-serial test-versions \
-  test-oldest test-newest lint bench bench-setup wheel test-wheel clean
+.PHONY: demo test test-python test-slow test-cpp test-hosts test-sanitized test-threads test-versions \
+  test-oldest test-newest lint bench bench-kernels bench-setup wheel test-wheel clean
 
 demo: .venv/installed
 	python examples/demo.py
@@ -49,12 +50,13 @@ test-sanitized: .venv/group-cpp
 	cmake --build build/sanitized
 	ctest --test-dir build/sanitized --output-on-failure
 
-# Without OpenMP, and through add_subdirectory.
-test-serial: .venv/group-cpp
-	$(CONFIGURE) -S examples/embed -B build/serial -DMCAP_SOURCE_DIR="$(CURDIR)" -DMCAP_OPENMP=OFF
-	cmake --build build/serial
-	build/serial/embed
-	ctest --test-dir build/serial/mcap --output-on-failure
+# Under ThreadSanitizer, which cannot see into OpenMP, and so without it; and through add_subdirectory.
+test-threads: .venv/group-cpp
+	$(CONFIGURE) -S examples/embed -B build/threads -DMCAP_SOURCE_DIR="$(CURDIR)" -DMCAP_OPENMP=OFF \
+	  -DCMAKE_CXX_FLAGS="-g1 -fsanitize=thread"
+	cmake --build build/threads
+	build/threads/embed
+	ctest --test-dir build/threads/mcap --output-on-failure --exclude-regex 'api_'
 
 # The Python tests on the oldest versions that pyproject.toml declares, and on the newest.
 test-versions: test-oldest test-newest
@@ -78,6 +80,11 @@ lint: .venv/group-lint
 # Lists the benchmarks; or runs some, as in: make bench RUN="speed --quick"
 bench: bench-setup
 	python bench/run.py $(RUN)
+
+bench-kernels: .venv/group-cpp
+	$(CONFIGURE) -S . -B build/release
+	cmake --build build/release --target kernels_bench
+	build/release/tests/cpp/kernels_bench
 
 bench-setup: .venv/installed .venv/group-bench
 

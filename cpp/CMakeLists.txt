@@ -59,7 +59,7 @@ endforeach()
 set_target_properties(mcap PROPERTIES UNITY_BUILD ${MCAP_UNITY} UNITY_BUILD_MODE GROUP)
 
 function(mcap_kernels level bytes)
-  add_library(mcap_${level} OBJECT src/kernels/level.cpp)
+  add_library(mcap_${level} OBJECT src/numerics/kernels/level.cpp)
   mcap_internal(mcap_${level})
   target_compile_definitions(mcap_${level} PRIVATE
     MCAP_LEVEL=${level} MCAP_LEVEL_NAME="${level}" MCAP_VECTOR_BYTES=${bytes})
@@ -82,10 +82,8 @@ if(MCAP_X86_64)
 endif()
 
 if(SKBUILD)
-  pybind11_add_module(_core NO_EXTRAS
-    bindings/block.cpp bindings/convert.cpp bindings/doubts.cpp bindings/findings.cpp
-    bindings/internals.cpp bindings/members.cpp bindings/module.cpp bindings/reader.cpp
-    bindings/sources.cpp bindings/tree.cpp)
+  file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${bindings})
   mcap_internal(_core)
   set_target_properties(_core PROPERTIES UNITY_BUILD ${MCAP_UNITY})
   target_link_libraries(_core PRIVATE mcap)

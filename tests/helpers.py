@@ -1,9 +1,12 @@
 import os
 import subprocess
 import sys
+import tempfile
 import textwrap
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from sklearn.metrics import adjusted_rand_score as ari
 
@@ -22,6 +25,9 @@ __all__ = [
 
 ARRAYS = ["labels", "responsibilities", "embedding", "weights", "means", "covariances"]
 TESTS = ["p_value", "p_values"]
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def svd_scores(X, q):
@@ -95,3 +101,18 @@ def sequenced(reads, rng, kinds=0):
     rates = rng.lognormal(0, 1.5, 1500) * np.where(rng.random((2, 1500)) < [[0], [0.1]], 4, 1)
     counts = rng.poisson(reads[:, None] * (rates / rates.sum(1, keepdims=True))[kinds])
     return np.log1p(1e4 * counts / counts.sum(1, keepdims=True))
+
+
+def loadings_of(result):
+    """From its file."""
+    with tempfile.TemporaryDirectory() as folder:
+        result.save(path := Path(folder) / "result.npz")
+        with np.load(path) as saved:
+            return saved["table"][:, : result.q]
+
+
+def fixture_frame():
+    """What the files in fixtures/ were fitted on. Those files must never be rewritten."""
+    i, j = np.ogrid[:24, :30]
+    X = np.sin(i * j**2 + i**2 * j) + 20.0 * (i % 2) * np.cos(j)
+    return pd.DataFrame(X, [f"cell {n}" for n in range(24)], [f"gène {n}" for n in range(30)])

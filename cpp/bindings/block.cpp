@@ -1,6 +1,6 @@
 #include "block.hpp"
 
-#include "data/source.hpp"
+#include "data/sources/source.hpp"
 
 namespace mcap::bindings {
 namespace {
@@ -63,7 +63,7 @@ py::array on_block(const py::handle& data, const std::string& name, const py::di
   const Origin origin = corner.size() == 2 ? Origin{corner[0], corner[1]} : Origin{};
   const Execution execution = execution_of(n_threads, py::none());
 
-  return own_matrix([&]() -> Matrix {
+  return matrix_array([&]() -> Matrix {
     const WithoutGil released;
     Context context(execution);
     const auto stored = make_source(context, view, origin);
@@ -72,7 +72,7 @@ py::array on_block(const py::handle& data, const std::string& name, const py::di
     if (name == "gram") return x.gram(side, centre, bands, precise);
     if (name == "gram_times") return x.gram_times(side, centre, bands, precise, b);
     if (name == "moments") return x.moments(centre);
-    if (name == "own_moments") return x.own_moments();
+    if (name == "anchored_moments") return x.anchored_moments();
     if (name == "times") return x.times(centre, w);
     if (name == "measure") return x.measure(centre, w, precise);
     if (name == "times_sparse") return x.times_sparse(centre, sparse_w);

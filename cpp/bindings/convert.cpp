@@ -49,8 +49,8 @@ detail::Compressed compressed_of(const py::handle& parts, Index lines) {
 }
 
 py::tuple to_tuple(detail::Compressed matrix) {
-  return py::make_tuple(own(std::move(matrix.starts)), own(std::move(matrix.indices)),
-                        own(std::move(matrix.values)), matrix.width);
+  return py::make_tuple(to_array(std::move(matrix.starts)), to_array(std::move(matrix.indices)),
+                        to_array(std::move(matrix.values)), matrix.width);
 }
 
 Execution execution_of(const py::handle& n_threads, const py::handle& progress) {

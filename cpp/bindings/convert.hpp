@@ -21,7 +21,7 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
 /// An array that takes over a container's memory.
 template <class Container>
-py::array own(Container container, std::vector<Index> shape = {}) {
+py::array to_array(Container container, std::vector<Index> shape = {}) {
   auto held = std::make_unique<Container>(std::move(container));
   if (shape.empty()) shape = {detail::length(*held)};
   const py::capsule owner(held.get(), [](void* data) { delete static_cast<Container*>(data); });
@@ -30,9 +30,9 @@ py::array own(Container container, std::vector<Index> shape = {}) {
 }
 
 template <class T>
-py::array own_matrix(detail::MatrixOf<T> matrix) {
+py::array matrix_array(detail::MatrixOf<T> matrix) {
   std::vector<Index> shape{matrix.rows(), matrix.cols()};
-  return own(std::move(matrix), std::move(shape));
+  return to_array(std::move(matrix), std::move(shape));
 }
 
 template <class T>

@@ -1,17 +1,79 @@
-#include "findings.hpp"
-
-#include <pybind11/stl.h>
-
-#include "api/findings.hpp"
-#include "doubts.hpp"
-#include "findings/differences.hpp"
-#include "members.hpp"
-#include "networks/contrasts.hpp"
+// Networks, markers, edges that differ, and a second cohort.
+#include "diagnostics.hpp"
+#include "findings/comparisons/differences.hpp"
+#include "findings/comparisons/markers.hpp"
+#include "findings/networks/networks.hpp"
+#include "module.hpp"
 #include "sources.hpp"
-#include "storage/results.hpp"
 
 namespace mcap::bindings {
 namespace {
+
+using py::literals::operator""_a;  // NOLINT(misc-unused-using-decls): it is used.
+
+py::dict csr_parts(Precision precision) {
+  return py::dict("values"_a = to_array(std::move(precision.values)),
+                  "indices"_a = to_array(std::move(precision.indices)),
+                  "starts"_a = to_array(std::move(precision.starts)),
+                  "converged"_a = precision.converged);
+}
+
+/// None for an array that was not filled.
+py::object array_or_none(std::vector<double> values, std::vector<Index> shape) {
+  return values.empty() ? py::none() : py::object(to_array(std::move(values), std::move(shape)));
+}
+
+py::list estimate_networks(const py::handle& data, const Array<double>& responsibilities,
+                           const NetworkOptions& options, const py::handle& n_threads,
+                           const py::handle& progress) {
+  py::list all;
+  for (Network& network : with_dataset(data, detail::Passes::Few, n_threads, progress,
+                                       [&](detail::Context& context, const detail::Dataset& x) {
+                                         return detail::networks(
+                                             context, x, matrix_of(responsibilities), options);
+                                       })) {
+    const Index f = detail::length(network.mean);
+    const py::dict out;
+    out["size"] = network.size;
+    out["mean"] = to_array(std::move(network.mean));
+    out["variance"] = to_array(std::move(network.variance));
+    out["_kurtosis"] = to_array(std::move(network.kurtosis));
+    out["_observed"] = array_or_none(std::move(network.observed), {f});
+    out["_measured"] = array_or_none(std::move(network.measured), {f});
+    out["_samples"] = to_array(std::move(network.samples));
+    out["_freedom"] = network.freedom;
+    out["penalty"] = options.estimator == Estimator::None ? py::none() : py::cast(network.penalty);
+    out["cv_penalties"] = to_array(network.cv_penalties);
+    out["cv_errors"] = to_array(network.cv_errors);
+    all.append(py::dict("fields"_a = out, "precision"_a = csr_parts(std::move(network.precision)),
+                        "correlation"_a = array_or_none(std::move(network.correlation), {f, f}),
+                        "diagnostics"_a = diagnostics_of(network.diagnostics)));
+  }
+  return all;
+}
+
+py::array standardised_values(const py::handle& data, const Array<double>& weights,
+                              const NetworkOptions& options, const detail::Indices& rows,
+                              const py::handle& n_threads) {
+  return matrix_array(with_dataset(data, detail::Passes::Few, n_threads, py::none(),
+                                   [&](detail::Context& context, const detail::Dataset& x) {
+                                     return detail::standardised(context, x, matrix_of(weights),
+                                                                 options, rows);
+                                   }));
+}
+
+py::list solve_glasso(const py::handle& s, const std::vector<double>& penalties, double tol,
+                      int max_iter, const py::handle& n_threads) {
+  const auto view = std::get<DenseView>(view_of(s));
+  const Execution execution = execution_of(n_threads, py::none());
+  std::vector<Precision> precisions = [&] {
+    const WithoutGil released;
+    return mcap::graphical_lasso(view, penalties, {tol, max_iter}, execution);
+  }();
+  py::list all;
+  for (Precision& precision : precisions) all.append(csr_parts(std::move(precision)));
+  return all;
+}
 
 template <class Entry, class T>
 py::array column_of(const std::vector<Entry>& table, T Entry::* field) {
@@ -31,15 +93,12 @@ std::vector<T> optional_values(const py::handle& network, const char* name) {
 py::tuple find_markers(const py::handle& data, const py::handle& labels,
                        const py::handle& separation, const MarkerOptions& options,
                        const py::handle& n_threads, const py::handle& progress) {
-  const Input input(data);
   const detail::Labels codes = to_vector<std::int32_t>(labels);
   const std::vector<double> apart = to_vector<double>(separation);
-  const Execution execution = execution_of(n_threads, progress);
-  const Markers found = [&] {
-    const WithoutGil released;
-    detail::Context context(execution);
-    return detail::markers(context, *input, codes, apart, options);
-  }();
+  const Markers found = with_dataset(data, detail::Passes::Few, n_threads, progress,
+                                     [&](detail::Context& context, const detail::Dataset& x) {
+                                       return detail::markers(context, x, codes, apart, options);
+                                     });
   py::dict out;
   out["cluster"] = column_of(found.table, &Marker::cluster);
   out["i"] = column_of(found.table, &Marker::feature);
@@ -52,27 +111,22 @@ py::tuple find_markers(const py::handle& data, const py::handle& labels,
                                     {"seen", &Marker::seen},
                                     {"seen_rest", &Marker::seen_rest}})
     out[name] = column_of(found.table, field);
-  return py::make_tuple(out, doubts_of(found.diagnostics));
+  return py::make_tuple(out, diagnostics_of(found.diagnostics));
 }
 
-py::array nearest_contrasts(const py::sequence& networks, Index cluster) {
+py::array marker_scores(const py::sequence& networks, int cluster, bool by_variance) {
   std::vector<Network> all(networks.size());
   for (Index c = 0; c < detail::length(all); ++c) {
     const py::object given = networks[c];
-    Network& own = all[c];
-    own.size = given.attr("size").cast<double>();
-    own.mean = optional_values<double>(given, "mean");
-    own.variance = optional_values<double>(given, "variance");
-    own.observed = optional_values<double>(given, "_observed");
-    own.measured = optional_values<double>(given, "_measured");
-    const std::size_t features = all[0].mean.size();
-    detail::require(own.mean.size() == features && own.variance.size() == features &&
-                        own.observed.size() == (all[0].observed.empty() ? 0 : features) &&
-                        (own.measured.empty() || own.measured.size() == features),
-                    "The networks have different features. Take them all from one call.");
+    Network& network = all[c];
+    network.size = given.attr("size").cast<double>();
+    network.mean = optional_values<double>(given, "mean");
+    network.variance = optional_values<double>(given, "variance");
+    network.observed = optional_values<double>(given, "_observed");
+    network.measured = optional_values<double>(given, "_measured");
+    network.kurtosis = optional_values<double>(given, "_kurtosis");
   }
-  detail::require_between<Index>("The cluster", cluster, 0, detail::length(all) - 1);
-  return own(detail::Contrasts(all, cluster).nearest());
+  return to_array((by_variance ? variance_markers : mean_markers)(all, cluster));
 }
 
 Network with_edges(const py::handle& given, bool with_samples) {
@@ -103,48 +157,32 @@ py::tuple compare_edges(const py::handle& first, const py::handle& second, bool 
   out["weight_b"] = column_of(found.table, &EdgeDifference::weight_b);
   out["p_value"] = column_of(found.table, &EdgeDifference::p_value);
   out["fdr"] = column_of(found.table, &EdgeDifference::fdr);
-  return py::make_tuple(out, doubts_of(found.diagnostics));
+  return py::make_tuple(out, diagnostics_of(found.diagnostics));
 }
 
-py::tuple replicate_in(const py::handle& data, const py::dict& fitted,
-                       const detail::Labels& batches, Covariance covariance,
-                       const PredictOptions& options, const py::handle& n_threads) {
-  Borrowed given(fitted);
-  FitResult result = detail::predictor_in(given.members, batches);
-  result.labels = given.members.at("labels").values<std::int32_t>();
-  result.embedding = given.members.at("embedding").values<double>();
-  result.covariance = covariance;
-  const auto table = given.table("table");
-  const Input input(data);
-  const Execution execution = execution_of(n_threads, py::none());
-  const Replication found = [&] {
-    const WithoutGil released;
-    detail::Context context(execution);
-    return detail::replicate(context, *input->open(context), result, *result.model, table, options);
-  }();
+py::tuple replicate_in(const FitResult& result, const py::handle& x, const PredictOptions& options,
+                       const py::handle& n_threads) {
+  const Replication found =
+      with_data(x, n_threads, py::none(), [&](const Data& data, const Execution& execution) {
+        return replicate(result, data, options, execution);
+      });
   py::dict out;
   out["size"] = column_of(found.clusters, &Replica::size);
   out["strength"] = column_of(found.clusters, &Replica::strength);
   out["p_value"] = column_of(found.clusters, &Replica::p_value);
   out["replicated"] = column_of(found.clusters, &Replica::replicated);
   out["correlation"] = column_of(found.clusters, &Replica::correlation);
-  return py::make_tuple(out, doubts_of(found.diagnostics));
+  return py::make_tuple(out, diagnostics_of(found.diagnostics));
 }
 
 }  // namespace
 
 void bind_findings(py::module_& module) {
-  py::class_<MarkerOptions>(module, "MarkerOptions")
-      .def(py::init<>())
-      .def_readwrite("top", &MarkerOptions::top)
-      .def_readwrite("against", &MarkerOptions::against)
-      .def_readwrite("lowered", &MarkerOptions::lowered)
-      .def_readwrite("features", &MarkerOptions::features)
-      .def_readwrite("allow_missing", &MarkerOptions::allow_missing)
-      .def_readwrite("batch", &MarkerOptions::batch)
-      .def_readwrite("covariates", &MarkerOptions::covariates);
+  module.def("networks", estimate_networks);
+  module.def("standardised", standardised_values);
+  module.def("graphical_lasso", solve_glasso);
   module.def("markers", find_markers);
-  module.def("nearest_contrasts", nearest_contrasts);
+  module.def("marker_scores", marker_scores);
   module.def("differences", compare_edges);
   module.def("replicate", replicate_in);
 }

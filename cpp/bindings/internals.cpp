@@ -1,12 +1,9 @@
-#include "internals.hpp"
-
-#include <pybind11/stl.h>
-
-#include "api/fit.hpp"
+#include "clustering/pipeline/fit.hpp"
 #include "inference/significance.hpp"
 #include "inference/tails.hpp"
-#include "mixture/em.hpp"
-#include "mixture/ward.hpp"
+#include "module.hpp"
+#include "numerics/mixture/em.hpp"
+#include "numerics/mixture/ward.hpp"
 #include "sources.hpp"
 #include "support/machine.hpp"
 
@@ -31,21 +28,19 @@ py::dict run_em(const Array<double>& scores, const Array<double>& start, const E
   py::dict out;
   out["alive"] = run.alive();
   out["log_likelihood"] = run.log_likelihood;
-  out["weights"] = own(result.weights);
-  out["means"] = own(result.means, {k, q});
-  out["covariances"] = own(result.covariances, {k, q, q});
+  out["weights"] = to_array(result.weights);
+  out["means"] = to_array(result.means, {k, q});
+  out["covariances"] = to_array(result.covariances, {k, q, q});
   return out;
 }
 
 py::array embed(const py::handle& data, Projection kind, Index dims) {
-  Context context({});
-  const Input input(data);
-  return own_matrix([&] {
-    const WithoutGil released;
-    const auto x = input->open(context);
-    return kind == Projection::Pca ? principal_components(context, *x, {dims}).at(0).scores
-                                   : random_projection(context, *x, dims, kind, 0, 0).at(0).scores;
-  }());
+  return matrix_array(bindings::with_dataset(
+      data, Passes::Few, py::none(), py::none(), [&](Context& context, const Dataset& x) {
+        return kind == Projection::Pca
+                   ? principal_components(context, x.source(), {dims}).at(0).scores
+                   : random_projection(context, x.source(), dims, kind, 0, 0).at(0).scores;
+      }));
 }
 
 /// The least log tails of Wilks' and Bartlett's statistics, and the log of the number of tries.

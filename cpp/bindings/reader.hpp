@@ -2,7 +2,7 @@
 #pragma once
 
 #include "convert.hpp"
-#include "data/cells.hpp"
+#include "data/sources/cells.hpp"
 
 namespace mcap::bindings {
 

@@ -2,7 +2,7 @@
 
 #include <pybind11/stl.h>
 
-#include "linalg/products.hpp"
+#include "numerics/linalg/products.hpp"
 
 namespace mcap::bindings {
 namespace {
@@ -15,32 +15,32 @@ struct Operands {
 
   explicit Operands(const Adjustment& a) {
     if (a.indicator) whole["indicator"] = true;
-    if (a.fills()) by_column["mean"] = own(a.mean);
-    if (a.scales.size() > 0) by_row["scales"] = own(a.scales);
-    if (a.ignored.size() > 0) by_column["ignored"] = own(a.ignored);
+    if (a.fills()) by_column["mean"] = to_array(a.mean);
+    if (a.scales.size() > 0) by_row["scales"] = to_array(a.scales);
+    if (a.ignored.size() > 0) by_column["ignored"] = to_array(a.ignored);
     if (a.rank() > 0) {
-      by_row["scores"] = own_matrix(a.scores);
-      by_column["basis"] = own_matrix(a.basis);
+      by_row["scores"] = matrix_array(a.scores);
+      by_column["basis"] = matrix_array(a.basis);
     }
     if (!a.batch.empty()) {
-      by_row["batch"] = own(a.batch);
-      by_column["offsets"] = own_matrix(a.offsets);
+      by_row["batch"] = to_array(a.batch);
+      by_column["offsets"] = matrix_array(a.offsets);
     }
     if (a.slopes.size() > 0) {
-      by_row["covariates"] = own_matrix(a.covariates);
-      by_column["slopes"] = own_matrix(a.slopes);
+      by_row["covariates"] = matrix_array(a.covariates);
+      by_column["slopes"] = matrix_array(a.slopes);
     }
   }
 
   void weigh(Side side, const Bands& bands) {
     whole["samples"] = side == Side::Samples;
     if (bands.empty()) return;
-    by_column["band"] = own(bands.of_column);
-    whole["band_weights"] = own_matrix(bands.weights);
+    by_column["band"] = to_array(bands.of_column);
+    whole["band_weights"] = matrix_array(bands.weights);
   }
 };
 
-py::array copy_of(const MatrixRef& matrix) { return own_matrix(Matrix(matrix)); }
+py::array copy_of(const MatrixRef& matrix) { return matrix_array(Matrix(matrix)); }
 
 /// Forwards each operation to a mcap._input.dask.DaskBlocks, which adds the blocks' answers into a
 /// zeroed array.
@@ -73,9 +73,9 @@ class BlockedSource final : public Source {
   Matrix moments(const Vector& centre) const override {
     return call("moments", cols(), 2, centre, [](Operands&) {});
   }
-  Matrix own_moments() const override {
-    if (!ask("spans", Side::Samples)) return Source::own_moments();
-    return call("own_moments", cols(), 3, {}, [](Operands&) {});
+  Matrix anchored_moments() const override {
+    if (!ask("spans", Side::Samples)) return Source::anchored_moments();
+    return call("anchored_moments", cols(), 3, {}, [](Operands&) {});
   }
   Matrix times(const Vector& centre, const MatrixRef& w) const override {
     return call("times", rows(), w.cols(), centre,
@@ -103,8 +103,8 @@ class BlockedSource final : public Source {
   }
   Matrix gather(const Indices& rows, const Indices& cols) const override {
     return call("gather", length(cols), length(rows), {}, [&](Operands& given) {
-      given.whole["rows"] = own(rows);
-      given.whole["columns"] = own(cols);
+      given.whole["rows"] = to_array(rows);
+      given.whole["columns"] = to_array(cols);
     });
   }
 
@@ -125,7 +125,7 @@ class BlockedSource final : public Source {
               const std::function<void(Operands&)>& add_operands) const {
     const WithGil gil;
     Operands given(adjustment_);
-    if (centre.size() > 0) given.by_column["centre"] = own(centre);
+    if (centre.size() > 0) given.by_column["centre"] = to_array(centre);
     add_operands(given);
     // Python owns the array meanwhile, since a traceback may outlive this call.
     auto held = std::make_unique<Matrix>(allocate(rows, cols));
@@ -141,12 +141,12 @@ class BlockedSource final : public Source {
   Adjustment adjustment_;
 };
 
-detail::Input blocked_input(py::handle all) {
+StoredMatrix blocked_matrix(py::handle all) {
   const auto shape = all.attr("shape").cast<std::pair<Index, Index>>();
   const auto some = [all, shape](const Indices& rows) -> std::shared_ptr<const Source> {
     const py::handle blocks = [&] {
       const WithGil gil;
-      return call_python(all.attr("with_rows"), own(rows)).release();
+      return call_python(all.attr("with_rows"), to_array(rows)).release();
     }();
     return {new BlockedSource(blocks, length(rows), shape.second, {}),
             [blocks](const Source* source) {
@@ -155,29 +155,30 @@ detail::Input blocked_input(py::handle all) {
               blocks.dec_ref();
             }};
   };
-  return {[all, shape](Context&, bool) {
+  return {[all, shape](Context&, Passes) {
             return std::make_unique<BlockedSource>(all, shape.first, shape.second, Adjustment{});
           },
           [some](Context&) { return some; }};
 }
 
+StoredMatrix stored_matrix(const py::handle& x, Readers& readers) {
+  if (py::hasattr(x, "has_gram")) return blocked_matrix(x);
+  if (!py::hasattr(x, "block_entries")) return StoredMatrix::of(view_of(x));
+  const PythonReader& reader = *readers.emplace_back(std::make_unique<PythonReader>(x));
+  return StoredMatrix::of(reader, reader.positions);
+}
+
 }  // namespace
 
-// NOLINTNEXTLINE(misc-no-recursion): an assay is a matrix, so it goes one deep.
-detail::Input Input::input_of(const py::handle& data) {
-  if (py::isinstance<py::list>(data)) {
-    std::vector<detail::Input::Named> assays;
-    for (const py::handle assay : data) {
-      const auto parts = assay.cast<py::tuple>();
-      assays.push_back(
-          {parts[0].cast<std::string>(), input_of(parts[1]), to_vector<Index>(parts[2])});
-    }
-    return detail::Input(std::move(assays));
+Data data_of(const py::handle& x, Readers& readers) {
+  if (!py::isinstance<py::list>(x)) return Data(std::make_shared<Input>(stored_matrix(x, readers)));
+  std::vector<StoredAssay> assays;
+  for (const py::handle assay : x) {
+    const auto parts = assay.cast<py::tuple>();
+    assays.push_back({parts[0].cast<std::string>(), stored_matrix(parts[1], readers),
+                      to_vector<Index>(parts[2])});
   }
-  if (py::hasattr(data, "has_gram")) return blocked_input(data);
-  if (!py::hasattr(data, "block_entries")) return detail::Input(view_of(data));
-  const PythonReader& reader = *readers_.emplace_back(std::make_unique<PythonReader>(data));
-  return detail::Input(reader, reader.positions);
+  return Data(std::make_shared<Input>(std::move(assays)));
 }
 
 }  // namespace mcap::bindings

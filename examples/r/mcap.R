@@ -21,7 +21,13 @@ mcap_fit <- function(x, k = integer()) {
   structure(c(out, list(features = colnames(x))), class = "mcap")
 }
 predict.mcap <- function(object, x, ...) {
-  if (!is.null(object$features)) x <- x[, object$features, drop = FALSE]
+  if (!is.null(object$features) && !identical(colnames(x), object$features)) {
+    repeated <- c(object$features[duplicated(object$features)], colnames(x)[duplicated(colnames(x))])
+    if (any(repeated %in% object$features)) {
+      stop("Some feature names repeat, so the columns must be the fitted ones, in their order.")
+    }
+    x <- x[, object$features, drop = FALSE]
+  }
   warned(core_predict(object$model, x))
 }
 mcap_save <- function(object, path) core_save(object$model, path.expand(path))
@@ -35,6 +41,7 @@ new <- predict(fit, x[91:120, 500:1])
 cat("k =", fit$k, "and p =", fit$p_value, "\n")
 stopifnot(
   sum(table(c(fit$labels, new$labels), groups) > 0) == 3,
+  inherits(try(predict(fit, x[, c(1, 1:500)]), silent = TRUE), "try-error"),
   tryCatch(is.null(predict(fit, 50 * x)), mcap_another_scale = function(doubt) TRUE)
 )
 

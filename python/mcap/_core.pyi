@@ -1,4 +1,4 @@
-"""What crosses to and from cpp/bindings. tests/test_boundary.py holds this file to the module."""
+"""What crosses to and from cpp/bindings. test_boundary.py holds this file to the module."""
 
 from collections.abc import Callable
 from enum import Enum
@@ -13,7 +13,7 @@ Sparse: TypeAlias = tuple[_Array, _Array, _Array, int, int, bool]
 Members: TypeAlias = dict[str, _Array]  # As docs/saving.md names them.
 # A code; the message's parts, each a key, a text and the positions that it lists; the rows,
 # features, clusters and batches that are meant; and a tree's node.
-Doubt: TypeAlias = tuple[
+RawDiagnostic: TypeAlias = tuple[
     str, list[tuple[str, str, list[int]]], list[int], list[int], list[int], list[int], int
 ]
 # A list is of assays: each one's name, its matrix, and which sample each of its rows is.
@@ -52,14 +52,12 @@ class Reader(Protocol):
 class Covariate:
     def __init__(self, name: str, values: _Array, levels: list[str], /) -> None: ...
 
-class Reading(Protocol):
-    """What every set of options has."""
-
+class Design:
     allow_missing: bool
     batch: list[int]
     covariates: list[Covariate]
 
-class FitOptions:
+class FitOptions(Design):
     k: list[int]
     auto_k: bool
     q: list[int]
@@ -78,20 +76,16 @@ class FitOptions:
     covariance: Covariance
     weighting: Weighting
     assay_weights: dict[str, float]
-    allow_missing: bool
-    batch: list[int]
-    covariates: list[Covariate]
 
-class Fit(TypedDict):
-    """Of a result or a tree."""
+class FitResult:
+    members: Members  # Views of its arrays.
+    diagnostics: list[RawDiagnostic]
 
+class Tree:
     members: Members
-    doubts: list[Doubt]
+    diagnostics: list[RawDiagnostic]
 
-class PredictOptions:
-    allow_missing: bool
-    batch: list[int]
-    covariates: list[Covariate]
+class PredictOptions(Design):
     features: list[int]
     novelty: bool
 
@@ -101,12 +95,7 @@ class Prediction(TypedDict):
     responsibilities: _Array
     novelty: _Array
     log_likelihood: float
-    doubts: list[Doubt]
-
-class SignificanceOptions:
-    allow_missing: bool
-    batch: list[int]
-    covariates: list[Covariate]
+    diagnostics: list[RawDiagnostic]
 
 class Verdicts(TypedDict):
     p_value: float
@@ -117,7 +106,7 @@ class SolverOptions:
     tol: float
     max_iter: int
 
-class NetworkOptions:
+class NetworkOptions(Design):
     assignment: Assignment
     estimator: Estimator
     rule: Rule
@@ -128,21 +117,15 @@ class NetworkOptions:
     solver: SolverOptions
     keep_correlation: bool
     keep_samples: bool
-    allow_missing: bool
-    batch: list[int]
-    covariates: list[Covariate]
 
-class MarkerOptions:
+class MarkerOptions(Design):
     top: int
     against: int | None
     lowered: bool
     features: list[int]
-    allow_missing: bool
-    batch: list[int]
-    covariates: list[Covariate]
 
 # The columns of a table, and its warnings.
-Findings: TypeAlias = tuple[dict[str, _Array], list[Doubt]]
+Findings: TypeAlias = tuple[dict[str, _Array], list[RawDiagnostic]]
 
 class Precision(TypedDict):
     values: _Array
@@ -154,7 +137,6 @@ class NetworkFields(TypedDict):
     size: float
     mean: _Array
     variance: _Array
-    separation: _Array
     penalty: float | None
     cv_penalties: _Array
     cv_errors: _Array
@@ -168,7 +150,7 @@ class Cluster(TypedDict):
     fields: NetworkFields
     precision: Precision
     correlation: _Array | None
-    doubts: list[Doubt]
+    diagnostics: list[RawDiagnostic]
 
 def fit(
     data: Matrix,
@@ -176,11 +158,10 @@ def fit(
     n_threads: int | None,
     progress: _Report,
     profile: Any = None,
-) -> Fit: ...
+) -> FitResult: ...
 def predict(
+    result: FitResult,
     data: Matrix,
-    model: Members,
-    batches: list[int],
     options: PredictOptions,
     n_threads: int | None,
     /,
@@ -189,23 +170,22 @@ def significance(
     data: Matrix,
     labels: _Array,
     k: int,
-    options: SignificanceOptions,
+    options: Design,
     n_threads: int | None,
     progress: _Report,
     /,
 ) -> Verdicts: ...
-def tree(data: Matrix, options: FitOptions, n_threads: int | None, progress: _Report, /) -> Fit: ...
+def tree(
+    data: Matrix, options: FitOptions, n_threads: int | None, progress: _Report, /
+) -> Tree: ...
 def predict_tree(
+    tree: Tree,
     data: Matrix,
-    model: Members,
-    batches: list[int],
     options: PredictOptions,
     n_threads: int | None,
     /,
-) -> tuple[_Array, list[Doubt]]: ...
-def cut_tree(
-    parents_and_depths: list[tuple[int, int]], leaves: _Array, depth: int | None, /
-) -> _Array: ...
+) -> tuple[_Array, list[RawDiagnostic]]: ...
+def cut_tree(tree: Tree, leaves: _Array, depth: int | None, /) -> _Array: ...
 def networks(
     data: Matrix,
     weights: _Array,
@@ -231,15 +211,13 @@ def markers(
     progress: _Report,
     /,
 ) -> Findings: ...
-def nearest_contrasts(networks: tuple[Any, ...], cluster: int, /) -> _Array: ...
+def marker_scores(networks: tuple[Any, ...], cluster: int, by_variance: bool, /) -> _Array: ...
 def differences(
     a: Any, b: Any, test: bool, clusters: list[int], n_threads: int | None, /
 ) -> Findings: ...
 def replicate(
+    result: FitResult,
     data: Matrix,
-    model: Members,
-    batches: list[int],
-    covariance: Covariance,
     options: PredictOptions,
     n_threads: int | None,
     /,
@@ -251,10 +229,10 @@ def on_block(
     data: _Array | Sparse, name: str, operands: Operands, n_threads: int | None, /
 ) -> _Array: ...
 def gather(data: Matrix, rows: list[int], n_threads: int | None, /) -> _Array: ...
-def save(members: Members, path: str, /) -> None: ...
-def load(path: str, /) -> Members: ...
+def save(members: Members, path: str, samples: bool, /) -> None: ...
+def load(path: str, /) -> FitResult | Tree: ...
 def sealed(members: Members, /) -> Members: ...
-def opened(saved: Members, /) -> Members: ...
+def unsealed(saved: Members, /) -> FitResult | Tree: ...
 def score_ranks(data: _Array, scores: list[float], /) -> _Array: ...
 def adjusted_rand_index(a: _Array, b: _Array, /) -> float: ...
 

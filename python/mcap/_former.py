@@ -5,14 +5,12 @@ from importlib import import_module
 from types import ModuleType
 
 HOMES = {
-    "mcap._annotate": {"annotate": "mcap"},
     "mcap._checks": {"MCAPWarning": "mcap"},
-    "mcap._fit": {"fit": "mcap", "annotate": "mcap"},
     "mcap._graphs": {"Network": "mcap", "Networks": "mcap"},
     "mcap._progress": {"Event": "mcap._support.progress"},
-    "mcap._ranks": {"adjusted_rand_index": "mcap", "rank_normalize": "mcap"},
-    "mcap._result": {"_restore": "mcap._clustering.result", "Result": "mcap", "load": "mcap"},
+    "mcap._result": {"_restore": "mcap._clustering.result", "Result": "mcap"},
     "mcap._sklearn": {"MCAP": "mcap"},
+    "mcap._support.doubts": {"Diagnostic": "mcap", "MCAPWarning": "mcap"},
 }
 
 

@@ -1,24 +1,30 @@
-add_executable(api_test api_test.cpp)
-target_link_libraries(api_test PRIVATE mcap::mcap)
-add_test(NAME api COMMAND api_test)
-
-add_executable(host_test host_test.cpp)
-target_link_libraries(host_test PRIVATE mcap::mcap)
-add_test(NAME host COMMAND host_test)
-
-add_executable(write_files write_files.cpp)
-target_link_libraries(write_files PRIVATE mcap::mcap)
-
+find_package(Boost CONFIG REQUIRED)
 if(NOT TARGET Eigen3::Eigen)  # An imported target is known in its own folder only.
   find_package(Eigen3 REQUIRED NO_MODULE)
 endif()
-foreach(name search slabs storage threads)
-  add_executable(${name}_test ${name}_test.cpp)
-  mcap_internal(${name}_test)
-  target_link_libraries(${name}_test PRIVATE mcap::mcap)
-  add_test(NAME ${name} COMMAND ${name}_test)
-endforeach()
-target_compile_definitions(storage_test PRIVATE MCAP_TESTS_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}/..")
+add_library(test_main OBJECT main.cpp)
+target_include_directories(test_main PUBLIC .)
+target_link_libraries(test_main PUBLIC mcap::mcap Boost::headers)
+
+# These see the public headers alone.
+add_executable(api_test api/calls_test.cpp api/host_test.cpp)
+target_link_libraries(api_test PRIVATE test_main)
+add_test(NAME api COMMAND api_test)
+
+add_executable(core_test clustering/search_test.cpp data/slabs_test.cpp storage/storage_test.cpp
+  support/context_test.cpp)
+mcap_internal(core_test)
+target_link_libraries(core_test PRIVATE test_main)
+target_compile_definitions(core_test PRIVATE MCAP_TESTS_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}/..")
+add_test(NAME core COMMAND core_test)
+
+add_executable(kernels_bench EXCLUDE_FROM_ALL ../../bench/kernels.cpp)
+mcap_internal(kernels_bench)
+target_include_directories(kernels_bench PRIVATE .)
+target_link_libraries(kernels_bench PRIVATE mcap::mcap)
+
+add_executable(write_files write_files.cpp)
+target_link_libraries(write_files PRIVATE mcap::mcap)
 
 foreach(level baseline avx2 avx512)
   if(TARGET mcap_${level} AND TARGET mcap_avx2)

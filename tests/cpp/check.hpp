@@ -1,17 +1,9 @@
-// What the C++ tests share.
+// Boost.Test, and a check of an error's words.
 #pragma once
 
-#include <initializer_list>
-#include <iostream>
+#include <boost/test/unit_test.hpp>
 #include <stdexcept>
 #include <string>
-
-inline int passed = 0, failed = 0;
-
-inline void check(bool condition, const char* text, int line) {
-  ++(condition ? passed : failed);
-  if (!condition) std::cerr << "line " << line << ": " << text << '\n';
-}
 
 template <class Error, class Call>
 bool throws(const Call& call, const std::string& words) {
@@ -23,15 +15,4 @@ bool throws(const Call& call, const std::string& words) {
   return false;
 }
 
-#define CHECK(condition) check(condition, #condition, __LINE__)
-#define REJECTS(call, words) CHECK(throws<std::invalid_argument>([&] { call; }, words))
-
-/// Runs the tests, and gives main's answer.
-inline int run(std::initializer_list<void (*)()> tests) try {
-  for (const auto test : tests) test();
-  std::cout << passed << " passed, " << failed << " failed\n";
-  return failed == 0 ? 0 : 1;
-} catch (const std::exception& error) {
-  std::cerr << error.what() << '\n';
-  return 1;
-}
+#define REJECTS(call, words) BOOST_CHECK(throws<std::invalid_argument>([&] { call; }, words))

@@ -1,11 +1,12 @@
-"""Writes what a release saves, and the calls that it offers: python record.py NAME
+"""Writes what a release saves, and its manual's examples: python record.py NAME
 
-Run it once, with that release installed. What it wrote is never rewritten.
+Run it once, with that release installed. What it saved is never rewritten; the examples replace
+those of the release before.
 """
 
 import inspect
-import json
 import pickle
+import re
 import sys
 from pathlib import Path
 
@@ -58,36 +59,13 @@ def paper_problems():
             yield X, k, options
 
 
-def functions():
-    owners = {"": mcap, "plot.": mcap.plot, "datasets.": mcap.datasets}
-    found = {
-        p + name: getattr(owner, name) for p, owner in owners.items() for name in owner.__all__
-    }
-    found["MCAP"] = mcap.MCAP
-    return {name: value for name, value in found.items() if callable(value)}
-
-
-def parameters(function):
-    given = inspect.signature(function).parameters.values()
-    return [[x.name, x.kind.name, repr(x.default)] for x in given if not x.name.startswith("_")]
-
-
-def interface():
-    calls = {name: x for name, x in functions().items() if name not in ("MCAPWarning", "Result")}
-    for owner in (mcap.Result, mcap.Network, mcap.Networks, mcap.MCAP):
-        methods = inspect.getmembers(owner, inspect.isfunction)
-        own = ((name, x) for name, x in methods if not x.__module__.startswith("sklearn"))
-        calls |= {f"{owner.__name__}.{name}": x for name, x in own if not name.startswith("_")}
-    return {name: parameters(function) for name, function in calls.items()}
-
-
 def objects(path):
     X, events = data(), []
     result = mcap.fit(X, 2, progress=events.append)
     result.save(path)
     nets, model = mcap.networks(X, result, penalty=0.1), mcap.MCAP(n_threads=1).fit(X)
     saved = {"result": result, "nets": nets, "model": model, "event": events[0]}
-    saved |= {"functions": functions(), "warning": mcap.MCAPWarning("doubt")}
+    saved |= {"warning": mcap.MCAPWarning("doubt")}
     new = X * 0.9 + 0.1 * X.to_numpy()[::-1]
     answers = {"new": new.to_numpy(), "proba": result.predict_proba(new), "score": model.score(new)}
     answers |= {"edges": nets[0].edges(), "markers": nets.markers(0), "model": model.transform(new)}
@@ -119,5 +97,7 @@ def objects(path):
 if __name__ == "__main__":
     stem = Path(__file__).with_name(sys.argv[1])
     stem.with_suffix(".pickle").write_bytes(pickle.dumps(objects(stem.with_suffix(".npz")), 4))
-    lines = (f"{json.dumps(name)}: {json.dumps(x)}" for name, x in interface().items())
-    stem.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    root = Path(__file__).parents[2]
+    for page in (root / "README.md", *root.glob("docs/*.md")):
+        if blocks := re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
+            (stem.parent / "examples" / f"{page.stem.lower()}.txt").write_text("\n".join(blocks))

@@ -1,4 +1,4 @@
-// Several measurements of the same samples, and what else is known of those samples.
+// Several measurements of the same samples.
 // Set fields by name: new ones are added at the end.
 #pragma once
 
@@ -43,15 +43,5 @@ struct AssayReport {
   /// samples.
   double agreement = 0;
 };
-
-/// Something known of each sample, whose linear effect on the features is taken out.
-struct Covariate {
-  std::string name;
-  std::vector<double> values;  ///< One for each sample.
-  /// If there are any, the covariate is categorical, and each value is a place among these.
-  std::vector<std::string> levels = {};
-};
-
-using Covariates = std::vector<Covariate>;
 
 }  // namespace mcap

@@ -47,11 +47,10 @@ class InvalidInput : public detail::Diagnosed<std::invalid_argument> {
   using Diagnosed::Diagnosed;
 };
 
-/// The problem needs more memory than the machine has. Thrown before allocating it.
+/// The problem needs more memory than the machine has.
 class TooLarge : public detail::Diagnosed<std::runtime_error> {
  public:
   using Diagnosed::Diagnosed;
-  explicit TooLarge(const std::string& what) : Diagnosed({"too_large", what}) {}
 };
 
 }  // namespace mcap

@@ -11,16 +11,13 @@
 
 namespace mcap {
 
-struct MarkerOptions {
+/// Its design is read as that of NetworkOptions is.
+struct MarkerOptions : Design {
   std::int64_t top = 20;  ///< For each cluster. 0: every feature.
   /// The label of the one cluster to compare the others with. Unset: each with each other.
   std::optional<std::int32_t> against;
   bool lowered = false;                ///< Rank the features that are lower in the cluster.
   std::vector<std::int64_t> features;  ///< Distinct columns of X. Empty: all of them.
-  // As in NetworkOptions.
-  bool allow_missing = false;
-  std::vector<std::int32_t> batch;
-  Covariates covariates;
 };
 
 /// The rest are the other samples, or those of MarkerOptions::against. Gaps are left out, and the
@@ -45,19 +42,11 @@ struct Markers {
 };
 
 /// `x` holds the rows that `result` was fitted on, with any features.
-Markers markers(const MatrixView& x, const FitResult& result, const MarkerOptions& options = {},
-                const Execution& execution = {});
-Markers markers(const Reader& x, const FitResult& result, const MarkerOptions& options = {},
-                const Execution& execution = {});
-Markers markers(const Assays& x, const FitResult& result, const MarkerOptions& options = {},
+Markers markers(const Data& x, const FitResult& result, const MarkerOptions& options = {},
                 const Execution& execution = {});
 
 /// `labels` has any integer for each row.
-Markers markers(const MatrixView& x, const std::vector<std::int32_t>& labels,
-                const MarkerOptions& options = {}, const Execution& execution = {});
-Markers markers(const Reader& x, const std::vector<std::int32_t>& labels,
-                const MarkerOptions& options = {}, const Execution& execution = {});
-Markers markers(const Assays& x, const std::vector<std::int32_t>& labels,
+Markers markers(const Data& x, const std::vector<std::int32_t>& labels,
                 const MarkerOptions& options = {}, const Execution& execution = {});
 
 struct DifferenceOptions {
@@ -99,11 +88,7 @@ struct Replication {
 };
 
 /// `x` is read as by predict_all, so absent features need allow_missing.
-Replication replicate(const FitResult& result, const MatrixView& x,
-                      const PredictOptions& options = {}, const Execution& execution = {});
-Replication replicate(const FitResult& result, const Reader& x, const PredictOptions& options = {},
-                      const Execution& execution = {});
-Replication replicate(const FitResult& result, const Assays& x, const PredictOptions& options = {},
+Replication replicate(const FitResult& result, const Data& x, const PredictOptions& options = {},
                       const Execution& execution = {});
 
 }  // namespace mcap

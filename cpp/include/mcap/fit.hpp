@@ -9,10 +9,8 @@
 #include <string>
 #include <vector>
 
-#include "mcap/assays.hpp"
+#include "mcap/data.hpp"
 #include "mcap/execution.hpp"
-#include "mcap/matrix.hpp"
-#include "mcap/reader.hpp"
 
 namespace mcap {
 
@@ -39,7 +37,7 @@ enum class Covariance : std::uint8_t {
   Round,   ///< One serves all, and is most of the way to a sphere.
 };
 
-struct FitOptions {
+struct FitOptions : Design {
   std::vector<int> k{2};  ///< The number of clusters, or several to choose from.
   std::vector<int> q;     ///< The dimension, or several to choose from. Empty: the default grid.
   Method method = Method::Robust;
@@ -54,7 +52,7 @@ struct FitOptions {
   /// The final fit stops at this change in log-likelihood per sample. Unset: 0.005, or 1e-5 for the
   /// paper's method.
   std::optional<double> tol;
-  int n_projections = 1;  ///< Random projections to draw; the best is kept.
+  int n_projections = 1;  ///< Random projections to draw.
   /// Robust only: the largest q of the default grid (0: no cap).
   int max_q = 50;
   /// Robust only: the search uses at most this many rows (0: no cap).
@@ -62,12 +60,8 @@ struct FitOptions {
   /// Auto means None for Method::Paper, a given q or a random projection.
   Scaling scaling = Scaling::Auto;
   Covariance covariance = Covariance::Auto;  ///< Auto means Own for Method::Paper.
-  bool allow_missing = false;                ///< NaN is a missing value, and not an error.
-  /// Empty, or any label for each row. Each batch's shift is taken out, and its groups are left in.
-  std::vector<std::int32_t> batch = {};
   /// In place of `k`: choose from 1 to as many clusters as the rows support.
   bool auto_k = false;
-  Covariates covariates = {};
   Weighting weighting = Weighting::Auto;  ///< Of assays.
   /// In place of that: a weight for each assay, by name. Equal weights are Weighting::Equal.
   std::map<std::string, double> assay_weights = {};
@@ -155,19 +149,15 @@ struct FitResult {
   Weighting weighting = Weighting::Auto;  ///< What was chosen, if there are assays.
 };
 
-FitResult fit(const MatrixView& x, const FitOptions& options = {}, const Execution& execution = {});
-FitResult fit(const Reader& x, const FitOptions& options = {}, const Execution& execution = {});
-FitResult fit(const Assays& x, const FitOptions& options = {}, const Execution& execution = {});
+FitResult fit(const Data& x, const FitOptions& options = {}, const Execution& execution = {});
 
-struct PredictOptions {
-  bool allow_missing = false;  ///< NaN is a missing value, and so is a feature that x lacks.
-  /// Needed if the fit had batches. A label that it did not see is a new batch, whose shift is
-  /// estimated from these rows.
-  std::vector<std::int32_t> batch;
+/// With allow_missing, a feature or an assay that x lacks is missing too. Batches and covariates
+/// are needed if the fit had any; assays and covariates are matched to the fit's by name. A batch
+/// that the fit did not see has its shift estimated from these rows.
+struct PredictOptions : Design {
   /// Which fitted feature each column of x is. Empty: all of them, in order.
   std::vector<std::int64_t> features;
-  bool novelty = true;         ///< Whether to measure it.
-  Covariates covariates = {};  ///< Needed if the fit had any. They are matched by name.
+  bool novelty = true;  ///< Whether to measure it.
 };
 
 struct Prediction {
@@ -182,29 +172,18 @@ struct Prediction {
 };
 
 /// What the next three give and more, from one reading of x.
-Prediction predict_all(const FitResult& result, const MatrixView& x,
-                       const PredictOptions& options = {}, const Execution& execution = {});
-Prediction predict_all(const FitResult& result, const Reader& x, const PredictOptions& options = {},
-                       const Execution& execution = {});
-/// Assays are matched to the fit's by name. Under allow_missing some may be left out.
-Prediction predict_all(const FitResult& result, const Assays& x, const PredictOptions& options = {},
+Prediction predict_all(const FitResult& result, const Data& x, const PredictOptions& options = {},
                        const Execution& execution = {});
 
 /// Rows of x in the embedding's coordinates: rows x q.
-std::vector<double> transform(const FitResult& result, const MatrixView& x,
-                              const Execution& execution = {});
-std::vector<double> transform(const FitResult& result, const Reader& x,
+std::vector<double> transform(const FitResult& result, const Data& x,
                               const Execution& execution = {});
 
 /// Responsibilities: rows x k.
-std::vector<double> predict_proba(const FitResult& result, const MatrixView& x,
-                                  const Execution& execution = {});
-std::vector<double> predict_proba(const FitResult& result, const Reader& x,
+std::vector<double> predict_proba(const FitResult& result, const Data& x,
                                   const Execution& execution = {});
 
-std::vector<std::int32_t> predict(const FitResult& result, const MatrixView& x,
-                                  const Execution& execution = {});
-std::vector<std::int32_t> predict(const FitResult& result, const Reader& x,
+std::vector<std::int32_t> predict(const FitResult& result, const Data& x,
                                   const Execution& execution = {});
 
 /// 1 for equal partitions, 0 on average for unrelated ones. Labels may be any integers.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mcap/assays.hpp"
+#include "mcap/data.hpp"
 #include "mcap/diagnostic.hpp"
 #include "mcap/execution.hpp"
 #include "mcap/findings.hpp"

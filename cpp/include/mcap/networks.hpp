@@ -9,8 +9,6 @@
 
 #include "mcap/execution.hpp"
 #include "mcap/fit.hpp"
-#include "mcap/matrix.hpp"
-#include "mcap/reader.hpp"
 
 namespace mcap {
 
@@ -33,7 +31,9 @@ struct SolverOptions {
   int max_iter = 2000;  ///< Sweeps over the features.
 };
 
-struct NetworkOptions {
+/// The effects of batches and covariates are estimated given the clusters. A FitResult's own design
+/// serves where this one is not set; but one that was loaded needs its covariates given again.
+struct NetworkOptions : Design {
   Assignment assignment = Assignment::Soft;
   Estimator estimator = Estimator::Glasso;
   Rule rule = Rule::And;
@@ -43,11 +43,7 @@ struct NetworkOptions {
   std::uint64_t seed = 0;
   SolverOptions solver;
   bool keep_correlation = false;  ///< Fill Network::correlation.
-  // As in FitOptions. Given a FitResult, its own settings serve where these are not set.
-  bool allow_missing = false;
-  std::vector<std::int32_t> batch = {};  ///< Their shifts are estimated given the clusters.
-  Covariates covariates = {};            ///< And so are their effects.
-  bool keep_samples = false;  ///< Fill Network::samples, so that differences can be tested.
+  bool keep_samples = false;      ///< Fill Network::samples, so that differences can be tested.
 };
 
 /// A symmetric matrix in CSR form, with both triangles and sorted indices.
@@ -60,11 +56,9 @@ struct Precision {
 
 /// Features are numbered by their position in NetworkOptions::features.
 struct Network {
-  double size = 0;               ///< The summed weights of the cluster's samples.
-  std::vector<double> mean;      ///< NaN, like the variance, if `size` is zero.
-  std::vector<double> variance;  ///< Divided by `size`. Zero for a constant feature.
-  /// The mean less that of the other samples, over the root of the two variances' average.
-  std::vector<double> separation;
+  double size = 0;                  ///< The summed weights of the cluster's samples.
+  std::vector<double> mean;         ///< NaN, like the variance, if `size` is zero.
+  std::vector<double> variance;     ///< Divided by `size`. Zero for a constant feature.
   std::vector<double> correlation;  ///< The standardised covariance, features x features.
   /// Of the features scaled to unit variance. A feature that is constant in all but a few of the
   /// cluster's samples has 1 and no edges. Empty under Estimator::None.
@@ -78,10 +72,6 @@ struct Network {
   std::vector<double> kurtosis = {};
   /// If X has gaps: the part of `size` that has each feature. Where it is 0, the mean is NaN.
   std::vector<double> observed = {};
-  /// If X has gaps, what ranks markers in place of `separation`: the gap from the nearest other
-  /// cluster, or 0 if the cluster lies between two. A gap is the larger of that which whole data
-  /// would need for as much evidence, and that in being seen at all.
-  std::vector<double> marker_scores = {};
   std::vector<Diagnostic> diagnostics = {};  ///< One for each of the warnings.
   /// If samples lack assays: the part of `size` that has each feature's assay.
   std::vector<double> measured = {};
@@ -92,20 +82,20 @@ struct Network {
 };
 
 /// `x` holds the rows that `result` was fitted on, with any features.
-std::vector<Network> networks(const MatrixView& x, const FitResult& result,
-                              const NetworkOptions& options = {}, const Execution& execution = {});
-std::vector<Network> networks(const Reader& x, const FitResult& result,
-                              const NetworkOptions& options = {}, const Execution& execution = {});
-std::vector<Network> networks(const Assays& x, const FitResult& result,
+std::vector<Network> networks(const Data& x, const FitResult& result,
                               const NetworkOptions& options = {}, const Execution& execution = {});
 
 /// For memberships from elsewhere: rows x k non-negative weights, row-major.
-std::vector<Network> networks(const MatrixView& x, const std::vector<double>& responsibilities,
+std::vector<Network> networks(const Data& x, const std::vector<double>& responsibilities,
                               const NetworkOptions& options = {}, const Execution& execution = {});
-std::vector<Network> networks(const Reader& x, const std::vector<double>& responsibilities,
-                              const NetworkOptions& options = {}, const Execution& execution = {});
-std::vector<Network> networks(const Assays& x, const std::vector<double>& responsibilities,
-                              const NetworkOptions& options = {}, const Execution& execution = {});
+
+/// For each feature, how well it tells one of these networks' clusters from the others. By its
+/// mean: Cohen's d against the nearest other cluster, or 0 if the cluster lies between two. With
+/// gaps, a feature also scores for being seen on one side and not on the other.
+std::vector<double> mean_markers(const std::vector<Network>& clusters, int cluster);
+/// By its variance: the log of the cluster's over the others' pooled, cut short where that rests on
+/// few values.
+std::vector<double> variance_markers(const std::vector<Network>& clusters, int cluster);
 
 /// For each penalty, the P that maximises log det P - tr(S P) - penalty * sum over i != j of
 /// |P_ij|. S is symmetric, with a positive diagonal. An indefinite S needs a penalty at which the

@@ -1,5 +1,5 @@
-// A host's own matrix, which the library asks for a block at a time. Every call that takes a
-// MatrixView also takes a Reader, and then holds only a few blocks of it at once.
+// A host's own matrix, which the library asks for a block at a time. A call that is given a
+// Reader holds only a few blocks of it at once.
 #pragma once
 
 #include <cstdint>

@@ -4,19 +4,12 @@
 #include <cstdint>
 #include <vector>
 
-#include "mcap/assays.hpp"
+#include "mcap/data.hpp"
 #include "mcap/execution.hpp"
-#include "mcap/matrix.hpp"
-#include "mcap/reader.hpp"
 
 namespace mcap {
 
-/// As in FitOptions.
-struct SignificanceOptions {
-  bool allow_missing = false;
-  std::vector<std::int32_t> batch = {};
-  Covariates covariates = {};
-};
+using SignificanceOptions = Design;
 
 /// The figures of a FitResult, for k clusters in the order of `clusters`.
 struct Significance {
@@ -27,11 +20,7 @@ struct Significance {
 };
 
 /// `labels` has any integer for each row. The p-values hold though the labels were found in x.
-Significance significance(const MatrixView& x, const std::vector<std::int32_t>& labels,
-                          const SignificanceOptions& options = {}, const Execution& execution = {});
-Significance significance(const Reader& x, const std::vector<std::int32_t>& labels,
-                          const SignificanceOptions& options = {}, const Execution& execution = {});
-Significance significance(const Assays& x, const std::vector<std::int32_t>& labels,
+Significance significance(const Data& x, const std::vector<std::int32_t>& labels,
                           const SignificanceOptions& options = {}, const Execution& execution = {});
 
 }  // namespace mcap

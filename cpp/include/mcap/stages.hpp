@@ -23,9 +23,7 @@ struct Components {
 };
 
 /// The principal components, as exact as those of a fit with a given q.
-Components project(const MatrixView& x, const ProjectOptions& options = {},
-                   const Execution& execution = {});
-Components project(const Reader& x, const ProjectOptions& options = {},
+Components project(const Data& x, const ProjectOptions& options = {},
                    const Execution& execution = {});
 
 /// A fit without its projection. `scores` has a row for each sample and its leading dimensions

@@ -11,12 +11,18 @@
 
 namespace mcap {
 
+/// A file never holds the values of the samples' covariates.
+struct SaveOptions {
+  bool samples = true;  ///< If not, it predicts, and holds no sample's name, label or scores.
+};
+
 /// If it fails, a file that was at `path` is left as it was.
-void save(const FitResult& result, const std::filesystem::path& path);
-void save(const Tree& tree, const std::filesystem::path& path);
+void save(const FitResult& result, const std::filesystem::path& path,
+          const SaveOptions& options = {});
+void save(const Tree& tree, const std::filesystem::path& path, const SaveOptions& options = {});
 /// Streams must be binary, and need not be able to seek.
-void save(const FitResult& result, std::ostream& stream);
-void save(const Tree& tree, std::ostream& stream);
+void save(const FitResult& result, std::ostream& stream, const SaveOptions& options = {});
+void save(const Tree& tree, std::ostream& stream, const SaveOptions& options = {});
 
 FitResult load(const std::filesystem::path& path);
 Tree load_tree(const std::filesystem::path& path);

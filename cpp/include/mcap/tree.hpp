@@ -46,9 +46,7 @@ struct Tree {
                            batch_names = {};  ///< As in FitResult.
 };
 
-Tree tree(const MatrixView& x, const TreeOptions& options = {}, const Execution& execution = {});
-Tree tree(const Reader& x, const TreeOptions& options = {}, const Execution& execution = {});
-Tree tree(const Assays& x, const TreeOptions& options = {}, const Execution& execution = {});
+Tree tree(const Data& x, const TreeOptions& options = {}, const Execution& execution = {});
 
 struct TreePrediction {
   std::vector<std::int32_t> leaves;  ///< rows: as in Tree.
@@ -57,11 +55,7 @@ struct TreePrediction {
 };
 
 /// Sends each row down the tree. options.novelty is not used.
-TreePrediction predict_tree(const Tree& tree, const MatrixView& x,
-                            const PredictOptions& options = {}, const Execution& execution = {});
-TreePrediction predict_tree(const Tree& tree, const Reader& x, const PredictOptions& options = {},
-                            const Execution& execution = {});
-TreePrediction predict_tree(const Tree& tree, const Assays& x, const PredictOptions& options = {},
+TreePrediction predict_tree(const Tree& tree, const Data& x, const PredictOptions& options = {},
                             const Execution& execution = {});
 
 /// The clusters that rows with these `leaves` are in when the tree is cut at `depth`, or else at

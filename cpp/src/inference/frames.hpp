@@ -2,7 +2,7 @@
 // could find. So a test only ever compares rows that were scored alike.
 #pragma once
 
-#include "preparation/study.hpp"
+#include "data/design/study.hpp"
 
 namespace mcap::detail {
 

@@ -4,8 +4,10 @@
 #include <cmath>
 #include <tuple>
 
-#include "linalg/orthonormal.hpp"
-#include "mixture/mixture.hpp"
+#include "numerics/linalg/orthonormal.hpp"
+#include "numerics/linalg/small.hpp"
+#include "numerics/mixture/k_means.hpp"
+#include "numerics/mixture/mixture.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -51,11 +53,8 @@ std::pair<Indices, Index> halve(const Matrix& all, const Indices& some) {
   Vector along(rows.rows());
   for (int round = 0; round < kRounds; ++round) {
     axis /= axis.norm() + 1e-150;
-    for (Index i = 0; i < rows.rows(); ++i)
-      along[i] = kernels().dot(rows.row(i).data(), axis.data(), rows.cols());
-    axis.setZero();
-    for (Index i = 0; i < rows.rows(); ++i)
-      kernels().axpy(along[i], rows.row(i).data(), axis.data(), rows.cols());
+    along.noalias() = rows * axis.transpose();
+    axis.noalias() = along.transpose() * rows;
   }
   Indices order = ascending(along);
   for (Index& i : order) i = some[i];
@@ -63,43 +62,41 @@ std::pair<Indices, Index> halve(const Matrix& all, const Indices& some) {
   return {order, std::min(below, rows.rows() - below) < kSmallCluster ? rows.rows() / 2 : below};
 }
 
-/// The part of `own` that faces `other`. A straight line between two stretches of a curve leaves
+/// The part of `near` that faces `other`. A straight line between two stretches of a curve leaves
 /// the curve, and so shows a gap; between their ends it does not. Likewise a cluster that is itself
 /// two is judged by the nearer one.
-Matrix nearer_part(const Members& own, const Members& other) {
-  if (own.rows.rows() < 2 * kSmallCluster) return own.rows;
-  const MatrixOf<float> targets = other.rows.cast<float>();
-  Labels unused(own.points.stride());
-  VectorOf<float> squares(own.points.stride());
-  kernels().nearest(own.points.first(targets.cols()), targets.data(), targets.rows(), unused.data(),
-                    squares.data());
+Matrix nearer_part(const Members& near, const Members& other) {
+  if (near.rows.rows() < 2 * kSmallCluster) return near.rows;
+  const VectorOf<float> squares =
+      nearest_centres(near.points, other.rows.cast<float>()).squared_distances;
   const auto reach = [&](const Indices& some) {
     Vector values(length(some));
     for (Index i = 0; i < values.size(); ++i) values[i] = squares[some[i]];
     return std::sqrt(median(values));
   };
-  Indices kept = own.ordered;
-  for (Index half = own.half;; std::tie(kept, half) = halve(own.rows, kept)) {
+  Indices kept = near.ordered;
+  for (Index half = near.half;; std::tie(kept, half) = halve(near.rows, kept)) {
     const Indices low(kept.begin(), kept.begin() + half), high(kept.begin() + half, kept.end());
     const double from_low = reach(low), from_high = reach(high);
     if (std::min(from_low, from_high) >= kNearerHalf * std::max(from_low, from_high)) break;
     kept = from_low < from_high ? low : high;
     if (length(kept) < 2 * kSmallCluster) break;
   }
-  return take_rows(own.rows, kept);
+  return take_rows(near.rows, kept);
 }
 
-/// Adds the outer products of some rows to the upper triangle of a mixture's scale matrix.
-void add_scatter(const MatrixRef& rows, Mixture& mixture, Index j) {
-  const Points<double> points(rows);
-  const double* columns = points.first(rows.cols()).data;
-  kernels().f64.row_products(columns, rows.cols(), columns, rows.cols(), points.stride(),
-                             points.stride(), true, mixture.scale(j).data(), mixture.scales.cols());
+/// Sets a mixture's scale matrix to the sum of the rows' outer products.
+void set_scatter(const MatrixRef& rows, Mixture& mixture, Index j) {
+  const Index dims = rows.cols();
+  Matrix padded = Matrix::Zero(rows.rows(), round_up(dims, kWidePad));
+  padded.leftCols(dims) = rows;
+  mixture.scale(j).topLeftCorner(dims, dims) =
+      small_product(rows.transpose(), padded).leftCols(dims);
 }
 
 /// Each row's place on Fisher's line, on which the other rows' two means are at 0 and 1. The
 /// scatter is taken dimensions / rows of the way to a sphere. Leaving a row out is a change of rank
-/// one.
+/// one (Lachenbruch and Mickey 1968).
 Vector places_on_line(Context& context, const Pair& pair) {
   const Index n = pair.rows.rows(), dims = pair.rows.cols();
   Mixture both(2, dims, 0, true);
@@ -111,7 +108,7 @@ Vector places_on_line(Context& context, const Pair& pair) {
         both.means.row(side).head(dims);
   }
   const double kept = std::max(0.0, 1 - static_cast<double>(dims) / static_cast<double>(n));
-  if (kept > 0) add_scatter(residuals, both, 0);
+  if (kept > 0) set_scatter(residuals, both, 0);
   both.scale(0) *= kept;
   both.scale(0).diagonal().array() +=
       (1 - kept) * residuals.squaredNorm() / static_cast<double>(dims) + 1e-24;
@@ -122,11 +119,11 @@ Vector places_on_line(Context& context, const Pair& pair) {
   Vector places(n);
   for (Index i = 0; i < n; ++i) {
     const Index side = pair.side_of(i);
-    const double own = squares(side, i), toward = (own + apart - squares(1 - side, i)) / 2;
+    const double mine = squares(side, i), toward = (mine + apart - squares(1 - side, i)) / 2;
     const double step = 1 / static_cast<double>(pair.size(side) - 1), growth = 1 + step;
-    const double update = kept * growth / std::max(1 - kept * growth * own, 1e-9);
-    const double lean = toward + step * own;
-    const double place = growth * lean * (1 + update * own) /
+    const double update = kept * growth / std::max(1 - kept * growth * mine, 1e-9);
+    const double lean = toward + step * mine;
+    const double place = growth * lean * (1 + update * mine) /
                          (apart + step * (toward + lean) + update * lean * lean + 1e-300);
     places[i] = side == 0 ? place : 1 - place;
   }
@@ -152,7 +149,7 @@ Vector places_by_shape(Context& context, const Pair& pair) {
   Mixture shapes(2, dims, 0);
   shapes.weights.setOnes();
   for (const Index side : {0, 1}) {
-    add_scatter(directions.rows.middleRows(side * pair.first, pair.size(side)), shapes, side);
+    set_scatter(directions.rows.middleRows(side * pair.first, pair.size(side)), shapes, side);
     shapes.scale(side).diagonal().array() += pooled;
   }
   const Matrix squares = squared_distances(context, shapes, directions.rows);
@@ -172,7 +169,9 @@ Vector places_by_shape(Context& context, const Pair& pair) {
 double deviations_apart(const Vector& places, Index first) {
   constexpr double kRootHalfPi = 1.2533;  // A normal's standard deviation over its mean deviation.
   const Vector low = places.head(first), high = places.tail(places.size() - first);
-  const auto spread = [](const Vector& own) { return (own.array() - median(own)).abs().mean(); };
+  const auto spread = [](const Vector& values) {
+    return (values.array() - median(values)).abs().mean();
+  };
   return (median(high) - median(low)) / (kRootHalfPi * (spread(low) + spread(high)) / 2 + 1e-9);
 }
 
@@ -211,18 +210,19 @@ Members::Members(const Matrix& all) {
   Row centre(all.cols());
   for (Index l = 0; l < all.cols(); ++l) centre[l] = median(all.col(l));
   const Vector radii = radii_about(all, centre);
-  // One that is five times as far out as most would turn the line between the centres.
-  const double limit = all.rows() < kSmallCluster ? HUGE_VAL : 5 * median(radii);
-  Indices tame;
+  constexpr double kOutlying =
+      5;  // Times the median radius. It would turn the line between the centres.
+  const double limit = all.rows() < kSmallCluster ? HUGE_VAL : kOutlying * median(radii);
+  Indices inliers;
   for (Index i = 0; i < all.rows(); ++i) {
-    if (radii[i] <= limit) tame.push_back(i);
+    if (radii[i] <= limit) inliers.push_back(i);
   }
-  rows = take_rows(all, tame);
+  rows = take_rows(all, inliers);
   points = Points<float>(rows);
   std::tie(ordered, half) = halve(rows, first_indices(rows.rows()));
 }
 
-Gap gap_in_position(Context& context, const Members& a, const Members& b) {
+Valley valley_in_position(Context& context, const Members& a, const Members& b) {
   const Index fewer = std::min(a.rows.rows(), b.rows.rows());
   if (fewer < 2) return {fewer == 0 ? 0 : clearance(a.rows, b.rows)};
   const Pair pair(nearer_part(a, b), nearer_part(b, a));
@@ -230,8 +230,8 @@ Gap gap_in_position(Context& context, const Members& a, const Members& b) {
   return {valley_depth(places, pair.first), deviations_apart(places, pair.first)};
 }
 
-double gap_in_shape(Context& context, const Members& a, const Members& b, Index dims,
-                    const Gap& in_position) {
+double valley_in_shape(Context& context, const Members& a, const Members& b, Index dims,
+                       const Valley& in_position) {
   const Pair pair(nearer_part(a, b).leftCols(dims), nearer_part(b, a).leftCols(dims));
   const double apart = deviations_apart(places_by_shape(context, pair), pair.first);
   // A search can sort one cloud's rows by shape to about one standard deviation.

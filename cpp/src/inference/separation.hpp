@@ -3,11 +3,11 @@
 #pragma once
 
 #include "inference/thresholds.hpp"
-#include "mixture/points.hpp"
+#include "numerics/mixture/points.hpp"
 
 namespace mcap::detail {
 
-/// A cluster's rows, less any wild ones.
+/// A cluster's rows, less any outliers.
 struct Members {
   Members() = default;
   explicit Members(const Matrix& all);
@@ -18,7 +18,7 @@ struct Members {
   Index half = 0;
 };
 
-struct Gap {
+struct Valley {
   double depth = 0;       ///< Of the valley, from 0 to 1, and less where it may be chance.
   double deviations = 0;  ///< Between the clusters' medians, in standard deviations.
 };
@@ -29,11 +29,11 @@ struct Gap {
 double valley_depth(const Vector& places, Index first);
 
 /// Along Fisher's line, between the parts of the two clusters that are nearest each other.
-Gap gap_in_position(Context& context, const Members& a, const Members& b);
+Valley valley_in_position(Context& context, const Members& a, const Members& b);
 
 /// How much better than their positions the clusters' shapes in the first `dims` dimensions tell
 /// the same parts' rows apart, from 0 to 1.
-double gap_in_shape(Context& context, const Members& a, const Members& b, Index dims,
-                    const Gap& in_position);
+double valley_in_shape(Context& context, const Members& a, const Members& b, Index dims,
+                       const Valley& in_position);
 
 }  // namespace mcap::detail

@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "inference/tails.hpp"
-#include "linalg/products.hpp"
+#include "numerics/linalg/small.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -14,64 +14,53 @@ constexpr std::array<Index, 10> kTestedDims{1, 2, 3, 4, 6, 8, 12, 16, 24, 32};
 /// Of a variance: what is left below this share of it is rounding.
 constexpr double kRounding = 1e-10;
 
-/// a b, for a b whose width is wide-padded.
-Matrix times(Strided<double> a, const MatrixRef& b) {
-  Matrix out = Matrix::Zero(a.rows, b.cols());
-  kernels().f64.accumulate(a, b.data(), b.cols(), out.data());
-  return out;
-}
-
-/// The variable that explains most of a scatter matrix, of those whose own is above `floor`.
+/// The variable j that explains most of a scatter matrix S, which is Σ_l S_jl² / S_jj; of those
+/// whose own scatter is above `floor`.
 Index most_explaining(const Matrix& scatter, double floor, Index otherwise) {
   Index best = otherwise;
   double most = 0;
-  Matrix sums = Matrix::Zero(2, scatter.cols());
-  kernels().f64.sum_down(strided(scatter), {}, &sums(0, 0), &sums(1, 0));
   for (Index j = 0; j < scatter.rows(); ++j) {
-    if (scatter(j, j) > floor && sums(1, j) > most * scatter(j, j))
-      most = sums(1, j) / scatter(j, j), best = j;
+    const double squares = scatter.row(j).squaredNorm();
+    if (scatter(j, j) > floor && squares > most * scatter(j, j))
+      most = squares / scatter(j, j), best = j;
   }
   return best;
 }
 
 /// Up to `count` rows V with V S V' = I, which follow S's principal axes. A few power iterations
-/// find each: the test needs only that they depend on S alone.
+/// find each: the test needs only that they depend on S alone, and an eigensolver takes far longer.
 Matrix principal_axes(const Matrix& scatter, Index count) {
   constexpr Index kLeading = 8, kIterations = 3;  // Later axes matter only together.
   const Index d = scatter.rows();
   const double floor = kRounding * scatter.diagonal().maxCoeff();
-  Matrix axes(count, d), images(count, d), residual = scatter;
-  Vector left = scatter.diagonal(), shares(count);
-  // out += the first `rows` rows, each by its weight.
-  const auto add = [d](const double* weights, Index rows, const Matrix& from, double* out) {
-    kernels().f64.accumulate({weights, 1, rows, d, 1}, from.data(), d, out);
-  };
+  Matrix axes(count, d), images(count, d), residual = scatter;  // images = axes S.
+  Vector left = scatter.diagonal();
+  Row shares(count), negated(d);
   Index found = 0;
   for (Index pivot = 0; found < count && left.maxCoeff(&pivot) > floor; ++found) {
     auto axis = axes.row(found), image = images.row(found);
+    auto along = shares.head(found);
     // A step of Cholesky's elimination starts each axis. A pair's difference may be spread over
     // variables that each vary less than one of noise, from which a few iterations never reach it.
     if (found < kLeading) pivot = most_explaining(residual, floor, pivot);
-    shares.head(found) = -images.col(pivot).head(found);
-    axis.setZero();
-    axis[pivot] = 1;
+    along = -images.col(pivot).head(found);
+    axis = Row::Unit(d, pivot);
     image = scatter.row(pivot);
-    add(shares.data(), found, axes, axis.data());
-    add(shares.data(), found, images, image.data());
+    add_product(along, axes.topRows(found), axis);
+    add_product(along, images.topRows(found), image);
     for (Index step = 0; found < kLeading && step < kIterations; ++step) {
       axis = image * (1 / image.norm());
-      for (Index l = 0; l < found; ++l) shares[l] = -kernels().dot(&images(l, 0), axis.data(), d);
-      add(shares.data(), found, axes, axis.data());
+      along = -axis.lazyProduct(images.topRows(found).transpose());
+      add_product(along, axes.topRows(found), axis);
       image.setZero();
-      add(axis.data(), d, scatter, image.data());
+      add_product(axis, scatter, image);
     }
     const double scale = 1 / std::sqrt(axis.dot(image));
     axis *= scale;
     image *= scale;
     left -= image.transpose().cwiseAbs2();
-    if (found + 1 >= std::min(count, kLeading)) continue;
-    const Row negated = -image;
-    kernels().f64.accumulate({negated.data(), d, 1, 1, d}, image.data(), d, residual.data());
+    negated = -image;
+    if (found + 1 < std::min(count, kLeading)) add_product(negated.transpose(), image, residual);
   }
   return axes.topRows(found);
 }
@@ -80,9 +69,10 @@ Matrix principal_axes(const Matrix& scatter, Index count) {
 /// rank. They are standardised over about so many `rows`.
 Index partial_out(Matrix& scatter, Index count, Index rows) {
   Index rank = 0;
+  constexpr double kCollinear = 1e-9;  // Of a variance.
   for (Index c = scatter.rows() - count; c < scatter.rows(); ++c) {
     const Row pivot = scatter.row(c);
-    if (pivot[c] > 1e-9 * static_cast<double>(rows)) {
+    if (pivot[c] > kCollinear * static_cast<double>(rows)) {
       for (Index l = 0; l < scatter.rows(); ++l) scatter.row(l) -= pivot[l] / pivot[c] * pivot;
       ++rank;
     }
@@ -92,46 +82,30 @@ Index partial_out(Matrix& scatter, Index count, Index rows) {
   return rank;
 }
 
-/// Of a matrix that lies below the identity, in its first `dims` rows and columns.
-struct Factor {
-  Factor(Matrix matrix, Index dims)
-      : upper(Matrix::Zero(matrix.cols(), matrix.cols())), log_minors(Vector::Zero(dims + 1)) {
-    matrix.diagonal().array() += kRounding;
-    sound =
-        kernels().f64.cholesky(matrix.data(), dims, matrix.cols(), upper.data(), &log_minors[1]);
-    for (Index q = 1; q <= dims; ++q)
-      log_minors[q] = sound ? log_minors[q - 1] + std::log(log_minors[q]) : 0;
-  }
+/// Of a scatter matrix in a frame where the total is the identity, and so is exact to kRounding.
+Cholesky factor_of(Matrix scatter, Index dims) {
+  scatter.diagonal().array() += kRounding;
+  return {scatter, dims};
+}
 
-  Matrix upper;       ///< Cholesky's, with reciprocals on its diagonal.
-  Vector log_minors;  ///< Entry q is the log determinant of the first q rows and columns.
-  bool sound;
-};
-
-/// For each q that is tested, entry q is half of Bartlett's statistic in the first q dimensions,
-/// less its part for the clusters' differing in overall size, which heavy tails would earn.
+/// Entry q is half of Bartlett's (1937) statistic in the first q dimensions, less its part for the
+/// clusters' differing in overall size, which heavy tails would earn. With R_j = W⁻¹ W_j for the
+/// scatters W_j and their sum W, that is Σ_j ν_j / 2 (q log(tr R_j / q) - log det R_j).
 Vector bartlett_statistics(const std::vector<Matrix>& scatters, const Indices& freedom,
                            Index dims) {
   Matrix sum = scatters[0];
   for (Index j = 1; j < length(scatters); ++j) sum += scatters[j];
-  const Factor pooled(sum, dims);
+  const Cholesky pooled = factor_of(sum, dims);
   Vector out = Vector::Zero(dims + 1);
-  for (Index j = 0; j < length(scatters) && pooled.sound; ++j) {
-    const Factor own(scatters[j], dims);
-    if (!own.sound) continue;
-    // Row l is column l of the cluster's factor over the pooled one. Their squares sum to the
-    // trace.
-    Matrix ratio = own.upper.topLeftCorner(dims, dims).transpose();
-    double trace = 0;
-    for (Index l = 0; l < dims; ++l) {
-      ratio(l, l) = 1 / ratio(l, l);
-      for (Index m = 0; m < l; ++m)
-        kernels().axpy(-pooled.upper(m, l), &ratio(m, 0), &ratio(l, 0), m + 1);
-      trace += (ratio.row(l).head(l + 1) *= pooled.upper(l, l)).squaredNorm();
-      if (!std::binary_search(kTestedDims.begin(), kTestedDims.end(), l + 1)) continue;
-      const auto q = static_cast<double>(l + 1);
-      out[l + 1] += static_cast<double>(freedom[j]) / 2 *
-                    (q * std::log(trace / q) - own.log_minors[l + 1] + pooled.log_minors[l + 1]);
+  for (Index j = 0; j < length(scatters) && pooled.definite; ++j) {
+    const Cholesky cluster = factor_of(scatters[j], dims);
+    if (!cluster.definite) continue;
+    const Vector terms = cluster.trace_terms(pooled);
+    for (const Index q : kTestedDims) {
+      if (q > dims) break;
+      const double log_det = cluster.log_minors[q] - pooled.log_minors[q];
+      out[q] += static_cast<double>(freedom[j]) / 2 *
+                (static_cast<double>(q) * std::log(terms.head(q).mean()) - log_det);
     }
   }
   return out;
@@ -149,7 +123,7 @@ Moments::Moments(Context& context, const std::vector<MatrixRef>& scores, const L
   const std::vector<Indices> members = rows_by_label(labels, k);
   const auto batch_of = [&](Index i) { return batch.empty() ? 0 : batch[i]; };
   Indices rows;
-  for (const Indices& own : members) rows.insert(rows.end(), own.begin(), own.end());
+  for (const Indices& cluster : members) rows.insert(rows.end(), cluster.begin(), cluster.end());
   std::stable_sort(rows.begin(), rows.end(),
                    [&](Index i, Index j) { return batch_of(i) < batch_of(j); });
   Indices cell_of(labels.size());
@@ -173,27 +147,27 @@ Moments::Moments(Context& context, const std::vector<MatrixRef>& scores, const L
     for (Index c = 0; c < means.rows(); ++c) means.row(c) /= static_cast<double>(cells_[c].size);
     scatters.setZero(k * d, d);
     constexpr Index kRun = 64;
-    Matrix gaps = Matrix::Zero(kRun, d);
+    Matrix residuals = Matrix::Zero(kRun, d);
     for (Index j = 0; j < k; ++j) {
       for (Index first = 0; first < sizes_[j]; first += kRun) {
         const Index count = std::min(kRun, sizes_[j] - first);
         for (Index r = 0; r < count; ++r) {
           const Index i = members[j][first + r];
-          gaps.row(r).head(used) = scores[s].row(i) - means.row(cell_of[i]).head(used);
+          residuals.row(r).head(used) = scores[s].row(i) - means.row(cell_of[i]).head(used);
           if (covariates_ == 0) continue;
-          gaps.row(r).tail(covariates_) =
+          residuals.row(r).tail(covariates_) =
               covariates.row(i) - means.row(cell_of[i]).tail(covariates_);
         }
-        kernels().f64.accumulate({gaps.data(), d, count, 1, d}, gaps.data(), d,
-                                 &scatters(j * d, 0));
+        add_product(residuals.topRows(count).transpose(), residuals.topRows(count),
+                    scatters.middleRows(j * d, d));
       }
     }
   });
 }
 
 /// Some clusters' cells, and the contrasts between those clusters that the batches leave.
-struct Moments::Design {
-  Design(const Moments& all, const Indices& chosen) {
+struct Moments::CellDesign {
+  CellDesign(const Moments& all, const Indices& chosen) {
     Indices place(all.sizes_.size(), -1);
     for (const Index j : chosen) {
       if (all.sizes_[j] == 0) continue;
@@ -237,12 +211,14 @@ struct Moments::Design {
   /// The cells' values less their batches' means, times the roots of their sizes.
   Matrix centred(Matrix values) const {
     for (Index b = 0; b + 1 < length(batches); ++b) {
-      const auto own = roots.segment(batches[b], batches[b + 1] - batches[b]);
-      auto rows = values.middleRows(batches[b], own.size());
+      const auto roots_here = roots.segment(batches[b], batches[b + 1] - batches[b]);
+      auto rows = values.middleRows(batches[b], roots_here.size());
       Row mean = Row::Zero(values.cols());
-      for (Index c = 0; c < own.size(); ++c) mean += own[c] * own[c] * rows.row(c);
-      mean /= own.squaredNorm();
-      for (Index c = 0; c < own.size(); ++c) rows.row(c) = own[c] * (rows.row(c) - mean);
+      for (Index c = 0; c < roots_here.size(); ++c)
+        mean += roots_here[c] * roots_here[c] * rows.row(c);
+      mean /= roots_here.squaredNorm();
+      for (Index c = 0; c < roots_here.size(); ++c)
+        rows.row(c) = roots_here[c] * (rows.row(c) - mean);
     }
     return values;
   }
@@ -266,26 +242,26 @@ struct Moments::Statistics {
   Indices freedom;                ///< and those of each cluster.
 };
 
-Moments::Statistics Moments::statistics(const Design& design, const Scaled& scaled,
+Moments::Statistics Moments::statistics(const CellDesign& design, const Scaled& scaled,
                                         Differences differences) const {
   const Index d = scaled.means.cols();
   const auto scatter_of = [&](Index j) { return scaled.scatters.middleRows(j * d, d); };
   const Matrix shifts = design.centred(take_rows(scaled.means, design.cells));
-  const Matrix explained = times(strided(design.contrasts), shifts);
-  Matrix total = times(transposed(strided(shifts)), shifts), left;
+  const Matrix explained = small_product(design.contrasts, shifts);
+  Matrix total = small_product(shifts.transpose(), shifts), left;
   for (const Index j : design.clusters) total += scatter_of(j);
 
   // Covariates are taken out of the total scatter and of each that lies within it.
   Statistics out{{}, {}, 0, 0, design.contrasts.rows(), design.within, design.freedom};
   std::vector<Matrix> partial;
   if (covariates_ > 0) {
-    left = total - times(transposed(strided(explained)), explained);
+    left = total - small_product(explained.transpose(), explained);
     const Index rank = partial_out(left, covariates_, design.within);
     out.between += rank - partial_out(total, covariates_, design.within);
     out.within -= rank;
     for (const Index j : design.clusters) {
-      Matrix& own = partial.emplace_back(scatter_of(j));
-      out.freedom[partial.size() - 1] -= partial_out(own, covariates_, design.within);
+      Matrix& scatter = partial.emplace_back(scatter_of(j));
+      out.freedom[partial.size() - 1] -= partial_out(scatter, covariates_, design.within);
     }
   }
   const Matrix axes = principal_axes(
@@ -296,14 +272,15 @@ Moments::Statistics Moments::statistics(const Design& design, const Scaled& scal
   Matrix frame = Matrix::Zero(d, width);
   frame.leftCols(out.dims) = axes.transpose();
   const auto in_frame = [&](const MatrixRef& scatter) {
-    return times(strided(axes), times(strided(scatter), frame));
+    return small_product(axes, small_product(scatter, frame));
   };
 
-  const Matrix along = times(strided(explained), frame);
-  out.log_lambdas = Factor(covariates_ > 0 ? in_frame(left)
-                                           : Matrix::Identity(width, width) -
-                                                 times(transposed(strided(along)), along),
-                           out.dims)
+  // Wilks' (1932) lambda is det W / det T, and T is the identity in this frame.
+  const Matrix along = small_product(explained, frame);
+  out.log_lambdas = factor_of(covariates_ > 0 ? in_frame(left)
+                                              : Matrix::Identity(width, width) -
+                                                    small_product(along.transpose(), along),
+                              out.dims)
                         .log_minors;
   out.shaped = std::min(out.dims, *std::min_element(out.freedom.begin(), out.freedom.end()) - 2);
   if (differences == Differences::Means || out.shaped <= 1) return out;
@@ -315,7 +292,7 @@ Moments::Statistics Moments::statistics(const Design& design, const Scaled& scal
 }
 
 Test Moments::test(const Indices& clusters, Differences differences) const {
-  const Design design(*this, clusters);
+  const CellDesign design(*this, clusters);
   if (design.sizes.size() < 2 || design.within < 1) return {};
   std::vector<Statistics> all(scaled_.size());
   context_.parallel_for(
@@ -323,21 +300,22 @@ Test Moments::test(const Indices& clusters, Differences differences) const {
   Test out;
   double tries = 0;
   for (Index s = 0; s < length(all); ++s) {
-    const Statistics& own = all[s];
+    const Statistics& stats = all[s];
     const auto keep = [&](Test::Tail& least, double log_tail, Index q) {
       if (log_tail < least.log) least = {log_tail, s, q};
     };
     // From the most dimensions down, where the least tail mostly is, so that the bounds spare more.
     for (auto dims = kTestedDims.rbegin(); dims != kTestedDims.rend(); ++dims) {
       const Index q = *dims;
-      if (q > own.dims) continue;
-      tries += q > 1 && q <= own.shaped ? 2 : 1;
-      if (own.between > 1 ||
-          (own.between == 1 && below_wilks_tail(own.log_lambdas[q], q, own.within) < out.means.log))
-        keep(out.means, log_wilks_tail(own.log_lambdas[q], q, own.between, own.within), q);
-      if (q > 1 && q < own.bartletts.size() &&
-          below_bartlett_tail(own.bartletts[q], q, own.freedom) < out.covariances.log)
-        keep(out.covariances, log_bartlett_tail(own.bartletts[q], q, own.freedom), q);
+      if (q > stats.dims) continue;
+      tries += q > 1 && q <= stats.shaped ? 2 : 1;
+      if (stats.between > 1 ||
+          (stats.between == 1 &&
+           below_wilks_tail(stats.log_lambdas[q], q, stats.within) < out.means.log))
+        keep(out.means, log_wilks_tail(stats.log_lambdas[q], q, stats.between, stats.within), q);
+      if (q > 1 && q < stats.bartletts.size() &&
+          below_bartlett_tail(stats.bartletts[q], q, stats.freedom) < out.covariances.log)
+        keep(out.covariances, log_bartlett_tail(stats.bartletts[q], q, stats.freedom), q);
     }
   }
   out.log_tries = std::log(std::max(tries, 1.0)) + log_partitions(design.sizes);

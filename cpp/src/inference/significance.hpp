@@ -58,10 +58,11 @@ class Moments {
     Matrix means;     ///< A row for each cell.
     Matrix scatters;  ///< About those means, for each cluster; stacked.
   };
-  struct Design;
+  struct CellDesign;
   struct Statistics;
 
-  Statistics statistics(const Design& design, const Scaled& scaled, Differences differences) const;
+  Statistics statistics(const CellDesign& design, const Scaled& scaled,
+                        Differences differences) const;
 
   Context& context_;
   std::vector<Cell> cells_;  ///< By batch.

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "mixture/mixture.hpp"
+#include "numerics/mixture/mixture.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -95,11 +95,11 @@ double below_wilks_tail(double log_lambda, Index dims, Index within) {
 double log_bartlett_tail(double statistic, Index dims, const Indices& freedom) {
   if (!(statistic > 0)) return 0;
   double all = 0, entropy = 0;
-  for (const Index own : freedom) all += real(own);
-  for (const Index own : freedom) entropy -= real(own) * std::log(real(own) / all);
+  for (const Index degrees : freedom) all += real(degrees);
+  for (const Index degrees : freedom) entropy -= real(degrees) * std::log(real(degrees) / all);
   return log_chernoff_bound(statistic, bartlett_limit(dims, freedom), [&](double t) {
     double sum = -log_multigamma(all * (1 - t) / 2, dims) - t * real(dims) * entropy / 2;
-    for (const Index own : freedom) sum += log_multigamma(real(own) * (1 - t) / 2, dims);
+    for (const Index degrees : freedom) sum += log_multigamma(real(degrees) * (1 - t) / 2, dims);
     return sum;
   });
 }

@@ -8,27 +8,28 @@ namespace {
 
 /// The test looks at this many scores.
 constexpr Index kTestScores = 48;
-/// Gaps are sought in this many, or more for many clusters; and in this many rows of a cluster,
+/// Valleys are sought in this many, or more for many clusters; and in this many rows of a cluster,
 /// which give a valley's depth to about a tenth.
-constexpr Index kGapScores = 24, kGapRows = 500;
+constexpr Index kValleyScores = 24, kValleyRows = 500;
+constexpr Index kSpareScores = 8;  // Beyond the k that the means span.
 /// Clusters are not merged in search of a p-value under this.
 constexpr double kDecisive = 1e-6;
 /// Shapes have nothing to add to a valley this deep.
-constexpr double kCleanGap = 0.99;
+constexpr double kCleanValley = 0.99;
 
 /// Leaves out rows that are so far from their cluster that they would round the others away.
-Labels without_wild_rows(const MatrixRef& scores, const std::vector<Indices>& members) {
+Labels without_outliers(const MatrixRef& scores, const std::vector<Indices>& members) {
   Labels labels(scores.rows(), -1);
   Vector radii = Vector::Zero(scores.rows());
-  for (const Indices& own : members) {
-    if (own.empty()) continue;
-    const double centre = median(take_rows(scores.col(0), own));
-    for (const Index i : own) radii[i] = std::abs(scores(i, 0) - centre);
+  for (const Indices& cluster : members) {
+    if (cluster.empty()) continue;
+    const double centre = median(take_rows(scores.col(0), cluster));
+    for (const Index i : cluster) radii[i] = std::abs(scores(i, 0) - centre);
   }
-  const double usual = order_statistic(radii, radii.size() - 1 - wild_allowance(radii.size()));
+  const double usual = order_statistic(radii, radii.size() - 1 - outlier_allowance(radii.size()));
   for (std::int32_t j = 0; j < length(members); ++j) {
     for (const Index i : members[j]) {
-      if (length(members[j]) < kSmallCluster || radii[i] <= 1000 * usual) labels[i] = j;
+      if (length(members[j]) < kSmallCluster || radii[i] <= kRoundsAway * usual) labels[i] = j;
     }
   }
   return labels;
@@ -42,8 +43,8 @@ double past_chance(double evidence) {
 std::vector<MatrixRef> tested(const std::vector<MatrixRef>& scores) {
   std::vector<MatrixRef> out;
   out.reserve(scores.size());
-  for (const MatrixRef& own : scores)
-    out.emplace_back(own.leftCols(std::min(own.cols(), kTestScores)));
+  for (const MatrixRef& scaling : scores)
+    out.emplace_back(scaling.leftCols(std::min(scaling.cols(), kTestScores)));
   return out;
 }
 
@@ -58,25 +59,25 @@ Verdicts::Verdicts(Context& context, std::vector<MatrixRef> scores, const Labels
       members_(rows_by_label(labels, k)) {
   for (Frame& frame : frames_of(scores_, study)) {
     std::vector<Indices> members = rows_by_label(frame.within(labels), k);
-    Moments moments(context_, tested(frame.scores), without_wild_rows(frame.scores[0], members), k,
-                    study.batch, study.covariates);
+    Moments moments(context_, tested(frame.scores), without_outliers(frame.scores[0], members), k,
+                    study.batch(), study.covariates);
     frames_.push_back({std::move(frame.scores), std::move(members), std::move(moments)});
   }
 }
 
 Test Verdicts::best_test(const Indices& clusters, Differences differences) const {
   // Of those that pass, the least p-value; and else the one that comes nearest.
-  const auto merit = [](const Test& own) {
-    return own.evidence() < 1 ? own.evidence() : 1 - own.log_p();
+  const auto merit = [](const Test& candidate) {
+    return candidate.evidence() < 1 ? candidate.evidence() : 1 - candidate.log_p();
   };
   Test best;
   best.frame = -1;
   for (Index f = 0; f < length(frames_); ++f) {
     if (frames_[f].moments.present(clusters) < 2) continue;
-    Test own = frames_[f].moments.test(clusters, differences);
-    own.log_tries += std::log(static_cast<double>(frames_.size()));
-    own.frame = f;
-    if (best.frame < 0 || merit(own) > merit(best)) best = own;
+    Test candidate = frames_[f].moments.test(clusters, differences);
+    candidate.log_tries += std::log(static_cast<double>(frames_.size()));
+    candidate.frame = f;
+    if (best.frame < 0 || merit(candidate) > merit(best)) best = candidate;
   }
   return best;
 }
@@ -119,11 +120,12 @@ const Members& Verdicts::sample_of(Index cluster, Index frame, Index scaling) {
   return samples_.get({cluster, frame, scaling}, [&] {
     const MatrixRef& scores = frames_[frame].scores[scaling];
     const Indices& all = frames_[frame].members[cluster];
-    Indices rows = evenly_spaced(length(all), kGapRows);
+    Indices rows = evenly_spaced(length(all), kValleyRows);
     // In the order of the first score, so that the order of X's rows changes nothing.
     const Indices order = ascending(take_rows(scores.col(0), all));
     for (Index& i : rows) i = all[order[i]];
-    const Index dims = std::min(scores.cols(), std::clamp(k() + 8, kGapScores, kTestScores));
+    const Index dims =
+        std::min(scores.cols(), std::clamp(k() + kSpareScores, kValleyScores, kTestScores));
     return Members(take_rows(scores.leftCols(dims), rows) / scores.col(0).cwiseAbs().maxCoeff());
   });
 }
@@ -137,31 +139,31 @@ double Verdicts::separation(ClusterPair pair, Differences differences) {
 double Verdicts::separation_in_position(ClusterPair pair) {
   // With several frames, the best for the means may be another.
   if (frames_.size() > 1) return separation(pair, Differences::Means);
-  Test own = test(pair);
-  own.covariances = {};
-  return separation(pair, own);
+  Test of_means = test(pair);
+  of_means.covariances = {};
+  return separation(pair, of_means);
 }
 
-double Verdicts::separation(ClusterPair pair, const Test& own) {
+double Verdicts::separation(ClusterPair pair, const Test& tested) {
   const auto [a, b] = pair;
-  if (own.frame < 0) return 0;
+  if (tested.frame < 0) return 0;
   const Timer timer(context_.profile(), "gaps");
   const auto share = [&](const Test::Tail& tail) {
-    return std::min(size(a), size(b)) < 2 ? 1 : std::min(past_chance(own.evidence(tail)), 1.0);
+    return std::min(size(a), size(b)) < 2 ? 1 : std::min(past_chance(tested.evidence(tail)), 1.0);
   };
-  const bool shapes = own.evidence(own.covariances) >= 1;
-  if (share(own.means) == 0 && !shapes) return 0;
-  const Gap& gap = gaps_.get({pair, own.frame}, [&] {
-    const Index scaling = own.means.scaling;
-    return gap_in_position(context_, sample_of(a, own.frame, scaling),
-                           sample_of(b, own.frame, scaling));
+  const bool shapes = tested.evidence(tested.covariances) >= 1;
+  if (share(tested.means) == 0 && !shapes) return 0;
+  const Valley& gap = valleys_.get({pair, tested.frame}, [&] {
+    const Index scaling = tested.means.scaling;
+    return valley_in_position(context_, sample_of(a, tested.frame, scaling),
+                              sample_of(b, tested.frame, scaling));
   });
-  const double in_position = share(own.means) * gap.depth;
-  if (!shapes || in_position > kCleanGap) return in_position;
-  const Members &first = sample_of(a, own.frame, own.covariances.scaling),
-                &second = sample_of(b, own.frame, own.covariances.scaling);
-  const Index dims = std::min(own.covariances.dims, first.rows.cols());
-  return std::max(in_position, gap_in_shape(context_, first, second, dims, gap));
+  const double in_position = share(tested.means) * gap.depth;
+  if (!shapes || in_position > kCleanValley) return in_position;
+  const Members &first = sample_of(a, tested.frame, tested.covariances.scaling),
+                &second = sample_of(b, tested.frame, tested.covariances.scaling);
+  const Index dims = std::min(tested.covariances.dims, first.rows.cols());
+  return std::max(in_position, valley_in_shape(context_, first, second, dims, gap));
 }
 
 std::vector<ClusterPair> spanning_tree(const std::vector<ClusterPair>& pairs, const Vector& lengths,

@@ -43,7 +43,7 @@ class Verdicts {
   };
 
   Test best_test(const Indices& clusters, Differences differences) const;
-  double separation(ClusterPair pair, const Test& own);
+  double separation(ClusterPair pair, const Test& tested);
   const Members& sample_of(Index cluster, Index frame, Index scaling);
 
   Context& context_;
@@ -54,7 +54,7 @@ class Verdicts {
   std::vector<Tested> frames_;
   Cache<std::pair<ClusterPair, Differences>, Test> tests_;
   Cache<std::tuple<Index, Index, Index>, Members> samples_;
-  Cache<std::pair<ClusterPair, Index>, Gap> gaps_;
+  Cache<std::pair<ClusterPair, Index>, Valley> valleys_;
 };
 
 /// The pairs that a minimum spanning tree keeps, by rising length.

@@ -3,13 +3,14 @@
 #include <cmath>
 #include <limits>
 #include <set>
-#include <sstream>
 
-#include "kernels/kernels.hpp"
-#include "selection/options.hpp"
-#include "storage/parts.hpp"
+#include "clustering/search/options.hpp"
+#include "numerics/kernels/kernels.hpp"
+#include "storage/results.hpp"
 #include "storage/tables.hpp"
-#include "support/words.hpp"
+#include "storage/trees.hpp"
+#include "storage/warnings.hpp"
+#include "support/diagnostics.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -17,63 +18,39 @@ namespace {
 /// No row or column lies beyond this.
 constexpr Index kPositions = std::numeric_limits<std::int32_t>::max();
 
-/// NumPy's kinds that are allowed, and then the members as "name:axes". Axes with one letter have
-/// one length, and a digit is that length.
-using Specs = std::vector<std::pair<std::string, std::string>>;
-
-Specs required_members() {
-  return {{"f",
-           "responsibilities:nk embedding:nq weights:k means:kq covariances:kqq "
-           "sample_stability:n log_likelihood dof table:pt"},
-          {"i", "labels:n n_iter subsample_labels:bn"},
-          {"U", "warnings:w method projection"},
-          {"b", "converged"},
-          {"iu", "seed"},
-          {"V", "selection:c"}};
-}
-
-Specs optional_members() {
-  Specs specs{{"i",
-               "sparse_starts:s sparse_indices:e columns:p batch:n outliers:o level_ks:l "
-               "level_labels:ln diagnostic_subjects:S3 covariate_owners:L"},
-              {"f",
-               "covariate_values:Cn sparse_values:e novelty:n separation:kk p_value p_values:kk "
-               "k_tests:T2"},
-              {"biufMU", "sample_names:n feature_names:p"},
-              {"U",
-               "layer scaling covariance index use_rep batch_names:g batch_key "
-               "diagnostic_codes:w weighting assay_names:A covariate_names:C covariate_levels:L"},
-              {"b", "numbered allow_missing covariates_in_obs"},
-              {"V", "evidence:m assays:A level_verdicts:Y"}};
-  const Model model;
-  for_each_part(model, [&](const char* name, const char* axes, const Matrix&) {
-    specs.emplace_back("f", message(name, ":", axes));
-  });
-  return specs;
-}
-
 using Sizes = std::map<char, Index>;
 
-void check_shapes(const Archive& members, const Specs& specs, bool required, Sizes& sizes) {
-  for (const auto& [kinds, list] : specs) {
-    std::istringstream words(list);
-    for (std::string word; words >> word;) {
-      const std::string name = word.substr(0, word.find(':')),
-                        axes = word.substr(std::min(name.size() + 1, word.size()));
-      if (required) require_members(members, {name});
-      const auto found = members.find(name);
-      if (found == members.end()) continue;
-      const Member& own = found->second;
-      bool fits = kinds.find(own.kind()) != std::string::npos && own.shape.size() == axes.size();
-      for (std::size_t a = 0; a < axes.size() && fits; ++a) {
-        const Index expected = axes[a] <= '9' ? axes[a] - '0' : own.shape[a];
-        fits = sizes.try_emplace(axes[a], expected).first->second == own.shape[a];
-      }
-      if (!fits) damaged(name + " has the wrong type or shape");
-      if (kinds == "f" && !is_finite(own)) damaged(name + " is not finite");
-      if (own.kind() == 'U') own.texts();
-    }
+void check_shape(const Archive& members, const Spec& spec, Sizes& sizes) {
+  const auto found = members.find(spec.name);
+  if (found == members.end()) return;
+  const auto& [name, member] = *found;
+  const std::string_view kinds = spec.kinds, axes = spec.axes;
+  bool fits = kinds.find(member.kind()) != std::string::npos && member.shape.size() == axes.size();
+  for (std::size_t a = 0; a < axes.size() && fits; ++a) {
+    const Index expected = axes[a] <= '9' ? axes[a] - '0' : member.shape[a];
+    fits = sizes.try_emplace(axes[a], expected).first->second == member.shape[a];
   }
+  if (!fits) damaged(name + " has the wrong type or shape");
+  if (kinds == "f" && !is_finite(member)) damaged(name + " is not finite");
+  for (Index f = 0; f < length(member.fields); ++f) {
+    if (member.fields[f].second[1] == 'U') member.texts(f);
+  }
+}
+
+Sizes sizes_of(const Archive& members, std::string_view spared) {
+  Sizes sizes;
+  const bool has_samples = members.count("labels") > 0;
+  for (const Spec& spec : result_specs()) {
+    if (spec.is(Spec::kRequired) && spec.name != spared &&
+        (has_samples || !spec.is(Spec::kOfSamples)))
+      require_members(members, {spec.name});
+    check_shape(members, spec, sizes);
+  }
+  if (sizes['k'] == 0 || sizes['q'] == 0 || sizes['p'] == 0 ||
+      (has_samples && (sizes['n'] == 0 || sizes['b'] == 0)))
+    damaged("an array is empty");
+  if (sizes['n'] > 0) require_members(members, {"labels"});
+  return sizes;
 }
 
 bool all_below(const Index* first, const Index* last, Index end) {
@@ -113,27 +90,72 @@ void check_subjects(const Archive& members, Index warnings, Index batches) {
   }
 }
 
-/// Each node's size, as its leaves give it.
-Indices checked_sizes(const std::vector<TreeNode>& nodes, const Indices& leaves) {
-  Indices path, sizes(nodes.size());
-  for (Index node = 0; node < length(nodes); ++node) {
-    const Index depth = nodes[node].depth;
-    if (depth < std::min<Index>(node, 1) || depth > length(path) ||
-        nodes[node].parent != (depth == 0 ? -1 : path[depth - 1]))
-      damaged("the nodes are no tree");
-    path.resize(depth);
-    path.push_back(node);
+void check_covariates(const Archive& members, Sizes& sizes) {
+  if (sizes['C'] + sizes['L'] + sizes['Z'] == 0) return;
+  require_members(members, {"covariate_names", "covariate_units"});
+  CovariateCoding coding{members.at("covariate_names").texts(), Texts(sizes['L']), {}, {}};
+  if (sizes['L'] > 0) {
+    require_members(members, {"covariate_levels", "covariate_owners"});
+    check_range(members, "covariate_owners", sizes['C']);
+    coding.level_owners = members.at("covariate_owners").values<Index>();
   }
+  if (!std::is_sorted(coding.level_owners.begin(), coding.level_owners.end()) ||
+      length(coding.column_owners()) != sizes['Z'])
+    damaged("the covariates are impossible");
+}
+
+void check_assays(const Archive& members, Sizes& sizes) {
+  if (members.count("assays") + members.count("assay_names") == 0 && sizes['A'] <= 1) return;
+  require_members(members, {"assays", "assay_names"});
+  Index features = 0;
+  for (const AssayReport& assay : table_in<AssayReport>(members.at("assays"))) {
+    if (assay.features < 1 || assay.features > kPositions) damaged("an assay has no features");
+    features += assay.features;
+  }
+  if (features != sizes['p']) damaged("the assays do not match the features");
+}
+
+void check_projection(const Archive& members, Sizes& sizes) {
+  const bool sparse = members.count("sparse_starts") > 0;
+  if (sizes['t'] != (sparse ? 1 : std::max({sizes['q'] + 1, sizes['d'], sizes['v']})))
+    damaged("the projection has the wrong shape");
+  if (!sparse) return;
+  require_members(members, {"sparse_indices", "sparse_values"});
+  const Compressed w{sizes['q'], members.at("sparse_starts").values<std::int64_t>(),
+                     members.at("sparse_indices").values<std::int32_t>(),
+                     members.at("sparse_values").values<double>()};
+  if (!w.is_sound(sizes['p'])) damaged("the sparse projection is malformed");
+}
+
+/// Each node must have as many rows as its leaves, and as its parent's fit gave it.
+void check_leaves(const std::vector<TreeNode>& nodes, const Indices& leaves,
+                  const std::map<Index, Archive>& fits) {
+  Indices sizes(nodes.size());
   for (const Index leaf : leaves) {
     if (leaf + 1 < length(nodes) && nodes[leaf + 1].parent == leaf)
       damaged("the nodes do not match the leaves");
     ++sizes[leaf];
   }
+  std::vector<Indices> children(nodes.size());
   for (Index node = length(nodes) - 1; node >= 0; --node) {
     if (sizes[node] != nodes[node].size) damaged("the nodes do not match the leaves");
-    if (node > 0) sizes[nodes[node].parent] += sizes[node];
+    if (node == 0) break;
+    sizes[nodes[node].parent] += sizes[node];
+    children[nodes[node].parent].insert(children[nodes[node].parent].begin(), sizes[node]);
   }
-  return sizes;
+  for (const auto& [node, fit] : fits) {
+    require_members(fit, {"labels"});
+    Indices counts =
+        label_counts(fit.at("labels").values<std::int32_t>(), fit.at("weights").count());
+    counts.erase(std::remove(counts.begin(), counts.end(), 0), counts.end());
+    if (fit.at("labels").count() != sizes[node] ||
+        (!children[node].empty() && counts != children[node]))
+      damaged(message("node ", node, " does not match its fit"));
+  }
+}
+
+Index count_batches(const Archive& fit) {
+  return fit.count("batch_names") > 0 ? fit.at("batch_names").count() : 0;
 }
 
 }  // namespace
@@ -162,22 +184,11 @@ bool is_finite(const Member& member) {
   return true;
 }
 
-Compressed sparse_map_in(const Archive& members) {
-  require_members(members, {"sparse_starts", "sparse_indices", "sparse_values"});
-  Compressed w{members.at("means").shape.at(1), members.at("sparse_starts").values<std::int64_t>(),
-               members.at("sparse_indices").values<std::int32_t>(),
-               members.at("sparse_values").values<double>()};
-  if (!w.is_sound(members.at("table").shape.at(0))) damaged("the sparse projection is malformed");
-  return w;
-}
+void check_shapes(const Archive& members, const char* spared) { sizes_of(members, spared); }
 
 void check_result(const Archive& members) {
-  Sizes sizes;
-  check_shapes(members, required_members(), true, sizes);
-  check_shapes(members, optional_members(), false, sizes);
-  for (const char axis : {'n', 'k', 'q', 'p', 'b'}) {
-    if (sizes[axis] == 0) damaged("an array is empty");
-  }
+  Sizes sizes = sizes_of(members, "");
+  require_members(members, {"diagnostic_codes", "diagnostic_subjects"});
   const std::vector<double> weights = members.at("weights").values<double>();
   if (*std::min_element(weights.begin(), weights.end()) <= 0 || sizes['k'] > kMaxClusters ||
       sizes['q'] > kMaxDimension || members.at("dof").values<double>()[0] < 0)
@@ -185,56 +196,62 @@ void check_result(const Archive& members) {
   check_range(members, "labels", sizes['k']);
   check_range(members, "subsample_labels", sizes['k']);
   check_range(members, "columns", kPositions);
-  const Index batches = members.count("batch_names") > 0 ? sizes['g'] : 0;
-  check_range(members, "batch", batches);
+  check_range(members, "batch", count_batches(members));
   check_range(members, "outliers", sizes['n']);
   check_levels(members, sizes['n'], sizes['k']);
-  check_subjects(members, sizes['w'], batches);
-  candidates_in(members.at("selection"));
-  if (members.count("evidence") > 0) evidence_in(members.at("evidence"));
-  if (members.count("level_verdicts") > 0 &&
-      length(level_verdicts_in(members.at("level_verdicts"))) != 1 + sizes['l'])
+  if (members.count("level_verdicts") > 0 && sizes['Y'] != 1 + sizes['l'])
     damaged("the levels do not match their verdicts");
-  covariates_in(members);
-  Index features = 0;
-  const std::vector<AssayReport> assays = assays_in(members);
-  for (const AssayReport& own : assays) {
-    if (own.features < 1 || own.features > kPositions) damaged("an assay has no features");
-    features += own.features;
-  }
-  if (assays.empty() ? sizes['A'] > 1 : features != sizes['p'])
-    damaged("the assays do not match the features");
-  const bool sparse = members.count("sparse_starts") > 0;
-  if (sparse) sparse_map_in(members);
-  if (sizes['t'] != (sparse ? 1 : std::max({sizes['q'] + 1, sizes['d'], sizes['v']})))
-    damaged("the projection has the wrong shape");
+  check_subjects(members, sizes['w'], count_batches(members));
+  const Member& evidence = members.at("evidence");
+  for (const char* name : {"k", "score"}) evidence.values<double>(evidence.column(name));
+  check_covariates(members, sizes);
+  check_assays(members, sizes);
+  check_projection(members, sizes);
 }
 
-void check_tree(const Archive& members, const std::map<Index, Archive>& fits) {
+void check_nodes(const Archive& members) {
+  require_members(members, {"nodes", "warnings"});
   Sizes sizes;
-  check_shapes(members, {{"V", "nodes:N"}, {"i", "leaves:n"}, {"U", "warnings:w"}}, true, sizes);
-  check_shapes(members, {{"U", "diagnostic_codes:w"}, {"i", "diagnostic_subjects:S3"}}, false,
-               sizes);
-  if (sizes['n'] == 0) damaged("an array is empty");
-  check_range(members, "leaves", sizes['N']);
-  const std::vector<TreeNode> nodes = nodes_in(members.at("nodes"));
-  const Indices rows = checked_sizes(nodes, members.at("leaves").values<Index>());
-  std::map<Index, Indices> below{{0, {}}};
-  for (Index node = 1; node < length(nodes); ++node)
-    below[nodes[node].parent].push_back(rows[node]);
-  for (const auto& [node, children] : below) {
-    if (fits.count(node) == 0 || fits.size() != below.size())
-      damaged("its fits are not those of its nodes");
-    const Archive& fit = fits.at(node);
-    Indices counts(fit.at("weights").count());
-    for (const Index label : fit.at("labels").values<Index>()) ++counts[label];
-    counts.erase(std::remove(counts.begin(), counts.end(), 0), counts.end());
-    if (fit.at("labels").count() != rows[node] || (!children.empty() && counts != children) ||
-        fit.at("table").shape[0] != fits.at(0).at("table").shape[0])
-      damaged(message("node ", node, " does not match its fit"));
+  for (const Spec& spec : {Spec{"nodes", "N", 0, "V"}, Spec{"leaves", "n", 0, "i"}})
+    check_shape(members, spec, sizes);
+  for (const Spec& spec : kReshaped) check_shape(members, spec, sizes);
+  const std::vector<TreeNode> nodes = table_in<TreeNode>(members.at("nodes"));
+  Indices path;
+  std::set<Index> parents{0};
+  for (Index node = 0; node < length(nodes); ++node) {
+    const Index depth = nodes[node].depth;
+    if (depth < std::min<Index>(node, 1) || depth > length(path) ||
+        nodes[node].parent != (depth == 0 ? -1 : path[depth - 1]))
+      damaged("the nodes are no tree");
+    if (node > 0) parents.insert(nodes[node].parent);
+    path.resize(depth);
+    path.push_back(node);
   }
-  const auto names = fits.at(0).find("batch_names");
-  check_subjects(members, sizes['w'], names == fits.at(0).end() ? 0 : names->second.count());
+  const std::map<Index, Archive> fits = fits_in(members);
+  const auto has_fit = [&](Index node) { return fits.count(node) > 0; };
+  if (nodes.empty() || fits.size() != parents.size() ||
+      !std::all_of(parents.begin(), parents.end(), has_fit))
+    damaged("its fits are not those of its nodes");
+  check_subjects(members, sizes['w'], count_batches(fits.at(0)));
+  if (members.count("leaves") == 0) return;
+  check_range(members, "leaves", sizes['N']);
+  check_leaves(nodes, members.at("leaves").values<Index>(), fits);
+}
+
+void check_forks(const Archive& members) {
+  const std::vector<TreeNode> nodes = table_in<TreeNode>(members.at("nodes"));
+  const std::map<Index, Archive> fits = fits_in(members);
+  for (const auto& [node, fit] : fits) {
+    require_members(fit, {"children", "batch_places"});
+    check_range(fit, "batch_places", count_batches(fits.at(0)));
+    const Indices children = fit.at("children").values<Index>();
+    bool sound = fit.at("table").shape[0] == fits.at(0).at("table").shape[0] &&
+                 length(children) == (nodes.size() == 1 ? 0 : fit.at("weights").count());
+    for (const Index child : children)
+      sound = sound &&
+              (child == -1 || (child > 0 && child < length(nodes) && nodes[child].parent == node));
+    if (!sound) damaged(message("node ", node, " does not match its fit"));
+  }
 }
 
 }  // namespace mcap::detail

@@ -9,13 +9,14 @@ void require_members(const Archive& members, const std::vector<std::string>& nam
 
 bool is_finite(const Member& member);
 
-/// Of any version.
+/// That a result's members have their types and shapes. It may lack the one that is `spared`.
+void check_shapes(const Archive& members, const char* spared);
+/// That, and their values.
 void check_result(const Archive& members);
 
-/// Its `fits` have been checked.
-void check_tree(const Archive& members, const std::map<Index, Archive>& fits);
-
-/// From the members of a result that has one.
-Compressed sparse_map_in(const Archive& members);
+/// A tree whose fits have been checked: its nodes and leaves,
+void check_nodes(const Archive& members);
+/// and how its fits lead from one to the next.
+void check_forks(const Archive& members);
 
 }  // namespace mcap::detail

@@ -6,13 +6,16 @@
 #include <random>
 
 #include "storage/npz.hpp"
-#include "support/words.hpp"
+#include "support/diagnostics.hpp"
 
 #ifdef _WIN32
 #include <io.h>
 #else
 #include <sys/stat.h>
 #include <unistd.h>
+#endif
+#ifdef __linux__
+#include <sys/xattr.h>
 #endif
 
 namespace mcap::detail {
@@ -59,6 +62,24 @@ class File {
   void sync() { check_call(fsync(fileno(file_)) == 0); }
 #endif
 
+#ifdef __linux__
+  /// Or has none, if the other has none: a folder's default may have given it one.
+  void take_access_list_of(const fs::path& other) {
+    constexpr const char* kName = "system.posix_acl_access";
+    constexpr std::size_t kLargest = 65536;
+    std::vector<char> list(kLargest);
+    const ssize_t size = getxattr(other.c_str(), kName, list.data(), list.size());
+    if (size < 0) {
+      check_call(errno == ENODATA || errno == ENOTSUP);
+      fremovexattr(fileno(file_), kName);
+    } else {
+      check_call(fsetxattr(fileno(file_), kName, list.data(), size, 0) == 0);
+    }
+  }
+#else
+  void take_access_list_of(const fs::path&) {}
+#endif
+
  private:
   std::FILE* file_;
 };
@@ -73,6 +94,7 @@ void replace_file(const Archive& archive, fs::path target, const fs::file_status
     {
       File file(partial, "wbx");
       if (fs::exists(old)) {
+        file.take_access_list_of(target);
         fs::permissions(partial, old.permissions() & fs::perms::all);
         file.take_owner_of(target);
       }

@@ -5,15 +5,15 @@
 
 namespace mcap::detail {
 
-/// Whether these are a tree's members, and not a result's.
-inline bool is_tree(const Archive& members) { return members.count("nodes") > 0; }
+/// How much of a result is written.
+enum class Keep : std::uint8_t {
+  Model,       ///< Nothing of any one sample.
+  Samples,     ///< All but the values of their covariates.
+  Everything,  ///< For a copy, which is to behave as the original does.
+};
 
-/// The members of each node that has a fit, under their own names.
-std::map<Index, Archive> fits_in(const Archive& tree);
-void add_fit(Archive& tree, Index node, const Archive& fit);
-
-/// What is saved: the members, with the header.
-Archive sealed(Archive members);
+/// What is saved of a result's or a tree's members, with the header.
+Archive sealed(Archive members, Keep keep);
 
 /// The members of what was saved, checked and brought up to today's version.
 Archive opened(Archive saved);

@@ -95,6 +95,22 @@ Index Member::count() const {
 
 Index Member::entry_bytes() const { return offset_of(*this, length(fields)); }
 
+Index Member::column(const std::string& name) const {
+  for (Index f = 0; f < length(fields); ++f) {
+    if (fields[f].first == name) return f;
+  }
+  damaged("a table lacks its column " + name);
+}
+
+Member owning(Member member) {
+  if (member.owner) return member;
+  const auto bytes = std::make_shared<std::string>(
+      member.data, member.data + member.count() * member.entry_bytes());
+  member.data = bytes->data();
+  member.owner = bytes;
+  return member;
+}
+
 template <class T>
 void Member::copy_to(T* out, Index field) const {
   const auto any_of = [&](auto... stored) {

@@ -38,6 +38,8 @@ struct Member {
   char kind() const { return fields[0].first.empty() ? fields[0].second[1] : 'V'; }
   Index count() const;
   Index entry_bytes() const;
+  /// The place of the field with this name. Throws if there is none.
+  Index column(const std::string& name) const;
 
   /// Its entries, or one field of each, converted. Throws unless they are numbers.
   template <class T>
@@ -77,6 +79,9 @@ Member scalar_member(T value) {
   const auto held = std::make_shared<T>(value);
   return {{{"", type_of<T>()}}, {}, reinterpret_cast<const char*>(held.get()), held};
 }
+
+/// With its own copy of the data, if that was borrowed.
+Member owning(Member member);
 
 Member text_member(const std::string& text);
 /// Each takes at least `width` characters.

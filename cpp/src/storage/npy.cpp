@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "support/words.hpp"
+#include "support/diagnostics.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -60,32 +60,10 @@ Member in_row_order(Member member) {
   return member;
 }
 
-}  // namespace
-
-std::string npy_header(const Member& member) {
-  std::string type, shape;
-  for (const auto& [name, own] : member.fields)
-    type += name.empty() ? message("'", own, "'") : message("('", name, "', '", own, "'), ");
-  if (member.kind() == 'V') type = "[" + type + "]";
-  for (const Index extent : member.shape) shape += message(extent, ", ");
-  std::string text =
-      message("{'descr': ", type, ", 'fortran_order': False, 'shape': (", shape, ")}");
-  const Index before = length(kMagic) + 4;
-  text.resize(round_up(before + length(text) + 1, kAlignment) - before, ' ');
-  text.back() = '\n';
-  const std::string version_and_size{1, 0, static_cast<char>(text.size() % 256),
-                                     static_cast<char>(text.size() / 256)};
-  return std::string(kMagic) + version_and_size + text;
-}
-
-Member npy_member(const char* bytes, Index size, std::shared_ptr<const void> owner) {
-  const std::string_view all(bytes, size);
-  if (size < 10 || all.substr(0, 6) != kMagic || all[6] != 1) bad_header();
-  const Index start =
-      10 + static_cast<unsigned char>(all[8]) + Index{256} * static_cast<unsigned char>(all[9]);
-  if (start > size || start % 16 != 0) bad_header();
-  Literal text(all.substr(10, start - 10));
-  Member out{{}, {}, bytes + start, std::move(owner)};
+/// An array with no data yet, and whether that is in Fortran's order.
+std::pair<Member, bool> described_by(std::string_view header) {
+  Literal text(header.substr(kNpyPrefix));
+  Member out;
   text.needs("{'descr':");
   if (text.takes("[")) {
     do {
@@ -104,13 +82,52 @@ Member npy_member(const char* bytes, Index size, std::shared_ptr<const void> own
   while (!text.takes(")")) out.shape.push_back(text.number());
 
   // In floating point, which cannot overflow. Even an empty array's extents are kept in bounds.
-  auto needed = static_cast<double>(out.entry_bytes()), bound = needed;
-  for (const Index extent : out.shape) {
-    needed *= static_cast<double>(extent);
-    bound *= static_cast<double>(std::max<Index>(extent, 1));
-  }
-  if (out.shape.size() > 3 || bound > 1e15 || needed != static_cast<double>(size - start))
+  constexpr double kMostBytes = 1e15;
+  auto bound = static_cast<double>(out.entry_bytes());
+  for (const Index extent : out.shape) bound *= static_cast<double>(std::max<Index>(extent, 1));
+  if (out.shape.size() > 3 || bound > kMostBytes) bad_header();
+  return {out, by_column};
+}
+
+}  // namespace
+
+std::string npy_header(const Member& member) {
+  std::string type, shape;
+  for (const auto& [name, code] : member.fields)
+    type += name.empty() ? message("'", code, "'") : message("('", name, "', '", code, "'), ");
+  if (member.kind() == 'V') type = "[" + type + "]";
+  for (const Index extent : member.shape) shape += message(extent, ", ");
+  std::string text =
+      message("{'descr': ", type, ", 'fortran_order': False, 'shape': (", shape, ")}");
+  const Index before = length(kMagic) + 4;
+  text.resize(round_up(before + length(text) + 1, kAlignment) - before, ' ');
+  text.back() = '\n';
+  const std::string version_and_size{1, 0, static_cast<char>(text.size() % 256),
+                                     static_cast<char>(text.size() / 256)};
+  return std::string(kMagic) + version_and_size + text;
+}
+
+Index npy_header_size(std::string_view prefix) {
+  if (length(prefix) < kNpyPrefix || prefix.substr(0, 6) != kMagic || prefix[6] != 1) bad_header();
+  const Index size = kNpyPrefix + static_cast<unsigned char>(prefix[8]) +
+                     Index{256} * static_cast<unsigned char>(prefix[9]);
+  if (size % 16 != 0) bad_header();
+  return size;
+}
+
+Index npy_size(std::string_view header) {
+  const Member member = described_by(header).first;
+  return length(header) + member.count() * member.entry_bytes();
+}
+
+Member npy_member(const char* bytes, Index size, std::shared_ptr<const void> owner) {
+  const std::string_view all(bytes, size);
+  const Index start = npy_header_size(all);
+  if (start > size || npy_size(all.substr(0, start)) != size)
     damaged("an array is not as long as its header says");
+  auto [out, by_column] = described_by(all.substr(0, start));
+  out.data = bytes + start;
+  out.owner = std::move(owner);
   return by_column ? in_row_order(std::move(out)) : out;
 }
 

@@ -13,7 +13,7 @@ namespace {
 
 // The signatures of ZIP's records, and its marks for 64-bit sizes.
 constexpr Index kLocal = 0x04034B50, kCentral = 0x02014B50, kEnd64 = 0x06064B50,
-                kLocator = 0x07064B50, kEnd = 0x06054B50;
+                kLocator = 0x07064B50, kEnd = 0x06054B50, kDescriptor = 0x08074B50;
 constexpr Index kSeeExtra = 0xFFFFFFFF, kZip64 = 45, kFirstDate = 0x21;
 
 void require_little_endian() {
@@ -107,11 +107,11 @@ class ZipReader {
   Index number(int width) { return unpacked(bytes(width), 0, width); }
 
   /// A stream of unknown length is believed only as its bytes arrive.
-  std::shared_ptr<std::vector<char>> content(Index size) {
-    if (left_ >= 0 && size > left_) damaged("it is cut short");
+  std::shared_ptr<std::vector<char>> content(Index size, const std::string& begun) {
+    if (left_ >= 0 && size - length(begun) > left_) damaged("it is cut short");
     require_memory(held_ += static_cast<double>(size), "This file", "Load it on a larger machine.");
-    auto out = std::make_shared<std::vector<char>>();
-    for (Index have = 0; have < size; have = length(*out)) {
+    auto out = std::make_shared<std::vector<char>>(begun.begin(), begun.end());
+    for (Index have = length(begun); have < size; have = length(*out)) {
       out->resize(left_ >= 0 ? size : std::min(size, 2 * have + 65536));
       if (read_some(out->data() + have, length(*out) - have) < length(*out) - have)
         damaged("it is cut short");
@@ -125,23 +125,35 @@ class ZipReader {
     const bool is_array =
         name.size() > 4 && name.compare(name.size() - 4, 4, ".npy") == 0 &&
         std::all_of(name.begin(), name.end(), [](char c) { return c >= ' ' && c <= '~'; });
-    // Bits 0 and 3 of the flags stand for a password, and for sizes that follow the data.
-    if (!is_array || (static_cast<unsigned>(unpacked(head, 2, 2)) & 9U) != 0 ||
-        unpacked(head, 4, 2) != 0) {
+    constexpr unsigned kPassword = 1, kSizesFollow = 8;
+    const auto flags = static_cast<unsigned>(unpacked(head, 2, 2));
+    if (!is_array || (flags & kPassword) != 0 || unpacked(head, 4, 2) != 0) {
       reject(
           "foreign_file",
           "it is not an mcap result, or is damaged or compressed. Pass the file as save wrote it.");
     }
-    Index size = unpacked(head, 18, 4);
-    for (Index at = 0; size == kSeeExtra && at < length(extra);
-         at += 4 + unpacked(extra, at + 2, 2)) {
-      if (unpacked(extra, at, 2) == 1) size = unpacked(extra, at + 4, 8);
+    Index size = unpacked(head, 18, 4), sum = unpacked(head, 10, 4);
+    bool zip64 = false;
+    for (Index at = 0; at < length(extra); at += 4 + unpacked(extra, at + 2, 2)) {
+      if (unpacked(extra, at, 2) != 1) continue;
+      zip64 = true;
+      if (size == kSeeExtra) size = unpacked(extra, at + 4, 8);
     }
-    const auto own = content(size);
-    const Index sum = unpacked(head, 10, 4);
-    if (checksum(own->data(), size) != sum) damaged("bad checksum in " + name);
+    // What was written to a pipe has its sizes after the data; but an array's header tells its own.
+    std::string header;
+    if ((flags & kSizesFollow) != 0) {
+      header = bytes(kNpyPrefix);
+      header += bytes(npy_header_size(header) - kNpyPrefix);
+      size = npy_size(header);
+    }
+    const auto stored = content(size, header);
+    if ((flags & kSizesFollow) != 0) {
+      if (sum = number(4); sum == kDescriptor) sum = number(4);
+      bytes(zip64 ? 16 : 8);
+    }
+    if (checksum(stored->data(), size) != sum) damaged("bad checksum in " + name);
     if (!sums_.emplace(name, sum).second) damaged(name + " is there twice");
-    archive[name.substr(0, name.size() - 4)] = npy_member(own->data(), size, own);
+    archive[name.substr(0, name.size() - 4)] = npy_member(stored->data(), size, stored);
   }
 
   std::istream& stream_;

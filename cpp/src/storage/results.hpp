@@ -1,24 +1,27 @@
 // A result as the members of a file, and back.
 #pragma once
 
-#include "prediction/model.hpp"
+#include "storage/fields.hpp"
 #include "storage/member.hpp"
 
 namespace mcap::detail {
 
-/// They borrow from the result.
+/// Those of its arrays borrow from the result.
 Archive members_of(const FitResult& result);
-/// They take its arrays, and those of its model, which nothing else may share.
-Archive take_members(FitResult& result);
 
-/// What predict needs, but for the table of loadings, which may be large. Its batches have these
-/// labels, in the file's order.
-FitResult predictor_in(const Archive& members, Labels batch_labels);
+/// Puts these in place of the names among a result's members. Batches with no names get their
+/// labels.
+void add_names(Archive& to, const std::vector<std::string>& samples,
+               const std::vector<std::string>& features, const std::vector<std::string>& batches,
+               const Labels& batch_labels);
 
-/// All of it. The members are those that `opened` gave.
+/// The members are those that `opened` gave. The batches get these labels, in the file's order.
 FitResult result_in(const Archive& members, Labels batch_labels);
 
-/// The integers that the batches' names spell, or else their places.
-Labels batch_labels_in(const Archive& members);
+/// The batches' places; or if `spelled`, and their names all spell integers, those.
+Labels batch_labels_in(const Archive& members, bool spelled);
+
+/// Every member that a result can have, each with its `kinds`.
+const std::vector<Spec>& result_specs();
 
 }  // namespace mcap::detail

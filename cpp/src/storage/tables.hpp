@@ -1,19 +1,22 @@
-// A result's and a tree's tables as members, and back. Reading throws if a field is wrong.
+// Enums as text, and vectors of structs as records: both ways. Reading throws if one is wrong.
 #pragma once
+
+#include <tuple>
 
 #include "mcap/tree.hpp"
 #include "storage/member.hpp"
-#include "support/words.hpp"
 
 namespace mcap::detail {
 
-/// The names that a file has for an enum's values, in their order.
-std::vector<std::string> names_of(Method);
-std::vector<std::string> names_of(Projection);
-std::vector<std::string> names_of(Scaling);
-std::vector<std::string> names_of(Covariance);
-std::vector<std::string> names_of(Weighting);
-std::vector<std::string> names_of(Ensemble);
+using Texts = std::vector<std::string>;
+
+// The names that a file has for an enum's values, in their order.
+inline Texts names_of(Method /*kind*/) { return {"robust", "paper"}; }
+inline Texts names_of(Projection /*kind*/) { return {"pca", "gaussian", "achlioptas", "li"}; }
+inline Texts names_of(Scaling /*kind*/) { return {"auto", "none", "standard", "variable"}; }
+inline Texts names_of(Covariance /*kind*/) { return {"auto", "own", "shared", "round"}; }
+inline Texts names_of(Weighting /*kind*/) { return {"auto", "equal", "agreement", "shared"}; }
+inline Texts names_of(Ensemble /*kind*/) { return {"means", "covariances", "hidden", "paper"}; }
 
 template <class Enum>
 std::string name_of(Enum value) {
@@ -22,41 +25,71 @@ std::string name_of(Enum value) {
 
 template <class Enum>
 Enum named(const std::string& name) {
-  const std::vector<std::string> names = names_of(Enum());
+  const Texts names = names_of(Enum());
   const auto found = std::find(names.begin(), names.end(), name);
   if (found == names.end()) damaged("it names a method or a model that is not known");
   return static_cast<Enum>(found - names.begin());
 }
 
-Member candidates_member(const std::vector<Candidate>& table);
-Member evidence_member(const std::vector<Evidence>& table);
-Member level_verdicts_member(const std::vector<Level>& table);  ///< Without their labels.
-Member nodes_member(const std::vector<TreeNode>& table);
+/// Calls visit(name, pointer to member) for each column of a table of these rows.
+template <class Entry, class Visit>
+void for_each_column(const Visit& visit) {
+  if constexpr (std::is_same_v<Entry, Candidate>) {
+    visit("k", &Entry::k), visit("q", &Entry::q), visit("stability", &Entry::stability);
+  } else if constexpr (std::is_same_v<Entry, Evidence>) {
+    visit("k", &Entry::k), visit("ensemble", &Entry::ensemble),
+        visit("agreement", &Entry::agreement);
+    visit("supported_entropy", &Entry::supported_entropy), visit("score", &Entry::score);
+  } else if constexpr (std::is_same_v<Entry, Level>) {
+    visit("k", &Entry::k), visit("p_value", &Entry::p_value),
+        visit("separation", &Entry::separation);
+  } else if constexpr (std::is_same_v<Entry, AssayReport>) {
+    visit("features", &Entry::features), visit("samples", &Entry::samples),
+        visit("weight", &Entry::weight);
+    visit("share", &Entry::share), visit("agreement", &Entry::agreement);
+  } else {
+    static_assert(std::is_same_v<Entry, TreeNode>);
+    visit("parent", &Entry::parent), visit("depth", &Entry::depth), visit("size", &Entry::size);
+    visit("p_value", &Entry::p_value), visit("stability", &Entry::stability),
+        visit("separation", &Entry::separation);
+  }
+}
 
-/// Whether a `selection` or an `evidence` is of formats 1 to 4. A result keeps such a table as it
-/// is.
-bool is_former(const Member& table);
-/// For format 1, which had one kind of model and did not keep its scores.
-Member former_evidence(const Member& selection, int subsamples);
+template <class Entry>
+Member table_member(const std::vector<Entry>& table) {
+  std::vector<std::pair<std::string, Member>> columns;
+  for_each_column<Entry>([&](const char* name, auto field) {
+    using T = std::decay_t<decltype(table[0].*field)>;
+    if constexpr (std::is_enum_v<T>) {
+      Texts texts(table.size());
+      for (Index i = 0; i < length(table); ++i) texts[i] = name_of(table[i].*field);
+      columns.emplace_back(name,
+                           texts_member(texts, texts_member(names_of(T())).entry_bytes() / 4));
+    } else {
+      std::vector<std::conditional_t<std::is_integral_v<T>, std::int64_t, double>> values(
+          table.size());
+      for (Index i = 0; i < length(table); ++i) values[i] = table[i].*field;
+      columns.emplace_back(name, member_of(values));
+    }
+  });
+  return records_member(columns);
+}
 
-std::vector<Candidate> candidates_in(const Member& member);
-std::vector<Evidence> evidence_in(const Member& member);  ///< A former one is only checked.
-std::vector<Level> level_verdicts_in(const Member& member);
-std::vector<TreeNode> nodes_in(const Member& member);
-
-/// Each adds nothing if there are none.
-void add_assays(Archive& to, const std::vector<AssayReport>& assays);
-void add_covariates(Archive& to, const Covariates& covariates);
-
-std::vector<AssayReport> assays_in(const Archive& members);
-Covariates covariates_in(const Archive& members);
-
-/// In diagnostic_subjects, the kind that follows the Subjects.
-constexpr Index kNodeSubject = 4;
-
-/// Adds the warnings with their codes and subjects. A file has batches by their place in `batches`.
-void add_warnings(Archive& to, const std::vector<std::string>& warnings,
-                  const Diagnostics& diagnostics, const Labels& batches);
-Diagnostics diagnostics_in(const Archive& members, const Labels& batches);
+/// The member may have further columns.
+template <class Entry>
+std::vector<Entry> table_in(const Member& member) {
+  std::vector<Entry> table(member.count());
+  for_each_column<Entry>([&](const char* name, auto field) {
+    using T = std::decay_t<decltype(table[0].*field)>;
+    Index i = 0;
+    if constexpr (std::is_enum_v<T>) {
+      for (const std::string& text : member.texts(member.column(name)))
+        table[i++].*field = named<T>(text);
+    } else {
+      for (const T value : member.values<T>(member.column(name))) table[i++].*field = value;
+    }
+  });
+  return table;
+}
 
 }  // namespace mcap::detail

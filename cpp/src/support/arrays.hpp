@@ -75,8 +75,11 @@ Indices ascending(const Vector& values);
 double order_statistic(Vector values, Index rank);
 double median(Vector values);
 
-/// How many of n values may be wild: 1%, and at least one.
-inline Index wild_allowance(Index n) { return n < 4 ? 0 : std::max<Index>(1, n / 100); }
+/// How many of n values may be outliers: 1%, and at least one.
+inline Index outlier_allowance(Index n) { return n < 4 ? 0 : std::max<Index>(1, n / 100); }
+
+/// A row this many times as far out as nearly all would round the others away in single precision.
+constexpr double kRoundsAway = 1000;
 
 /// Row-major, as the public structs hold their arrays.
 std::vector<double> flatten(const Matrix& matrix);

@@ -16,7 +16,7 @@ class Cache {
     std::unique_lock all(mutex_);
     Entry& entry = entries_[key];
     all.unlock();
-    const std::scoped_lock own(entry.mutex);
+    const std::scoped_lock entry_lock(entry.mutex);
     if (!entry.value) entry.value.emplace(make());
     return *entry.value;
   }

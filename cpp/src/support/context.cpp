@@ -39,8 +39,7 @@ class Context::Team {
   static bool can_share(const Context& context) {
     const Team* team = current.team;
     if (team == nullptr) return context.threads() > 1;
-    return &team->context_ == &context && !team->outermost_.has_tasks() &&
-           context.threads_.can_recall();
+    return &team->context_ == &context && !team->outermost_.has_tasks();
   }
 
   /// Whether the current task, or one around it, belongs to a loop that has failed.
@@ -57,7 +56,7 @@ class Context::Team {
           [&](int worker) { work(worker, std::this_thread::get_id() == starter); });
     } else {
       outermost_.open(this);
-      context_.threads_.recall();
+      context_.threads_.wake();
       work(current.worker, true);
       outermost_.close(this);
       while (guests_ > 0) std::this_thread::yield();

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <functional>
 #include <thread>
+#include <utility>
 
 #include "mcap/execution.hpp"
 #include "support/index.hpp"
@@ -30,8 +31,7 @@ class Context {
   /// Runs body(begin, size) over [0, count) in pieces of `piece`.
   void parallel_ranges(Index count, Index piece, const std::function<void(Index, Index)>& body);
 
-  /// See Threads::hold. Not for a body that calls a host's reader, which may have OpenMP of its
-  /// own.
+  /// See Threads::hold.
   void hold_threads(const std::function<void()>& body) { threads_.hold(body); }
 
   /// Throws if the call is to stop. Cheap; every long loop calls it, on whatever thread.
@@ -49,13 +49,15 @@ class Context {
   /// While one is alive, the current stage stands for all work: other stages and steps are ignored.
   class HeldStage {
    public:
-    explicit HeldStage(Context& context) : context_(context) { context_.held_ = true; }
+    explicit HeldStage(Context& context)
+        : context_(context), was_held_(std::exchange(context.held_, true)) {}
     HeldStage(const HeldStage&) = delete;
     HeldStage& operator=(const HeldStage&) = delete;
-    ~HeldStage() { context_.held_ = false; }
+    ~HeldStage() { context_.held_ = was_held_; }
 
    private:
     Context& context_;
+    bool was_held_;
   };
 
  private:

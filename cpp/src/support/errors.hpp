@@ -1,12 +1,15 @@
 // Checks that throw.
 #pragma once
 
-#include "support/words.hpp"
+#include "support/diagnostics.hpp"
 
 namespace mcap::detail {
 
 constexpr const char* kAltered =
     "The result's arrays do not match its k, q and features: it has been altered. Fit again.";
+constexpr const char* kNotFitted = "This result did not come from mcap::fit.";
+constexpr const char* kNoSamples =
+    "This model was saved without its samples, so it can only predict. Load the whole result.";
 
 template <class... Parts>
 [[noreturn]] void reject(const char* code, const Parts&... parts) {

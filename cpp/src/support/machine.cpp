@@ -21,6 +21,7 @@
 #else
 #include <sched.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 #endif
 
@@ -48,11 +49,11 @@ void tighten(Quota& quota, const std::string& mount, const std::string& controll
   const auto has = [&](const char* name) {
     return ("," + controllers + ",").find(message(",", name, ",")) != std::string::npos;
   };
-  const std::string own = mount + group;
+  const std::string folder = mount + group;
   if (controllers.empty()) {  // Version 2.
-    quota.cpus = std::min(quota.cpus,
-                          cpu_share(read_limit(own + "/cpu.max"), read_limit(own + "/cpu.max", 2)));
-    quota.bytes = std::min(quota.bytes, read_limit(own + "/memory.max"));
+    quota.cpus = std::min(
+        quota.cpus, cpu_share(read_limit(folder + "/cpu.max"), read_limit(folder + "/cpu.max", 2)));
+    quota.bytes = std::min(quota.bytes, read_limit(folder + "/memory.max"));
     return;
   }
   // Controllers that are mounted together have a folder for all, and mostly a link for each.
@@ -135,6 +136,10 @@ bool is_forked_child() {
 
 double memory_limit() {
   static const double limit = std::min(physical_memory(), process_quota().bytes);
+#ifndef _WIN32
+  if (rlimit addresses{}; getrlimit(RLIMIT_AS, &addresses) == 0)
+    return std::min(limit, static_cast<double>(addresses.rlim_cur));
+#endif
   return limit;
 }
 
@@ -146,7 +151,7 @@ void require_memory(double bytes, const std::string& what, const Diagnostic& cur
   if (bytes <= memory_limit()) return;
   const auto gigabytes = [](double count) { return std::round(count / 1e8) / 10; };
   throw TooLarge(diagnostic("too_large", what, " needs about ", gigabytes(bytes),
-                            " GB, and this machine has ", gigabytes(memory_limit()), " GB. ",
+                            " GB, and this process may have ", gigabytes(memory_limit()), " GB. ",
                             cure));
 }
 

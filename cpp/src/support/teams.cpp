@@ -16,7 +16,7 @@ void run_in_two_teams(Context& context, Index tasks, const Relay& relay) {
   std::atomic<bool> failed{false};
 
   const auto run = [&](int team) {
-    Context own(half);
+    Context threads(half);
     while (true) {
       std::unique_lock read_lock(reading);
       if (failed || next == tasks) return;
@@ -30,13 +30,13 @@ void run_in_two_teams(Context& context, Index tasks, const Relay& relay) {
           failed = true;
         }
       };
-      attempt([&] { relay.read(task, team, own); });
+      attempt([&] { relay.read(task, team, threads); });
       read_lock.unlock();
-      attempt([&] { relay.work(task, team, own); });
+      attempt([&] { relay.work(task, team, threads); });
       if (team == 0) attempt([&] { context.check(); });
       std::unique_lock lock(finishing);
       turn.wait(lock, [&] { return finished == task; });
-      attempt([&] { relay.finish(task, team, own); });
+      attempt([&] { relay.finish(task, team, threads); });
       if (!error) error = thrown;
       ++finished;
       turn.notify_all();

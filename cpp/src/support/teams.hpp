@@ -7,7 +7,7 @@ namespace mcap::detail {
 
 struct Relay {
   /// Each of these gets a task, its team (0 or 1), and that team's threads.
-  using Step = std::function<void(Index task, int team, Context& own)>;
+  using Step = std::function<void(Index task, int team, Context& threads)>;
 
   Step read;    ///< One task at a time, in order.
   Step work;    ///< Beside the other team's steps.

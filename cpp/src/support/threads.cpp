@@ -1,13 +1,9 @@
 #include "support/threads.hpp"
 
-#include <atomic>
 #include <chrono>
-#include <condition_variable>
 #include <exception>
-#include <mutex>
 #include <system_error>
-#include <thread>
-#include <vector>
+#include <utility>
 
 #include "support/machine.hpp"
 
@@ -61,116 +57,72 @@ void note_pool() {}
 
 }  // namespace
 
-/// Helpers that join in whatever work is posted. The caller waits only for those that have joined,
-/// so a helper whose core is taken by another program delays nothing that it has not begun.
-class Threads::Pool {
- public:
-  Pool() = default;
-  Pool(const Pool&) = delete;
-  Pool& operator=(const Pool&) = delete;
+Threads::~Threads() {
+  dismissed_ = true;
+  wake();
+  for (std::thread& thread : threads_) thread.join();
+}
 
-  ~Pool() {
-    dismiss();
-    for (std::thread& thread : threads_) thread.join();
-  }
-
-  /// They live as long as one call, so that nothing is left running at a fork or at exit.
-  void start_threads(int helpers) {
-    threads_.reserve(helpers);
+void Threads::run(const std::function<void(int)>& work) {
+  if (!std::exchange(has_helpers_, true)) {
     try {
-      for (int worker = 1; worker <= helpers; ++worker) {
+      for (int worker = 1; worker < count_; ++worker)
         threads_.emplace_back([this, worker] { serve(worker); });
-      }
     } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): fewer will do.
     }
   }
-
-  void run(const std::function<void(int)>& work) {
-    work_ = &work;
-    post();
-    work(0);
-    work_ = nullptr;
-    while (joined_ > 0) std::this_thread::yield();
-  }
-
-  void serve(int worker) {
-    using Clock = std::chrono::steady_clock;
-    for (unsigned seen = 0; !dismissed_;) {
-      // The next round often comes sooner than a sleeping thread can be woken.
-      const auto patience = Clock::now() + std::chrono::milliseconds(2);
-      while (round_ == seen && Clock::now() < patience) std::this_thread::yield();
-      if (round_ == seen) {
-        std::unique_lock lock(mutex_);
-        posted_.wait(lock, [&] { return round_ != seen; });
-      }
-      seen = round_;
-      ++joined_;
-      if (const std::function<void(int)>* work = work_) (*work)(worker);
-      --joined_;
-    }
-  }
-
-  void dismiss() {
-    dismissed_ = true;
-    post();
-  }
-
-  void post() {
-    {
-      const std::scoped_lock lock(mutex_);
-      ++round_;
-    }
-    posted_.notify_all();
-  }
-
- private:
-  std::mutex mutex_;
-  std::condition_variable posted_;
-  std::atomic<const std::function<void(int)>*> work_{nullptr};
-  std::atomic<unsigned> round_{0};
-  std::atomic<int> joined_{0};
-  std::atomic<bool> dismissed_{false};
-  std::vector<std::thread> threads_;
-};
-
-Threads::Threads(int count) : count_(count) {}
-Threads::~Threads() = default;
-
-void Threads::run(const std::function<void(int)>& work) {
-#ifdef _OPENMP
-  if (!pool_ && openmp_is_free()) {
-    note_pool();
-#pragma omp parallel num_threads(count_)
-    work(omp_get_thread_num());
-    return;
-  }
-#endif
-  if (!pool_) (pool_ = std::make_unique<Pool>())->start_threads(count_ - 1);
-  pool_->run(work);
+  work_ = &work;
+  wake();
+  work(0);
+  work_ = nullptr;
+  while (working_ > 0) std::this_thread::yield();
 }
 
-void Threads::recall() { pool_->post(); }
+void Threads::wake() {
+  {
+    const std::scoped_lock lock(mutex_);
+    ++round_;
+  }
+  woken_.notify_all();
+}
+
+void Threads::serve(int worker) {
+  using Clock = std::chrono::steady_clock;
+  // The next round often comes sooner than a sleeping thread can be woken.
+  constexpr auto kSpin = std::chrono::milliseconds(2);
+  for (unsigned seen = 0; !dismissed_;) {
+    const auto until = Clock::now() + kSpin;
+    while (round_ == seen && Clock::now() < until) std::this_thread::yield();
+    if (round_ == seen) {
+      std::unique_lock lock(mutex_);
+      woken_.wait(lock, [&] { return round_ != seen; });
+    }
+    seen = round_;
+    ++working_;
+    if (const std::function<void(int)>* work = work_) (*work)(worker);
+    --working_;
+  }
+}
 
 void Threads::hold(const std::function<void()>& body) {
 #ifdef _OPENMP
-  if (!pool_ && count_ > 1 && openmp_is_free()) {
+  if (!has_helpers_ && count_ > 1 && openmp_is_free()) {
     note_pool();
-    pool_ = std::make_unique<Pool>();
     std::exception_ptr error;
-    holding = true;
+    holding = has_helpers_ = true;
 #pragma omp parallel num_threads(count_)
     if (omp_get_thread_num() > 0) {
-      pool_->serve(omp_get_thread_num());
+      serve(omp_get_thread_num());
     } else {
       try {
         body();
       } catch (...) {
         error = std::current_exception();
       }
-      pool_->dismiss();
+      dismissed_ = true;
+      wake();
     }
-    holding = false;
-    pool_.reset();
+    holding = has_helpers_ = dismissed_ = false;
     if (error) std::rethrow_exception(error);
     return;
   }

@@ -1,14 +1,19 @@
-// Where a call's threads come from: OpenMP, or std::thread where that is absent or unsafe.
+// One call's helper threads. They come from an OpenMP region while one is held; and otherwise, or
+// in a forked child, from std::thread.
 #pragma once
 
+#include <atomic>
+#include <condition_variable>
 #include <functional>
-#include <memory>
+#include <mutex>
+#include <thread>
+#include <vector>
 
 namespace mcap::detail {
 
 class Threads {
  public:
-  explicit Threads(int count);
+  explicit Threads(int count) : count_(count) {}
   Threads(const Threads&) = delete;
   Threads& operator=(const Threads&) = delete;
   ~Threads();
@@ -16,23 +21,30 @@ class Threads {
   int count() const { return count_; }
 
   /// Runs work(worker) on up to count() threads, the calling one as worker 0. It must not throw,
-  /// and worker 0 must be able to do it all: the others may come late, twice or never.
+  /// and worker 0 must be able to do it all: the others may come late, twice or never. So a helper
+  /// whose core is taken by another program delays nothing that it has not begun.
   void run(const std::function<void(int)>& work);
 
-  /// While a run() lasts: whether threads that have left its work can be made to come again, and
-  /// doing so.
-  bool can_recall() const { return pool_ != nullptr; }
-  void recall();
+  /// Has the helpers that have left the current run()'s work come to it again.
+  void wake();
 
-  /// Runs `body` on the calling thread, inside one parallel region that serves all its run()s. Each
-  /// region ends with a barrier, where a thread whose core is busy keeps the others for
-  /// milliseconds.
+  /// Runs `body` on the calling thread, inside one OpenMP region that serves all its run()s. A
+  /// region for each would end with a barrier, where a busy core holds the others for milliseconds.
   void hold(const std::function<void()>& body);
 
  private:
-  class Pool;
+  void serve(int worker);
+
   int count_;
-  std::unique_ptr<Pool> pool_;
+  bool has_helpers_ = false;
+  std::vector<std::thread>
+      threads_;  ///< They end with the call, so none is left at a fork or exit.
+  std::mutex mutex_;
+  std::condition_variable woken_;
+  std::atomic<const std::function<void(int)>*> work_{nullptr};
+  std::atomic<unsigned> round_{0};
+  std::atomic<int> working_{0};
+  std::atomic<bool> dismissed_{false};
 };
 
 }  // namespace mcap::detail

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mcap._clustering import Result, fit
-from mcap._support import Array, is_a, need, warn
+from mcap._support import Array, diagnosed, is_a, need, warn
 
 
 def _check_writable(adata: Any, key_added: Any) -> None:
@@ -61,14 +61,15 @@ def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) 
         "warnings": list(result.warnings),
         "codes": [own.code for own in result.diagnostics],
     }
-    if covariates := list(result._parts.get("covariate_names", ())):
+    if covariates := list(result._members.get("covariate_names", ())):
         adata.uns[key_added]["params"]["covariates"] = list(map(str, covariates))
     if result.assays:
-        table = {"name": np.array(result._assay_names)} | _columns(result._parts["assays"])
+        table = {"name": np.array(result._assay_names)} | _columns(result._members["assays"])
         adata.uns[key_added]["assays"] = table
         adata.uns[key_added]["params"]["weighting"] = result.weighting
 
 
+@diagnosed()
 def annotate(
     adata: Any,
     k: int | Iterable[int] | Literal["auto"] = 2,

@@ -9,7 +9,7 @@ import numpy as np
 from mcap import _core
 from mcap._clustering import fit
 from mcap._input import Data, is_assays, read
-from mcap._support import Array, need, warn
+from mcap._support import Array, diagnosed, need, warn
 
 if not TYPE_CHECKING:
     need("sklearn")
@@ -104,6 +104,7 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance, assay_wei
             self._searched = True
         return self
 
+    @diagnosed()
     def fit(self, X: Any, y: Any = None, batch: Any = None, covariates: Any = None) -> "MCAP":
         """Cluster the rows of X. `y` is ignored."""
         options = self.get_params()
@@ -145,6 +146,7 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance, assay_wei
         """Cluster the rows of X, and return their embedding."""
         return np.array(self.fit(X, batch=batch, covariates=covariates).result_.embedding)
 
+    @diagnosed()
     def _apply(
         self, X: Any, batch: Any, covariates: Any, novelty: bool = False
     ) -> "_core.Prediction":

@@ -1,13 +1,13 @@
 """What a fit holds. `Result` describes it, and adds what can be done with it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mcap._input import Origin
-from mcap._storage import Members, from_json
-from mcap._support import Array, Diagnostic, need, records
+from mcap._storage import from_json
+from mcap._support import Array, Diagnostic, need
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,13 +32,11 @@ class Fitted(Origin):
     weighting: str | None = None
     evidence: Array
     diagnostics: tuple[Diagnostic, ...] = ()
-    separation: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
-    p_value: float = np.nan
-    p_values: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
-    _levels: dict[int, Array] = field(default_factory=dict)  # Those after the first.
+    separation: Array
+    p_value: float
+    p_values: Array
+    level_verdicts: Array
     _dof: float
-    _subsample_labels: Array
-    _table: Array  # A row a feature: its dense loadings (q or more), if any, then its mean.
     _novelty: Array | None = None
     _outliers: Array | None = None  # Their rows.
 
@@ -53,13 +51,10 @@ class Fitted(Origin):
         return {self.k: self.labels} | self._levels
 
     @property
-    def level_verdicts(self) -> Array:
-        """A row for each level: its k, its p-value, and the widest separation within it."""
-        if "level_verdicts" in self._parts:
-            return self._parts["level_verdicts"]
-        unknown = np.full(len(self.levels), np.nan)
-        p_values = np.r_[self.p_value, unknown[1:]]
-        return records({"k": np.array([*self.levels]), "p_value": p_values, "separation": unknown})
+    def _levels(self) -> dict[int, Array]:
+        """Those after the first."""
+        ks, labels = (self._members.get(name, ()) for name in ("level_ks", "level_labels"))
+        return dict(zip(map(int, ks), labels, strict=True))
 
     @property
     def stability(self) -> float:
@@ -83,7 +78,7 @@ class Fitted(Origin):
         return np.isin(np.arange(self._shape[0]), [] if self._outliers is None else self._outliers)
 
     def _by_assay(self, name: str) -> dict[str, Any]:
-        values = self._parts["assays"][name].tolist() if self._assay_names else []
+        values = self._members["assays"][name].tolist() if self._assay_names else []
         return dict(zip(self._assay_names, values, strict=True))
 
     @property
@@ -107,16 +102,9 @@ class Fitted(Origin):
         sizes = self._by_assay("features")
         return np.repeat(list(sizes), list(sizes.values())) if sizes else None
 
-    def _model(self) -> Members:
-        """The members that `predict` needs."""
-        names = ("weights", "means", "covariances", "projection", "_dof", "_table")
-        return {name.lstrip("_"): np.asarray(getattr(self, name)) for name in names} | self._parts
-
-    def _batch_codes(self) -> list[int]:
-        return list(range(0 if self._batch_names is None else len(self._batch_names)))
-
     def _frame(self, columns: dict[str, Array]) -> Any:
         """With the index that the samples had."""
+        self._require_samples()
         index = self.sample_names
         if isinstance(self._index, str):
             index = from_json(self._index, index)

@@ -1,13 +1,13 @@
 """`fit` and `tree`."""
 
+import inspect
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from mcap import _core
-from mcap._clustering.result import Result
+from mcap._clustering.result import Result, result_of
 from mcap._clustering.trees import Tree, tree_of
 from mcap._input import Data, Origin, read
-from mcap._storage import decode
 from mcap._support import Diagnostic, Progress, checks, diagnosed, emit, reporter
 
 COUNTS_HINT = (
@@ -48,7 +48,6 @@ def _options(given: dict[str, Any]) -> _core.FitOptions:
     return options
 
 
-@diagnosed()
 def _opened(given: dict[str, Any]) -> tuple[Data, _core.FitOptions, dict[str, Any]]:
     """From `fit`'s arguments, by name. The last are the result's fields that the core lacks."""
     options = _options(given)
@@ -64,17 +63,18 @@ def _opened(given: dict[str, Any]) -> tuple[Data, _core.FitOptions, dict[str, An
     )
     data = read(**{name: given[name] for name in names})
     origin = Origin.of(data, *(given[x] for x in ("layer", "use_rep", "batch", "covariates")))
-    known = {name: value for name, value in vars(origin).items() if name != "_parts"}
+    known = {name: value for name, value in vars(origin).items() if name != "_members"}
     return data, data.describe(options), known
 
 
-def _warnings(data: Data, doubts: "list[_core.Doubt]") -> dict[str, Any]:
+def _warnings(data: Data, raw_warnings: "list[_core.RawDiagnostic]") -> dict[str, Any]:
     """The fields that hold them."""
     hints = [Diagnostic("raw_counts", COUNTS_HINT.format(own)) for own in data.raw_counts()]
-    diagnostics = (*hints, *map(data.explained, doubts))
+    diagnostics = (*hints, *map(data.explained, raw_warnings))
     return {"diagnostics": diagnostics, "warnings": tuple(own.message for own in diagnostics)}
 
 
+@diagnosed()
 def fit(
     X: Any,
     k: int | Iterable[int] | Literal["auto"] = 2,
@@ -139,7 +139,8 @@ def fit(
         The final EM stops after `max_iter` iterations, or once the log-likelihood per sample
         changes by less than `tol`: by default 0.005, or 1e-5 for the paper's method.
     n_projections : int
-        Draw this many random projections, and keep the one that shows the clusters best.
+        Draw this many random projections. The members are shared among them; the paper's method
+        keeps the most stable.
     max_q, max_search_rows : int or None
         The robust method's caps on q, and on the rows that choose k and q. All rows
         are fitted and labelled regardless. None lifts a cap.
@@ -193,11 +194,12 @@ def fit(
     data, options, origin = _opened(locals())
     with data.opened() as matrix, reporter(progress) as report:
         out = _core.fit(matrix, options, data.threads, report)
-    result = Result(**decode(out["members"]) | origin | _warnings(data, out["doubts"]))
+    result = result_of(out, **origin, **_warnings(data, out.diagnostics))
     emit(*result.diagnostics)
     return result
 
 
+@diagnosed()
 def tree(X: Any, k: int | Iterable[int] | Literal["auto"] = "auto", **options: Any) -> Tree:
     """Cluster the rows of X, and then each cluster again in its own projection, and so on.
 
@@ -223,13 +225,13 @@ def tree(X: Any, k: int | Iterable[int] | Literal["auto"] = "auto", **options: A
         As `fit` does; and if a split lower down has no clear gap, rests on a handful of features,
         follows the rows' depth or is confounded with the batches.
     """
-    defaults = fit.__kwdefaults__ or {}
+    defaults = inspect.unwrap(fit).__kwdefaults__ or {}
     if unknown := sorted(options.keys() - defaults.keys()):
         raise TypeError(f"tree() got an unexpected keyword argument {unknown[0]!r}; see fit.")
     given: dict[str, Any] = defaults | options | {"X": X, "k": k}
     data, core_options, origin = _opened(given)
     with data.opened() as matrix, reporter(given["progress"]) as report:
         out = _core.tree(matrix, core_options, data.threads, report)
-    grown = tree_of(out["members"], origin, **_warnings(data, out["doubts"]))
+    grown = tree_of(out, origin, **_warnings(data, out.diagnostics))
     emit(*grown.diagnostics)
     return grown

@@ -16,20 +16,19 @@ def marker_columns(
     separation: Any,
     options: "_core.MarkerOptions",
     progress: Progress = None,
-) -> "tuple[dict[str, Array], list[_core.Doubt]]":
+) -> "tuple[dict[str, Array], list[_core.RawDiagnostic]]":
     """As the core gives them, but that `i` counts among the data's own columns."""
     whole, options.features = data.for_core_to_pick()
     with whole.opened() as matrix, reporter(progress) as report:
-        columns, doubts = _core.markers(
+        columns, raw_warnings = _core.markers(
             matrix, labels, separation, data.describe(options), data.threads, report
         )
     if picked := options.features:
         order = np.argsort(picked)
         columns["i"] = order[np.searchsorted(picked, columns["i"], sorter=order)]
-    return columns, doubts
+    return columns, raw_warnings
 
 
-@diagnosed()
 def _options(top: Any, against: Any, lowered: Any, clusters: list[Any]) -> "_core.MarkerOptions":
     options = _core.MarkerOptions()
     options.top = 0 if top is None else checks.integer("top", top)
@@ -42,6 +41,7 @@ def _options(top: Any, against: Any, lowered: Any, clusters: list[Any]) -> "_cor
     return options
 
 
+@diagnosed()
 def markers(
     X: Any,
     result: Any,
@@ -103,10 +103,10 @@ def markers(
         (fitted.labels, list(range(fitted.k))) if fitted else partition(result, data.table)
     )
     options = _options(top, against, lowered, clusters)
-    columns, doubts = marker_columns(
+    columns, raw_warnings = marker_columns(
         data, codes, fitted.separation if fitted else [], options, progress
     )
-    emit(*(data.explained(doubt, clusters) for doubt in doubts))
+    emit(*(data.explained(raw, clusters) for raw in raw_warnings))
     i = columns["i"]
     plain = all(isinstance(label, bool | int | float) for label in clusters)
     names = np.array(clusters if plain else [str(label) for label in clusters])

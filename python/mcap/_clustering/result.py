@@ -11,7 +11,7 @@ from mcap._clustering.fitted import Fitted
 from mcap._clustering.summary import summary
 from mcap._clustering.trees import tree_of
 from mcap._input import read_new
-from mcap._support import Array, emit, records
+from mcap._support import Array, diagnosed, emit, records
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -83,6 +83,8 @@ class Result(Fitted):
         As given to `fit`.
     """
 
+    _fit: _core.FitResult
+
     def _apply(
         self,
         X: Any,
@@ -95,8 +97,8 @@ class Result(Fitted):
         data = read_new(self, X, allow_missing, batch, covariates, n_threads)
         options = data.predict_options(novelty)
         with data.opened() as matrix:
-            out = _core.predict(matrix, self._model(), self._batch_codes(), options, data.threads)
-        emit(*map(data.explained, out["doubts"]))
+            out = _core.predict(self._fit, matrix, options, data.threads)
+        emit(*map(data.explained, out["diagnostics"]))
         return out
 
     def transform(
@@ -193,13 +195,11 @@ class Result(Fitted):
               for assays, random projections, and clusters that differ in covariance alone.
         """
         data = read_new(self, X, allow_missing, batch, covariates, self._n_threads)
-        model = self._model() | {"labels": self.labels, "embedding": self.embedding}
-        covariance, options = _core.Covariance.__members__[self.covariance], data.predict_options()
         with data.opened() as matrix:
-            columns, doubts = _core.replicate(
-                matrix, model, self._batch_codes(), covariance, options, data.threads
+            columns, raw_warnings = _core.replicate(
+                self._fit, matrix, data.predict_options(), data.threads
             )
-        emit(*map(data.explained, doubts))
+        emit(*map(data.explained, raw_warnings))
         return records({"cluster": np.arange(self.k)} | columns)
 
     def to_frame(self) -> Any:
@@ -220,6 +220,10 @@ class Result(Fitted):
         return summary(self)
 
     def __repr__(self) -> str:
+        if len(self.labels) == 0:
+            return (
+                f"<mcap.Result: k={self.k}, on {self.n_features:,} features; saved without samples>"
+            )
         sizes = np.bincount(self.labels, minlength=self.k).tolist()
         notes = f", {len(self.warnings)} warning(s): see summary()" * bool(self.warnings)
         return (
@@ -227,24 +231,43 @@ class Result(Fitted):
             f"features (columns); k={self.k}, q={self.q}, sizes={sizes}{notes}>"
         )
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def _saved(self) -> _storage.Members:
+        return _storage.encode(self) | _storage.encode_warnings(self.diagnostics, self._batch_names)
+
+    @diagnosed()
+    def save(self, path: str | os.PathLike[str], *, samples: bool = True) -> None:
         """Write the result to `path`, as one .npz without pickle. Read it with `mcap.load`.
 
         The write is atomic: if it fails, a file already at `path` is left as it was. A file that
         is write-protected is refused, and a pipe or a device is written to and not replaced.
+
+        The file never holds the values of the samples' covariates. With ``samples=False`` it is a
+        model to publish: it predicts, and holds no sample's name, label or scores.
         """
-        _storage.save(path, _storage.encode(vars(self)))
+        _storage.save(path, self._saved(), samples)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickles hold the versioned format too, so that they outlive changes to this class.
-        return _restore, (_core.sealed(_storage.encode(vars(self))),)
+        return _restore, (_core.sealed(self._saved()),)
 
 
-def _restore(arrays: dict[str, Array]) -> Result:
+def result_of(fit: _core.FitResult, **known: Any) -> Result:
+    """`known` has the fields that the core lacks, or words otherwise."""
+    return Result(**_storage.decode(fit.members, Result) | known, _fit=fit)
+
+
+def _opened(held: _core.FitResult | _core.Tree) -> Any:
+    opened = tree_of(held) if isinstance(held, _core.Tree) else result_of(held)
+    emit(*(own for own in opened.diagnostics if own.code == "suspect_file"))
+    return opened
+
+
+def _restore(arrays: dict[str, Array]) -> Any:
     """Pickles name this function: if it moves, `_former` needs an entry."""
-    return Result(**_storage.decode(_core.opened(arrays)))
+    return _opened(_core.unsealed(arrays))
 
 
+@diagnosed()
 def load(path: str | os.PathLike[str]) -> Any:
     """Read the `Result` or the `Tree` that `save` wrote.
 
@@ -253,5 +276,4 @@ def load(path: str | os.PathLike[str]) -> Any:
     ValueError
         If the file is damaged, is not an mcap result, or comes from a newer release.
     """
-    members = _storage.load(path)
-    return tree_of(members) if _storage.is_tree(members) else Result(**_storage.decode(members))
+    return _opened(_storage.load(path))

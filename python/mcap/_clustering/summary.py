@@ -7,6 +7,7 @@ import numpy as np
 from mcap import _core
 from mcap._clustering.fitted import Fitted
 from mcap._input import listing
+from mcap._support import printable
 
 MOST_BATCHES = 12
 
@@ -17,14 +18,17 @@ def p_text(p: float) -> str:
 
 
 def what_was_read(result: Fitted, into: str) -> list[str]:
-    lines = [f"Clustered {len(result.labels):,} samples (the rows of X) into {into}"]
+    samples = f"{len(result.labels):,} samples (the rows of X)"
+    lines = [
+        f"Clustered {samples if len(result.labels) else 'samples that were not saved'} into {into}"
+    ]
     lines[0] += f", using {result.n_features:,} features (the columns)."
     for axis, names in (("samples", result.sample_names), ("features", result.feature_names)):
         if names is not None:
             lines.append(f"  {axis}: {listing(names)}")
     if result._batch_names is not None:
         lines.append(f"  batches, whose shifts were taken out: {listing(result._batch_names)}")
-    if (covariates := result._parts.get("covariate_names")) is not None:
+    if (covariates := result._members.get("covariate_names")) is not None:
         lines.append(f"  covariates, whose effects were taken out: {listing(covariates, 12)}")
     if result._assay_names:
         lines.append(f"  assays: {listing(result._assay_names, 12)}")
@@ -52,7 +56,8 @@ def _clusters(result: Fitted) -> list[str]:
     for j, weight in enumerate(result.weights):
         members = result.sample_stability[result.labels == j]
         stability = members.mean() if len(members) else np.nan
-        lines.append(f"{j:7} {len(members):8} {weight:7.3f} {stability:17.3f}")
+        size = len(members) if len(result.labels) else "-"
+        lines.append(f"{j:7} {size:>8} {weight:7.3f} {stability:17.3f}")
         if measured:
             gap, nearest = min((x, i) for i, x in enumerate(result.separation[j]) if i != j)
             lines[-1] += (
@@ -65,10 +70,10 @@ def _clusters(result: Fitted) -> list[str]:
 def _assays(result: Fitted) -> list[str]:
     if not result._assay_names:
         return []
-    names = [name if name.isprintable() else repr(name) for name in result._assay_names]
+    names = [printable(name) for name in result._assay_names]
     width = max(map(len, [*names, "assay"]))
     lines = [f"{'assay':{width}}  features  samples  weight" + "  share  alone" * (result.k > 1)]
-    for name, (p, n, weight, share, alone) in zip(names, result._parts["assays"], strict=True):
+    for name, (p, n, weight, share, alone) in zip(names, result._members["assays"], strict=True):
         lines.append(f"{name:{width}} {p:9,} {n:8,} {weight:7.2f}")
         lines[-1] += f" {share:6.2f} {alone:6.2f}" * (result.k > 1)
     legend = f"Weighting {result.weighting!r}." + (

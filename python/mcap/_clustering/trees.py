@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from mcap import _core, _storage
 from mcap._clustering.fitted import Fitted
 from mcap._clustering.summary import p_text, what_was_read
 from mcap._input import read_new
-from mcap._support import Array, Diagnostic, checks, emit
+from mcap._support import Array, Diagnostic, checks, diagnosed, emit
+
+ROOT = "node0."  # Before the names of its members.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +41,8 @@ class Tree:
     leaves: Array
     warnings: tuple[str, ...]
     diagnostics: tuple[Diagnostic, ...]
-    _fits: dict[int, Fitted]  # Of the root, which remembers X, and of each node that is split.
+    _root: Fitted  # It remembers X.
+    _tree: _core.Tree
 
     @property
     def depth(self) -> int:
@@ -49,16 +52,17 @@ class Tree:
     @property
     def sample_names(self) -> Array | None:
         """The names of the fitted rows, if they had any."""
-        return self._fits[0].sample_names
+        return self._root.sample_names
 
     @property
     def feature_names(self) -> Array | None:
         """The names of the fitted columns, if they had any."""
-        return self._fits[0].feature_names
+        return self._root.feature_names
 
+    @diagnosed()
     def _cut(self, leaves: Array, depth: int | None) -> Array:
         depth = None if depth is None else checks.integer("depth", depth, low=0)
-        return _core.cut_tree(self.nodes[["parent", "depth"]].tolist(), leaves, depth)
+        return _core.cut_tree(self._tree, leaves, depth)
 
     def labels(self, depth: int | None = None) -> Array:
         """Each sample's cluster when the tree is cut at `depth`; by default, at its leaves.
@@ -67,15 +71,6 @@ class Tree:
         in the order of `nodes`, so the same number means another cluster at another depth.
         """
         return self._cut(self.leaves, depth)
-
-    def _model(self) -> _storage.Members:
-        """The members that `predict` needs."""
-        members = {"nodes": self.nodes, "leaves": self.leaves}
-        for node, fit in self._fits.items():
-            own = fit._model() | {"labels": fit.labels}
-            own |= {} if fit._batch is None else {"batch": fit._batch}
-            members |= {f"node{node}.{name}": array for name, array in own.items()}
-        return members
 
     def predict(
         self,
@@ -91,27 +86,29 @@ class Tree:
         X, `allow_missing`, `batch` and `covariates` are as for `Result.transform`.
         """
         self._cut(self.leaves[:0], depth)  # A bad depth is refused before X is read.
-        root = self._fits[0]
+        root = self._root
         data = read_new(root, X, allow_missing, batch, covariates, root._n_threads)
-        model, batches, options = self._model(), root._batch_codes(), data.predict_options()
+        options = data.predict_options()
         with data.opened() as matrix:
-            leaves, doubts = _core.predict_tree(matrix, model, batches, options, data.threads)
-        emit(*map(data.explained, doubts))
+            leaves, raw_warnings = _core.predict_tree(self._tree, matrix, options, data.threads)
+        emit(*map(data.explained, raw_warnings))
         return self._cut(leaves, depth)
+
+    @property
+    def _leaf_nodes(self) -> Array:
+        return np.setdiff1d(np.arange(len(self.nodes)), self.nodes["parent"])
 
     def to_frame(self) -> Any:
         """A row a sample: its leaf's label and node, and its label at each depth, as depth_1."""
         columns = {"label": self.labels(), "node": self.leaves}
         columns |= {f"depth_{d}": self.labels(d) for d in range(1, self.depth + 1)}
-        return self._fits[0]._frame(columns)
+        return self._root._frame(columns)
 
     def summary(self) -> str:
         """A report to print: what was clustered, a line for each node, and any warnings."""
-        label = dict(zip(self.leaves.tolist(), self.labels().tolist(), strict=True))
+        label = {node: j for j, node in enumerate(self._leaf_nodes.tolist())}
         width = 2 * self.depth + max(len(str(len(self.nodes))), 4)
-        lines = what_was_read(
-            self._fits[0], f"a tree of depth {self.depth} with {len(label)} leaves"
-        )
+        lines = what_was_read(self._root, f"a tree of depth {self.depth} with {len(label)} leaves")
         lines += ["", f"{'node':{width}}  samples  stability  separation  split or leaf"]
         for node, (_, depth, size, p, stability, gap) in enumerate(self.nodes.tolist()):
             figures = f"{stability:10.3f} {gap:11.2f}" if node else " " * 22
@@ -123,28 +120,35 @@ class Tree:
     def __repr__(self) -> str:
         notes = f", {len(self.warnings)} warning(s): see summary()" * bool(self.warnings)
         return (
-            f"<mcap.Tree: {len(self.leaves):,} samples (rows) clustered on "
-            f"{self._fits[0].n_features:,} features (columns); depth={self.depth}, "
-            f"leaves={len(np.unique(self.leaves))}{notes}>"
+            f"<mcap.Tree: {self.nodes['size'][0]:,} samples (rows) clustered on "
+            f"{self._root.n_features:,} features (columns); depth={self.depth}, "
+            f"leaves={len(self._leaf_nodes)}{notes}>"
         )
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def _saved(self) -> _storage.Members:
+        root = {ROOT + name: array for name, array in _storage.encode(self._root).items()}
+        warnings = _storage.encode_warnings(self.diagnostics, self._root._batch_names)
+        return self._tree.members | root | warnings
+
+    @diagnosed()
+    def save(self, path: str | os.PathLike[str], *, samples: bool = True) -> None:
         """Write the tree to `path`, as `Result.save` writes a result. Read it with `mcap.load`."""
-        _storage.save(path, _storage.encode_tree(vars(self)))
+        _storage.save(path, self._saved(), samples)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore_tree, (_core.sealed(_storage.encode_tree(vars(self))),)
+        return restore_tree, (_core.sealed(self._saved()),)
 
 
-def tree_of(
-    members: _storage.Members, origin: dict[str, Any] | None = None, **warnings: Any
-) -> Tree:
+def tree_of(held: _core.Tree, origin: dict[str, Any] | None = None, **warnings: Any) -> Tree:
     """`origin` and `warnings` replace the root's fields and the tree's."""
-    fields, fits = _storage.decode_tree(members)
-    fits[0] |= origin or {}
-    return Tree(**fields | warnings, _fits={node: Fitted(**own) for node, own in fits.items()})
+    members = held.members
+    of_root = {x.removeprefix(ROOT): array for x, array in members.items() if x.startswith(ROOT)}
+    root = Fitted(**_storage.decode(of_root, Fitted) | (origin or {}))
+    warnings = warnings or _storage.decode_warnings(members, root._batch_names)
+    leaves = members.get("leaves", root.labels)
+    return Tree(members["nodes"], leaves, **warnings, _root=root, _tree=held)
 
 
 def restore_tree(arrays: dict[str, Array]) -> Tree:
     """Pickles name this function: if it moves, `_former` needs an entry."""
-    return tree_of(_core.opened(arrays))
+    return tree_of(cast(_core.Tree, _core.unsealed(arrays)))

@@ -6,7 +6,7 @@ from typing import Any
 from mcap import _core
 from mcap._clustering.result import Result
 from mcap._input import partition, read_again
-from mcap._support import Array, Progress, is_a, reporter
+from mcap._support import Array, Progress, diagnosed, is_a, reporter
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Significance:
     clusters: list[Any]
 
 
+@diagnosed()
 def significance(
     X: Any,
     labels: Any,
@@ -67,7 +68,7 @@ def significance(
     codes, clusters = (
         (fitted.labels, list(range(fitted.k))) if fitted else partition(labels, data.table)
     )
-    options = data.describe(_core.SignificanceOptions())
+    options = data.describe(_core.Design())
     with data.opened() as matrix, reporter(progress) as report:
         out = _core.significance(matrix, codes, len(clusters), options, data.threads, report)
     return Significance(**out, clusters=clusters)

@@ -1,6 +1,6 @@
-"""The one door for X, and for whatever is said about its rows and columns.
+"""Reading X, and whatever is said about its rows and columns.
 
-`door` returns a `Data`. On the way, `tables` finds X's shape and names, and reads no values;
+`reading` returns a `Data`. On the way, `tables` finds X's shape and names, and reads no values;
 `names` and `labels` match them; and `data` hands the chosen values to the core: whole, through a
 reader of a `disk`, or as `dask`'s blocks. `assays` joins several of those.
 """
@@ -8,9 +8,9 @@ reader of a `disk`, or as `dask`'s blocks. `assays` joins several of those.
 from mcap._input.assays import is_assays
 from mcap._input.covariates import Covariate, variables_of
 from mcap._input.data import Data
-from mcap._input.door import read, read_again, read_new
 from mcap._input.labels import memberships, paired, partition
 from mcap._input.origin import Origin
+from mcap._input.reading import read, read_again, read_new
 from mcap._input.values import find, is_missing, listing
 
 __all__ = ["Data", "Origin", "is_assays", "read", "read_again", "read_new"]

@@ -13,7 +13,7 @@ from mcap._input.data import Data
 from mcap._input.names import absent, is_numbering, names_of, repeats
 from mcap._input.tables import Table
 from mcap._input.values import keys, listing
-from mcap._support import Array, Diagnostic, is_a, is_sparse, need, restate, warn
+from mcap._support import Array, is_a, is_sparse, need, reject, restate, warn
 
 
 def is_assays(X: Any) -> bool:
@@ -72,6 +72,12 @@ def _is_column(value: Any) -> bool:
 
 def assays_in(X: Any, fitted: list[str] | None = None) -> dict[str, Any]:
     """By name; in the order of the `fitted` ones, if there are any."""
+    if is_a(X, "mudata", "MuData") and X.axis == 1:
+        raise ValueError(
+            "This MuData has axis=1: its parts are different samples with the same features, and "
+            "not assays. Stack them, as with anndata.concat(X.mod, label='part'), and pass "
+            "batch='part' if they differ."
+        )
     assays = dict(X.mod if is_a(X, "mudata", "MuData") else X)
     if not assays or not all(isinstance(name, str) and name for name in assays):
         raise ValueError(
@@ -89,12 +95,11 @@ def assays_in(X: Any, fitted: list[str] | None = None) -> dict[str, Any]:
     if fitted is None:
         return assays
     if unknown := [name for name in assays if name not in fitted]:
-        error = ValueError()
-        text = (
-            f"The fit has no assay {unknown[0]!r}. Its assays are {listing(fitted, len(fitted))}."
+        reject(
+            "unknown_assay",
+            f"The fit has no assay {unknown[0]!r}. Its assays are {listing(fitted, len(fitted))}. "
+            "Rename it, or leave it out.",
         )
-        restate(error, Diagnostic("unknown_assay", f"{text} Rename it, or leave it out."))
-        raise error
     return {name: assays[name] for name in fitted if name in assays}
 
 

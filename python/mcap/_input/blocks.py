@@ -1,4 +1,4 @@
-"""One of the core's operations on X (cpp/src/data/source.hpp), as a task for each block.
+"""One of the core's operations on X (data/sources/source.hpp), as a task for each block.
 
 This says which part of the operands a block needs and where its answer goes, for blocks that stay
 on Dask's workers. The mathematics stays in the core.
@@ -20,7 +20,7 @@ Operands: TypeAlias = "_core.Operands"
 
 # The axis of X that the rows of an operation's answer stand for. Others have one answer for all.
 ANSWER_AXIS = {"times": 0, "times_sparse": 0, "measure": 0}
-ANSWER_AXIS |= {"transposed_times": 1, "moments": 1, "own_moments": 1, "spread": 1}
+ANSWER_AXIS |= {"transposed_times": 1, "moments": 1, "anchored_moments": 1, "spread": 1}
 
 
 def among(wanted: Array, run: slice) -> Array:

@@ -21,13 +21,14 @@ class Covariate(NamedTuple):
 
 
 def kept_covariates(members: Mapping[str, Array]) -> list[Covariate]:
-    """Those of a fit, from the members of its file."""
-    if "covariate_names" not in members:
-        return []
-    levels, owners = members["covariate_levels"], members["covariate_owners"]
+    """Those of a fit, from its members. One that was loaded from a file has no values."""
+    names, levels, owners = (
+        members.get(f"covariate_{x}", np.empty(0)) for x in ("names", "levels", "owners")
+    )
+    values = members.get("covariate_values", np.empty((len(names), 0)))
     return [
-        Covariate(name, members["covariate_values"][c], levels[owners == c].tolist())
-        for c, name in enumerate(members["covariate_names"].tolist())
+        Covariate(name, values[c], levels[owners == c].tolist())
+        for c, name in enumerate(names.tolist())
     ]
 
 

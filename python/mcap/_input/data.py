@@ -29,7 +29,7 @@ ONE_ROW: tuple[str, ...] = (
     "row_of_totals",
 )
 ONE_ROW += ("lacks_assay", "no_assay", "missing_covariate", "unknown_level")
-Options = TypeVar("Options", bound="_core.Reading")
+Options = TypeVar("Options", bound="_core.Design")
 
 
 @dataclass(frozen=True)
@@ -193,12 +193,10 @@ class Data:
         return words
 
     def explained(
-        self, doubt: "_core.Doubt", labels: Sequence[Any] = (), masked: bool = False
+        self, raw: "_core.RawDiagnostic", labels: Sequence[Any] = (), masked: bool = False
     ) -> Diagnostic:
         """One of the core's, with names or the likely cause. `labels` are the clusters'."""
-        own = worded(
-            doubt, self._words(labels, masked), self.batches.names if self.batches else None
-        )
+        own = worded(raw, self._words(labels, masked), self.batches.names if self.batches else None)
         if own.code not in ONE_ROW:
             return own
         if own.code in BAD_ENTRY and (cause := self._empty_line(own.rows[0], own.features[0])):
@@ -221,6 +219,6 @@ class Data:
         try:
             yield matrix
         except ValueError as error:
-            if doubt := vars(error).pop("_doubt", None):
-                restate(error, self.explained(doubt, masked=vars(error).pop("_masked", False)))
+            if raw := vars(error).pop("_raw", None):
+                restate(error, self.explained(raw, masked=vars(error).pop("_masked", False)))
             raise

@@ -47,7 +47,16 @@ def with_nulls(given: Any) -> Any:
 
 
 def index_of(array: Any, axis: int) -> Any:
-    """The names along a DataArray's axis: its dimension's own index, or else another on it."""
+    """The names along a DataArray's axis: an index, or else a coordinate of distinct text."""
     dim = array.dims[axis]
-    others = (index for name, index in array.indexes.items() if array[name].dims == (dim,))
-    return array.indexes[dim] if dim in array.indexes else next(others, None)
+    if dim in array.indexes:
+        return array.indexes[dim]
+    along = [name for name, coordinate in array.coords.items() if coordinate.dims == (dim,)]
+    indexed = [array.indexes[name] for name in along if name in array.indexes]
+    texts = [
+        need("pandas").Index(array[name].values, name=name)
+        for name in along
+        if array[name].dtype.kind in "OSTU"
+    ]
+    # A few gene symbols may repeat, whereas most values of a label, such as a tissue, do.
+    return next(iter(indexed + [x for x in texts if x.nunique() > 0.9 * len(x)]), None)

@@ -8,7 +8,7 @@ import numpy as np
 from mcap._input.covariates import names_columns
 from mcap._input.data import Data
 from mcap._input.names import is_numbering, repeats
-from mcap._support import Array
+from mcap._support import Array, reject
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,7 +29,7 @@ class Origin:
     _batch_key: str | None = None  # which may have come from this column of .obs.
     _n_threads: int | None = None
     _covariates_in_obs: bool | None = None  # Whether their names are those of .obs columns.
-    _parts: dict[str, Array] = field(default_factory=dict)  # The rest of the core's model.
+    _members: dict[str, Array] = field(default_factory=dict)  # Views of the core's result.
 
     @staticmethod
     def of(
@@ -53,13 +53,21 @@ class Origin:
             _covariates_in_obs=names_columns(covariates, table) or None,
         )
 
+    def _require_samples(self) -> None:
+        if self._shape[0] == 0:
+            reject(
+                "invalid_input",
+                "This model was saved without its samples, so it can only predict. Load the whole "
+                "result.",
+            )
+
     @property
     def _assay_names(self) -> list[str]:
-        return list(self._parts["assay_names"].tolist()) if "assays" in self._parts else []
+        return list(self._members["assay_names"].tolist()) if "assays" in self._members else []
 
     def _of_assay(self, name: str) -> tuple["Origin", int]:
         """As if that assay alone had been fitted; and its first place among all the features."""
-        sizes, place = self._parts["assays"]["features"], self._assay_names.index(name)
+        sizes, place = self._members["assays"]["features"], self._assay_names.index(name)
         first, size, names = int(sizes[:place].sum()), int(sizes[place]), self.feature_names
         if names is not None:
             own = names[first : first + size].astype(str).tolist()

@@ -7,10 +7,10 @@ import numpy as np
 
 from mcap import _core
 from mcap._clustering import Result
-from mcap._input import memberships, read_again
+from mcap._input import Data, memberships, read_again
 from mcap._networks.graphs import Network, Networks
 from mcap._networks.lasso import as_csr
-from mcap._support import Array, Progress, checks, emit, need, reporter
+from mcap._support import Array, Diagnostic, Progress, checks, emit, need, reporter
 
 
 def _own_estimate(estimator: Callable[[Array], Any], correlation: Array) -> Any:
@@ -21,6 +21,45 @@ def _own_estimate(estimator: Callable[[Array], Any], correlation: Array) -> Any:
     if not (np.isfinite(precision.data).all() and (precision.diagonal() > 0).all()):
         raise ValueError("The estimator's precision must be finite, with a positive diagonal.")
     return (precision + precision.T) / 2
+
+
+def networks_of(
+    data: Data,
+    weights: Array,
+    labels: list[Any],
+    options: _core.NetworkOptions,
+    progress: Progress = None,
+    estimator: Callable[[Array], Any] | None = None,
+    keep_correlation: bool = False,
+    warnings: tuple[Diagnostic, ...] = (),
+) -> Networks:
+    """`networks`, once X is read. The `estimator` is the caller's, and the `warnings` the fit's."""
+    columns = np.arange(data.shape[1]) if data.columns is None else data.columns
+    names, assays = data.feature_names, data.feature_assays
+    data, options.features = data.for_core_to_pick(bare=True)
+
+    with data.opened() as matrix, reporter(progress) as report:
+        outs = _core.networks(matrix, weights, options, data.threads, report)
+    clusters = []
+    for out in outs:
+        emit(*(data.explained(raw, labels) for raw in out["diagnostics"]))
+        correlation = out["correlation"]
+        precision = None if options.estimator == _core.Estimator.none else as_csr(out["precision"])
+        if estimator is not None and correlation is not None:
+            precision = _own_estimate(estimator, correlation.copy())
+        network = Network(
+            **out["fields"],
+            precision=precision,
+            converged=out["precision"]["converged"],
+            correlation=correlation if keep_correlation else None,
+            features=columns,
+            feature_names=names,
+            feature_assays=assays,
+            _n_threads=data.threads,
+            _doubts=warnings,
+        )
+        clusters.append(network)
+    return Networks(clusters, labels)
 
 
 def networks(
@@ -121,29 +160,8 @@ def networks(
         weights, labels = fitted.responsibilities, list(range(fitted.k))
     else:
         weights, labels = memberships(result, data.table)
-    columns = np.arange(data.shape[1]) if data.columns is None else data.columns
-    names, assays = data.feature_names, data.feature_assays
-    data, options.features = data.for_core_to_pick(bare=True)
-
-    with data.opened() as matrix, reporter(progress) as report:
-        outs = _core.networks(matrix, weights, options, data.threads, report)
-    clusters = []
-    for out in outs:
-        emit(*(data.explained(doubt, labels) for doubt in out["doubts"]))
-        correlation = out["correlation"]
-        precision = None if built_in == "none" else as_csr(out["precision"])
-        if callable(estimator) and correlation is not None:
-            precision = _own_estimate(estimator, correlation.copy())
-        network = Network(
-            **out["fields"],
-            precision=precision,
-            converged=out["precision"]["converged"],
-            correlation=correlation if keep_correlation else None,
-            features=columns,
-            feature_names=names,
-            feature_assays=assays,
-            _n_threads=data.threads,
-            _doubts=fitted.diagnostics if fitted else (),
-        )
-        clusters.append(network)
-    return Networks(clusters, labels)
+    own = estimator if callable(estimator) else None
+    warnings = fitted.diagnostics if fitted else ()
+    return networks_of(
+        data, weights, labels, options, progress, own, bool(keep_correlation), warnings
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcap import _core
 from mcap._input import find
-from mcap._support import Array, Diagnostic, checks, emit, need, records, restate, worded
+from mcap._support import Array, Diagnostic, checks, emit, need, printable, records, restate, worded
 
 
 def _ranked(columns: dict[str, Array], strength: Array) -> Array:
@@ -28,8 +28,6 @@ class Network:
     mean, variance : (f,)
         In the units of X. The variance is divided by `size`, or by the part of it that is not
         missing; where none is, both are NaN.
-    separation : (f,)
-        The mean less that of the other samples, over the root of the two variances' average.
     precision : scipy.sparse.csr_array or None
         Of the features scaled to unit variance within the cluster. In the units of X it is
         ``precision / np.sqrt(np.outer(variance, variance))``.
@@ -48,7 +46,6 @@ class Network:
     size: float
     mean: Array
     variance: Array
-    separation: Array
     precision: Any
     penalty: float | None
     cv_penalties: Array
@@ -58,7 +55,7 @@ class Network:
     features: Array
     feature_names: Array | None
     feature_assays: Array | None = None
-    _kurtosis: Array | float = 3.0
+    _kurtosis: Array | None = None
     _observed: Array | None = None  # The part of `size` that has each feature, if X has gaps.
     _measured: Array | None = None  # And the part that has its assay, if some lack one.
     _samples: Array | None = None  # For testing differences, as is
@@ -114,37 +111,6 @@ class Network:
         return text + ("" if self.converged else ", NOT converged") + ">"
 
 
-def _variance_scores(own: Network, others: list[Network]) -> Array:
-    """The log of the ratio of variances, but no more than z^2 / 4 for the z of their difference.
-
-    A feature seen in one sample has an infinite ratio and a z of 1, so it scores 0.25.
-    """
-    size = sum(other._sizes for other in others)
-
-    def pooled(values: list[Array]) -> Array:
-        pairs = zip(others, values, strict=True)
-        return np.asarray(sum(np.where(o._sizes > 0, o._sizes * x, 0) for o, x in pairs) / size)
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rest = pooled([other.variance for other in others])
-        total = own.variance + rest
-
-        def scatter(cluster: Network) -> Array:
-            """The variance of one sample's squared deviation, in units of `total`."""
-            return np.asarray(
-                np.maximum(cluster._kurtosis - 1, 0.1) * (cluster.variance / total) ** 2
-            )
-
-        inside, outside, count = scatter(own), pooled(list(map(scatter, others))), own._sizes
-        # Each side's own error fails where that side is silent by chance; the pooled one does not.
-        error = np.maximum(inside / count + outside / size, inside / size + outside / count)
-        cap = ((own.variance - rest) / total) ** 2 / error / 4
-        unknown = (own.variance == rest) | (np.minimum(count, size) < 2) & (
-            own._observed is not None
-        )
-        return np.where(unknown, 0, np.clip(np.log(own.variance / rest), -cap, cap))
-
-
 class Networks(Sequence[Network]):
     """A `Network` for each cluster, and comparisons between them.
 
@@ -193,7 +159,7 @@ class Networks(Sequence[Network]):
 
     def __repr__(self) -> str:
         pairs = zip(self.labels, self, strict=True)
-        return "\n".join(f"cluster {label}: {network!r}" for label, network in pairs)
+        return "\n".join(f"cluster {printable(label)}: {network!r}" for label, network in pairs)
 
     def markers(self, cluster: Any, by: Literal["mean", "variance"] = "mean") -> Array:
         """Rank the features by how well they tell a cluster from the others.
@@ -218,12 +184,9 @@ class Networks(Sequence[Network]):
         """
         own = self[cluster]
         others = [other for other in self if other is not own and other.size > 0] or [own]
-        if by == "mean":
-            score = _core.nearest_contrasts(self._clusters, self._position(cluster))
-        elif by == "variance":
-            score = _variance_scores(own, others)
-        else:
+        if by not in ("mean", "variance"):
             raise ValueError(f"by must be 'mean' or 'variance'; got {by!r}.")
+        score = _core.marker_scores(self._clusters, self._position(cluster), by == "variance")
         columns = {"i": np.arange(len(score)), "score": score}
         if own.feature_names is not None:
             columns["name"] = own.feature_names
@@ -265,12 +228,12 @@ class Networks(Sequence[Network]):
         places = [self._position(c) for c in (a, b)]
         words = {"clusters_listed": lambda own: " and ".join(repr(self.labels[c]) for c in own)}
         try:
-            found, doubts = _core.differences(first, second, test, places, first._n_threads)
+            found, raw_warnings = _core.differences(first, second, test, places, first._n_threads)
         except ValueError as error:
-            if doubt := vars(error).pop("_doubt", None):
-                restate(error, worded(doubt, words))
+            if raw := vars(error).pop("_raw", None):
+                restate(error, worded(raw, words))
             raise
-        emit(*(worded(doubt, words) for doubt in doubts))
+        emit(*(worded(raw, words) for raw in raw_warnings))
         tested = {name: found.pop(name) for name in ("p_value", "fdr")}
         columns = first._pairs(**found, difference=found["weight_a"] - found["weight_b"])
         return records(columns | (tested if test else {}))

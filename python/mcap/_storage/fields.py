@@ -1,28 +1,21 @@
-"""The fields of a `Fitted` or a `Tree` under the names that docs/saving.md gives them, and back."""
+"""The fields of a result or a tree from the core's members, and what Python adds to those."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
+from mcap._input import Origin
 from mcap._storage.index import to_json
 from mcap._support import Array, Diagnostic
 
 Members = dict[str, Array]
 Fields = dict[str, Any]
 
-PUBLIC = {"labels", "responsibilities", "embedding", "weights", "means", "covariances", "n_iter"}
-PUBLIC |= {"log_likelihood", "converged", "selection", "evidence", "sample_stability", "seed"}
-PUBLIC |= {"method", "projection", "scaling", "covariance", "separation", "p_value", "p_values"}
-PUBLIC |= {"sample_names", "feature_names", "weighting"}
-PRIVATE = {"dof", "subsample_labels", "table", "layer", "index", "use_rep", "numbered", "columns"}
-PRIVATE |= {"allow_missing", "batch", "batch_names", "batch_key", "outliers", "novelty"}
-PRIVATE |= {"covariates_in_obs"}
-FIELDS = {name: name for name in PUBLIC} | {name: f"_{name}" for name in PRIVATE}
-RESHAPED = {"warnings", "diagnostic_codes", "diagnostic_subjects", "level_ks", "level_labels"}
 
-
-def _encode_warnings(diagnostics: Sequence[Diagnostic], batch_names: Array | None) -> Members:
+def encode_warnings(diagnostics: Sequence[Diagnostic], batch_names: Array | None) -> Members:
+    """In Python's words, which have the names that the core lacks."""
     place = {name: b for b, name in enumerate(() if batch_names is None else batch_names.tolist())}
     subjects = []
     for w, own in enumerate(diagnostics):
@@ -36,7 +29,8 @@ def _encode_warnings(diagnostics: Sequence[Diagnostic], batch_names: Array | Non
     }
 
 
-def _decode_warnings(members: Members, batch_names: Array | None) -> Fields:
+def decode_warnings(members: Members, batch_names: Array | None) -> Fields:
+    """The two fields that hold them."""
     texts, codes = members["warnings"].tolist(), members["diagnostic_codes"].tolist()
     subjects: list[list[list[Any]]] = [[[] for _ in range(5)] for _ in texts]
     for w, kind, item in members["diagnostic_subjects"].tolist():
@@ -51,55 +45,23 @@ def _decode_warnings(members: Members, batch_names: Array | None) -> Fields:
     return {"warnings": tuple(texts), "diagnostics": diagnostics}
 
 
-def _side_by_side(fields: Fields) -> list[Diagnostic]:
-    """One for each warning, even if those were replaced."""
-    known = {own.message: own for own in fields["diagnostics"]}
-    return [known.get(text, Diagnostic("unknown", text)) for text in fields["warnings"]]
+def decode(members: Members, kind: type[Origin]) -> Fields:
+    """Each field of `kind` that has a member of its name, but for a leading underscore."""
+    k, q = members["means"].shape
+    no_samples: Members = {"labels": np.empty(0, np.int32), "sample_stability": np.empty(0)}
+    no_samples |= {"responsibilities": np.empty((0, k)), "embedding": np.empty((0, q))}
+    known = no_samples | members
+    arrays = {own.name: known.get(own.name.lstrip("_")) for own in fields(kind)}
+    out: Fields = {name: x if x.ndim else x.item() for name, x in arrays.items() if x is not None}
+    out |= {"_members": members, "_shape": (len(known["labels"]), len(members["table"]))}
+    return out | decode_warnings(members, members.get("batch_names"))
 
 
-def encode(fields: Fields) -> Members:
-    values = {name: fields[field] for name, field in FIELDS.items()} | fields["_parts"]
+def encode(origin: Origin) -> Members:
+    """The core's members, with what Python knows of X."""
+    values = {own.name.lstrip("_"): getattr(origin, own.name) for own in fields(Origin)}
+    for unsaved in ("members", "shape", "n_threads"):
+        del values[unsaved]
     if not isinstance(values["index"], str | None):
         values["index"] = to_json(values["index"])
-    if levels := fields["_levels"]:
-        values |= {"level_ks": list(levels), "level_labels": list(levels.values())}
-    members = {name: np.asarray(value) for name, value in values.items() if value is not None}
-    return members | _encode_warnings(_side_by_side(fields), fields["_batch_names"])
-
-
-def decode(members: Members) -> Fields:
-    fields: Fields = {
-        FIELDS[name]: array if array.ndim else array.item()
-        for name, array in members.items()
-        if name in FIELDS
-    }
-    fields["_parts"] = {
-        x: own for x, own in members.items() if x not in FIELDS and x not in RESHAPED
-    }
-    ks, labels = members.get("level_ks", ()), members.get("level_labels", ())
-    fields["_levels"] = dict(zip(map(int, ks), labels, strict=True))
-    fields["_shape"] = (len(members["labels"]), len(members["table"]))
-    return fields | _decode_warnings(members, members.get("batch_names"))
-
-
-def is_tree(members: Members) -> bool:
-    return "nodes" in members
-
-
-def encode_tree(fields: Fields) -> Members:
-    members = {"nodes": fields["nodes"], "leaves": fields["leaves"]}
-    for node, fit in fields["_fits"].items():
-        members |= {f"node{node}.{name}": array for name, array in encode(vars(fit)).items()}
-    return members | _encode_warnings(_side_by_side(fields), fields["_fits"][0]._batch_names)
-
-
-def decode_tree(members: Members) -> tuple[Fields, dict[int, Fields]]:
-    """Its own fields, and those of each node's fit."""
-    owners: dict[str, Members] = {}
-    for name, array in members.items():
-        owner, _, member = name.partition(".")
-        owners.setdefault(owner, {})[member] = array
-    split = sorted({0, *members["nodes"]["parent"][1:].tolist()})
-    fields = {"nodes": members["nodes"], "leaves": members["leaves"]}
-    warnings = _decode_warnings(members, members.get("node0.batch_names"))
-    return fields | warnings, {node: decode(owners[f"node{node}"]) for node in split}
+    return origin._members | {name: np.asarray(x) for name, x in values.items() if x is not None}

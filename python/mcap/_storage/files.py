@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from mcap import _core
 from mcap._storage.fields import Members
-from mcap._support import restate
+from mcap._support import checks, restate
 
 Path = str | os.PathLike[str]
 
@@ -28,11 +28,11 @@ def _naming(verb: str, path: Path) -> Iterator[str]:
         raise
 
 
-def save(path: Path, members: Members) -> None:
+def save(path: Path, members: Members, samples: bool) -> None:
     with _naming("save", path) as name:
-        _core.save(members, name)
+        _core.save(members, name, checks.flag("samples", samples))
 
 
-def load(path: Path) -> Members:
+def load(path: Path) -> _core.FitResult | _core.Tree:
     with _naming("load", path) as name:
         return _core.load(name)

@@ -4,13 +4,31 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mcap._support.doubts import Diagnostic, MCAPWarning, diagnosed, emit, restate, warn, worded
+from mcap._support.diagnostics import (
+    Diagnostic,
+    MCAPWarning,
+    diagnosed,
+    emit,
+    printable,
+    reject,
+    restate,
+    warn,
+    worded,
+)
 from mcap._support.optional import is_a, is_sparse, need
 from mcap._support.progress import Progress, reporter
 from mcap._support.records import records
 
 __all__ = ["Array", "MCAPWarning", "Progress", "is_a", "is_sparse", "need", "reporter", "warn"]
-__all__ += ["Diagnostic", "diagnosed", "emit", "restate", "worded"]
+__all__ += [
+    "Diagnostic",
+    "diagnosed",
+    "emit",
+    "printable",
+    "records",
+    "reject",
+    "restate",
+    "worded",
+]
 
 Array = NDArray[Any]
-__all__ += ["records"]

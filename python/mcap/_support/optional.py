@@ -25,5 +25,6 @@ def is_a(value: object, module: str, *names: str) -> bool:
 
 
 def is_sparse(value: object) -> bool:
-    module = sys.modules.get("scipy.sparse")
-    return module is not None and bool(module.issparse(value))
+    """Another thread may be halfway through importing SciPy; but then nothing is sparse yet."""
+    issparse = getattr(sys.modules.get("scipy.sparse"), "issparse", None)
+    return issparse is not None and bool(issparse(value))

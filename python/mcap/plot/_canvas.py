@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcap._clustering import Result, p_text
-from mcap._support import Array, Diagnostic, checks, need
+from mcap._support import Array, Diagnostic, checks, need, printable
 
 # Okabe and Ito's palette, and then more. Shapes have another period, so no two clusters look alike.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"]
@@ -41,12 +41,12 @@ OF_THE_PARTITION = ("weak_evidence", "unstable")
 
 def short(name: object, width: int = 60) -> str:
     """A long name loses its middle, since both ends may tell it from others."""
-    text = " ".join(str(name).split())
+    text = printable(" ".join(str(name).split()))
     return text if len(text) <= width else f"{text[: width // 2]}…{text[width // 2 + 1 - width :]}"
 
 
-def gist(doubt: Diagnostic | str) -> str:
-    own = Diagnostic("unknown", doubt) if isinstance(doubt, str) else doubt
+def gist(warning: Diagnostic | str) -> str:
+    own = Diagnostic("unknown", warning) if isinstance(warning, str) else warning
     if own.code not in GISTS:
         return textwrap.shorten(own.message, 110, placeholder=" ...")
     cuts = ", and some clusters are not apart" * bool(own.code in OF_THE_PARTITION and own.clusters)
@@ -59,16 +59,18 @@ def check_result(result: Any, plot: str) -> None:
             f"plot.{plot} needs the Result that mcap.fit or mcap.annotate returns, and got a "
             f"{type(result).__name__}."
         )
+    if plot != "selection":
+        result._require_samples()
 
 
 def open_axes(
-    doubts: Iterable[Diagnostic | str], ax: Any, size: tuple[float, float] | None = None
+    warnings: Iterable[Diagnostic | str], ax: Any, size: tuple[float, float] | None = None
 ) -> Any:
-    """Headed by the fit's doubts, since the picture is what gets passed on."""
+    """Headed by the fit's warnings, since the picture is what gets passed on."""
     if ax is None:
         ax = need("matplotlib.pyplot").subplots(figsize=size, layout="constrained")[1]
     width = max(30, int(16 * ax.get_window_extent().width / ax.figure.dpi))
-    if lines := [textwrap.fill(f"Warning: {gist(doubt)}", width) for doubt in doubts]:
+    if lines := [textwrap.fill(f"Warning: {gist(warning)}", width) for warning in warnings]:
         # The last line is left for a title of the caller's own.
         ax.set_title("\n".join([*lines, ""]), loc="left", size="small", color="#B03000", **AS_TEXT)
     return ax

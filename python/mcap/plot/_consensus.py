@@ -18,7 +18,7 @@ def consensus(result: Result, *, max_samples: int = 1000, ax: Any = None) -> Any
     """
     check_result(result, "consensus")
     order = by_cluster(result, max_samples)
-    votes = result._subsample_labels[:, order]
+    votes = result._members["subsample_labels"][:, order]
     together = sum(np.equal.outer(row, row) / len(votes) for row in votes)
     ax = axes_for(result, ax)
     image = ax.imshow(together, vmin=0, vmax=1, cmap="cividis", interpolation="nearest")

@@ -1,14 +1,14 @@
 """The values that `plot.markers` draws."""
 
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mcap import _core
 from mcap._clustering import Result, marker_columns
-from mcap._input import Data, is_assays
-from mcap._networks import networks
+from mcap._input import Data
+from mcap._networks import networks_of
 from mcap._support import Array
 
 
@@ -19,7 +19,7 @@ class MarkerTable(NamedTuple):
 
 
 def _ranked(
-    X: Any, data: Data, result: Result, most: int, by: Literal["mean", "variance"]
+    data: Data, result: Result, most: int, by: Literal["mean", "variance"]
 ) -> dict[int, Array]:
     """For each cluster, its best columns of X. Raised ones come first."""
     clusters = np.unique(result.labels).tolist()
@@ -29,24 +29,20 @@ def _ranked(
         table = marker_columns(data, result.labels, np.ones((result.k, result.k)), options)[0]
         columns = table["i"] if data.columns is None else data.columns[table["i"]]
         return {c: columns[table["cluster"] == c] for c in clusters}
-    nets = networks(
-        X if is_assays(X) else data.table,
-        result,
-        estimator=None,
-        assignment="hard",
-        n_threads=result._n_threads,
-    )
+    settings = data.describe(_core.NetworkOptions())
+    settings.assignment, settings.estimator = _core.Assignment.hard, _core.Estimator.none
+    nets = networks_of(data, result.responsibilities, list(range(result.k)), settings)
     tables = {c: nets.markers(c, by) for c in clusters}
     order = {c: own["i"][np.argsort(own["score"] <= 0, kind="stable")] for c, own in tables.items()}
     return {c: nets[c].features[own[:most]] for c, own in order.items()}
 
 
 def _top_features(
-    X: Any, data: Data, result: Result, top: int, by: Literal["mean", "variance"]
+    data: Data, result: Result, top: int, by: Literal["mean", "variance"]
 ) -> dict[int, int]:
     """X's columns, each with the first cluster that it marks."""
     owners: dict[int, int] = {}
-    for cluster, columns in _ranked(X, data, result, top * result.k, by).items():
+    for cluster, columns in _ranked(data, result, top * result.k, by).items():
         owners |= dict.fromkeys([j for j in columns.tolist() if j not in owners][:top], cluster)
     return owners
 
@@ -66,7 +62,6 @@ def _standardised(data: Data, rows: Array, result: Result) -> Array:
 
 
 def marker_table(
-    X: Any,
     data: Data,
     result: Result,
     rows: Array,
@@ -74,7 +69,7 @@ def marker_table(
     by: Literal["mean", "variance"],
 ) -> MarkerTable:
     """`data` is X as it was read. With no `top`, all its columns are drawn."""
-    owners = {} if top is None else _top_features(X, data, result, top, by)
+    owners = {} if top is None else _top_features(data, result, top, by)
     data = replace(data, columns=np.array(list(owners))) if owners else data
     names = data.feature_labels(np.arange(data.shape[1]))
     return MarkerTable(_standardised(data, rows, result), names, [*owners.values()])

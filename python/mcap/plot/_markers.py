@@ -36,6 +36,7 @@ def markers(
     max_samples: int = 1000,
     ax: Any = None,
     annotate: Any = None,
+    covariates: Any = None,
 ) -> Any:
     """A heat map of each cluster's top features, by sample.
 
@@ -56,19 +57,21 @@ def markers(
         If there are more, an evenly spaced selection is drawn, with extra for small clusters.
     annotate : table, mapping, column or the names of .obs columns, optional
         Clinical variables, to draw as bars above the samples. They may have gaps.
+    covariates : as for `mcap.markers`, optional
+        Needed if the fit had any, and was loaded from a file.
     """
     if not isinstance(result, Result):
         raise TypeError("The second argument must come from mcap.fit: plot.markers(X, result).")
     if by not in ("mean", "variance"):
         raise ValueError(f"by must be 'mean' or 'variance'; got {by!r}.")
     colours = need("matplotlib").colormaps["RdBu_r"].with_extremes(bad="#888888")
+    data = read_again(result, X, features, None, covariates, n_threads=result._n_threads)
     order, top = by_cluster(result, max_samples), checks.integer("top", top)
-    data = read_again(result, X, features, n_threads=result._n_threads)
     samples = result.sample_names if data.table.samples is None else data.table.samples
     bars = colourings(
         variables_of("annotate", annotate, data.shape[0], samples, data.table.annotated)
     )
-    table = marker_table(X, data, result, order, top if features is None else None, by)
+    table = marker_table(data, result, order, top if features is None else None, by)
     rows, key = len(table.names), max((2 + len(bar.key()) for bar in bars), default=0)
     height = np.clip(1.2 + 0.13 * (rows + len(bars)), 4, 30) + 0.15 * key
     names = [*map(short, table.names), *(short(bar.variable.name) for bar in bars)]

@@ -18,7 +18,7 @@ def tree(tree: Tree, *, ax: Any = None) -> Any:
     """
     if not isinstance(tree, Tree):
         raise TypeError("plot.tree needs what mcap.tree gives. For a fit, see plot.levels.")
-    nodes, leaves = tree.nodes, np.unique(tree.leaves)
+    nodes, leaves = tree.nodes, tree._leaf_nodes
     size = (max(4.0, min(1.9 * tree.depth + 2.8, 40)), min(0.42 * len(leaves) + 1.6, 200))
     ax = open_axes(tree.diagnostics, ax, size)
     heights = np.zeros(len(nodes))

@@ -1,0 +1,55 @@
+// X as every call takes it, and what is known of its rows.
+// Set fields by name: new ones are added at the end.
+#pragma once
+
+#include <cstdint>
+#include <initializer_list>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "mcap/assays.hpp"
+
+namespace mcap {
+
+namespace detail {
+class Input;
+}
+
+/// A view, a reader or several assays, each of which converts to it. A matrix is one assay with no
+/// name. It refers to the caller's arrays and readers, and copies neither.
+class Data {
+ public:
+  Data(const DenseView& view) : Data(MatrixView(view)) {}
+  Data(const SparseView& view) : Data(MatrixView(view)) {}
+  Data(const MatrixView& view);
+  Data(const Reader& reader);
+  Data(const Assays& assays);
+  Data(std::initializer_list<Assay> assays) : Data(Assays(assays)) {}
+
+  explicit Data(std::shared_ptr<const detail::Input> input) : input_(std::move(input)) {}
+  const detail::Input& input() const { return *input_; }
+
+ private:
+  std::shared_ptr<const detail::Input> input_;
+};
+
+/// Something known of each sample, whose linear effect on the features is taken out.
+struct Covariate {
+  std::string name;
+  std::vector<double> values;  ///< One for each sample.
+  /// If there are any, the covariate is categorical, and each value is a place among these.
+  std::vector<std::string> levels = {};
+};
+
+using Covariates = std::vector<Covariate>;
+
+/// What is known of the rows. Every struct of options begins with it.
+struct Design {
+  bool allow_missing = false;  ///< NaN is a missing value, and not an error.
+  /// Empty, or any label for each row. Each batch's shift is taken out, and its groups are left in.
+  std::vector<std::int32_t> batch = {};
+  Covariates covariates = {};
+};
+
+}  // namespace mcap

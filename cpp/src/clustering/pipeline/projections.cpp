@@ -1,0 +1,56 @@
+#include "clustering/pipeline/projections.hpp"
+
+#include "data/design/restoring.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+
+Projections::Projections(Context& context, const Dataset& x, const Plan& plan, Scope scope)
+    : model(std::make_shared<Model>()),
+      preprocessor(context, x, plan, scope, model),
+      context_(context),
+      plan_(plan) {}
+
+const std::vector<Embedding>& Projections::embeddings(int k) {
+  const auto [dims, several] = key(k);
+  std::vector<Embedding>& found = embeddings_[key(k)];
+  if (!found.empty()) return found;
+  if (const auto other = embeddings_.find({dims, true}); !several && other != embeddings_.end()) {
+    found.push_back(unrestored(context_, other->second[0], preprocessor.study()));
+    return found;
+  }
+  const Index wanted = plan_.options.n_projections;
+  const bool pca = plan_.options.projection == Projection::Pca;
+  // With few features, a sparse projection can miss all that vary; then others are drawn.
+  constexpr Index kSpareDraws = 20;
+  for (Index draw = 0; draw < (pca || !found.empty() ? wanted : wanted + kSpareDraws); ++draw) {
+    for (Embedding& embedding : preprocessor.embed(dims, draw, several))
+      found.push_back(std::move(embedding));
+  }
+  require_variety(
+      !found.empty(), "X has no variance", pca ? "" : " along this random projection",
+      ": its rows are all the same, to within 1e-100. Check that samples are rows, and that "
+      "the right values were loaded",
+      pca ? "." : ", or use PCA.");
+  return found;
+}
+
+const Sample& Projections::sample(int k) {
+  const std::vector<Embedding>& all = embeddings(k);
+  return samples_.try_emplace(key(k), context_, plan_, all, preprocessor.study()).first->second;
+}
+
+Verdicts Projections::verdicts(int k, const Labels& labels, Index clusters) {
+  std::vector<MatrixRef> scores;
+  for (const Embedding& embedding : embeddings(k)) scores.emplace_back(embedding.scores);
+  return {context_, scores, labels, clusters, preprocessor.study()};
+}
+
+void Projections::keep_only(int k, Index embedding) {
+  std::vector<Embedding>& all = embeddings_.at(key(k));
+  for (Index e = 0; e < length(all); ++e) {
+    if (e != embedding) all[e].scores = Matrix();
+  }
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,108 @@
+#include "clustering/prediction/model.hpp"
+
+#include <optional>
+#include <utility>
+
+#include "data/design/restoring.hpp"
+#include "data/projection/scale_check.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+
+namespace {
+
+/// With the radii and the total that its restored scores have, in the first `dims`.
+Embedding as_restored(Context& context, Embedding embedding, const Study& study, Index dims,
+                      double explained) {
+  const double before = embedding.radii.squaredNorm();
+  const Matrix added = restored_scores(context, study, embedding.restored,
+                                       embedding.restored_slopes, embedding.scores.rows(), dims);
+  embedding.radii =
+      restored_radii(embedding.scores.leftCols(dims), embedding.radii, added, explained);
+  embedding.total *= embedding.radii.squaredNorm() / before;
+  return embedding;
+}
+
+}  // namespace
+
+void Model::record(const FitOptions& options) {
+  method = options.method;
+  projection = options.projection;
+  seed = options.seed;
+  allow_missing = options.allow_missing;
+  batch = Batches(options.batch, length(options.batch)).of_row;
+  const Covariates& covariates = options.covariates;
+  covariate_values.resize(length(covariates),
+                          covariates.empty() ? 0 : length(covariates[0].values));
+  for (Index c = 0; c < length(covariates); ++c)
+    std::copy(covariates[c].values.begin(), covariates[c].values.end(),
+              covariate_values.row(c).begin());
+}
+
+void Model::complete_design(Design& design) const {
+  design.allow_missing = design.allow_missing || allow_missing;
+  if (design.batch.empty()) design.batch = take(input.batch_labels, {batch.begin(), batch.end()});
+  if (!design.covariates.empty()) return;
+  if (covariate_values.rows() < length(coding.names)) {
+    reject("covariates_needed", "The fit took out the effect of '", coding.names[0],
+           "', but a saved result does not keep its samples' covariates. ", kPassCovariates, ".");
+  }
+  for (Index c = 0; c < covariate_values.rows(); ++c)
+    design.covariates.push_back(
+        {coding.names[c], flatten(covariate_values.row(c)), coding.levels_of(c)});
+}
+
+void learn_new_rows(Context& context, const Embedding& given, const Study& study, Index features,
+                    bool principal, const Posterior& answers, Model& model, FitResult& result) {
+  Unseen unseen(given, features, result.q, principal);
+  const Index dims = unseen.dims();
+  model.restored.setZero(std::max<Index>(length(model.input.batch_labels), 1), dims);
+  std::optional<Embedding> restored;
+  if (given.restored.size() > 0) model.restored = given.restored.leftCols(dims);
+  if (given.restored_slopes.size() > 0)
+    model.restored_slopes = given.restored_slopes.leftCols(dims);
+  if (given.restored.size() + given.restored_slopes.size() > 0) {
+    const double explained = unseen.explained;
+    restored = as_restored(context, given, study, dims, explained);
+    unseen = Unseen(*restored, features, result.q, principal);
+    unseen.explained = explained;  // By which a fitted row gets the same radius again.
+  }
+  const Embedding& embedding = restored ? *restored : given;
+  model.new_rows =
+      fit_new_row_model(context, unseen, mixture_of(result, model.dof), answers.memberships);
+  FittedNovelty fitted = fit_novelty(context, unseen, answers.labels, result.k);
+  model.novelty = std::move(fitted.model);
+  model.fingerprints = take_fingerprints(embedding, unseen.eigenvalues, fitted.novelty);
+  result.novelty = flatten(fitted.novelty);
+  result.outliers = std::move(fitted.outliers);
+  if (principal && model.input.fill.features() == 0)
+    model.input.ridges = ridges_for(unseen.eigenvalues, embedding.scores.rows(), features);
+  unseen.scores = {};  // The loadings may need its memory.
+  model.usual_radii = usual_radii(embedding.radii);
+  model.map = embedding.finish(dims);
+}
+
+Prediction answer(Context& context, const FitResult& result, const Model& model,
+                  const Projected& rows, const Vector& shares, bool with_novelty) {
+  const Mixture mixture = mixture_of(result, model.dof);
+  require(rows.scores.cols() >= result.q, kAltered);
+  const Matrix scores = rows.scores.leftCols(result.q);
+  Posterior answers = posterior(context, mixture, scores);
+
+  Vector novelty = with_novelty ? novelty_of(context, model.novelty, rows) : Vector();
+  if (with_novelty || !model.new_rows.empty()) {
+    const Indices matches = recognise(context, model.fingerprints, rows.scores, shares);
+    if (!model.new_rows.empty())
+      relabel_new_rows(context, model.new_rows, mixture.weights, rows, matches, answers);
+    if (with_novelty) recall_novelty(model.fingerprints, matches, rows.radii, shares, novelty);
+  }
+  Prediction out;
+  out.embedding = flatten(scores);
+  out.responsibilities = flatten(answers.responsibilities);
+  out.labels = std::move(answers.labels);
+  out.novelty = flatten(novelty);
+  out.log_likelihood = answers.log_likelihood;
+  return out;
+}
+
+}  // namespace mcap::detail

@@ -1,0 +1,13 @@
+// New rows from end to end: transform, restore, label, and check.
+#pragma once
+
+#include "clustering/prediction/model.hpp"
+
+namespace mcap::detail {
+
+/// Below the `root` of a tree, a row may be alone in its batch, and the only warnings are those of
+/// new batches.
+Prediction predict(Context& context, const Dataset& x, const FitResult& result,
+                   const PredictOptions& options, bool root = true);
+
+}  // namespace mcap::detail

@@ -1,0 +1,36 @@
+// Covariates as the columns of a regression, and each feature's slopes on them.
+#pragma once
+
+#include "data/sources/source.hpp"
+#include "mcap/data.hpp"
+
+namespace mcap::detail {
+
+/// How a fit's covariates become columns. A number has one, and a category an indicator for each
+/// level. It holds nothing of any one sample.
+struct CovariateCoding {
+  /// Throws unless each has a name of its own, and a sound value for each of the rows.
+  static CovariateCoding of(const Covariates& covariates, Index rows);
+
+  /// The columns of `given`, centred and scaled as the fitted ones were. Covariates and levels are
+  /// matched by name. Empty if there are none.
+  Matrix columns(const Covariates& given, Index rows) const;
+  std::vector<std::string> levels_of(Index covariate) const;
+  /// For each column, the covariate that it belongs to.
+  Indices column_owners() const;
+
+  std::vector<std::string> names;
+  std::vector<std::string> levels;  ///< Of all the covariates in turn,
+  Indices level_owners;             ///< and the covariate that each belongs to.
+  Matrix units;                     ///< 2 x columns: their means, and then what scales them.
+};
+
+Covariates take(const Covariates& covariates, const Indices& rows);
+
+/// Adds each feature's least-squares slopes on the columns to the `adjustment`, which has X's
+/// batches and gaps. The first `kept` columns are fitted but their effect stays in. Throws TooAlike
+/// if too few degrees of freedom are left.
+void regress_out(Context& context, const Source& x, const Matrix& columns, Adjustment& adjustment,
+                 Index kept = 0);
+
+}  // namespace mcap::detail

@@ -1,0 +1,93 @@
+#include "data/design/new_batches.hpp"
+
+#include <algorithm>
+
+#include "data/design/confounding.hpp"
+#include "data/design/placing.hpp"
+#include "data/design/restoring.hpp"
+#include "support/errors.hpp"
+
+namespace mcap::detail {
+namespace {
+
+/// Fewer rows than this do not show a batch's mix of clusters.
+constexpr Index kSmallBatch = 10;
+
+/// Adds to the rows' scores, and to what has been `added` to them.
+Diagnostics restore_batches(Context& context, const Restoration& fitted, const Batches& batches,
+                            const Matrix& means, Projected& rows, Matrix& added) {
+  const Labels& known = fitted.batch_labels;
+  const Index dims = rows.scores.cols();
+  // A result saved before anything was restored goes on as it did.
+  const bool restores = fitted.by_batch.size() > 0;
+  require(!restores || (fitted.by_batch.cols() == dims &&
+                        fitted.by_batch.rows() == std::max<Index>(length(known), 1)),
+          kAltered);
+  const std::vector<Indices> members = rows_by_label(batches.of_row, length(batches.labels));
+  const Landmarks clusters = fitted.clusters();
+  require(clusters.means.cols() <= dims, kAltered);
+
+  Matrix restored = Matrix::Zero(length(members), dims);
+  std::vector<std::uint8_t> doubtful(members.size());
+  context.parallel_for(length(members), [&](Index b, int) {
+    const Index place = std::find(known.begin(), known.end(), batches.labels[b]) - known.begin();
+    if (place < length(known)) {
+      if (restores) restored.row(b) = fitted.by_batch.row(place);
+      return;
+    }
+    doubtful[b] = batches.sizes[b] < kSmallBatch ? 1 : 0;
+    if (!restores || clusters.weights.size() == 1) return;
+    const Placement found = place_batch(clusters, take_rows(rows.scores, members[b]), means.row(b));
+    restored.row(b).head(found.restored.size()) = found.restored;
+    if (found.doubtful) doubtful[b] = 1;
+  });
+  for (Index i = 0; i < length(batches.of_row); ++i) {
+    rows.scores.row(i) += restored.row(batches.of_row[i]);
+    added.row(i) += restored.row(batches.of_row[i]);
+  }
+
+  Indices small, unsure;
+  Index smallest = kSmallBatch;
+  for (Index b = 0; b < length(members); ++b) {
+    if (doubtful[b] == 0) continue;
+    (batches.sizes[b] < kSmallBatch ? small : unsure).push_back(b);
+    smallest = std::min(smallest, batches.sizes[b]);
+  }
+  Diagnostics warnings;
+  if (!small.empty()) {
+    warnings.push_back(
+        diagnostic("small_new_batch", "A batch that the fit did not see has only ", smallest,
+                   " samples, too few to tell its shift from their clusters. Pass the "
+                   "whole of ",
+                   name_batches(batches, small), " at once."));
+  }
+  if (!unsure.empty()) {
+    warnings.push_back(diagnostic(
+        "ambiguous_new_batch", "The data cannot tell a shift from a cluster in ",
+        name_batches(batches, unsure),
+        ", which the fit did not see: another shift would give other labels, and fit as well. Add "
+        "samples of a known kind to the batch, or of more kinds."));
+  }
+  return warnings;
+}
+
+}  // namespace
+
+Diagnostics restore_new_rows(Context& context, const Restoration& fitted, const Study& study,
+                             const Matrix& means, Projected& rows) {
+  const Matrix& slopes = fitted.slopes;
+  if (study.batch().empty() && slopes.size() == 0) return {};
+  const Index n = rows.scores.rows(), dims = rows.scores.cols();
+  require(slopes.size() == 0 || (slopes.rows() == study.covariates.cols() && slopes.cols() == dims),
+          kAltered);
+  Matrix added = restored_scores(context, study, Matrix(), slopes, n, dims);
+  rows.scores += added;
+  Diagnostics warnings;
+  if (!study.batch().empty())
+    warnings = restore_batches(context, fitted, study.batches, means, rows, added);
+  if (fitted.by_batch.size() > 0)
+    rows.radii = restored_radii(rows.scores, rows.radii, added, fitted.explained);
+  return warnings;
+}
+
+}  // namespace mcap::detail

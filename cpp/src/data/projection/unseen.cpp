@@ -1,0 +1,90 @@
+#include "data/projection/unseen.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mcap::detail {
+namespace {
+
+constexpr double kNegligibleShrinkage = 0.05;
+
+/// The short solver finds later eigenvalues of a flat spectrum too small.
+constexpr Index kWellFound = 24;
+
+/// The loadings stay within 32 MB or a sixteenth of X.
+Index dims_for_new_rows(Index n, Index features, Index q, Index available) {
+  constexpr Index kAffordableEntries = 4000000, kOfXOneIn = 16;
+  const Index affordable = std::max(kAffordableEntries / features, n / kOfXOneIn) - 1;
+  return std::max(q, std::min({2 * q + 4, std::max(q + 4, kWellFound), available, (n - 1) / 3,
+                               affordable, kMaxDimension - 1}));
+}
+
+/// The spiked model: past the first components, eigenvalues follow the Marchenko-Pastur law.
+struct Bulk {
+  double mean;
+  double aspect;  ///< Samples over effective features, from the bulk's upper edge.
+
+  /// The signal's part of an eigenvalue, in units of `mean`.
+  double spike(double eigenvalue) const {
+    const double b = eigenvalue / mean - 1 - aspect;
+    return std::max(1e-3, (b + std::sqrt(std::max(0.0, b * b - 4 * aspect))) / 2);
+  }
+};
+
+/// Each row's squared length beyond the first components. Radii are in X's own units, so under a
+/// scaling they only share out the total.
+Vector residuals_of(const Embedding& embedding, Index dims, const Indices& inliers) {
+  const Vector squares = embedding.radii.cwiseAbs2(),
+               explained = embedding.scores.leftCols(dims).rowwise().squaredNorm();
+  if (embedding.scaling == Scaling::None) return (squares - explained).cwiseMax(0);
+  return squares * std::max(0.0, embedding.total - take_rows(explained, inliers).sum()) /
+         take_rows(squares, inliers).sum();
+}
+
+}  // namespace
+
+Unseen::Unseen(const Embedding& embedding, Index features, Index q, bool principal)
+    : radii(embedding.radii) {
+  const Matrix& fitted = embedding.scores;
+  const Index n = fitted.rows();
+  const Indices inliers = inlier_rows(fitted);
+  const Index dims = principal ? dims_for_new_rows(length(inliers), features, q, fitted.cols()) : q;
+  scores = fitted.leftCols(dims);
+  Vector all = Vector::Zero(fitted.cols());
+  for (const Index i : inliers) all += fitted.row(i).cwiseAbs2().transpose();
+  eigenvalues = all.head(dims).cwiseMax(1e-30 * scores.col(0).squaredNorm() + 1e-280);
+  constexpr double kLeastNoise = 0.05;  // Of the last score's spread, where the bulk shows none.
+  noise = kLeastNoise * std::sqrt(eigenvalues.minCoeff() / static_cast<double>(n));
+  if (!principal) return;
+  if (embedding.as_new) {
+    const auto [gain, brought] = embedding.as_new(dims);
+    shrinks =
+        take_rows(gain.col(q - 1), inliers).norm() > kNegligibleShrinkage * std::sqrt(all[q - 1]);
+    noise = std::max(noise, brought);
+    scores += gain;
+    radii *= static_cast<double>(n) / static_cast<double>(n - 1);
+    return;
+  }
+  explained = embedding.scaling == Scaling::None
+                  ? 1
+                  : std::min(1.0, take_rows(radii, inliers).squaredNorm() / embedding.total);
+  if (dims >= kMaxDimension || length(inliers) < dims + 2) return;
+
+  const Vector residuals = residuals_of(embedding, dims, inliers);
+  Bulk bulk{take_rows(residuals, inliers).sum() / static_cast<double>(length(inliers) - 1 - dims),
+            0};
+  if (!(bulk.mean > 1e-12 * all[0])) return;
+  const double edge = all[std::min(dims, fitted.cols() - 1)];
+  bulk.aspect = std::max(std::pow(std::max(std::sqrt(edge / bulk.mean) - 1, 0.0), 2),
+                         static_cast<double>(n) / static_cast<double>(features));
+  shrinks = bulk.spike(all[q - 1]) * kNegligibleShrinkage <= 1;
+  noise = std::sqrt(bulk.aspect * bulk.mean / static_cast<double>(n));
+
+  // A row pulls a component toward itself in proportion to its own residual.
+  Row pulls(dims);
+  for (Index l = 0; l < dims; ++l) pulls[l] = 1 / (bulk.mean * bulk.spike(all[l]));
+  for (Index i = 0; i < n; ++i) scores.row(i).array() /= 1 + residuals[i] * pulls.array();
+  radii *= static_cast<double>(n) / static_cast<double>(n - 1);
+}
+
+}  // namespace mcap::detail
