@@ -1,6 +1,6 @@
 #include "block.hpp"
 
-#include "data/sources/source.hpp"
+#include "data/sources/logs.hpp"
 
 namespace mcap::bindings {
 namespace {
@@ -51,7 +51,7 @@ py::array on_block(const py::handle& data, const std::string& name, const py::di
                         false,
                         given.matrix("covariates"),
                         given.matrix("slopes")};
-  const Vector centre = given.vector("centre");
+  const Vector centre = given.vector("centre"), factors = given.vector("factors");
   const Side side = given.flag("samples") ? Side::Samples : Side::Features;
   const bool precise = given.flag("precise"), sparse = name == "times_sparse";
   const Bands bands{given.list<std::int32_t>("band"), given.matrix("band_weights")};
@@ -66,7 +66,9 @@ py::array on_block(const py::handle& data, const std::string& name, const py::di
   return matrix_array([&]() -> Matrix {
     const WithoutGil released;
     Context context(execution);
-    const auto stored = make_source(context, view, origin);
+    Buffer logs;
+    const auto stored = make_source(
+        context, factors.size() > 0 ? logs_of(context, view, factors, logs) : view, origin);
     const auto adjusted = adjustment.empty() ? nullptr : stored->adjusted(std::move(adjustment));
     const Source& x = adjusted ? *adjusted : *stored;
     if (name == "gram") return x.gram(side, centre, bands, precise);

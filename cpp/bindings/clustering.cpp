@@ -105,6 +105,11 @@ void bind_clustering(py::module_& module) {
   module.def("cut_tree", [](const Tree& grown, const py::handle& leaves, std::optional<int> depth) {
     return to_array(cut_tree(grown, to_vector<std::int32_t>(leaves), depth));
   });
+  module.def("is_linear", [](const py::handle& x, const py::handle& n_threads) {
+    return with_dataset(x, Passes::Few, n_threads, py::none(), [](Context&, const Dataset& opened) {
+      return detail::is_linear(opened.source());
+    });
+  });
   module.def("gather", gather_rows);
   module.def("score_ranks", normal_scores);
   module.def("adjusted_rand_index", [](const py::handle& a, const py::handle& b) {

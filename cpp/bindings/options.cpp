@@ -22,6 +22,7 @@ void bind_options(py::module_& module) {
   bind_saved_enum<Scaling>(module, "Scaling");
   bind_saved_enum<Covariance>(module, "Covariance");
   bind_saved_enum<Weighting>(module, "Weighting");
+  bind_saved_enum<Normalize>(module, "Normalize");
   py::class_<Covariate>(module, "Covariate")
       .def(
           py::init([](std::string name, const py::handle& values, std::vector<std::string> levels) {
@@ -31,7 +32,8 @@ void bind_options(py::module_& module) {
       .def(py::init<>())
       .def_readwrite("allow_missing", &Design::allow_missing)
       .def_readwrite("batch", &Design::batch)
-      .def_readwrite("covariates", &Design::covariates);
+      .def_readwrite("covariates", &Design::covariates)
+      .def_readwrite("normalize", &Design::normalize);
   py::class_<FitOptions, Design>(module, "FitOptions")
       .def(py::init<>())
       .def_readwrite("k", &FitOptions::k)

@@ -2,6 +2,7 @@
 
 #include <pybind11/stl.h>
 
+#include "data/sources/pieces.hpp"
 #include "numerics/linalg/products.hpp"
 
 namespace mcap::bindings {
@@ -46,13 +47,17 @@ py::array copy_of(const MatrixRef& matrix) { return matrix_array(Matrix(matrix))
 /// zeroed array.
 class BlockedSource final : public Source {
  public:
-  BlockedSource(py::handle blocks, Index rows, Index cols, Adjustment adjustment)
-      : Source(rows, cols), blocks_(blocks), adjustment_(std::move(adjustment)) {}
+  BlockedSource(py::handle blocks, Index rows, Index cols, Vector factors = {},
+                Adjustment adjustment = {})
+      : Source(rows, cols),
+        blocks_(blocks),
+        factors_(std::move(factors)),
+        adjustment_(std::move(adjustment)) {}
 
   bool has_gram(Side side) const override { return ask("has_gram", side); }
   bool single_precision() const override {
     const WithGil gil;
-    return blocks_.attr("single_precision").cast<bool>();
+    return factors_.size() > 0 || blocks_.attr("single_precision").cast<bool>();
   }
   Matrix gram(Side side, const Vector& centre, const Bands& bands, bool precise) const override {
     const Index size = side == Side::Samples ? rows() : cols();
@@ -112,7 +117,8 @@ class BlockedSource final : public Source {
     call("require_finite", 1, 1, {}, [](Operands&) {});
   }
   std::unique_ptr<Source> adjusted(Adjustment adjustment) const override {
-    return std::make_unique<BlockedSource>(blocks_, rows(), cols(), std::move(adjustment));
+    return std::make_unique<BlockedSource>(blocks_, rows(), cols(), factors_,
+                                           std::move(adjustment));
   }
 
  private:
@@ -126,6 +132,7 @@ class BlockedSource final : public Source {
     const WithGil gil;
     Operands given(adjustment_);
     if (centre.size() > 0) given.by_column["centre"] = to_array(centre);
+    if (factors_.size() > 0) given.by_row["factors"] = to_array(factors_);
     add_operands(given);
     // Python owns the array meanwhile, since a traceback may outlive this call.
     auto held = std::make_unique<Matrix>(allocate(rows, cols));
@@ -138,27 +145,33 @@ class BlockedSource final : public Source {
   }
 
   py::handle blocks_;
+  Vector factors_;  ///< If there are any, the blocks are read as logs.
   Adjustment adjustment_;
 };
 
 StoredMatrix blocked_matrix(py::handle all) {
   const auto shape = all.attr("shape").cast<std::pair<Index, Index>>();
-  const auto some = [all, shape](const Indices& rows) -> std::shared_ptr<const Source> {
-    const py::handle blocks = [&] {
-      const WithGil gil;
-      return call_python(all.attr("with_rows"), to_array(rows)).release();
-    }();
-    return {new BlockedSource(blocks, length(rows), shape.second, {}),
-            [blocks](const Source* source) {
-              delete source;
-              const WithGil gil;
-              blocks.dec_ref();
-            }};
+  const OpenLogs open = [all, shape](const Vector& factors) -> OpenRows {
+    return [all, shape, factors](const Indices& rows) -> std::shared_ptr<const Source> {
+      if (length(rows) == shape.first)
+        return std::make_shared<BlockedSource>(all, shape.first, shape.second, factors);
+      const py::handle blocks = [&] {
+        const WithGil gil;
+        return call_python(all.attr("with_rows"), to_array(rows)).release();
+      }();
+      return {new BlockedSource(blocks, length(rows), shape.second, Share(rows).of(factors)),
+              [blocks](const Source* source) {
+                delete source;
+                const WithGil gil;
+                blocks.dec_ref();
+              }};
+    };
   };
   return {[all, shape](Context&, Passes) {
-            return std::make_unique<BlockedSource>(all, shape.first, shape.second, Adjustment{});
+            return std::make_unique<BlockedSource>(all, shape.first, shape.second);
           },
-          [some](Context&) { return some; }};
+          [open](Context&) { return open({}); },
+          [open](Context&, Passes) -> const OpenLogs& { return open; }};
 }
 
 StoredMatrix stored_matrix(const py::handle& x, Readers& readers) {

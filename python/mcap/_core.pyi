@@ -31,6 +31,7 @@ Projection = Enum("Projection", "pca gaussian achlioptas li")
 Scaling = Enum("Scaling", "auto none standard variable")
 Covariance = Enum("Covariance", "auto own shared round")
 Weighting = Enum("Weighting", "auto equal agreement shared")
+Normalize = Enum("Normalize", "auto log none")
 Assignment = Enum("Assignment", "soft hard")
 Estimator = Enum("Estimator", "glasso neighborhood none")
 Rule = Enum("Rule", "and or")
@@ -53,6 +54,7 @@ class Covariate:
     def __init__(self, name: str, values: _Array, levels: list[str], /) -> None: ...
 
 class Design:
+    normalize: Normalize
     allow_missing: bool
     batch: list[int]
     covariates: list[Covariate]
@@ -228,6 +230,7 @@ def graphical_lasso(
 def on_block(
     data: _Array | Sparse, name: str, operands: Operands, n_threads: int | None, /
 ) -> _Array: ...
+def is_linear(data: Matrix, n_threads: int | None, /) -> bool: ...
 def gather(data: Matrix, rows: list[int], n_threads: int | None, /) -> _Array: ...
 def save(members: Members, path: str, samples: bool, /) -> None: ...
 def load(path: str, /) -> FitResult | Tree: ...

@@ -91,8 +91,6 @@ def expression():
 @pytest.mark.parametrize(
     ("fitted", "given"),
     [
-        (np.log1p, np.asarray),
-        (np.asarray, np.log1p),
         (np.log1p, lambda X: np.nan_to_num(stats.zscore(np.log1p(X)))),
         (np.log1p, lambda X: np.log1p(X) / 10),
         (np.log1p, lambda X: np.log1p(X) + 5),

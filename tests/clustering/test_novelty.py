@@ -81,7 +81,7 @@ def test_a_wild_row_of_a_sparse_matrix_with_batches(counts):
     X[5] *= 1e7
     with pytest.warns(mcap.MCAPWarning):
         results = [
-            mcap.fit(store(X), 3, batch=np.arange(len(X)) // 2)
+            mcap.fit(store(X), 3, batch=np.arange(len(X)) // 2, normalize="none")
             for store in (np.asarray, sparse.csr_array)
         ]
     for result in results:

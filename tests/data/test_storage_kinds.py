@@ -110,10 +110,10 @@ def test_disk_reads_are_few_bounded_and_aligned(counts, small_blocks):
             self.reads[key] += 1
             return counts[key]
 
-    mcap.fit(Recorder(), 3)
+    mcap.fit(Recorder(), 3, normalize="none")
     assert Recorder.reads[1:].max() == 3
     Recorder.reads[:] = 0
-    mcap.fit(Recorder(), 3, scaling="none")
+    mcap.fit(Recorder(), 3, scaling="none", normalize="none")
     assert Recorder.reads[1:].max() == (2 if counts.shape[1] > len(counts) else 3)
 
 
@@ -138,7 +138,8 @@ def test_a_wide_file_is_read_three_times_and_its_errors_come_through(threads, mo
             return X[key]
 
     assert_same_fit(mcap.fit(File(), 2, n_threads=threads), mcap.fit(X, 2), 1e-6)
-    assert reads[500:].max() == 3  # The first chunk is also looked at, for its kind of values.
+    # A few columns are also looked at, for their kind of values.
+    assert (reads.min(), reads.max()) == (3, 4) and (reads == 4).mean() < 0.1
     with pytest.raises(OSError, match="the disk is gone"):
         mcap.fit(File(), 2, n_threads=threads)
     assert threading.active_count() == before

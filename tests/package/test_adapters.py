@@ -124,10 +124,8 @@ def test_anndata_with_a_mask(counts, store, backed, tmp_path):
     assert_allclose(net.mean, X[result.labels == 0][:, mask].mean(0), atol=1e-12)
 
 
-def test_layers_and_the_hint_about_counts(counts):
+def test_layers(counts):
     adata = anndata.AnnData(sparse.csr_matrix(counts * 3), layers={"log": np.log1p(counts)})
-    with pytest.warns(mcap.MCAPWarning, match="raw counts.*log-transform"):
-        mcap.fit(adata, 3)
     result = mcap.fit(adata, 3, layer="log")
     assert result.warnings == ()
     assert_allclose(result.transform(adata[:9]), result.embedding[:9], atol=1e-9)

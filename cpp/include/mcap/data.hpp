@@ -44,12 +44,21 @@ struct Covariate {
 
 using Covariates = std::vector<Covariate>;
 
+/// Whether each sample is scaled by its size, and then logged.
+enum class Normalize : std::uint8_t {
+  Auto,  ///< If the values are counts, TPM or linear intensities. Each assay is judged alone.
+  Log,
+  None,
+};
+
 /// What is known of the rows. Every struct of options begins with it.
 struct Design {
   bool allow_missing = false;  ///< NaN is a missing value, and not an error.
   /// Empty, or any label for each row. Each batch's shift is taken out, and its groups are left in.
   std::vector<std::int32_t> batch = {};
   Covariates covariates = {};
+  /// With a fit, Auto repeats what that fit did. New rows always get that.
+  Normalize normalize = Normalize::Auto;
 };
 
 }  // namespace mcap

@@ -147,6 +147,8 @@ struct FitResult {
   std::vector<std::string> sample_names = {}, feature_names = {}, batch_names = {};
   std::vector<AssayReport> assays = {};   ///< Empty for one matrix.
   Weighting weighting = Weighting::Auto;  ///< What was chosen, if there are assays.
+  /// What was done to each assay, or to the one matrix: Log or None.
+  std::vector<Normalize> normalization = {};
 };
 
 FitResult fit(const Data& x, const FitOptions& options = {}, const Execution& execution = {});

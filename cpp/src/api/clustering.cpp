@@ -78,7 +78,7 @@ Prediction predict_all(const FitResult& result, const Data& x, const PredictOpti
                        const Execution& execution) {
   require(result.model != nullptr, detail::kNotFitted);
   return with_dataset(x, Passes::Few, execution, [&](Context& context, const Dataset& opened) {
-    return detail::predict(context, opened, result, options);
+    return detail::predict(context, detail::as_fitted(opened, result, options), result, options);
   });
 }
 

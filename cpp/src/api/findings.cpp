@@ -14,7 +14,7 @@ namespace {
 
 /// The options, with the fit's own design where theirs is not set.
 template <class Options>
-Options as_fitted(Options options, const FitResult& result) {
+Options with_design(Options options, const FitResult& result) {
   detail::require(!result.labels.empty(), detail::kNoSamples);
   if (result.model != nullptr) result.model->complete_design(options);
   return options;
@@ -47,7 +47,7 @@ void check_comparable(const std::vector<Network>& clusters, int cluster) {
 
 Markers markers(const Data& x, const FitResult& result, const MarkerOptions& options,
                 const Execution& execution) {
-  return find_markers(x, result.labels, result.separation, as_fitted(options, result), execution);
+  return find_markers(x, result.labels, result.separation, with_design(options, result), execution);
 }
 
 Markers markers(const Data& x, const std::vector<std::int32_t>& labels,
@@ -70,7 +70,7 @@ std::vector<Network> networks(const Data& x, const std::vector<double>& responsi
 std::vector<Network> networks(const Data& x, const FitResult& result, const NetworkOptions& options,
                               const Execution& execution) {
   using namespace detail;
-  const NetworkOptions completed = as_fitted(options, result);
+  const NetworkOptions completed = with_design(options, result);
   return with_dataset(x, Passes::Few, execution, [&](Context& context, const Dataset& opened) {
     const Index n = opened.rows();
     require(n == length(result.labels), "X has ", n, " rows, but the fit had ",

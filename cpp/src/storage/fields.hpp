@@ -16,6 +16,8 @@ struct Spec {
   static constexpr unsigned kMayBeUnknown = 4;
   /// Only a pickle keeps it.
   static constexpr unsigned kPrivate = 8;
+  /// Older files lack it, and that does not mean its first value.
+  static constexpr unsigned kEvenIfBlank = 16;
 
   const char* name;
   /// A letter for each axis, where one letter has one length throughout; or a digit, for that
@@ -61,6 +63,9 @@ void for_each_field(AnyResult& result, AnyModel& model, const Visit& visit) {
   visit(Spec{"dof", "", kRequired}, model.dof);
   visit(Spec{"subsample_labels", "bn", kRequired | kOfSamples}, model.subsample_labels);
   visit(Spec{"allow_missing"}, model.allow_missing);
+  visit(Spec{"normalize", "", Spec::kEvenIfBlank}, model.normalization.asked);
+  visit(Spec{"log_scales", "N"}, model.normalization.scales);
+  visit(Spec{"size_shares", "p1"}, model.normalization.shares);
   visit(Spec{"batch", "n", kOfSamples}, model.batch);
   visit(Spec{"covariate_values", "Cn", kOfSamples | Spec::kPrivate}, model.covariate_values);
 

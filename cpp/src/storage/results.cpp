@@ -177,7 +177,8 @@ Archive members_of(const FitResult& result) {
   const Index n = length(result.labels);
   for_each_field(result, model, [&](const Spec& spec, const auto& field) {
     const bool required = spec.is(Spec::kRequired) && (n > 0 || !spec.is(Spec::kOfSamples));
-    if (!required && !spec.is(Spec::kMayBeUnknown) && CodecOf<decltype(field)>::is_blank(field))
+    if (!required && !spec.is(Spec::kMayBeUnknown | Spec::kEvenIfBlank) &&
+        CodecOf<decltype(field)>::is_blank(field))
       return;
     Indices shape;
     for (const char axis : std::string_view(spec.axes))
@@ -223,6 +224,7 @@ FitResult result_in(const Archive& members, Labels batch_labels) {
   out.model = model;
   out.levels = levels_in(members, out);
   out.assays = assays_in(members);
+  out.normalization = model->normalization.applied(length(out.assays));
   warn(out, diagnostics_in(members, model->input.batch_labels));
   out.sample_names = names_in(members, "sample_names");
   out.feature_names = names_in(members, "feature_names");

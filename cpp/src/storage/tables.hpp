@@ -3,6 +3,7 @@
 
 #include <tuple>
 
+#include "data/preprocessing/normalization.hpp"
 #include "mcap/tree.hpp"
 #include "storage/member.hpp"
 
@@ -16,6 +17,7 @@ inline Texts names_of(Projection /*kind*/) { return {"pca", "gaussian", "achliop
 inline Texts names_of(Scaling /*kind*/) { return {"auto", "none", "standard", "variable"}; }
 inline Texts names_of(Covariance /*kind*/) { return {"auto", "own", "shared", "round"}; }
 inline Texts names_of(Weighting /*kind*/) { return {"auto", "equal", "agreement", "shared"}; }
+inline Texts names_of(Normalize /*kind*/) { return {"auto", "log", "none"}; }
 inline Texts names_of(Ensemble /*kind*/) { return {"means", "covariances", "hidden", "paper"}; }
 
 template <class Enum>
@@ -47,6 +49,8 @@ void for_each_column(const Visit& visit) {
     visit("features", &Entry::features), visit("samples", &Entry::samples),
         visit("weight", &Entry::weight);
     visit("share", &Entry::share), visit("agreement", &Entry::agreement);
+  } else if constexpr (std::is_same_v<Entry, LogScale>) {
+    visit("target", &Entry::target), visit("largest", &Entry::largest);
   } else {
     static_assert(std::is_same_v<Entry, TreeNode>);
     visit("parent", &Entry::parent), visit("depth", &Entry::depth), visit("size", &Entry::size);

@@ -46,6 +46,7 @@ def _write(adata: Any, result: Result, key_added: str, options: dict[str, Any]) 
     given = {name: value for name, value in options.items() if isinstance(value, str | int | float)}
     names = ("k", "q", "scaling", "covariance", "method", "projection", "seed")
     chosen = {name: getattr(result, name) for name in names}
+    chosen["normalization"] = result.normalization
     if result.seed >= 2**63:  # Zarr takes a Python int for a signed one.
         chosen["seed"] = np.uint64(result.seed)
     adata.uns[key_added] = {

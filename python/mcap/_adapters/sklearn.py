@@ -51,7 +51,7 @@ class MCAP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Base
     random_state : int, RandomState or None
         `fit`'s seed. None draws a fresh one, without touching NumPy's global state.
     method, projection, q, n_subsamples, subsample_fraction, n_starts, max_iter, tol, \
-n_projections, max_q, max_search_rows, n_threads, scaling, covariance, assay_weights
+n_projections, max_q, max_search_rows, n_threads, scaling, covariance, assay_weights, normalize
         As for `mcap.fit`.
     allow_missing : bool
         As for `mcap.fit`, and also for new rows, which may then lack some named features.
@@ -90,12 +90,13 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance, assay_wei
     batch: Any = None
     covariates: Any = None
     assay_weights: Any = "auto"
+    normalize: str = "auto"
 
     _searched = False  # Whether something was set as a parameter search sets it.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # One that was pickled before these options existed had this model.
-        super().__setstate__({"scaling": "none", "covariance": "own"} | state)
+        super().__setstate__({"scaling": "none", "covariance": "own", "normalize": "none"} | state)
 
     def set_params(self, **params: Any) -> "MCAP":
         """Set parameters by name."""

@@ -8,12 +8,7 @@ from mcap import _core
 from mcap._clustering.result import Result, result_of
 from mcap._clustering.trees import Tree, tree_of
 from mcap._input import Data, Origin, read
-from mcap._support import Diagnostic, Progress, checks, diagnosed, emit, reporter
-
-COUNTS_HINT = (
-    "{} looks like raw counts, whose largest features will dominate. Scale each sample to the "
-    "median total and log-transform first (scanpy.pp.normalize_total and log1p, or np.log1p)."
-)
+from mcap._support import Progress, checks, diagnosed, emit, reporter
 
 
 def _options(given: dict[str, Any]) -> _core.FitOptions:
@@ -60,6 +55,7 @@ def _opened(given: dict[str, Any]) -> tuple[Data, _core.FitOptions, dict[str, An
         "use_rep",
         "mask_var",
         "covariates",
+        "normalize",
     )
     data = read(**{name: given[name] for name in names})
     origin = Origin.of(data, *(given[x] for x in ("layer", "use_rep", "batch", "covariates")))
@@ -69,8 +65,7 @@ def _opened(given: dict[str, Any]) -> tuple[Data, _core.FitOptions, dict[str, An
 
 def _warnings(data: Data, raw_warnings: "list[_core.RawDiagnostic]") -> dict[str, Any]:
     """The fields that hold them."""
-    hints = [Diagnostic("raw_counts", COUNTS_HINT.format(own)) for own in data.raw_counts()]
-    diagnostics = (*hints, *map(data.explained, raw_warnings))
+    diagnostics = tuple(map(data.explained, raw_warnings))
     return {"diagnostics": diagnostics, "warnings": tuple(own.message for own in diagnostics)}
 
 
@@ -102,6 +97,7 @@ def fit(
     use_rep: str | None = None,
     covariates: Any = None,
     assay_weights: Literal["auto", "equal", "agreement", "shared"] | Mapping[str, float] = "auto",
+    normalize: Literal["auto", "log", "none"] = "auto",
 ) -> Result:
     """Cluster the rows of X.
 
@@ -172,6 +168,10 @@ def fit(
         How assays count against each other: all alike, whatever their scales and sizes; by how far
         each agrees with the others; or so that the directions which they share come first. "auto"
         lets the evidence choose. A mapping gives each assay a weight of your own.
+    normalize : {"auto", "log", "none"}
+        "log" scales each sample by its size and takes logs. "auto" does so to counts, TPM and
+        linear intensities, judging each assay alone, and leaves all else as it is; it means "none"
+        with the paper's method. `Result.normalization` says what was done.
 
     Returns
     -------

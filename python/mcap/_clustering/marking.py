@@ -1,12 +1,12 @@
 """`markers`."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from mcap import _core
 from mcap._clustering.result import Result
-from mcap._input import Data, find, partition, read_again
+from mcap._input import Data, find, partition, places_in, read_again
 from mcap._support import Array, Progress, checks, diagnosed, emit, records, reporter
 
 
@@ -21,11 +21,10 @@ def marker_columns(
     whole, options.features = data.for_core_to_pick()
     with whole.opened() as matrix, reporter(progress) as report:
         columns, raw_warnings = _core.markers(
-            matrix, labels, separation, data.describe(options), data.threads, report
+            matrix, labels, separation, whole.describe(options), data.threads, report
         )
     if picked := options.features:
-        order = np.argsort(picked)
-        columns["i"] = order[np.searchsorted(picked, columns["i"], sorter=order)]
+        columns["i"] = places_in(np.array(picked), columns["i"])
     return columns, raw_warnings
 
 
@@ -56,6 +55,7 @@ def markers(
     covariates: Any = None,
     n_threads: int | None = None,
     progress: Progress = None,
+    normalize: Literal["auto", "log", "none"] = "auto",
 ) -> Array:
     """The features that are raised in each cluster against every other one, the nearest included.
 
@@ -74,8 +74,8 @@ def markers(
         Compare every other cluster with this one alone.
     lowered : bool
         Rank the features that are lower in the cluster.
-    features, layer, allow_missing, batch, covariates, n_threads, progress
-        As for `networks`. A result's gaps, batches and covariates carry over.
+    features, layer, allow_missing, batch, covariates, n_threads, progress, normalize
+        As for `networks`. A result's normalization, gaps, batches and covariates carry over.
 
     Returns
     -------
@@ -98,7 +98,7 @@ def markers(
     """
     fitted = result if isinstance(result, Result) else None
     how = {"allow_missing": allow_missing, "n_threads": n_threads, "layer": layer}
-    data = read_again(fitted, X, features, batch, covariates, **how)
+    data = read_again(fitted, X, features, batch, covariates, normalize, **how)
     codes, clusters = (
         (fitted.labels, list(range(fitted.k))) if fitted else partition(result, data.table)
     )

@@ -56,6 +56,9 @@ class Result(Fitted):
         q. For the paper's method it is the mean index between those fits.
     selection : structured array
         A row for each k and q, with that stability (NaN if the paper's fits collapsed).
+    normalization : str or dict
+        "log" if X was scaled by its samples' sizes and logged, or else "none"; for assays, that of
+        each. New rows get the same.
     scaling, covariance : str
         What was chosen; see `fit`.
     evidence : structured array
@@ -109,8 +112,9 @@ class Result(Fitted):
         Parameters
         ----------
         X : matrix, samples x features
-            Of any kind that `fit` takes. If both it and the fitted data have feature names,
-            columns are matched by name. An AnnData is read from the layer that was fitted.
+            Of any kind that `fit` takes, on the scale that the fit was given. If both it and the
+            fitted data have feature names, columns are matched by name. An AnnData is read from the
+            layer that was fitted.
         allow_missing : bool
             Take NaN for a missing value, and likewise any fitted feature that a named X lacks,
             or any assay that a sample lacks.

@@ -26,6 +26,13 @@ def what_was_read(result: Fitted, into: str) -> list[str]:
     for axis, names in (("samples", result.sample_names), ("features", result.feature_names)):
         if names is not None:
             lines.append(f"  {axis}: {listing(names)}")
+    done = result.normalization
+    logged = [name for name in done if done[name] == "log"] if isinstance(done, dict) else []
+    if logged or done == "log":
+        which = f" in {listing(logged, 12)}" if logged else ""
+        lines.append(f"  values{which}: scaled by each sample's size, and logged")
+    else:
+        lines.append("  values: taken as they are, without normalization")
     if result._batch_names is not None:
         lines.append(f"  batches, whose shifts were taken out: {listing(result._batch_names)}")
     if (covariates := result._members.get("covariate_names")) is not None:

@@ -32,6 +32,8 @@ class Tree:
     leaves : (n,) int
         Each sample's leaf, as a row of `nodes`.
     sample_names, feature_names : array or None
+    normalization : str or dict
+        As in `Result`. It is done once, for all nodes.
     warnings : tuple of str
     diagnostics : tuple of Diagnostic
         One for each warning.
@@ -43,6 +45,11 @@ class Tree:
     diagnostics: tuple[Diagnostic, ...]
     _root: Fitted  # It remembers X.
     _tree: _core.Tree
+
+    @property
+    def normalization(self) -> str | dict[str, str]:
+        """What was done to X: "log" or "none". For assays, that of each."""
+        return self._root.normalization
 
     @property
     def depth(self) -> int:

@@ -1,7 +1,7 @@
 """`significance`."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from mcap import _core
 from mcap._clustering.result import Result
@@ -40,6 +40,7 @@ def significance(
     n_threads: int | None = None,
     progress: Progress = None,
     covariates: Any = None,
+    normalize: Literal["auto", "log", "none"] = "auto",
 ) -> Significance:
     """Test clusters that any tool found, such as Leiden's, against one Gaussian cloud.
 
@@ -53,7 +54,7 @@ def significance(
     labels : (n,) labels, the name of an .obs column, (n, k) responsibilities, or a Result
         Labels may be numbers, text or categories. If they name their samples, they are matched to
         X's by name. With a Result, X is by default read as the fit read it.
-    allow_missing, batch, layer, mask_var, use_rep, n_threads, progress, covariates
+    allow_missing, batch, layer, mask_var, use_rep, n_threads, progress, covariates, normalize
         As for `fit`.
 
     Returns
@@ -64,7 +65,9 @@ def significance(
     if fitted and layer is mask_var is use_rep is None and is_a(X, "anndata", "AnnData"):
         use_rep = fitted._use_rep
     how = {"layer": layer, "mask_var": mask_var, "use_rep": use_rep, "n_threads": n_threads}
-    data = read_again(fitted, X, None, batch, covariates, allow_missing=allow_missing, **how)
+    data = read_again(
+        fitted, X, None, batch, covariates, normalize, allow_missing=allow_missing, **how
+    )
     codes, clusters = (
         (fitted.labels, list(range(fitted.k))) if fitted else partition(labels, data.table)
     )

@@ -45,9 +45,6 @@ class Joined(Data):
         labels = [f"{name}:{j}" for name, x in self.parts.items() for j in range(x.shape[1])]
         return np.array(labels)[places if self.columns is None else self.columns[places]]
 
-    def raw_counts(self) -> list[str]:
-        return [f"Assay {name!r}" for name, part in self.parts.items() if part.raw_counts()]
-
 
 def each_assay(assays: Mapping[str, Any], work: Callable[[str, Any], Any]) -> dict[str, Any]:
     """What `work` makes of each one's name and value. Its errors name the assay."""

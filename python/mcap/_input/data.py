@@ -18,7 +18,7 @@ from mcap._input.names import absent, align, select
 from mcap._input.stored import Subset
 from mcap._input.tables import Table
 from mcap._input.values import listing
-from mcap._support import Array, Diagnostic, is_a, is_sparse, restate, worded
+from mcap._support import Array, Diagnostic, checks, is_a, is_sparse, restate, worded
 
 BAD_ENTRY = ("missing_value", "infinite_value")
 ONE_ROW: tuple[str, ...] = (
@@ -32,6 +32,11 @@ ONE_ROW += ("lacks_assay", "no_assay", "missing_covariate", "unknown_level")
 Options = TypeVar("Options", bound="_core.Design")
 
 
+def places_in(columns: Array, some: Array) -> Array:
+    order = np.argsort(columns)
+    return order[np.searchsorted(columns, some, sorter=order)]
+
+
 @dataclass(frozen=True)
 class Data:
     table: Table
@@ -41,6 +46,8 @@ class Data:
     threads: int | None = None
     present: Array | None = None  # Which of a fit's features the columns are, if not all.
     covariates: Sequence[Covariate] = ()
+    normalize: str = "auto"
+    sized_by: Array | None = None  # The columns that make the samples' sizes, if not all.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -64,7 +71,8 @@ class Data:
         return (places if self.columns is None else self.columns[places]).astype(str)
 
     def describe(self, options: Options) -> Options:
-        """Tells one of the core's sets of options about the gaps, batches and covariates."""
+        """Tells one of the core's sets of options what is known of the rows."""
+        options.normalize = checks.choice("normalize", self.normalize, _core.Normalize)
         options.allow_missing = self.gaps
         options.batch = [] if self.batches is None else self.batches.codes.tolist()
         options.covariates = [_core.Covariate(*own) for own in self.covariates]
@@ -86,8 +94,13 @@ class Data:
         X, columns = self.values, None if self.table.extract else self.columns
         if is_a(X, "dask.array", "Array"):
             return DaskBlocks(X if columns is None else X[:, columns], self.threads)
-        if is_sparse(X) or (columns is None and isinstance(X, np.ndarray) and readable_in_place(X)):
+        if is_sparse(X):
             return for_core(X, columns)
+        if columns is None and isinstance(X, np.ndarray) and readable_in_place(X):
+            # The core keeps the logs of an array, which would load a mapped file.
+            mapped = isinstance(X, np.memmap) and X.nbytes > 4 * disk.BLOCK_BYTES
+            if not (mapped and (self.normalize == "log" or _core.is_linear(X, self.threads))):
+                return for_core(X, columns)
         subset = (X if isinstance(X, Subset) else Subset(X)).with_columns(columns)
         size = np.prod(subset.shape) * working_dtype(subset.matrix.dtype).itemsize
         if isinstance(subset.matrix, np.ndarray) and (size <= 4 * disk.BLOCK_BYTES or is_masked(X)):
@@ -118,41 +131,35 @@ class Data:
         order = align(columns, rows, "X", "row", once=True)
         return values if order is None else values[order]
 
-    def for_core_to_pick(self, bare: bool = False) -> tuple["Data", list[int]]:
-        """Itself, or itself with all its columns and those that the core is to pick from them.
+    def is_logged(self) -> bool:
+        """Whether the core will log it. For one matrix."""
+        if self.normalize != "auto":
+            return self.normalize == "log"
+        with self.opened() as matrix:
+            return _core.is_linear(matrix, self.threads)
 
-        The core picks from assays; and, if `bare`, from a matrix without names, which saves a copy.
+    def for_core_to_pick(self, bare: bool = False) -> tuple["Data", list[int]]:
+        """Itself, or itself with more columns and those that the core is to pick from them.
+
+        The core picks from assays; from counts, whose sizes take more than a few features; and, if
+        `bare`, from a matrix without names, which saves a copy.
         """
-        picks = self.feature_assays is not None or (bare and self.table.features is None)
-        if self.columns is None or not picks:
+        if self.columns is None or self.columns is self.sized_by:
             return self, []
-        return replace(self, columns=None), self.columns.tolist()
+        if self.feature_assays is not None or (bare and self.table.features is None):
+            return replace(self, columns=None), self.columns.tolist()
+        known = self.sized_by
+        wider = None if known is None else np.append(known, np.setdiff1d(self.columns, known))
+        try:
+            if not (whole := replace(self, columns=wider)).is_logged():
+                return replace(self, normalize="none"), []
+        except (TypeError, ValueError):  # Columns that were not asked for need not be numbers.
+            return self, []
+        places = self.columns if wider is None else places_in(wider, self.columns)
+        return whole, places.tolist()
 
     def _stored(self) -> Any:
         return self.values.matrix if isinstance(self.values, Subset) else self.values
-
-    def raw_counts(self) -> list[str]:
-        """What to call each of its matrices that looks like raw counts."""
-        return ["X"] * self._looks_like_counts()
-
-    def _looks_like_counts(self) -> bool:
-        """Whole numbers, some of them large. Judged on a few entries, and never on a cluster."""
-        matrix, named = self.values, self.table.features is not None
-        if is_a(matrix, "dask.array", "Array") or not (named or is_sparse(matrix)):
-            return False
-        if isinstance(self.matrix, disk.DiskReader):
-            matrix = self.matrix.corner()
-        elif isinstance(matrix, Subset) or is_masked(matrix):
-            matrix = self.matrix
-        if is_sparse(matrix):
-            stored = (matrix if matrix.format in ("csr", "csc", "coo") else matrix.tocoo()).data
-            values = stored[:: 1 + len(stored) // 50_000]
-        else:
-            values = matrix[:: 1 + len(matrix) // 50, :: 1 + matrix.shape[1] // 2000]
-        values = np.asarray(values, dtype=float)
-        values = values[~np.isnan(values)]
-        large = 5 if named else 50  # A bare matrix is not surely expression data.
-        return bool(values.max(initial=0) > large and (values == np.floor(np.abs(values))).all())
 
     def _empty_line(self, row: int, column: int) -> str | None:
         """The cause, if the NaN there is one of a whole row or column of them."""

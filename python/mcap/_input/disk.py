@@ -33,16 +33,3 @@ class DiskReader:
         self.has_masks |= is_masked(block)
         kept["block"] = out = for_core(block)
         return out
-
-    def corner(self) -> Any:
-        """A few entries, for little reading."""
-        near = (50, 2000) if self.store.by_row else (2000, 50)
-        axes = zip((self.rows, self.columns), self.store.shape, near, strict=True)
-        runs, places = [], []
-        for own, size, most in axes:
-            first = int(own.min()) if len(own) else 0
-            runs.append(slice(first, min(first + most, size)))
-            places.append(own - first if len(own) else np.arange(min(most, size)))
-        block = self.store.read(*self.store.within(runs[0], runs[1], self.block_entries), {})
-        down, across = (own[own < size] for own, size in zip(places, block.shape, strict=True))
-        return block[down][:, across]

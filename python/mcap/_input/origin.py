@@ -65,6 +65,14 @@ class Origin:
     def _assay_names(self) -> list[str]:
         return list(self._members["assay_names"].tolist()) if "assays" in self._members else []
 
+    @property
+    def normalization(self) -> str | dict[str, str]:
+        """What was done to X: "log" or "none". For assays, that of each."""
+        names, scales = self._assay_names, self._members.get("log_scales")
+        targets = np.zeros(len(names) or 1) if scales is None else scales["target"]
+        done = ["log" if target > 0 else "none" for target in targets]
+        return dict(zip(names, done, strict=True)) if names else done[0]
+
     def _of_assay(self, name: str) -> tuple["Origin", int]:
         """As if that assay alone had been fitted; and its first place among all the features."""
         sizes, place = self._members["assays"]["features"], self._assay_names.index(name)

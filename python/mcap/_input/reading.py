@@ -1,5 +1,6 @@
 """The three ways to read X: afresh, as new rows for a fit, or as a fit's own rows again."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -68,6 +69,7 @@ def read(
     use_rep: str | None = None,
     mask_var: Any = None,
     covariates: Any = None,
+    normalize: str = "auto",
 ) -> Data:
     """The arguments are as for `fit`. X may also be the `table` of a matrix that was read."""
     like, how = _blank(allow_missing, n_threads), (layer, use_rep, mask_var)
@@ -76,7 +78,10 @@ def read(
     )
     table = data.table
     return replace(
-        data, batches=batches_of(batch, table), covariates=covariates_of(covariates, table)
+        data,
+        batches=batches_of(batch, table),
+        covariates=covariates_of(covariates, table),
+        normalize=normalize,
     )
 
 
@@ -198,18 +203,35 @@ def _require_fitted_rows(fit: Origin, data: Data) -> None:
 
 @diagnosed()
 def read_again(
-    fit: Origin | None, X: Any, features: Any, batch: Any = None, covariates: Any = None, **how: Any
+    fit: Origin | None,
+    X: Any,
+    features: Any,
+    batch: Any = None,
+    covariates: Any = None,
+    normalize: str = "auto",
+    **how: Any,
 ) -> Data:
     """With `features`, or else the fit's; and with its gaps, batches and covariates.
 
-    Others may be given for the last two, and False is none. Without a fit there is nothing to
-    match. `how` is as for `read`.
+    Others may be given for the last two, and False is none. "auto" normalizes as the fit
+    did. Without a fit there is nothing to match. `how` is as for `read`.
     """
     if fit is not None:
         fit._require_samples()
     data = read(X, **how) if fit is None else _own_rows(fit, X, features, how)
+    data = replace(data, normalize=normalize, sized_by=data.columns)
     if fit is not None:
         _require_fitted_rows(fit, data)
+        if normalize == "auto":
+            # Other values than the fit's are judged afresh.
+            others = (
+                how.get("layer") not in (None, fit._layer) or how.get("use_rep") != fit._use_rep
+            )
+            repeated = others or "size_shares" in fit._members
+            data = replace(data, normalize=str(fit._members["normalize"]) if repeated else "none")
+        if features is not None and not is_assays(X) and fit._use_rep is None:
+            with suppress(ValueError):  # X need not have the fitted features.
+                data = replace(data, sized_by=fitted_columns(fit, data.table, False)[0])
         data = replace(data, gaps=data.gaps or fit._allow_missing)
         if batch is None and fit._batch is not None and fit._batch_names is not None:
             data = replace(data, batches=Batches(fit._batch, fit._batch_names))

@@ -53,12 +53,6 @@ class DenseStore:
         self.chunks = tuple(getattr(array, "chunks", None) or contiguous)
         self.divisible = self.hdf5 and array.compression is None
 
-    def within(self, rows: slice, columns: slice, entries: int) -> tuple[slice, slice]:
-        """The first part of a block, with at most so many entries."""
-        width = min(columns.stop - columns.start, entries)
-        stop = min(rows.stop, rows.start + entries // width)
-        return slice(rows.start, stop), slice(columns.start, columns.start + width)
-
     def read(self, rows: slice, columns: slice, kept: dict[str, Any]) -> Any:
         if not self.hdf5:
             return np.asanyarray(self.array[rows, columns])
@@ -86,13 +80,6 @@ class SparseStore:
         lines = len(self.starts) == self.shape[0 if self.by_row else 1] + 1
         if not lines or (np.diff(np.r_[0, self.starts, stored]) < 0).any():
             raise ValueError(MALFORMED.format("its index pointer does not match its entries"))
-
-    def within(self, rows: slice, columns: slice, entries: int) -> tuple[slice, slice]:
-        """The first lines of a block, with at most so many entries; one line at least."""
-        lines = rows if self.by_row else columns
-        last = int(np.searchsorted(self.starts, self.starts[lines.start] + entries, "right")) - 1
-        lines = slice(lines.start, min(max(last, lines.start + 1), lines.stop))
-        return (lines, columns) if self.by_row else (rows, lines)
 
     def read(self, rows: slice, columns: slice, kept: dict[str, Any]) -> Any:
         lines, along = (rows, columns) if self.by_row else (columns, rows)

@@ -39,7 +39,7 @@ def networks_of(
     data, options.features = data.for_core_to_pick(bare=True)
 
     with data.opened() as matrix, reporter(progress) as report:
-        outs = _core.networks(matrix, weights, options, data.threads, report)
+        outs = _core.networks(matrix, weights, data.describe(options), data.threads, report)
     clusters = []
     for out in outs:
         emit(*(data.explained(raw, labels) for raw in out["diagnostics"]))
@@ -82,6 +82,7 @@ def networks(
     allow_missing: bool = False,
     batch: Any = None,
     covariates: Any = None,
+    normalize: Literal["auto", "log", "none"] = "auto",
 ) -> Networks:
     """Estimate each cluster's means, variances and network in the original features.
 
@@ -122,6 +123,8 @@ def networks(
         fit's; False leaves them in.
     covariates : as for `fit`, or False, optional
         Likewise.
+    normalize : {"auto", "log", "none"}
+        As for `fit`. With a Result, "auto" repeats what that fit did.
 
     Returns
     -------
@@ -154,8 +157,7 @@ def networks(
 
     fitted = result if isinstance(result, Result) else None
     how = {"allow_missing": allow_missing, "n_threads": n_threads, "layer": layer}
-    data = read_again(fitted, X, features, batch, covariates, **how)
-    data.describe(options)
+    data = read_again(fitted, X, features, batch, covariates, normalize, **how)
     if fitted:
         weights, labels = fitted.responsibilities, list(range(fitted.k))
     else:

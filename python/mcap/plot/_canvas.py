@@ -17,7 +17,6 @@ _SHAPES = "os^Dv"
 AS_TEXT = {"parse_math": False, "usetex": False}  # A name is text, never markup.
 
 GISTS = {
-    "raw_counts": "X looks like raw counts",
     "no_structure": "No cluster structure was found",
     "weak_evidence": "The evidence for these clusters is weak",
     "unstable": "The partition is unstable",

@@ -29,7 +29,7 @@ def _ranked(
         table = marker_columns(data, result.labels, np.ones((result.k, result.k)), options)[0]
         columns = table["i"] if data.columns is None else data.columns[table["i"]]
         return {c: columns[table["cluster"] == c] for c in clusters}
-    settings = data.describe(_core.NetworkOptions())
+    settings = _core.NetworkOptions()
     settings.assignment, settings.estimator = _core.Assignment.hard, _core.Estimator.none
     nets = networks_of(data, result.responsibilities, list(range(result.k)), settings)
     tables = {c: nets.markers(c, by) for c in clusters}
@@ -52,9 +52,9 @@ def _standardised(data: Data, rows: Array, result: Result) -> Array:
 
     Both come from all samples: those that are drawn are not a fair share of each batch.
     """
-    options = data.describe(_core.NetworkOptions())
-    options.allow_missing = True
+    options = _core.NetworkOptions()
     data, options.features = data.for_core_to_pick()
+    data.describe(options).allow_missing = True
     weights, ascending = result.responsibilities, np.sort(rows).tolist()
     with data.opened() as matrix:
         values = _core.standardised(matrix, weights, options, ascending, data.threads)

@@ -93,13 +93,14 @@ Diagnostics outlier_warnings(const Source* x, const FitResult& result, const Vec
     return out;
   const Vector totals = column_means(*x) * (static_cast<double>(x->rows()) / 2);
   constexpr double kRounded = 0.01;  // Totals may have been written with few digits.
-  if ((x->row(far) - totals).norm() < kRounded * farthest) {
-    out.push_back(
-        diagnostic("row_of_totals", "Row ", Listed{{Subject::Rows, {far}}},
-                   " of X (counting from 0) is the sum of the others: a row of totals, and "
-                   "no sample. Drop it and fit again."));
-  }
+  if ((x->row(far) - totals).norm() < kRounded * farthest) out.push_back(totals_warning(far));
   return out;
+}
+
+Diagnostic totals_warning(Index row) {
+  return diagnostic("row_of_totals", "Row ", Listed{{Subject::Rows, {row}}},
+                    " of X (counting from 0) is the sum of the others: a row of totals, and "
+                    "no sample. Drop it and fit again.");
 }
 
 }  // namespace mcap::detail

@@ -20,4 +20,6 @@ std::vector<double> sample_stability(Context& context, const FitResult& result,
 Diagnostics outlier_warnings(const Source* x, const FitResult& result, const Vector& radii,
                              bool has_structure);
 
+Diagnostic totals_warning(Index row);
+
 }  // namespace mcap::detail

@@ -13,8 +13,10 @@ namespace mcap::detail {
 namespace {
 
 /// Nothing, if a cluster's rows are one cluster.
-std::optional<FitResult> run_stages(Context& context, const Dataset& x, const FitOptions& options,
-                                    Index most_levels, Scope scope, bool projected = true) {
+std::optional<FitResult> run_stages(Context& context, const Normalized& given,
+                                    const FitOptions& options, Index most_levels, Scope scope,
+                                    bool projected = true) {
+  const Dataset& x = given.x;
   Plan plan(options, x, projected);
   if (scope == Scope::Cluster && plan.ks.back() == 1) return {};
   Projections projections(context, x, plan, scope);
@@ -26,6 +28,8 @@ std::optional<FitResult> run_stages(Context& context, const Dataset& x, const Fi
 
   Model& model = *projections.model;
   model.record(options);
+  model.normalization = given.how;
+  result.normalization = given.how.applied(length(x.assays()));
   model.dof = concluded->answer.run.mixture.dof;
   model.subsample_labels =
       member_labels(context, projections.sample(result.k), projections.embeddings(result.k),
@@ -46,6 +50,7 @@ std::optional<FitResult> run_stages(Context& context, const Dataset& x, const Fi
     result.assays = assay_reports(context, projections.preprocessor, dims, chosen, result);
   result.model = projections.model;
 
+  if (!given.totals.empty()) warn(result, {totals_warning(given.totals[0])});
   warn(result, diagnose(context, x, plan, projections, *concluded, scope));
   context.end_stage();
   return std::move(result);
@@ -54,17 +59,18 @@ std::optional<FitResult> run_stages(Context& context, const Dataset& x, const Fi
 }  // namespace
 
 FitResult fit(Context& context, const Dataset& x, const FitOptions& options, bool projected) {
-  return run_stages(context, x, options, kMostLevels, Scope::Whole, projected)
+  return run_stages(context, projected ? normalized(x, options) : Normalized{x, {}}, options,
+                    kMostLevels, Scope::Whole, projected)
       .value_or(FitResult());
 }
 
-FitResult fit_root(Context& context, const Dataset& x, const FitOptions& options) {
+FitResult fit_root(Context& context, const Normalized& x, const FitOptions& options) {
   return run_stages(context, x, options, 1, Scope::Whole).value_or(FitResult());
 }
 
 std::optional<FitResult> fit_within(Context& context, const Dataset& x, const FitOptions& options) {
   try {
-    return run_stages(context, x, options, 1, Scope::Cluster);
+    return run_stages(context, {x, {}}, options, 1, Scope::Cluster);
   } catch (const TooAlike&) {
     return {};
   }

@@ -12,7 +12,7 @@ namespace mcap::detail {
 FitResult fit(Context& context, const Dataset& x, const FitOptions& options, bool projected = true);
 
 /// The same with one level only, for the root of a tree.
-FitResult fit_root(Context& context, const Dataset& x, const FitOptions& options);
+FitResult fit_root(Context& context, const Normalized& x, const FitOptions& options);
 
 /// The same for the rows of a cluster, where a row may be alone in its batch. Its warnings are only
 /// those of what the clusters rest on. Nothing if they are one cluster, or too alike to be fitted.

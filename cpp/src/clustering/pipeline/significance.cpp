@@ -20,7 +20,8 @@ Significance significance(Context& context, const Dataset& x, const Labels& labe
   FitOptions as_fitted;
   static_cast<Design&>(as_fitted) = design;
   const Plan plan(as_fitted, x);
-  Projections projections(context, x, plan, Scope::Whole);
+  const Dataset read = normalized(x, design.normalize).x;
+  Projections projections(context, read, plan, Scope::Whole);
   Verdicts verdicts = projections.verdicts(2, labels, k);
   context.begin_stage("test");
   const Report found = report(context, verdicts);

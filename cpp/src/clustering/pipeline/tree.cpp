@@ -23,15 +23,15 @@ Diagnostics in_node(Index node, Diagnostics found) {
 class Grower {
  public:
   Grower(Context& context, const Dataset& x, FitOptions options)
-      : context_(context), x_(x), options_(std::move(options)) {
+      : context_(context), x_(normalized(x, options)), options_(std::move(options)) {
     if (!options_.k.empty()) options_.k.push_back(1);
   }
 
   Tree grow() {
-    const Dataset& x = x_;
+    const Dataset& x = x_.x;
     tree_.leaves.resize(x.rows());
     tree_.nodes = {TreeNode{-1, 0, x.rows()}};
-    FitResult root = fit_root(context_, x, options_);
+    FitResult root = fit_root(context_, x_, options_);
     context_.begin_stage("tree", x.rows());
     if (root.k > 1 && !passes(root, 0)) {
       warn(tree_, {diagnostic("near_miss",
@@ -85,7 +85,7 @@ class Grower {
     if (length(rows) - means < 3) return {};
     for (int& q : options.q) q = static_cast<int>(std::min<Index>(q, length(rows) - 1));
     const Context::HeldStage held(context_);
-    return fit_within(context_, x_.only(rows), options);
+    return fit_within(context_, x_.x.only(rows), options);
   }
 
   /// Makes the last node a leaf, or puts its children in line.
@@ -126,7 +126,7 @@ class Grower {
   }
 
   Context& context_;
-  const Dataset& x_;
+  Normalized x_;
   FitOptions options_;
   Tree tree_;
   std::shared_ptr<Forks> forks_ = std::make_shared<Forks>();
@@ -152,8 +152,9 @@ Tree grow_tree(Context& context, const Dataset& x, const FitOptions& options) {
   return Grower(context, x, options).grow();
 }
 
-TreePrediction descend(Context& context, const Dataset& x, const Forks& forks,
+TreePrediction descend(Context& context, const Dataset& given, const Forks& forks,
                        const PredictOptions& options) {
+  const Dataset x = as_fitted(given, forks.by_node.at(0).fit, options);
   TreePrediction out{Labels(x.rows(), 0), {}};
   // A node comes after its parent, which has by then sent it its rows.
   for (const auto& [node, fork] : forks.by_node) {

@@ -41,6 +41,8 @@ void Model::record(const FitOptions& options) {
 
 void Model::complete_design(Design& design) const {
   design.allow_missing = design.allow_missing || allow_missing;
+  if (design.normalize == Normalize::Auto)
+    design.normalize = normalization.shares.size() > 0 ? normalization.asked : Normalize::None;
   if (design.batch.empty()) design.batch = take(input.batch_labels, {batch.begin(), batch.end()});
   if (!design.covariates.empty()) return;
   if (covariate_values.rows() < length(coding.names)) {

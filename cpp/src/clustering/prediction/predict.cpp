@@ -26,6 +26,10 @@ Landmarks landmarks_of(const FitResult& result, const Model& model) {
 
 }  // namespace
 
+Dataset as_fitted(const Dataset& x, const FitResult& result, const PredictOptions& options) {
+  return normalized_as(x, result.model->normalization, result.assays, options.features);
+}
+
 Prediction predict(Context& context, const Dataset& x, const FitResult& result,
                    const PredictOptions& options, bool root) {
   const Model& model = *result.model;

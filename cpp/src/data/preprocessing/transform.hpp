@@ -2,12 +2,14 @@
 #pragma once
 
 #include "data/design/covariates.hpp"
+#include "data/preprocessing/normalization.hpp"
 #include "data/preprocessing/prepared.hpp"
 #include "data/sources/dataset.hpp"
 
 namespace mcap::detail {
 
 struct Transform {
+  Normalization normalization;
   CovariateCoding coding;
   InputModel input;
   LinearMap map;  ///< To the embedding's dimensions, and any more that new rows need.

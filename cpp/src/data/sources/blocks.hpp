@@ -20,7 +20,7 @@ std::vector<Indices> runs_of(Index count, Index step);
 
 /// What a team of threads keeps from one block to the next.
 struct Buffers {
-  Buffer read, copied;
+  Buffer read, copied, logs;
 };
 
 struct Blocks {

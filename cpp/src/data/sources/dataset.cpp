@@ -154,6 +154,16 @@ Dataset Dataset::join(Context& context, std::vector<AssayData> assays) {
   return {context, std::move(assays), samples};
 }
 
+Dataset Dataset::logged(const std::vector<Vector>& factors) const {
+  std::vector<AssayData> assays = assays_;
+  for (Index a = 0; a < length(assays); ++a) {
+    if (factors[a].size() == 0) continue;
+    assays[a].open = std::exchange(assays[a].open_logs, {})(factors[a]);
+    assays[a].x = assays[a].open(first_indices(factors[a].size()));
+  }
+  return {*context_, std::move(assays), rows()};
+}
+
 Dataset Dataset::only(const Indices& samples) const {
   const Indices place = positions_in(samples, rows());
   std::vector<AssayData> some;

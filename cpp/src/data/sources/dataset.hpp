@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "data/sources/blocks.hpp"
+#include "data/sources/logs.hpp"
 #include "support/diagnostics.hpp"
 
 namespace mcap::detail {
@@ -14,7 +14,8 @@ struct AssayData {
   OpenRows open;                    ///< Some of x's rows.
   Indices samples;                  ///< Which sample each of x's rows is.
   Index cols = 0;
-  Index first = 0;  ///< Its first column among those of all the assays.
+  Index first = 0;          ///< Its first column among those of all the assays.
+  OpenLogs open_logs = {};  ///< Only of X as it was given.
 
   /// With only these ascending rows of x.
   AssayData only(const Indices& rows) const;
@@ -52,6 +53,8 @@ class Dataset {
 
   /// With only these ascending samples. Refers to what this does.
   Dataset only(const Indices& samples) const;
+  /// With each assay that has factors read as logs.
+  Dataset logged(const std::vector<Vector>& factors) const;
 
  private:
   Dataset(Context& context, std::vector<AssayData> assays, Index rows);

@@ -12,14 +12,20 @@ StoredMatrix StoredMatrix::of(const MatrixView& view) {
             return passes == Passes::Many ? make_fastest_source(context, view)
                                           : make_source(context, view);
           },
-          [view](Context& context) { return rows_of(context, view); }, true};
+          [view](Context& context) { return rows_of(context, view); },
+          [view](Context& context, Passes passes) { return logs_of(context, view, passes); }, true};
 }
 
 StoredMatrix StoredMatrix::of(const Reader& reader, const Positions& positions) {
   return {[&reader, positions](Context& context, Passes) {
             return make_source(context, reader, positions);
           },
-          [&reader, positions](Context& context) { return rows_of(context, reader, positions); }};
+          [&reader, positions](Context& context) { return rows_of(context, reader, positions); },
+          [&reader, positions](Context& context, Passes) -> OpenLogs {
+            return [&context, &reader, positions](const Vector& factors) {
+              return rows_of(context, reader, positions, factors);
+            };
+          }};
 }
 
 Input::Input(std::vector<StoredAssay> assays) : assays_(std::move(assays)) {
@@ -39,6 +45,7 @@ void Input::read(Context& context, Passes passes,
       AssayData& assay = opened.emplace_back(AssayData{stored.name, {}, {}, stored.samples});
       assay.x = assay.naming([&] { return stored.x.open(context, passes); });
       assay.open = stored.x.rows(context);
+      assay.open_logs = stored.x.logs(context, passes);
     }
     work(Dataset::join(context, std::move(opened)));
   };

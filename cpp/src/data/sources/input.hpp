@@ -14,6 +14,7 @@ struct StoredMatrix {
 
   std::function<std::unique_ptr<Source>(Context&, Passes)> open;
   std::function<OpenRows(Context&)> rows;
+  std::function<OpenLogs(Context&, Passes)> logs;
   bool in_memory = false;  ///< Whether it is read without calling the host.
 };
 

@@ -5,6 +5,8 @@
 #include <utility>
 
 #include "data/sources/copies.hpp"
+#include "data/sources/logs.hpp"
+#include "data/sources/pieces.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -133,7 +135,8 @@ class Store {
 
 }  // namespace
 
-std::unique_ptr<Source> make_source(Context& context, const Reader& reader, Positions positions) {
+std::unique_ptr<Source> make_source(Context& context, const Reader& reader, Positions positions,
+                                    Vector factors) {
   const auto store = std::make_shared<const Store>(reader, std::move(positions));
   const Layout& layout = store->layout;
   Blocks blocks;
@@ -155,13 +158,15 @@ std::unique_ptr<Source> make_source(Context& context, const Reader& reader, Posi
   blocks.any_thread = layout.any_thread;
   blocks.read = [store](Context& threads, const Indices& rows, const Indices& cols,
                         Buffers& buffers) { return store->read(threads, rows, cols, buffers); };
-  return make_source(context, std::move(blocks));
+  return make_source(context, as_logs(std::move(blocks), std::move(factors)));
 }
 
-OpenRows rows_of(Context& context, const Reader& reader, const Positions& positions) {
-  return [&context, &reader, positions](Indices rows) -> std::shared_ptr<const Source> {
+OpenRows rows_of(Context& context, const Reader& reader, const Positions& positions,
+                 const Vector& factors) {
+  return [&context, &reader, positions, factors](Indices rows) -> std::shared_ptr<const Source> {
+    Vector own = Share(rows).of(factors);
     for (Index& i : rows) i = positions[0].empty() ? i : positions[0][i];
-    return make_source(context, reader, {std::move(rows), positions[1]});
+    return make_source(context, reader, {std::move(rows), positions[1]}, std::move(own));
   };
 }
 

@@ -5,10 +5,12 @@
 
 namespace mcap::detail {
 
-/// With only the given stored positions; an empty list is all of an axis. Refers to `reader`.
+/// With only the given stored positions; an empty list is all of an axis. With `factors`, it is
+/// read as logs. Refers to `reader`.
 std::unique_ptr<Source> make_source(Context& context, const Reader& reader,
-                                    Positions positions = {});
+                                    Positions positions = {}, Vector factors = {});
 
-OpenRows rows_of(Context& context, const Reader& reader, const Positions& positions = {});
+OpenRows rows_of(Context& context, const Reader& reader, const Positions& positions = {},
+                 const Vector& factors = {});
 
 }  // namespace mcap::detail

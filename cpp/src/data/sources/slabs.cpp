@@ -4,6 +4,8 @@
 #include <utility>
 
 #include "data/sources/copies.hpp"
+#include "data/sources/logs.hpp"
+#include "data/sources/pieces.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -40,36 +42,38 @@ void cut_sparse(Blocks& slabs, const SparseView& x, const Indices& rows, Index e
 
 }  // namespace
 
-OpenRows rows_of(Context& context, const MatrixView& view, Index slab_bytes) {
-  return [&context, view, slab_bytes](const Indices& rows) -> std::shared_ptr<const Source> {
-    Blocks slabs;
-    slabs.rows = length(rows);
-    std::visit(
-        [&](const auto& x) {
-          slabs.cols = x.cols;
-          slabs.single_precision = std::holds_alternative<const float*>(x.values);
-        },
-        view);
-    const Index bytes = slabs.single_precision ? 4 : 8;
-    if (const auto* sparse = std::get_if<SparseView>(&view)) {
-      cut_sparse(slabs, *sparse, rows, slab_bytes / (bytes + 4));
-    } else {
-      cut_dense(slabs, slab_bytes / bytes);
-    }
-    if (slabs.grid.rows.size() * slabs.grid.cols.size() == 1) {
-      // A single slab is copied once, and read like any matrix in memory.
-      const auto held = std::make_shared<std::pair<Buffer, std::unique_ptr<Source>>>();
-      held->second = make_fastest_source(
-          context, copy_of(context, view, rows, slabs.grid.cols[0], held->first));
-      return {held, held->second.get()};
-    }
-    slabs.read = [view, rows](Context& threads, Indices some, const Indices& cols,
-                              Buffers& buffers) {
-      for (Index& i : some) i = rows[i];
-      return copy_of(threads, view, some, cols, buffers.copied);
-    };
-    return make_source(context, std::move(slabs));
-  };
+OpenRows rows_of(Context& context, const MatrixView& view, Index slab_bytes,
+                 const Vector& factors) {
+  return
+      [&context, view, slab_bytes, factors](const Indices& rows) -> std::shared_ptr<const Source> {
+        Blocks slabs;
+        slabs.rows = length(rows);
+        std::visit(
+            [&](const auto& x) {
+              slabs.cols = x.cols;
+              slabs.single_precision = std::holds_alternative<const float*>(x.values);
+            },
+            view);
+        const Index bytes = slabs.single_precision ? 4 : 8;
+        if (const auto* sparse = std::get_if<SparseView>(&view)) {
+          cut_sparse(slabs, *sparse, rows, slab_bytes / (bytes + 4));
+        } else {
+          cut_dense(slabs, slab_bytes / bytes);
+        }
+        if (slabs.grid.rows.size() * slabs.grid.cols.size() == 1 && factors.size() == 0) {
+          // A single slab is copied once, and read like any matrix in memory.
+          const auto held = std::make_shared<std::pair<Buffer, std::unique_ptr<Source>>>();
+          held->second = make_fastest_source(
+              context, copy_of(context, view, rows, slabs.grid.cols[0], held->first));
+          return {held, held->second.get()};
+        }
+        slabs.read = [view, rows](Context& threads, Indices some, const Indices& cols,
+                                  Buffers& buffers) {
+          for (Index& i : some) i = rows[i];
+          return copy_of(threads, view, some, cols, buffers.copied);
+        };
+        return make_source(context, as_logs(std::move(slabs), Share(rows).of(factors)));
+      };
 }
 
 }  // namespace mcap::detail

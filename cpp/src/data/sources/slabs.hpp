@@ -8,7 +8,9 @@ namespace mcap::detail {
 /// The most that a slab of a dense matrix takes. A sparse one's may take a quarter of the matrix.
 constexpr Index kSlabBytes = Index{32} * 1024 * 1024;
 
-/// Refers to `context` and the view's arrays, which a Source of the whole must have checked.
-OpenRows rows_of(Context& context, const MatrixView& view, Index slab_bytes = kSlabBytes);
+/// Refers to `context` and the view's arrays, which a Source of the whole must have checked. With
+/// `factors`, the rows are read as logs.
+OpenRows rows_of(Context& context, const MatrixView& view, Index slab_bytes = kSlabBytes,
+                 const Vector& factors = {});
 
 }  // namespace mcap::detail

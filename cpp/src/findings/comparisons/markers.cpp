@@ -161,9 +161,10 @@ Matrix separation_of(Context& context, const Dataset& x, const Labels& labels, I
 
 }  // namespace
 
-Markers markers(Context& context, const Dataset& x, const Labels& given,
+Markers markers(Context& context, const Dataset& raw, const Labels& given,
                 const std::vector<double>& separation, MarkerOptions options) {
   require(options.top >= 0, "top must not be negative; got ", options.top, ".");
+  const Dataset x = normalized(raw, options.normalize).x;
   const Batches clusters(given, length(given));
   const Labels &names = clusters.labels, &labels = clusters.of_row;
   const Index k = length(names);

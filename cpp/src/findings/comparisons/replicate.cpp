@@ -31,7 +31,7 @@ void require_shared_features(const Dataset& x, const FitResult& result, Index fi
 
 }  // namespace
 
-Replication replicate(Context& context, const Dataset& x, const FitResult& result,
+Replication replicate(Context& context, const Dataset& cohort, const FitResult& result,
                       const PredictOptions& given) {
   const Model& model = *result.model;
   require(result.k > 1, "The fit has one cluster, so there is nothing to replicate.");
@@ -39,6 +39,7 @@ Replication replicate(Context& context, const Dataset& x, const FitResult& resul
   require(length(result.embedding) == length(result.labels) * result.q &&
               std::all_of(result.labels.begin(), result.labels.end(), is_label),
           kAltered);
+  const Dataset x = as_fitted(cohort, result, given);
   if (x.rows() < kFewestInCohort) {
     reject("too_small_to_test", "X has ", x.rows(),
            " sample(s), too few to look for the clusters: "

@@ -3,6 +3,7 @@
 #include "data/design/confounding.hpp"
 #include "data/design/shifts.hpp"
 #include "data/preprocessing/assay_samples.hpp"
+#include "data/preprocessing/normalization.hpp"
 #include "findings/networks/inputs.hpp"
 #include "findings/networks/moments.hpp"
 #include "findings/networks/schedule.hpp"
@@ -10,9 +11,10 @@
 
 namespace mcap::detail {
 
-std::vector<Network> networks(Context& context, const Dataset& x, const MatrixRef& responsibilities,
-                              const NetworkOptions& options) {
+std::vector<Network> networks(Context& context, const Dataset& raw,
+                              const MatrixRef& responsibilities, const NetworkOptions& options) {
   check(options);
+  const Dataset x = normalized(raw, options.normalize).x;
   const Matrix weights = sample_weights(responsibilities, x.rows(), options.assignment);
   const Indices features = chosen_features(options, x.cols());
   const ClusterSchedule schedule(context, options, weights, features);
@@ -32,8 +34,9 @@ std::vector<Network> networks(Context& context, const Dataset& x, const MatrixRe
   return out;
 }
 
-Matrix standardised(Context& context, const Dataset& x, const MatrixRef& weights,
+Matrix standardised(Context& context, const Dataset& raw, const MatrixRef& weights,
                     const NetworkOptions& options, const Indices& rows) {
+  const Dataset x = normalized(raw, options.normalize).x;
   const Indices features = chosen_features(options, x.cols());
   const Adjustment adjustment = shifts_given(context, x.source(), options,
                                              sample_weights(weights, x.rows(), Assignment::Hard));

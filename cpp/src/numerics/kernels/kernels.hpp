@@ -179,6 +179,9 @@ struct Kernels {
   double (*dot)(const double* x, const double* y, Index count);
   void (*axpy)(double alpha, const double* x, double* y, Index count);
 
+  /// log(1 + max(x, 0)) of each finite value, in place.
+  void (*log1p)(float* values, Index count);
+
   /// rows[indices[e]] += values[e] * row, for each e.
   void (*scatter_rows)(const std::int32_t* indices, const double* values, Index count,
                        const double* row, Index ld, Index width, double* rows);

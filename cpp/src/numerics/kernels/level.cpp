@@ -38,6 +38,7 @@ const Kernels table = {MCAP_LEVEL_NAME,
 
                        dot,
                        axpy,
+                       log1p,
                        scatter_rows,
                        exceeding,
                        lasso_sweep,

@@ -32,6 +32,19 @@ MCAP_INLINE void axpy(double alpha, const double* x, double* y, Index count) {
   for (; i < count; ++i) y[i] += alpha * x[i];
 }
 
+inline void log1p(float* values, Index count) {
+  const auto logs = [](Vec<float> x) {
+    const Vec<float> logged = logarithm<float>(x > 0 ? 1 + x : splat(1.0F));
+    return x * 0 == 0 ? logged : x;
+  };
+  Index i = 0;
+  for (; i + kLanes<float> <= count; i += kLanes<float>) store(values + i, logs(load(values + i)));
+  Vec<float> rest = {};
+  __builtin_memcpy(&rest, values + i, (count - i) * sizeof(float));
+  rest = logs(rest);
+  __builtin_memcpy(values + i, &rest, (count - i) * sizeof(float));
+}
+
 inline void scatter_rows(const std::int32_t* indices, const double* values, Index count,
                          const double* row, Index ld, Index width, double* rows) {
   for (Index e = 0; e < count; ++e) axpy(values[e], row, rows + indices[e] * ld, width);
