@@ -330,3 +330,43 @@ def test_a_mudata_of_shared_features_is_refused(groups):
     parts = {name: anndata.AnnData(groups[0]) for name in ("first", "second")}
     with pytest.raises(ValueError, match="different samples"):
         mcap.fit(pytest.importorskip("mudata").MuData(parts, axis=1))
+
+
+@pytest.mark.usefixtures("doubts_expected")
+@pytest.mark.parametrize("seed", range(2))
+def test_an_assay_of_strong_factors_does_not_hide_anothers_groups(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    rna = rng.normal(0, 0.3, (3, 1000))[Y] + rng.normal(size=(N, 1000))
+    rna += rng.normal(size=(N, 5)) @ rng.normal(0, 0.2, (5, 1000))
+    arms = (rng.random((N, 39)) < 0.3) + rng.normal(0, 0.1, (N, 39))
+    assays = {"copies": np.repeat(arms, 50, axis=1), "rna": rna}
+    result = mcap.fit(assays, "auto")
+    assert ari(Y, result.labels) == 1 and result.assay_weights == {"copies": 0, "rna": 1}
+    assert "alone" in result.evidence["ensemble"]
+    assert_array_equal(mcap.fit(assays, 3).labels, result.labels)
+    result.save(tmp_path / "result.npz")
+    assert_array_equal(mcap.load(tmp_path / "result.npz").predict(assays), result.labels)
+
+
+def test_groups_stay_apart_in_uneven_batches_when_some_samples_lack_an_assay():
+    for seed in range(6):
+        rng, y = np.random.default_rng(seed), np.arange(60) % 2
+        batch = np.where(rng.random(60) < 0.8, y, 1 - y)
+        assays = {
+            name: np.c_[y, batch] @ rng.normal(size=(2, 200)) + rng.normal(size=(60, 200))
+            for name in "ab"
+        }
+        assays["b"][::5] = np.nan
+        assert mcap.significance(assays, y, batch=batch, allow_missing=True).separation[0, 1] > 0.9
+
+
+def test_columns_of_obs_are_joined_by_sample_and_must_agree(tmp_path):
+    assays, site = study(), pd.Categorical(np.arange(N) // 30 + 1)
+    obs = pd.DataFrame({"site": site, "run": np.arange(N) % 2}, [f"s{i}" for i in range(N)])
+    anndata.AnnData(assays["rna"], obs).write_h5ad(tmp_path / "rna.h5ad")
+    protein = anndata.AnnData(assays["protein"], obs.assign(run=np.arange(N) // 60))[:90].copy()
+    both = {"rna": anndata.read_h5ad(tmp_path / "rna.h5ad", backed="r"), "protein": protein}
+    result = mcap.fit(both, 1, covariates=["site"], allow_missing=True)
+    assert "'site' (4 levels)" in result.summary()
+    with pytest.raises(ValueError, match="'run' give a sample different values"):
+        mcap.fit(both, 1, batch="run", allow_missing=True)

@@ -1,4 +1,4 @@
-"""Covariates, whose linear effect is taken out."""
+"""Covariates, whose effect is taken out."""
 
 import anndata
 import dask.array as da
@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse, stats
+from scipy import interpolate, sparse, stats
 
 import mcap
 from helpers import ari, assert_identical, assert_same_fit, svd_scores, with_gaps
@@ -22,6 +23,19 @@ Z = np.c_[(TABLE["age"] - 60) / 10, pd.get_dummies(TABLE["site"]).to_numpy(float
 PLATE = RNG.integers(3, size=N)
 MEANS, SLOPES = RNG.normal(0, 0.6, (3, P)), RNG.normal(0, 1.5, (4, P))
 X = MEANS[Y] + Z @ SLOPES + RNG.normal(size=(N, P))
+
+
+def natural_spline(x):
+    """A basis for the curves through five knots, each the mean of a fifth of the values."""
+    knots = np.sort(x).reshape(5, -1).mean(axis=1)
+    spline, inside = (
+        interpolate.CubicSpline(knots, np.eye(5), bc_type="natural"),
+        x.clip(*knots[::4]),
+    )
+    return spline(inside) + (x - inside)[:, None] * spline(inside, 1)
+
+
+DESIGN = np.c_[natural_spline(Z[:, 0]), Z[:, 1:]]
 
 
 def residuals(X, design, kept=None):
@@ -42,7 +56,7 @@ def result():
 
 def test_groups_behind_stronger_covariates_are_found(result):
     assert ari(Y, result.labels) == 1 and result.p_value < 1e-9
-    assert "'age', 'site'" in result.summary()
+    assert "'age' (a number, with a curved effect), 'site' (3" in result.summary()
     assert mcap.significance(X, result).p_value == pytest.approx(result.p_value)
     assert ari(Y, mcap.tree(X, covariates=TABLE).labels()) == 1
 
@@ -51,7 +65,7 @@ def test_groups_behind_stronger_covariates_are_found(result):
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array, lambda X: da.from_array(X, 70)])
 @pytest.mark.parametrize("width", [40, P])
 def test_the_projection_is_that_of_the_least_squares_residuals(batch, store, width):
-    design = Z if batch is None else np.c_[Z, np.eye(3)[batch]]
+    design = DESIGN if batch is None else np.c_[DESIGN, np.eye(3)[batch]]
     result = mcap.fit(store(X[:, :width]), 1, q=4, covariates=TABLE, batch=batch)
     assert_allclose(result.embedding, svd_scores(residuals(X[:, :width], design), 4), atol=1e-6)
     again = result.transform(store(X[:, :width]), covariates=TABLE, batch=batch)
@@ -75,6 +89,95 @@ def test_a_covariate_that_goes_with_the_groups_does_not_split_them():
     X = rng.normal(size=(2, P))[y] + rng.normal(size=(2, P))[sex] + rng.normal(size=(N, P))
     assert ari(y, mcap.fit(X, "auto", covariates=sex).labels) == 1
     assert mcap.fit(residuals(X, sex[:, None] * 1.0), "auto").k == 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["labels", "numbers", "beside batches"])
+def test_groups_survive_a_covariate_that_nine_in_ten_follow(kind, seed):
+    rng, y = np.random.default_rng(seed), np.arange(200) % 2
+    sex = np.where(np.arange(200) < 180, y, 1 - y)
+    X = np.outer(y, rng.normal(size=P)) + rng.normal(size=(200, P))
+    given = {"sex": sex if kind == "numbers" else np.array(["f", "m"])[sex]}
+    batch = rng.integers(3, size=200) if kind == "beside batches" else None
+    result = mcap.fit(X, "auto", covariates=given, batch=batch)
+    assert ari(y, result.labels) == 1
+    assert_array_equal(result.predict(X, covariates=given, batch=batch), result.labels)
+
+
+def test_a_category_gives_the_fit_that_it_gives_as_batches(doubts_expected):
+    rng = np.random.default_rng(0)
+    subject = rng.permutation(N) // 2
+    X = MEANS[Y] + rng.normal(size=(N // 2, P))[subject] + rng.normal(size=(N, P))
+    given = {"subject": subject.astype(str), "age": TABLE["age"]}
+    ours = mcap.fit(X, 3, covariates=given)
+    theirs = mcap.fit(X, 3, batch=subject, covariates=TABLE[["age"]])
+    assert ari(Y, ours.labels) == 1
+    assert_allclose(ours.embedding, theirs.embedding, atol=1e-8)
+    assert_allclose(ours.transform(X, covariates=given), ours.embedding, atol=1e-8)
+
+
+def test_a_level_may_have_one_sample():
+    site = np.where(np.arange(N) == 7, "w", TABLE["site"])
+    X = MEANS[Y] + np.random.default_rng(0).normal(size=(N, P))
+    labels = mcap.fit(X, 3, covariates={"site": site}).labels
+    assert ari(np.delete(Y, 7), np.delete(labels, 7)) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_curved_effect_makes_no_clusters(seed):
+    rng = np.random.default_rng(seed)
+    age = rng.uniform(-1.7, 1.7, 300)
+    X = np.outer(np.tanh(4 * age), rng.normal(0, 0.7, P)) + rng.normal(size=(300, P))
+    result = mcap.fit(X, "auto", covariates={"age": age})
+    assert result.k == 1
+    assert mcap.networks(X, result, estimator=None)[0].variance.mean() == pytest.approx(
+        1, abs=0.025
+    )
+
+
+def test_few_samples_get_a_straight_line():
+    assert "a linear effect" in mcap.fit(X[:29], 1, covariates=TABLE[:29]).summary()
+
+
+def test_numbered_plates_are_taken_out_if_few_and_named_if_not():
+    rng = np.random.default_rng(0)
+    noise, shifts = MEANS[Y] + rng.normal(size=(N, P)), rng.normal(size=(12, P))
+    few, many = rng.integers(4, size=N), rng.permutation(N) % 12
+    assert ari(Y, mcap.fit(noise + shifts[few], 3, covariates={"plate": few}).labels) == 1
+    with pytest.warns(mcap.MCAPWarning) as caught:
+        mcap.fit(noise + shifts[many], "auto", covariates={"plate": many})
+    assert any("'plate', whose 12 whole numbers" in str(own.message) for own in caught)
+
+
+def test_numbers_and_dates_as_text_are_named():
+    ages = np.random.default_rng(0).integers(30, 50, N).astype(str).tolist()
+    with pytest.raises(ValueError, match=r"'age' holds numbers as text.*'\[Not Available\]'"):
+        mcap.fit(X, 1, covariates={"age": ["[Not Available]", *ages[1:]]})
+    for values, kind in ((ages, "numbers"), ([f"2020-01-0{j + 1}" for j in PLATE], "dates")):
+        with pytest.warns(mcap.MCAPWarning, match=f"'x' holds {kind} as text"):
+            mcap.fit(X, 1, covariates={"x": values})
+        mcap.fit(X, 1, covariates={"x": pd.Categorical(values)})
+
+
+def test_dates_are_refused_in_any_form():
+    dates = pd.date_range("2020", periods=3)[PLATE]
+    arrow = pd.Series(dates.date, dtype="date32[pyarrow]")
+    spans = (dates - dates[0]).to_pytimedelta()
+    for column in (dates.tz_localize("UTC"), dates.date, dates.to_period("D"), arrow, spans):
+        with pytest.raises(TypeError, match=r"'day'.*number of days"):
+            mcap.fit(X, 1, covariates={"day": pd.Series(column)})
+
+
+def test_columns_are_matched_by_their_names_however_those_come():
+    values, names = np.c_[Z[:, 0], Z[::-1, 0]], ["age", "purity"]
+    array = xr.DataArray(values, dims=("sample", "covariate"), coords={"covariate": names})
+    frame, adata = pd.DataFrame(values), anndata.AnnData(X)
+    adata.obs[names] = values
+    for given, turned in ((array, array[:, ::-1]), (frame, frame[[1, 0]])):
+        result = mcap.fit(X, 1, covariates=given)
+        assert_allclose(result.transform(X, covariates=turned), result.embedding, atol=1e-8)
+    result = mcap.fit(adata, 1, covariates=names)
+    assert_allclose(result.transform(adata[:2], covariates=names), result.embedding[:2], atol=1e-8)
 
 
 def test_new_rows_are_coded_as_the_fitted_ones_were(result, tmp_path):
@@ -113,7 +216,7 @@ def test_every_kind_of_table_gives_the_same_fit(result):
 @pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
 def test_networks_take_out_the_effect_given_the_clusters(gaps, store):
     values = with_gaps(X[:, :12], 0.2) if gaps else X[:, :12]
-    batch, design = (None, Z) if gaps else (PLATE, np.c_[Z, np.eye(3)[PLATE]])
+    batch, design = (None, DESIGN) if gaps else (PLATE, np.c_[DESIGN, np.eye(3)[PLATE]])
     how = {"penalty": 0.1, "allow_missing": gaps}
     ours = mcap.networks(store(values), Y, covariates=TABLE, batch=batch, **how)
     for net, expected in zip(

@@ -34,7 +34,8 @@ class Data {
   std::shared_ptr<const detail::Input> input_;
 };
 
-/// Something known of each sample, whose linear effect on the features is taken out.
+/// Something known of each sample, whose effect on the features is taken out. A number's effect may
+/// be curved.
 struct Covariate {
   std::string name;
   std::vector<double> values;  ///< One for each sample.

@@ -73,6 +73,7 @@ enum class Ensemble : std::uint8_t {
   Covariances,  ///< Mixtures with a covariance each.
   Hidden,       ///< A shift behind stronger factors.
   Paper,        ///< The subsample fits of Method::Paper.
+  Alone,        ///< The best of those, in any one assay alone.
 };
 
 /// The members that have dimension q, in the best ensemble at k.

@@ -91,15 +91,26 @@ void check_subjects(const Archive& members, Index warnings, Index batches) {
 }
 
 void check_covariates(const Archive& members, Sizes& sizes) {
-  if (sizes['C'] + sizes['L'] + sizes['Z'] == 0) return;
+  if (sizes['C'] + sizes['L'] + sizes['O'] + sizes['Z'] == 0) return;
   require_members(members, {"covariate_names", "covariate_units"});
-  CovariateCoding coding{members.at("covariate_names").texts(), Texts(sizes['L']), {}, {}};
+  CovariateCoding coding{members.at("covariate_names").texts(),
+                         Texts(sizes['L']),
+                         {},
+                         std::vector<double>(sizes['O']),
+                         {},
+                         {}};
+  if (sizes['O'] > 0) {
+    require_members(members, {"covariate_knots", "covariate_knot_owners"});
+    check_range(members, "covariate_knot_owners", sizes['C']);
+    coding.knot_owners = members.at("covariate_knot_owners").values<Index>();
+  }
   if (sizes['L'] > 0) {
     require_members(members, {"covariate_levels", "covariate_owners"});
     check_range(members, "covariate_owners", sizes['C']);
     coding.level_owners = members.at("covariate_owners").values<Index>();
   }
   if (!std::is_sorted(coding.level_owners.begin(), coding.level_owners.end()) ||
+      !std::is_sorted(coding.knot_owners.begin(), coding.knot_owners.end()) ||
       length(coding.column_owners()) != sizes['Z'])
     damaged("the covariates are impossible");
 }

@@ -81,6 +81,8 @@ void for_each_field(AnyResult& result, AnyModel& model, const Visit& visit) {
   visit(Spec{"covariate_names", "C"}, model.coding.names);
   visit(Spec{"covariate_levels", "L"}, model.coding.levels);
   visit(Spec{"covariate_owners", "L"}, model.coding.level_owners);
+  visit(Spec{"covariate_knots", "O"}, model.coding.knots);
+  visit(Spec{"covariate_knot_owners", "O"}, model.coding.knot_owners);
   visit(Spec{"covariate_units", "2Z"}, model.coding.units);
   visit(Spec{"covariate_slopes", "pZ"}, model.input.slopes);
   visit(Spec{"covariate_restored", "ZR"}, model.restored_slopes);

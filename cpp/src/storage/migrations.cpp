@@ -68,6 +68,8 @@ void add_covariate_units(Archive& members) {
   const CovariateCoding named{members.at("covariate_names").texts(),
                               members.at("covariate_levels").texts(),
                               members.at("covariate_owners").values<Index>(),
+                              {},
+                              {},
                               {}};
   if (!std::is_sorted(named.level_owners.begin(), named.level_owners.end()))
     damaged("the covariates are impossible");
@@ -78,7 +80,7 @@ void add_covariate_units(Archive& members) {
     covariates.push_back({named.names[c],
                           {values.begin() + c * n, values.begin() + (c + 1) * n},
                           named.levels_of(c)});
-  Matrix units = CovariateCoding::of(covariates, n).units;
+  Matrix units = CovariateCoding::of(covariates, n, false).units;
   members["covariate_units"] = member_of(units, {2, units.cols()});
 }
 

@@ -18,7 +18,9 @@ inline Texts names_of(Scaling /*kind*/) { return {"auto", "none", "standard", "v
 inline Texts names_of(Covariance /*kind*/) { return {"auto", "own", "shared", "round"}; }
 inline Texts names_of(Weighting /*kind*/) { return {"auto", "equal", "agreement", "shared"}; }
 inline Texts names_of(Normalize /*kind*/) { return {"auto", "log", "none"}; }
-inline Texts names_of(Ensemble /*kind*/) { return {"means", "covariances", "hidden", "paper"}; }
+inline Texts names_of(Ensemble /*kind*/) {
+  return {"means", "covariances", "hidden", "paper", "alone"};
+}
 
 template <class Enum>
 std::string name_of(Enum value) {

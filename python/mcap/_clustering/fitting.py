@@ -162,8 +162,8 @@ def fit(
         For an AnnData, an embedding in .obsm to cluster in place of X. Like `layer` and
         `mask_var`, it holds for each assay that is an AnnData.
     covariates : table, mapping, array or the names of .obs columns, optional
-        Numeric or categorical columns, such as age, sex or purity, whose linear effect is taken
-        out. Text and pandas categories are categorical. None may have gaps.
+        Numeric or categorical columns, such as age, sex or purity, whose effect is taken out. A
+        number's may be curved. Text and pandas categories are categorical. None may have gaps.
     assay_weights : {"auto", "equal", "agreement", "shared"} or mapping
         How assays count against each other: all alike, whatever their scales and sizes; by how far
         each agrees with the others; or so that the directions which they share come first. "auto"

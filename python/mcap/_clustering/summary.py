@@ -6,7 +6,7 @@ import numpy as np
 
 from mcap import _core
 from mcap._clustering.fitted import Fitted
-from mcap._input import listing
+from mcap._input import kept_covariates, listing
 from mcap._support import printable
 
 MOST_BATCHES = 12
@@ -35,8 +35,16 @@ def what_was_read(result: Fitted, into: str) -> list[str]:
         lines.append("  values: taken as they are, without normalization")
     if result._batch_names is not None:
         lines.append(f"  batches, whose shifts were taken out: {listing(result._batch_names)}")
-    if (covariates := result._members.get("covariate_names")) is not None:
-        lines.append(f"  covariates, whose effects were taken out: {listing(covariates, 12)}")
+    knots = result._members.get("covariate_knot_owners", np.empty(0))
+    kinds = [
+        f"{own.name!r} ({len(own.levels):,} levels)"
+        if own.levels
+        else f"{own.name!r} (a number, with a {'curved' if c in knots else 'linear'} effect)"
+        for c, own in enumerate(kept_covariates(result._members))
+    ]
+    if kinds:
+        text = f"  covariates, whose effects were taken out: {', '.join(kinds)}"
+        lines += textwrap.wrap(text, 100, subsequent_indent="    ", break_long_words=False)
     if result._assay_names:
         lines.append(f"  assays: {listing(result._assay_names, 12)}")
     return lines

@@ -6,7 +6,7 @@ reader of a `disk`, or as `dask`'s blocks. `assays` joins several of those.
 """
 
 from mcap._input.assays import is_assays
-from mcap._input.covariates import Covariate, variables_of
+from mcap._input.covariates import Covariate, kept_covariates, variables_of
 from mcap._input.data import Data, places_in
 from mcap._input.labels import memberships, paired, partition
 from mcap._input.origin import Origin
@@ -15,4 +15,4 @@ from mcap._input.values import find, is_missing, listing
 
 __all__ = ["Data", "Origin", "is_assays", "read", "read_again", "read_new"]
 __all__ += ["find", "is_missing", "listing", "memberships", "paired", "partition"]
-__all__ += ["Covariate", "places_in", "variables_of"]
+__all__ += ["Covariate", "kept_covariates", "places_in", "variables_of"]

@@ -73,7 +73,14 @@ def column(adata: Any, axis: str, name: str, argument: str) -> Any:
             f"{argument}={name!r} must name a column of .{axis}, which has "
             f"{listing(frame.columns) or 'none'}."
         )
-    return frame[name] if is_a(frame, "pandas", "DataFrame") else frame[[name]].to_memory()[name]
+    return series(frame, name)
+
+
+def series(frame: Any, name: str) -> Any:
+    """A column of a DataFrame, of a lazily read one, or of several assays' together."""
+    if is_a(frame, "pandas", "DataFrame"):
+        return frame[name]
+    return frame.column(name) if hasattr(frame, "frames") else frame[[name]].to_memory()[name]
 
 
 def has_columns(adata: Any, names: list[Any]) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcap import _core
+from mcap._input import annotated
 from mcap._input.data import Data
 from mcap._input.names import absent, is_numbering, names_of, repeats
 from mcap._input.tables import Table
@@ -159,12 +160,34 @@ class _Annotated:
     frames: list[tuple[Any, Array]]  # Each one's .obs, and which samples its rows are.
     index: Any
 
-    @cached_property
-    def obs(self) -> Any:
-        """Each sample has the first value that an assay gives it."""
-        frames = [frame.set_axis(samples) for frame, samples in self.frames]
-        obs = need("pandas").concat(frames).groupby(level=0).first()
-        return obs.reindex(range(len(self.index))).set_axis(self.index)
+    @property
+    def obs(self) -> "_Annotated":
+        return self
+
+    @property
+    def columns(self) -> list[Any]:
+        return list(dict.fromkeys(name for frame, _ in self.frames for name in frame.columns))
+
+    def column(self, name: str) -> Any:
+        """Each sample has the value that the assays give it. They must not disagree."""
+        pd = need("pandas")
+        parts = [
+            annotated.series(frame, name).set_axis(samples)
+            for frame, samples in self.frames
+            if name in frame.columns
+        ]
+        joined = pd.concat(parts).dropna()
+        first = joined[~joined.index.duplicated()]
+        if (joined.astype(object) != first.astype(object)[joined.index]).any():
+            reject(
+                "assays_disagree",
+                f"The assays' .obs columns {name!r} give a sample different values. If each assay "
+                "has its own, as it may have its own batches, rename them apart and pass both in "
+                "covariates=.",
+            )
+        if any(isinstance(part.dtype, pd.CategoricalDtype) for part in parts):
+            first = first.astype("category")
+        return first.reindex(range(len(self.index))).set_axis(self.index)
 
 
 def join(X: Any, parts: dict[str, Data], order: Array | None = None) -> Joined:
@@ -187,7 +210,7 @@ def join(X: Any, parts: dict[str, Data], order: Array | None = None) -> Joined:
     frames = [
         (table.annotated.obs, samples[name])
         for name, table in tables.items()
-        if is_a(getattr(table.annotated, "obs", None), "pandas", "DataFrame")
+        if hasattr(table.annotated, "obs")
     ]
     table = Table(
         X,

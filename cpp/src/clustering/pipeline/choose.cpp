@@ -50,7 +50,8 @@ Choice choose(Context& context, Plan& plan, Projections& projections, Index most
   plan.limit_k(distinct);
   if (plan.ks.back() == 1) return {};
   return plan.published() ? choose_as_published(context, plan, projections, most_levels)
-                          : search(context, plan, projections.sample(first), most_levels);
+                          : search(context, plan, projections.sample(first), most_levels,
+                                   [&] { return projections.samples_alone(first); });
 }
 
 }  // namespace mcap::detail

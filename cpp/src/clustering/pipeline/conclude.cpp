@@ -11,8 +11,9 @@ namespace mcap::detail {
 namespace {
 
 /// The result's k is 0 if the mixture collapses.
-Concluded fit_all_rows(Context& context, const Plan& plan, Projections& projections,
+Concluded fit_all_rows(Context& context, const Plan& plan, Projections& all,
                        const Solution& solution) {
+  Projections& projections = all.of(solution);
   const Sample& sample = projections.sample(solution.k);
   const std::vector<Embedding>& embeddings = projections.embeddings(solution.k);
   Concluded out{solution, solution.answer
@@ -50,13 +51,13 @@ Concluded one_cluster(Context& context, const Plan& plan, Projections& projectio
 /// Gives the result both verdicts on each pair of its clusters.
 Level tested(Context& context, Projections& projections, Concluded& level) {
   FitResult& result = level.result;
-  Verdicts verdicts = projections.verdicts(result.k, result.labels, result.k);
+  Verdicts verdicts = projections.of(level.solution).verdicts(result.k, result.labels, result.k);
   Report found = report(context, verdicts);
-  result.p_value = found.p_value;
+  result.p_value = std::min(found.p_value * projections.picked_from(level.solution), 1.0);
   result.p_values = flatten(found.p_values);
   result.separation = flatten(found.separation);
   level.in_position = std::move(found.in_position);
-  return {result.k, result.labels, found.p_value, widest_valley(found.separation, result.labels)};
+  return {result.k, result.labels, result.p_value, widest_valley(found.separation, result.labels)};
 }
 
 void tabulate(const Plan& plan, const Choice& choice, FitResult& result) {
@@ -71,8 +72,8 @@ void tabulate(const Plan& plan, const Choice& choice, FitResult& result) {
     result.selection.insert(result.selection.end(), rows.begin(), rows.end());
   }
   for (const Solution& solution : choice.tried)
-    result.evidence.push_back({solution.k, solution.ensemble, solution.agreement,
-                               solution.supported_entropy, solution.score});
+    result.evidence.push_back({solution.k, solution.alone < 0 ? solution.ensemble : Ensemble::Alone,
+                               solution.agreement, solution.supported_entropy, solution.score});
   std::stable_sort(result.evidence.begin(), result.evidence.end(),
                    [](const Evidence& a, const Evidence& b) { return a.k < b.k; });
 }
@@ -103,8 +104,11 @@ std::optional<Concluded> conclude(Context& context, const Plan& plan, Projection
             continue;
           }
           fitted.posterior = {};
-          Verdicts verdicts = projections.verdicts(result.k, result.labels, result.k);
-          levels[l] = {result.k, result.labels, verdicts.or_merged(verdicts.test().p_value()), NAN};
+          Verdicts verdicts =
+              projections.of(fitted.solution).verdicts(result.k, result.labels, result.k);
+          const double p = verdicts.or_merged(verdicts.test().p_value());
+          levels[l] = {result.k, result.labels,
+                       std::min(p * projections.picked_from(fitted.solution), 1.0), NAN};
         }
       });
   require_variety(count > 0 ? levels[0].k > 0 : plan.offers(1),
@@ -115,7 +119,8 @@ std::optional<Concluded> conclude(Context& context, const Plan& plan, Projection
   for (Index l = 0; l < count && one; ++l) {
     if (levels[l].k == 0) continue;
     if (l > 0) levels[l] = tested(context, projections, fits[l]);
-    one = fits[l].solution.score * levels[l].separation < kLeastValley;
+    one = fits[l].solution.score * levels[l].separation <
+          kLeastValley * projections.picked_from(fits[l].solution);
   }
   levels.erase(
       std::remove_if(levels.begin(), levels.end(), [](const Level& level) { return level.k == 0; }),
@@ -132,8 +137,9 @@ std::optional<Concluded> conclude(Context& context, const Plan& plan, Projection
     levels.resize(std::min(length(levels), kMostLevels));
   }
   result.levels = std::move(levels);
-  result.embedding =
-      flatten(projections.embeddings(result.k)[out.answer.embedding].scores.leftCols(result.q));
+  result.embedding = flatten(projections.of(out.solution)
+                                 .embeddings(result.k)[out.answer.embedding]
+                                 .scores.leftCols(result.q));
   result.responsibilities = flatten(out.posterior.responsibilities);
   tabulate(plan, choice, result);
   return out;

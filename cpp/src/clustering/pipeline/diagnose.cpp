@@ -115,6 +115,7 @@ Diagnostics diagnose(Context& context, const Dataset& x, const Plan& plan, Proje
   append(out, confounding_warning(study.batches, strong, embedding, result, not_apart(result),
                                   found_none));
   append(out, covariate_warning(model.coding, study.covariates, strong, result, found_none));
+  append(out, numbered_warning(plan.options.covariates, result));
   if (scope == Scope::Whole) append(out, coverage);
   return out;
 }

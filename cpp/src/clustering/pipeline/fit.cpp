@@ -6,6 +6,7 @@
 #include "clustering/pipeline/stages.hpp"
 #include "clustering/search/last_mixture.hpp"
 #include "clustering/search/levels.hpp"
+#include "data/design/confounding.hpp"
 #include "support/errors.hpp"
 #include "support/machine.hpp"
 
@@ -13,16 +14,19 @@ namespace mcap::detail {
 namespace {
 
 /// Nothing, if a cluster's rows are one cluster.
-std::optional<FitResult> run_stages(Context& context, const Normalized& given,
-                                    const FitOptions& options, Index most_levels, Scope scope,
-                                    bool projected = true) {
+std::optional<FitResult> run_stages(Context& context, const Normalized& given, FitOptions options,
+                                    Index most_levels, Scope scope, bool projected = true) {
   const Dataset& x = given.x;
+  if (scope == Scope::Whole) Batches(options.batch, x.rows()).require_none_alone();
+  const Covariates covariates = options.covariates;
+  const std::optional<Covariate> factor = factor_as_batches(options, x.rows());
   Plan plan(options, x, projected);
   if (scope == Scope::Cluster && plan.ks.back() == 1) return {};
-  Projections projections(context, x, plan, scope);
-  const Choice choice = choose(context, plan, projections, most_levels);
-  std::optional<Concluded> concluded = conclude(context, plan, projections, choice, scope);
+  Projections all(context, x, plan, scope);
+  const Choice choice = choose(context, plan, all, most_levels);
+  std::optional<Concluded> concluded = conclude(context, plan, all, choice, scope);
   if (!concluded) return {};
+  Projections& projections = all.of(concluded->solution);
   FitResult& result = concluded->result;
   const Index chosen = concluded->answer.embedding, dims = plan.dims(result.k);
 
@@ -51,7 +55,9 @@ std::optional<FitResult> run_stages(Context& context, const Normalized& given,
   result.model = projections.model;
 
   if (!given.totals.empty()) warn(result, {totals_warning(given.totals[0])});
-  warn(result, diagnose(context, x, plan, projections, *concluded, scope));
+  Diagnostics found = diagnose(context, x, plan, projections, *concluded, scope);
+  if (factor) model.batches_as_factor(*factor, covariates), reword_for_factor(factor->name, found);
+  warn(result, found);
   context.end_stage();
   return std::move(result);
 }

@@ -5,11 +5,25 @@
 
 namespace mcap::detail {
 
+/// All the weight is on one assay.
+struct Projections::Alone {
+  Alone(Context& context, const Dataset& x, FitOptions weighted, Scope scope)
+      : options(std::move(weighted)), plan(options, x), projections(context, x, plan, scope) {}
+
+  FitOptions options;
+  Plan plan;
+  Projections projections;
+};
+
 Projections::Projections(Context& context, const Dataset& x, const Plan& plan, Scope scope)
     : model(std::make_shared<Model>()),
       preprocessor(context, x, plan, scope, model),
       context_(context),
+      x_(x),
+      scope_(scope),
       plan_(plan) {}
+
+Projections::~Projections() = default;
 
 const std::vector<Embedding>& Projections::embeddings(int k) {
   const auto [dims, several] = key(k);
@@ -38,6 +52,39 @@ const std::vector<Embedding>& Projections::embeddings(int k) {
 const Sample& Projections::sample(int k) {
   const std::vector<Embedding>& all = embeddings(k);
   return samples_.try_emplace(key(k), context_, plan_, all, preprocessor.study()).first->second;
+}
+
+std::vector<const Sample*> Projections::samples_alone(int k) {
+  constexpr Index kMostAlone = 16;  // Each costs a search.
+  const Index count = length(x_.assays());
+  if (count < 2 || count > kMostAlone || plan_.options.weighting != Weighting::Auto ||
+      !plan_.options.assay_weights.empty())
+    return {};
+  std::vector<const Sample*> out;
+  for (const Preprocessor::Part& part : preprocessor.parts()) {
+    // An assay that some sample lacks could not label it.
+    if (!part.prepared || length(part.data.samples) < x_.rows()) continue;
+    FitOptions options = plan_.options;
+    for (const AssayData& assay : x_.assays())
+      options.assay_weights[assay.name] = assay.name == part.data.name ? 1 : 0;
+    Alone& alone =
+        *alone_.emplace_back(std::make_unique<Alone>(context_, x_, std::move(options), scope_));
+    Projections& own = alone.projections;
+    const std::vector<Embedding>& all = own.embeddings(k);
+    out.push_back(
+        &own.samples_
+             .try_emplace(key(k), context_, plan_, all, own.preprocessor.study(), sample(k).rows)
+             .first->second);
+  }
+  return out;
+}
+
+Projections& Projections::of(const Solution& solution) {
+  return solution.alone < 0 ? *this : alone_[solution.alone]->projections;
+}
+
+double Projections::picked_from(const Solution& solution) const {
+  return solution.alone < 0 ? 1 : static_cast<double>(alone_.size());
 }
 
 Verdicts Projections::verdicts(int k, const Labels& labels, Index clusters) {

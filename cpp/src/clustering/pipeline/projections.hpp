@@ -5,7 +5,7 @@
 #include <map>
 
 #include "clustering/prediction/model.hpp"
-#include "clustering/search/sample.hpp"
+#include "clustering/search/solution.hpp"
 #include "inference/verdicts.hpp"
 
 namespace mcap::detail {
@@ -14,6 +14,9 @@ class Projections {
  public:
   /// Prepares X. Refers to all of these.
   Projections(Context& context, const Dataset& x, const Plan& plan, Scope scope);
+  ~Projections();
+  Projections(const Projections&) = delete;
+  Projections& operator=(const Projections&) = delete;
 
   /// The embeddings that k would have alone: one for each scaling, weighting of assays, or random
   /// projection.
@@ -23,6 +26,13 @@ class Projections {
 
   /// For both verdicts on a partition of all rows, in the embeddings of k clusters.
   Verdicts verdicts(int k, const Labels& labels, Index clusters);
+
+  /// The same rows in each assay that may compete alone, in that assay's own projections.
+  std::vector<const Sample*> samples_alone(int k);
+  /// These, or those of the assay that gave the solution alone.
+  Projections& of(const Solution& solution);
+  /// How many assays it was picked from, if it is one's alone; or else 1.
+  double picked_from(const Solution& solution) const;
 
   /// Frees the scores of k's embeddings, but for one.
   void keep_only(int k, Index embedding);
@@ -36,10 +46,15 @@ class Projections {
   /// One cluster has no composition in which batches could be uneven.
   Key key(int k) const { return {plan_.dims(k), k > 1 || !preprocessor.has_effects()}; }
 
+  struct Alone;
+
   Context& context_;
+  const Dataset& x_;
+  Scope scope_;
   const Plan& plan_;
   std::map<Key, std::vector<Embedding>> embeddings_;
   std::map<Key, Sample> samples_;
+  std::vector<std::unique_ptr<Alone>> alone_;
 };
 
 }  // namespace mcap::detail

@@ -19,6 +19,8 @@ Significance significance(Context& context, const Dataset& x, const Labels& labe
   check_labels(labels, k, x.rows());
   FitOptions as_fitted;
   static_cast<Design&>(as_fitted) = design;
+  Batches(design.batch, x.rows()).require_none_alone();
+  factor_as_batches(as_fitted, x.rows());
   const Plan plan(as_fitted, x);
   const Dataset read = normalized(x, design.normalize).x;
   Projections projections(context, read, plan, Scope::Whole);

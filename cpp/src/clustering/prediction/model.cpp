@@ -23,6 +23,13 @@ Embedding as_restored(Context& context, Embedding embedding, const Study& study,
   return embedding;
 }
 
+Matrix values_of(const Covariates& covariates) {
+  Matrix out(length(covariates), covariates.empty() ? 0 : length(covariates[0].values));
+  for (Index c = 0; c < out.rows(); ++c)
+    std::copy(covariates[c].values.begin(), covariates[c].values.end(), out.row(c).begin());
+  return out;
+}
+
 }  // namespace
 
 void Model::record(const FitOptions& options) {
@@ -31,12 +38,27 @@ void Model::record(const FitOptions& options) {
   seed = options.seed;
   allow_missing = options.allow_missing;
   batch = Batches(options.batch, length(options.batch)).of_row;
-  const Covariates& covariates = options.covariates;
-  covariate_values.resize(length(covariates),
-                          covariates.empty() ? 0 : length(covariates[0].values));
-  for (Index c = 0; c < length(covariates); ++c)
-    std::copy(covariates[c].values.begin(), covariates[c].values.end(),
-              covariate_values.row(c).begin());
+  covariate_values = values_of(options.covariates);
+}
+
+void Model::batches_as_factor(const Covariate& factor, const Covariates& given) {
+  const auto is_factor = [&](const Covariate& own) { return own.name == factor.name; };
+  const Index place = std::find_if(given.begin(), given.end(), is_factor) - given.begin();
+  const Index first = coding.insert(place, factor), levels = length(factor.levels);
+  // Its columns are plain indicators, so that their slopes are the batches' offsets.
+  const auto with_levels = [&](const MatrixRef& by_column, const MatrixRef& by_batch) {
+    Matrix out = Matrix::Zero(coding.units.cols(), by_batch.cols());
+    for (Index c = 0; c < by_column.rows(); ++c)
+      out.row(c < first ? c : c + levels) = by_column.row(c);
+    for (Index b = 0; b < by_batch.rows(); ++b)
+      out.row(first + input.batch_labels[b]) = by_batch.row(b);
+    return out;
+  };
+  input.slopes = with_levels(input.slopes.transpose(), input.offsets.transpose()).transpose();
+  restored_slopes = with_levels(restored_slopes, restored);
+  restored.setZero(1, restored.cols());
+  input.offsets = Matrix(), input.batch_labels.clear(), batch.clear();
+  covariate_values = values_of(given);
 }
 
 void Model::complete_design(Design& design) const {

@@ -15,6 +15,8 @@ struct Member;
 struct Model : Transform {
   /// Keeps the options that a file records, and the design.
   void record(const FitOptions& options);
+  /// Undoes factor_as_batches, so that the `factor` is one of the `given` covariates again.
+  void batches_as_factor(const Covariate& factor, const Covariates& given);
   /// Gives the fit's own design to one for the same rows, where that is not set. Throws if that
   /// takes covariates, and the fit's were not saved.
   void complete_design(Design& design) const;

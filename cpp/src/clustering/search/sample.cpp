@@ -86,7 +86,11 @@ Indices searched_rows(Context& context, const Plan& plan,
 
 Sample::Sample(Context& context, const Plan& plan, const std::vector<Embedding>& embeddings,
                const Study& all)
-    : rows(searched_rows(context, plan, embeddings)),
+    : Sample(context, plan, embeddings, all, searched_rows(context, plan, embeddings)) {}
+
+Sample::Sample(Context& context, const Plan& plan, const std::vector<Embedding>& embeddings,
+               const Study& all, Indices chosen)
+    : rows(std::move(chosen)),
       study(all.only(rows)),
       scores(embeddings.size()),
       units(embeddings.size()),

@@ -14,6 +14,8 @@ struct Sample {
   /// the order of X's rows changes nothing. The paper's takes all, as they come.
   Sample(Context& context, const Plan& plan, const std::vector<Embedding>& embeddings,
          const Study& all);
+  Sample(Context& context, const Plan& plan, const std::vector<Embedding>& embeddings,
+         const Study& all, Indices chosen);
 
   Index size() const { return length(rows); }
 

@@ -26,8 +26,12 @@ Ks those_of(Ks ks, const Test& passes) {
 
 class Search {
  public:
-  Search(Context& context, const Plan& plan, const Sample& sample)
-      : context_(context), plan_(plan), sample_(sample), scorer_(sample.scores, sample.study) {}
+  Search(Context& context, const Plan& plan, const Sample& sample, SamplesAlone samples_alone)
+      : context_(context),
+        plan_(plan),
+        sample_(sample),
+        scorer_(sample.scores, sample.study),
+        samples_alone_(std::move(samples_alone)) {}
 
   Choice run(Index most_levels) {
     const Ks ks = climb(plan_.ladder());
@@ -103,9 +107,32 @@ class Search {
     ks = those_of(ks, [&](int k) {
       return std::max(kFewestRowsToChallenge, kSmallCluster * k) <= sample_.size();
     });
-    if (plan_.options.covariance <= Covariance::Own) add(Ensemble::Covariances, ks);
+    for (const auto& [ensemble, some] : challengers(ks)) add(ensemble, some);
+    if (!insists_on_own() && !ks.empty()) add_best_assay(ks);
+  }
+
+  std::map<Ensemble, Ks> challengers(const Ks& ks) const {
+    std::map<Ensemble, Ks> out;
+    if (plan_.options.covariance <= Covariance::Own) out[Ensemble::Covariances] = ks;
     if (!insists_on_own())
-      add(Ensemble::Hidden, those_of(ks, [](int k) { return k <= kMostHidden; }));
+      out[Ensemble::Hidden] = those_of(ks, [](int k) { return k <= kMostHidden; });
+    return out;
+  }
+
+  /// One assay's strong factors can hide another's groups from every weighting.
+  void add_best_assay(const Ks& ks) {
+    if (samples_alone_) assays_ = std::exchange(samples_alone_, {})();
+    std::map<Ensemble, Ks> all = challengers(ks);
+    all[Ensemble::Means] = ks;
+    Solutions found;
+    for (Index a = 0; a < length(assays_); ++a) {
+      const Scorer scorer(assays_[a]->scores, assays_[a]->study);
+      for (const auto& [ensemble, some] : all) {
+        for (Solution& own : solve(context_, plan_, *assays_[a], scorer, ensemble, some))
+          found.emplace_back(std::move(own)).alone = a;
+      }
+    }
+    for (const Index at : best_at_each_k(found)) tried_.push_back(std::move(found[at]));
   }
 
   bool insists_on_own() const { return plan_.options.covariance == Covariance::Own; }
@@ -133,14 +160,17 @@ class Search {
   const Plan& plan_;
   const Sample& sample_;
   const Scorer scorer_;
+  SamplesAlone samples_alone_;
+  std::vector<const Sample*> assays_;
   Solutions tried_;
   Ks challenged_;
 };
 
 }  // namespace
 
-Choice search(Context& context, const Plan& plan, const Sample& sample, Index most_levels) {
-  return Search(context, plan, sample).run(most_levels);
+Choice search(Context& context, const Plan& plan, const Sample& sample, Index most_levels,
+              const SamplesAlone& samples_alone) {
+  return Search(context, plan, sample, samples_alone).run(most_levels);
 }
 
 Indices best_at_each_k(const Solutions& tried) {
@@ -158,8 +188,9 @@ Indices levels_among(const Solutions& tried, const Indices& places, Index most) 
   std::vector<Contender> contenders;
   for (const Index at : places) {
     const Solution& solution = tried[at];
-    const auto next = std::find_if(tried.begin(), tried.end(),
-                                   [&](const Solution& other) { return other.k > solution.k; });
+    const auto next = std::find_if(tried.begin(), tried.end(), [&](const Solution& other) {
+      return other.k > solution.k && other.alone == solution.alone;
+    });
     contenders.push_back({&solution.labels, solution.score,
                           next == tried.end() ? 1 : solution.closest / next->closest});
   }

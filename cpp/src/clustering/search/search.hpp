@@ -2,7 +2,7 @@
 //   1. members.hpp       Cheap clusterings, each in its own projection and on its own subsample.
 //   2. consensus.hpp     At each k, the member most like the rest, polished by their votes.
 //   3. score.hpp         Its agreement squared, times the entropy that the test supports.
-//   4. ensembles.hpp     Two costlier ensembles compete, if no score is convincing.
+//   4. ensembles.hpp     Two costlier ensembles compete if no score convinces, as each assay does.
 //   5. last_mixture.hpp  EM from the consensus of each of the levels.hpp.
 #pragma once
 
@@ -10,8 +10,12 @@
 
 namespace mcap::detail {
 
+/// The searched rows in each assay alone. It is called once at most.
+using SamplesAlone = std::function<std::vector<const Sample*>()>;
+
 /// Scores each k of the plan's ladder, and chooses up to `most_levels`.
-Choice search(Context& context, const Plan& plan, const Sample& sample, Index most_levels);
+Choice search(Context& context, const Plan& plan, const Sample& sample, Index most_levels,
+              const SamplesAlone& samples_alone = {});
 
 /// The best of the solutions at each k, by rising k. The earlier of two that tie.
 Indices best_at_each_k(const Solutions& tried);

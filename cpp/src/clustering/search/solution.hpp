@@ -33,6 +33,7 @@ struct Solution {
   std::vector<Candidate> stabilities = {};
   /// The paper's method has its mixture already.
   std::optional<Answer> answer = {};
+  Index alone = -1;  ///< Among the assays that competed alone, the one that gave it; or -1.
 };
 
 using Solutions = std::vector<Solution>;

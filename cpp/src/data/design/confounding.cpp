@@ -1,6 +1,7 @@
 #include "data/design/confounding.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "data/design/covariates.hpp"
 #include "data/design/placing.hpp"
@@ -136,13 +137,54 @@ Diagnostics covariate_warning(const CovariateCoding& coding, const Matrix& colum
                        "% of its variance, so what differs between them may be either.", cure)};
   }
   for (const Index c : found_none ? strong.covariates : Indices()) {
-    if (!has_two_groups(columns.col(c))) continue;
+    const bool curve = c > 0 && owners[c - 1] == owners[c] && !coding.knots_of(owners[c]).empty();
+    if (curve || !has_two_groups(columns.col(c))) continue;
     return {diagnostic("confounded_covariate", "No clusters were found once covariate '",
                        coding.names[owners[c]],
                        "' was taken out, which divides the samples into groups that differ. If "
                        "those are the clusters, the two are confounded, and the clusters went with "
                        "it.",
                        cure)};
+  }
+  return {};
+}
+
+void reword_for_factor(const std::string& name, Diagnostics& warnings) {
+  for (Diagnostic& warning : warnings) {
+    const bool none = warning.code == "none_within_batches";
+    if (!none && warning.code != "confounded_batches") continue;
+    warning = diagnostic(
+        "confounded_covariate",
+        none ? "No clusters were found within the levels of"
+             : "Too few clusters are shared by the levels of",
+        " covariate '", name,
+        "'. If each level holds one kind of sample, the two are confounded, and what differs "
+        "between the clusters went with it. Compare with a fit without that covariate.");
+  }
+}
+
+Diagnostics numbered_warning(const Covariates& covariates, const FitResult& result) {
+  // The share of the clusters' variance that such a column must explain, as labels.
+  constexpr double kFollowed = 0.3;
+  for (const auto& [name, values, levels] : covariates) {
+    const auto is_whole = [](double value) {
+      return std::abs(value) < 1e9 && value == std::floor(value);
+    };
+    if (result.k == 1 || !levels.empty() || !std::all_of(values.begin(), values.end(), is_whole))
+      continue;
+    const Batches numbers({values.begin(), values.end()}, length(values));
+    const Index count = length(numbers.labels);
+    if (count < 3 || 4 * count > length(values)) continue;
+    const Eigen::Map<const VectorOf<std::int32_t>> labels(result.labels.data(), length(values));
+    double share = 0;
+    for (std::int32_t j = 0; j < result.k; ++j)
+      share += result.weights[j] *
+               between_share((labels.array() == j).cast<double>(), numbers.of_row, count);
+    if (share <= kFollowed) continue;
+    return {diagnostic("numbered_covariate", "The clusters follow covariate '", name, "', whose ",
+                       count,
+                       " whole numbers were read as amounts. If they are labels, such as those of "
+                       "plates, no smooth curve takes them out: make it categorical.")};
   }
   return {};
 }

@@ -40,4 +40,10 @@ Diagnostics covariate_warning(const CovariateCoding& coding, const Matrix& colum
                               const StrongEffects& strong, const FitResult& result,
                               bool found_none);
 
+/// Makes the warnings of batches into those of the covariate that stood for them.
+void reword_for_factor(const std::string& name, Diagnostics& warnings);
+
+/// If the clusters follow a numeric covariate of a few whole numbers, which may be labels.
+Diagnostics numbered_warning(const Covariates& covariates, const FitResult& result);
+
 }  // namespace mcap::detail

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <set>
 
+#include "data/design/splines.hpp"
 #include "numerics/linalg/conjugate.hpp"
 #include "numerics/linalg/orthonormal.hpp"
 #include "numerics/linalg/products.hpp"
@@ -21,12 +22,26 @@ void require_freedom(Index rows, Index taken, Index least) {
       "sample names is no covariate."));
 }
 
+/// A spline has up to this many columns, and the splines together one for so many rows.
+constexpr Index kSplineColumns = 4, kRowsForAColumn = 15;
+
+template <class T>
+std::vector<T> owned_by(Index covariate, const std::vector<T>& all, const Indices& owners) {
+  const auto [first, last] = std::equal_range(owners.begin(), owners.end(), covariate);
+  return {all.begin() + (first - owners.begin()), all.begin() + (last - owners.begin())};
+}
+
+Index count_distinct(const Covariate& covariate) {
+  return length(std::set(covariate.values.begin(), covariate.values.end()));
+}
+
 /// Neither centred nor scaled.
-Matrix raw_columns(const Covariate& covariate, const std::vector<std::string>& fitted) {
+Matrix raw_columns(const Covariate& covariate, const std::vector<std::string>& fitted,
+                   const std::vector<double>& knots) {
   require(covariate.levels.empty() == fitted.empty(), "Covariate '", covariate.name, "' was ",
           fitted.empty() ? "numeric" : "categorical", " in the fit. Pass it so again.");
   const Index n = length(covariate.values);
-  if (covariate.levels.empty()) return Eigen::Map<const Vector>(covariate.values.data(), n);
+  if (covariate.levels.empty()) return spline_columns(covariate.values, knots);
   Indices place;
   for (const std::string& level : covariate.levels)
     place.push_back(std::find(fitted.begin(), fitted.end(), level) - fitted.begin());
@@ -102,20 +117,58 @@ Covariates take(const Covariates& covariates, const Indices& rows) {
   return out;
 }
 
-CovariateCoding CovariateCoding::of(const Covariates& covariates, Index rows) {
+std::optional<Covariate> factor_as_batches(Design& design, Index rows) {
+  Covariates& all = design.covariates;
+  check_covariates(all, rows);
+  const auto levels = [](const Covariate& own) {
+    return own.levels.empty() ? 0 : count_distinct(own);
+  };
+  const auto most = std::max_element(
+      all.begin(), all.end(),
+      [&](const Covariate& a, const Covariate& b) { return levels(a) < levels(b); });
+  if (!design.batch.empty() || most == all.end() || levels(*most) < 2) return {};
+  require_freedom(rows, levels(*most) - 1, 2);
+  Covariate factor = std::move(*most);
+  all.erase(most);
+  for (const double level : factor.values) design.batch.push_back(static_cast<std::int32_t>(level));
+  return factor;
+}
+
+WithinBatches::WithinBatches(Context& context, const Matrix& columns, const Labels& batch,
+                             Index batches)
+    : means(means_by_label(columns, batch, batches)), basis(columns) {
+  if (columns.cols() == 0) return;
+  for (Index i = 0; i < basis.rows(); ++i) basis.row(i) -= means.row(batch[i]);
+  to_basis = orthonormalising(basis);
+  basis =
+      to_basis.cols() > 0 ? product(context, strided(basis), to_basis) : Matrix(basis.rows(), 0);
+}
+
+CovariateCoding CovariateCoding::of(const Covariates& covariates, Index rows, bool curved) {
   check_covariates(covariates, rows);
   CovariateCoding out;
-  for (const auto& [name, values, levels] : covariates) {
-    if (!levels.empty())
-      require_freedom(rows, length(std::set(values.begin(), values.end())) - 1, 1);
+  const auto may_curve = [](const Covariate& own) {
+    return own.levels.empty() && count_distinct(own) > 2;
+  };
+  const Index curves =
+      std::max<Index>(std::count_if(covariates.begin(), covariates.end(), may_curve), 1);
+  for (const Covariate& covariate : covariates) {
+    const auto& [name, values, levels] = covariate;
+    if (levels.empty()) {
+      for (const double knot : spline_knots(
+               values, std::min(curved ? kSplineColumns : 1, rows / kRowsForAColumn / curves)))
+        out.knots.push_back(knot), out.knot_owners.push_back(length(out.names));
+    } else {
+      require_freedom(rows, count_distinct(covariate) - 1, 1);
+    }
     out.level_owners.insert(out.level_owners.end(), levels.size(), length(out.names));
     out.levels.insert(out.levels.end(), levels.begin(), levels.end());
     out.names.push_back(name);
   }
   out.units.resize(2, length(out.column_owners()));
   Index first = 0;
-  for (const Covariate& covariate : covariates) {
-    const Matrix raw = raw_columns(covariate, covariate.levels);
+  for (Index c = 0; c < length(covariates); ++c) {
+    const Matrix raw = raw_columns(covariates[c], covariates[c].levels, out.knots_of(c));
     // About a value that it takes, so that a constant has no spread at all.
     const Matrix shifted = raw.rowwise() - raw.row(0);
     const Row shift = mean_of_rows(shifted);
@@ -127,16 +180,38 @@ CovariateCoding CovariateCoding::of(const Covariates& covariates, Index rows) {
   return out;
 }
 
+Index CovariateCoding::insert(Index place, const Covariate& factor) {
+  const auto before = [&](const Indices& owners) {
+    return std::lower_bound(owners.begin(), owners.end(), place) - owners.begin();
+  };
+  const Index first = before(column_owners()), at = before(level_owners),
+              count = length(factor.levels);
+  for (Indices* owners : {&level_owners, &knot_owners}) {
+    for (Index& owner : *owners) owner += owner >= place ? 1 : 0;
+  }
+  names.insert(names.begin() + place, factor.name);
+  levels.insert(levels.begin() + at, factor.levels.begin(), factor.levels.end());
+  level_owners.insert(level_owners.begin() + at, count, place);
+  Matrix all = Eigen::Vector2d(0, 1).replicate(1, units.cols() + count);
+  all.leftCols(first) = units.leftCols(first);
+  all.rightCols(units.cols() - first) = units.rightCols(units.cols() - first);
+  units = std::move(all);
+  return first;
+}
+
 std::vector<std::string> CovariateCoding::levels_of(Index covariate) const {
-  const auto [first, last] = std::equal_range(level_owners.begin(), level_owners.end(), covariate);
-  return {levels.begin() + (first - level_owners.begin()),
-          levels.begin() + (last - level_owners.begin())};
+  return owned_by(covariate, levels, level_owners);
+}
+
+std::vector<double> CovariateCoding::knots_of(Index covariate) const {
+  return owned_by(covariate, knots, knot_owners);
 }
 
 Indices CovariateCoding::column_owners() const {
   Indices owners;
   for (Index c = 0; c < length(names); ++c)
-    owners.insert(owners.end(), std::max<Index>(length(levels_of(c)), 1), c);
+    owners.insert(owners.end(), std::max<Index>({length(levels_of(c)), length(knots_of(c)) - 1, 1}),
+                  c);
   return owners;
 }
 
@@ -152,7 +227,7 @@ Matrix CovariateCoding::columns(const Covariates& given, Index rows) const {
       reject("covariates_needed", "The fit took out the effect of '", names[c],
              "', so it needs that covariate for these rows too. ", kPassCovariates, ".");
     }
-    const Matrix raw = raw_columns(*found, levels_of(c));
+    const Matrix raw = raw_columns(*found, levels_of(c), knots_of(c));
     const auto unit = units.middleCols(first, raw.cols());
     out.middleCols(first, raw.cols()) = (raw.rowwise() - unit.row(0)) * unit.row(1).asDiagonal();
     first += raw.cols();
@@ -165,17 +240,15 @@ void regress_out(Context& context, const Source& x, const Matrix& columns, Adjus
   if (columns.cols() == kept) return;
   const Index n = x.rows(), batches = std::max<Index>(adjustment.offsets.cols(), 1);
   const Labels batch = adjustment.batch.empty() ? Labels(n, 0) : adjustment.batch;
-  const Matrix means = means_by_label(columns, batch, batches);
-  Matrix within = columns;
-  for (Index i = 0; i < n; ++i) within.row(i) -= means.row(batch[i]);
-  const Matrix to_basis = orthonormalising(within);
+  const WithinBatches within(context, columns, batch, batches);
+  const Matrix &means = within.means, &to_basis = within.to_basis;
   const Index rank = to_basis.cols(), taken = columns.cols() - kept;
   require_freedom(n, batches - 1 + rank, kept > 0 ? 1 : 2);
   Matrix basis(n, rank + 1);
   basis.rightCols(1).setConstant(1 / std::sqrt(static_cast<double>(n)));
   Matrix slopes = Matrix::Zero(x.cols(), columns.cols());
   if (rank > 0) {
-    basis.leftCols(rank) = product(context, strided(within), to_basis);
+    basis.leftCols(rank) = within.basis;
     const Matrix found = slopes_on(x, basis, adjustment);
     slopes = product(context, strided(found.leftCols(rank)), to_basis.transpose());
     if (adjustment.fills()) adjustment.mean += basis(0, rank) * found.col(rank);

@@ -1,49 +1,63 @@
 #include "data/design/restoring.hpp"
 
+#include <cmath>
+
 #include "data/design/composition.hpp"
-#include "data/design/slopes.hpp"
 #include "numerics/linalg/products.hpp"
 
 namespace mcap::detail {
 
 void restore(Context& context, const Source& x, bool whole, const Study& study,
              const Effects& taken, std::vector<Embedding>& embeddings) {
-  const Matrix& offsets = taken.offsets;
-  std::vector<Matrix> means(embeddings.size()), slopes(embeddings.size());
+  // With U = (Z - M[batch]) T, an effect offsets[batch] + Z slopes is
+  // (offsets + M slopes)[batch] + U (U' Z / n) slopes, whose terms are orthogonal.
+  const Index n = x.rows(), batches = std::max<Index>(taken.offsets.cols(), 1);
+  const Labels batch = batches > 1 ? study.batch() : Labels(n, 0);
+  const WithinBatches z(context, taken.slopes.size() > 0 ? study.covariates : Matrix(n, 0), batch,
+                        batches);
+  const Index rank = z.basis.cols();
+  if (batches + rank == 1) return;
+  const double root = std::sqrt(static_cast<double>(n));
+  std::vector<Matrix> offsets(embeddings.size());
+  std::vector<Batched> batched;
   for (Index e = 0; e < length(embeddings); ++e) {
     const LinearMap map = embeddings[e].finish(embeddings[e].scores.cols());
-    if (taken.slopes.size() > 0)
-      slopes[e] = project_directions(context, taken.slopes, map.table, map.sparse);
+    Matrix means = Matrix::Zero(batches + rank, embeddings[e].scores.cols());
     // Many batches' offsets outweigh a sparse X, though its entries cost more each.
-    if (whole && slopes[e].size() == 0 && map.sparse.width == 0 &&
-        8 * x.entries() < offsets.size()) {
-      const Matrix scores = x.times(map.table.rightCols(1), map.table.leftCols(map.dims()));
-      means[e] = batch_offsets(scores, study.batch(), offsets.cols());
-    } else if (offsets.size() > 0) {
-      means[e] = project_directions(context, offsets, map.table, map.sparse);
+    if (whole && taken.slopes.size() == 0 && map.sparse.width == 0 &&
+        8 * x.entries() < taken.offsets.size()) {
+      means = batch_offsets(x.times(map.table.rightCols(1), map.table.leftCols(map.dims())), batch,
+                            batches);
+    } else if (batches > 1) {
+      means.topRows(batches) = project_directions(context, taken.offsets, map.table, map.sparse);
     }
+    if (taken.slopes.size() > 0) {
+      const Matrix slopes = project_directions(context, taken.slopes, map.table, map.sparse);
+      means.topRows(batches) += product(context, strided(z.means), slopes);
+      if (rank > 0)
+        means.bottomRows(rank) =
+            product(context, strided(inner_products(context, z.basis, study.covariates)), slopes) /
+            root;
+    }
+    offsets[e] = means.topRows(batches);
+    batched.emplace_back(embeddings[e].scores, std::move(means), batch, root * z.basis);
   }
   context.begin_stage("batches");
   const Timer timer(context.profile(), "batches");
-  std::vector<Batched> batched;
-  for (Index e = 0; e < length(embeddings) && offsets.size() > 0; ++e)
-    batched.emplace_back(embeddings[e].scores, means[e], study.batch());
-  std::vector<Matrix> restored =
-      batched.empty() ? means : restored_means(context, std::move(batched));
+  const std::vector<Matrix> restored = restored_means(context, std::move(batched));
   context.parallel_for(length(embeddings), [&](Index e, int) {
     Embedding& embedding = embeddings[e];
-    const Index n = embedding.scores.rows(), dims = embedding.scores.cols();
-    if (means[e].size() > 0) {
-      embedding.restored = std::move(restored[e]);
-      embedding.shifts = means[e] - embedding.restored;
-      embedding.scores += restored_scores(context, study, embedding.restored, Matrix(), n, dims);
-    }
-    if (slopes[e].size() > 0) {
+    if (rank > 0)
       embedding.restored_slopes =
-          restored_slopes_of(context, embedding.scores, study.covariates, slopes[e]);
-      embedding.scores +=
-          restored_scores(context, study, Matrix(), embedding.restored_slopes, n, dims);
+          root * product(context, strided(z.to_basis), restored[e].bottomRows(rank));
+    if (batches > 1) {
+      embedding.restored = restored[e].topRows(batches);
+      embedding.shifts = offsets[e] - embedding.restored;
+      if (rank > 0)
+        embedding.restored -= product(context, strided(z.means), embedding.restored_slopes);
     }
+    embedding.scores += restored_scores(context, study, embedding.restored,
+                                        embedding.restored_slopes, n, embedding.scores.cols());
   });
 }
 

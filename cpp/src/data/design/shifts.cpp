@@ -42,11 +42,13 @@ Matrix batch_counts(const Batches& batches, const Matrix& weights) {
   return counts;
 }
 
-Adjustment shifts_given(Context& context, const Source& x, const Design& design,
-                        const Matrix& weights) {
+Adjustment shifts_given(Context& context, const Source& x, Design design, const Matrix& weights) {
+  // With gaps, slopes beside batches are only nearly those of least squares.
+  const bool factor = !(design.allow_missing && design.covariates.size() > 1) &&
+                      factor_as_batches(design, x.rows()).has_value();
   const Batches batches(design.batch, x.rows());
   const Covariates& covariates = design.covariates;
-  if (batches.labels.size() > 1) batches.require_none_alone();
+  if (batches.labels.size() > 1 && !factor) batches.require_none_alone();
   Adjustment out = batch_centring(context, x, batches, missing_counts(x, design.allow_missing));
   if (out.batch.empty() && covariates.empty()) return out;
   const Index n = x.rows(), k = weights.cols() + 1;

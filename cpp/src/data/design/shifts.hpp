@@ -15,7 +15,6 @@ Matrix batch_counts(const Batches& batches, const Matrix& weights);
 
 /// As `batch_centring`, but the offsets leave in each batch its share of the clusters. A contrast
 /// that no batch holds goes with the batches. `weights` is samples x clusters.
-Adjustment shifts_given(Context& context, const Source& x, const Design& design,
-                        const Matrix& weights);
+Adjustment shifts_given(Context& context, const Source& x, Design design, const Matrix& weights);
 
 }  // namespace mcap::detail

@@ -14,6 +14,9 @@ namespace {
 
 /// An assay keeps this many components, by which to fill the gaps of new rows.
 constexpr Index kFillingDims = 10;
+/// Joining costs the square of all assays' components. So very many assays share this number, with
+/// so many each at least.
+constexpr Index kJointWidth = 1024, kFewestOwn = 4;
 
 double root_mean_square(const Embedding& embedding) {
   const Vector radii = take_rows(embedding.radii, inlier_rows(embedding.scores));
@@ -30,7 +33,7 @@ std::vector<Embedding> Preprocessor::join(Index dims) {
     std::vector<Embedding>& found = stage.by_assay.emplace_back();
     if (!part.prepared) continue;
     attempt(part, [&] {
-      found = project(part, dims, 0);
+      found = project(part, std::min(dims, std::max(kJointWidth / length(parts_), kFewestOwn)), 0);
       require_variety(!found.empty(),
                       "It has no variance: its rows are all the same. Leave it out.");
     });

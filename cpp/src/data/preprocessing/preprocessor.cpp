@@ -39,7 +39,6 @@ Preprocessor::Preprocessor(Context& context, const Dataset& x, const ProjectionP
       fixed_weights_(fixed_weights(x.assays(), plan.options)) {
   transform_.coding = CovariateCoding::of(plan.options.covariates, x.rows());
   study_ = Study::of(plan.options, transform_.coding, x.rows());
-  if (scope == Scope::Whole) study_.batches.require_none_alone();
   for (const Scaling scaling : plan.scalings) {
     if (std::count(scalings_.begin(), scalings_.end(), scaling) == 0) scalings_.push_back(scaling);
   }
@@ -123,8 +122,12 @@ std::vector<Panel> Preprocessor::panels(Index dims) const {
   for (Index a = 0; a < length(parts_) && !whole; ++a) {
     if (!parts_[a].prepared) continue;
     const Indices& samples = parts_[a].data.samples;
-    if (within[a].empty())
-      within[a] = {{alone(dims, 0, a)->scores, std::vector<std::uint8_t>(samples.size(), 1)}};
+    if (within[a].empty()) {
+      // Gaps between clusters are measured in these scores too, so they get their share back.
+      std::vector<Embedding> own{*alone(dims, 0, a)};
+      restore(context_, *parts_[a].data.x, false, parts_[a].study, *parts_[a].model, own);
+      within[a] = {{std::move(own[0].scores), std::vector<std::uint8_t>(samples.size(), 1)}};
+    }
     for (const Panel& panel : within[a]) {
       out.push_back({Matrix::Zero(n, panel.scores.cols()), std::vector<std::uint8_t>(n)});
       for (Index r = 0; r < length(samples); ++r) {

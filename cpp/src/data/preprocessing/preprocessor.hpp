@@ -9,8 +9,8 @@
 
 namespace mcap::detail {
 
-/// Whether a fit is of all X, or of one cluster's rows in a tree. There a row may be alone in its
-/// batch, and an assay with too little to fit takes no part.
+/// Whether a fit is of all X, or of one cluster's rows in a tree. There an assay with too little to
+/// fit takes no part.
 enum class Scope : std::uint8_t { Whole, Cluster };
 
 /// Which embeddings are wanted.

@@ -149,6 +149,7 @@ Matrix separation_of(Context& context, const Dataset& x, const Labels& labels, I
   as_fitted.weighting = x.has_assays() ? Weighting::Equal : Weighting::Auto;
   const Dataset some = x.only(rows);
   try {
+    factor_as_batches(as_fitted, some.rows());
     Plan plan(as_fitted, some);
     if (!x.has_assays()) plan.scalings = {Scaling::None, Scaling::Standard};
     Projections projections(context, some, plan, Scope::Cluster);
