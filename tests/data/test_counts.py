@@ -111,9 +111,10 @@ def test_per_million_gives_about_what_its_counts_do():
         np.log2(LEVELS * 1e7),
         RNG.binomial(2, special.expit(np.log(LEVELS))),
         special.expit(np.log(LEVELS)),
+        np.where(RNG.random((N, P)) < 0.3, (COUNTS > 20).mean(axis=0) / 4, COUNTS > 20),
         np.round(255 * special.expit(np.log(LEVELS))),
     ],
-    ids=["logs", "centred", "log2", "genotypes", "beta values", "images"],
+    ids=["logs", "centred", "log2", "genotypes", "beta values", "imputed indicators", "images"],
 )
 def test_what_is_not_linear_is_left_as_it_is(X):
     assert mcap.fit(X, 1).normalization == "none"

@@ -50,8 +50,11 @@ Choice choose(Context& context, Plan& plan, Projections& projections, Index most
   plan.limit_k(distinct);
   if (plan.ks.back() == 1) return {};
   return plan.published() ? choose_as_published(context, plan, projections, most_levels)
-                          : search(context, plan, projections.sample(first), most_levels,
-                                   [&] { return projections.samples_alone(first); });
+                          : search(
+                                context, plan, projections.sample(first), most_levels,
+                                projections.assays_alone().empty() ? SamplesAlone() : [&] {
+                                  return projections.samples_alone(first);
+                                });
 }
 
 }  // namespace mcap::detail

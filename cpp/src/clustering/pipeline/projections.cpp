@@ -54,19 +54,26 @@ const Sample& Projections::sample(int k) {
   return samples_.try_emplace(key(k), context_, plan_, all, preprocessor.study()).first->second;
 }
 
-std::vector<const Sample*> Projections::samples_alone(int k) {
+std::vector<std::string> Projections::assays_alone() const {
   constexpr Index kMostAlone = 16;  // Each costs a search.
   const Index count = length(x_.assays());
   if (count < 2 || count > kMostAlone || plan_.options.weighting != Weighting::Auto ||
       !plan_.options.assay_weights.empty())
     return {};
-  std::vector<const Sample*> out;
+  std::vector<std::string> names;
   for (const Preprocessor::Part& part : preprocessor.parts()) {
     // An assay that some sample lacks could not label it.
-    if (!part.prepared || length(part.data.samples) < x_.rows()) continue;
+    if (part.prepared && length(part.data.samples) == x_.rows()) names.push_back(part.data.name);
+  }
+  return names;
+}
+
+std::vector<const Sample*> Projections::samples_alone(int k) {
+  std::vector<const Sample*> out;
+  for (const std::string& name : assays_alone()) {
     FitOptions options = plan_.options;
     for (const AssayData& assay : x_.assays())
-      options.assay_weights[assay.name] = assay.name == part.data.name ? 1 : 0;
+      options.assay_weights[assay.name] = assay.name == name ? 1 : 0;
     Alone& alone =
         *alone_.emplace_back(std::make_unique<Alone>(context_, x_, std::move(options), scope_));
     Projections& own = alone.projections;

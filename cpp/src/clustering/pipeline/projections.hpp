@@ -27,7 +27,9 @@ class Projections {
   /// For both verdicts on a partition of all rows, in the embeddings of k clusters.
   Verdicts verdicts(int k, const Labels& labels, Index clusters);
 
-  /// The same rows in each assay that may compete alone, in that assay's own projections.
+  /// The assays that may compete alone,
+  std::vector<std::string> assays_alone() const;
+  /// and the searched rows in the projections of each.
   std::vector<const Sample*> samples_alone(int k);
   /// These, or those of the assay that gave the solution alone.
   Projections& of(const Solution& solution);

@@ -14,6 +14,9 @@ constexpr double kConvincing = 0.3;
 /// up to these values of k, and from this many rows.
 constexpr int kMostChallenged = 6, kMostHidden = 5;
 constexpr Index kFewestRowsToChallenge = 20;
+/// Under this one, each assay is tried alone. Not sooner, since every assay has some structure of
+/// its own, which would outbid what they share.
+constexpr double kFaint = 0.05;
 /// An automatic k seldom goes past this: see worth_going_on.
 constexpr int kTopOfLadder = 42;
 constexpr double kNearlyAllSupported = 0.9, kHalfSupported = 0.5;
@@ -40,6 +43,7 @@ class Search {
       challenge(ks);
     } else if (std::none_of(tried_.begin(), tried_.end(), convinces)) {
       challenge(those_of(ks, [&](int k) { return k <= std::max(kMostChallenged, ks[0]); }));
+      if (best().score < kFaint) add_best_assay(challenged_);
     }
     // A level must be what its k gives alone, so none is offered whose challengers were not tried.
     Indices settled;
@@ -102,16 +106,15 @@ class Search {
            (rising && (last.k > kTopOfLadder || last.score < kConvincing));
   }
 
-  void challenge(Ks ks) {
+  void challenge(const Ks& ks) {
     challenged_.insert(challenged_.end(), ks.begin(), ks.end());
+    for (const auto& [ensemble, some] : challengers(ks)) add(ensemble, some);
+  }
+
+  std::map<Ensemble, Ks> challengers(Ks ks) const {
     ks = those_of(ks, [&](int k) {
       return std::max(kFewestRowsToChallenge, kSmallCluster * k) <= sample_.size();
     });
-    for (const auto& [ensemble, some] : challengers(ks)) add(ensemble, some);
-    if (!insists_on_own() && !ks.empty()) add_best_assay(ks);
-  }
-
-  std::map<Ensemble, Ks> challengers(const Ks& ks) const {
     std::map<Ensemble, Ks> out;
     if (plan_.options.covariance <= Covariance::Own) out[Ensemble::Covariances] = ks;
     if (!insists_on_own())
@@ -121,7 +124,9 @@ class Search {
 
   /// One assay's strong factors can hide another's groups from every weighting.
   void add_best_assay(const Ks& ks) {
-    if (samples_alone_) assays_ = std::exchange(samples_alone_, {})();
+    if (!has_assays()) return;
+    if (assays_.empty()) assays_ = samples_alone_();
+    tried_alone_.insert(tried_alone_.end(), ks.begin(), ks.end());
     std::map<Ensemble, Ks> all = challengers(ks);
     all[Ensemble::Means] = ks;
     Solutions found;
@@ -137,7 +142,17 @@ class Search {
 
   bool insists_on_own() const { return plan_.options.covariance == Covariance::Own; }
 
+  bool has_assays() const {
+    return samples_alone_ && !insists_on_own() && sample_.size() >= kFewestRowsToChallenge;
+  }
+
   bool is_settled(const Solution& solution) const {
+    return is_challenged(solution) &&
+           (!has_assays() || solution.score >= kFaint ||
+            std::count(tried_alone_.begin(), tried_alone_.end(), solution.k) > 0);
+  }
+
+  bool is_challenged(const Solution& solution) const {
     return std::count(challenged_.begin(), challenged_.end(), solution.k) > 0 ||
            (solution.score >= kConvincing && !insists_on_own()) ||
            sample_.size() < kFewestRowsToChallenge;
@@ -152,7 +167,8 @@ class Search {
       return found == all.end() ? -1 : *found;
     };
     if (place() < 0) add(Ensemble::Means, {k});
-    if (!is_settled(tried_[place()])) challenge({k});
+    if (!is_challenged(tried_[place()])) challenge({k});
+    if (!is_settled(tried_[place()])) add_best_assay({k});
     return place();
   }
 
@@ -163,7 +179,7 @@ class Search {
   SamplesAlone samples_alone_;
   std::vector<const Sample*> assays_;
   Solutions tried_;
-  Ks challenged_;
+  Ks challenged_, tried_alone_;
 };
 
 }  // namespace

@@ -2,7 +2,8 @@
 //   1. members.hpp       Cheap clusterings, each in its own projection and on its own subsample.
 //   2. consensus.hpp     At each k, the member most like the rest, polished by their votes.
 //   3. score.hpp         Its agreement squared, times the entropy that the test supports.
-//   4. ensembles.hpp     Two costlier ensembles compete if no score convinces, as each assay does.
+//   4. ensembles.hpp     Two costlier ensembles compete if no score convinces; then each assay
+//   alone.
 //   5. last_mixture.hpp  EM from the consensus of each of the levels.hpp.
 #pragma once
 
@@ -10,7 +11,7 @@
 
 namespace mcap::detail {
 
-/// The searched rows in each assay alone. It is called once at most.
+/// The searched rows in each assay alone. Empty if none may compete.
 using SamplesAlone = std::function<std::vector<const Sample*>()>;
 
 /// Scores each k of the plan's ladder, and chooses up to `most_levels`.

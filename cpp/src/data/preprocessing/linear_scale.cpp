@@ -59,11 +59,12 @@ Magnitudes::Magnitudes(const Source& x, Index entries) {
   if (high <= middle) return;
   std::nth_element(middle, high, last);
   top = *high;
+  bounded = 20 * std::count_if(middle, last, [&](double value) { return 2 * value > top; }) > count;
 }
 
 bool Magnitudes::mostly_positive() const { return negative_sum <= kMostNegative * positive_sum; }
 
-bool Magnitudes::heavy_tailed() const { return top > kHeavyTail * median; }
+bool Magnitudes::heavy_tailed() const { return !bounded && top > kHeavyTail * median; }
 
 bool Magnitudes::overdispersed() const {
   Vector means(values.rows()), variances(values.rows());
@@ -99,7 +100,8 @@ bool Magnitudes::in_steps() const {
 bool is_linear(const Source& x, const Magnitudes& glance) {
   const auto verdict = [](const Magnitudes& seen) -> std::optional<bool> {
     if (!seen.mostly_positive()) return false;
-    if (seen.top > kMargin * kHeavyTail * seen.median && seen.overdispersed()) return true;
+    if (!seen.bounded && seen.top > kMargin * kHeavyTail * seen.median && seen.overdispersed())
+      return true;
     // A few columns of sparse counts may miss all the abundant features.
     const bool enough = seen.positives >= (seen.whole ? kLook / 2 : kFewestPositives);
     if (enough && kMargin * seen.top < kHeavyTail * seen.median) return false;

@@ -26,6 +26,7 @@ struct Magnitudes {
   double positive_sum = 0, negative_sum = 0;
   Index positives = 0;
   bool whole = true;
+  bool bounded = false;  ///< Whether they pile up near the top, as shares and indicators do.
 };
 
 /// Entries for a first look, a closer one, and the closest.
