@@ -32,6 +32,8 @@ BENCHMARKS = {
         "Added and real batches, beside ComBat and Harmony",
     ),
     "batch-cost": ("batches.cost", "data", "The time of a fit with batches"),
+    "counts": ("preparation.counts", "data", "Raw counts beside their logs: scores and time"),
+    "covariate-cost": ("preparation.cost", "data", "The time of a fit with a covariate, or gaps"),
     "assays": ("assays.beside_peers", "data", "Several assays, beside SNF and MOFA"),
     "assay-cost": ("assays.cost", "", "Their time and memory, beside one matrix and SNF"),
     "behind": ("laboratory.behind", "data", "A treatment behind cell types"),
