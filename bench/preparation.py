@@ -1,6 +1,7 @@
 """What it costs to take the data as it comes: raw counts, covariates and gaps."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from mcap import adjusted_rand_index as ari
 SECONDS = sized(0.5, 0.01)
 
 
-def _relative(k: int, X: Array, plain: Array, **options: object) -> float:
+def _relative(k: int, X: Array, plain: Array, **options: Any) -> float:
     times = [
         best_time(partial(mcap.fit, values, k, **given), SECONDS)
         for values, given in ((X, options), (plain, {}))

@@ -196,3 +196,9 @@ def test_each_assay_is_judged_alone():
 def test_a_row_of_totals_is_named_though_scaling_hides_it():
     with pytest.warns(mcap.MCAPWarning, match=f"Row {N} .*totals"):
         mcap.fit(np.vstack([COUNTS, COUNTS.sum(axis=0)]), 3)
+
+
+def test_a_large_mapped_file_of_counts_is_read_in_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr(disk, "BLOCK_BYTES", 100_000)
+    np.save(path := tmp_path / "counts.npy", COUNTS)
+    assert_allclose(means_of(np.load(path, mmap_mode="r")), group_means(LOGS), atol=1e-6)

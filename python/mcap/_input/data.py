@@ -98,7 +98,8 @@ class Data:
             return for_core(X, columns)
         if columns is None and isinstance(X, np.ndarray) and readable_in_place(X):
             # The core keeps the logs of an array, which would load a mapped file.
-            mapped = isinstance(X, np.memmap) and X.nbytes > 4 * disk.BLOCK_BYTES
+            large = isinstance(X, np.memmap) and X.nbytes > 4 * disk.BLOCK_BYTES
+            mapped = large and self.normalize != "none"
             if not (mapped and (self.normalize == "log" or _core.is_linear(X, self.threads))):
                 return for_core(X, columns)
         subset = (X if isinstance(X, Subset) else Subset(X)).with_columns(columns)
@@ -134,7 +135,7 @@ class Data:
     def is_logged(self) -> bool:
         """Whether the core will log it. For one matrix."""
         if self.normalize != "auto":
-            return self.normalize == "log"
+            return self.normalize != "none"  # The core's options refuse any other word.
         with self.opened() as matrix:
             return _core.is_linear(matrix, self.threads)
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 
 namespace mcap::detail {
 namespace {
@@ -97,20 +96,17 @@ bool Magnitudes::in_steps() const {
   return true;
 }
 
-bool is_linear(const Source& x, const Magnitudes& glance) {
-  const auto verdict = [](const Magnitudes& seen) -> std::optional<bool> {
+bool is_linear(const Source& x, Magnitudes& seen) {
+  for (const Index next : {kLook, kProbe}) {
     if (!seen.mostly_positive()) return false;
     if (!seen.bounded && seen.top > kMargin * kHeavyTail * seen.median && seen.overdispersed())
       return true;
     // A few columns of sparse counts may miss all the abundant features.
     const bool enough = seen.positives >= (seen.whole ? kLook / 2 : kFewestPositives);
     if (enough && kMargin * seen.top < kHeavyTail * seen.median) return false;
-    return {};
-  };
-  if (const std::optional<bool> found = verdict(glance)) return *found;
-  if (const std::optional<bool> found = verdict(Magnitudes(x, kLook))) return *found;
-  const Magnitudes probe(x, kProbe);
-  return probe.heavy_tailed() && probe.overdispersed();
+    seen = Magnitudes(x, next);
+  }
+  return seen.heavy_tailed() && seen.overdispersed();
 }
 
 }  // namespace mcap::detail

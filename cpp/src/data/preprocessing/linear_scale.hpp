@@ -32,7 +32,7 @@ struct Magnitudes {
 /// Entries for a first look, a closer one, and the closest.
 constexpr Index kGlance = 2048, kLook = 16384, kProbe = 400000;
 
-/// `glance` is of x. It settles most data; a closer look is taken only where it does not.
-bool is_linear(const Source& x, const Magnitudes& glance);
+/// `seen` is a glance at x, which settles most data. Where it does not, it becomes a closer look.
+bool is_linear(const Source& x, Magnitudes& seen);
 
 }  // namespace mcap::detail

@@ -140,7 +140,10 @@ std::vector<Normalize> Normalization::applied(Index assays) const {
   return out;
 }
 
-bool is_linear(const Source& x) { return is_linear(x, Magnitudes(x, kGlance)); }
+bool is_linear(const Source& x) {
+  Magnitudes seen(x, kGlance);
+  return is_linear(x, seen);
+}
 
 Normalized normalized(const Dataset& x, Normalize asked) {
   require(asked <= Normalize::None, "normalize must be Auto, Log or None.");
@@ -150,11 +153,12 @@ Normalized normalized(const Dataset& x, Normalize asked) {
   Indices totals;
   for (const AssayData& assay : x.assays()) {
     factors.push_back(assay.naming([&]() -> Vector {
-      const Magnitudes glance(*assay.x, kGlance);
-      LogScale& scale = how.scales.emplace_back(LogScale{0, glance.largest});
-      if (asked == Normalize::Auto && !is_linear(*assay.x, glance)) return {};
-      const Magnitudes look =
-          glance.whole && glance.negative_sum == 0 ? glance : Magnitudes(*assay.x, kLook);
+      Magnitudes look(*assay.x, kGlance);
+      const bool linear = asked == Normalize::Log || is_linear(*assay.x, look);
+      LogScale& scale = how.scales.emplace_back(LogScale{0, look.largest});
+      if (!linear) return {};
+      // Only counts have a target that does not depend on the look.
+      if (!look.whole || look.negative_sum > 0) look = Magnitudes(*assay.x, kLook);
       require(look.mostly_positive(),
               "X has too many negative values to be logged. If it is centred or logged already, "
               "leave normalize at its default.");
