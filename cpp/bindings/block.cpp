@@ -50,7 +50,8 @@ py::array on_block(const py::handle& data, const std::string& name, const py::di
                         given.flag("indicator"),
                         false,
                         given.matrix("covariates"),
-                        given.matrix("slopes")};
+                        given.matrix("slopes"),
+                        given.matrix("gains")};
   const Vector centre = given.vector("centre"), factors = given.vector("factors");
   const Side side = given.flag("samples") ? Side::Samples : Side::Features;
   const bool precise = given.flag("precise"), sparse = name == "times_sparse";

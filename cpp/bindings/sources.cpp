@@ -27,6 +27,7 @@ struct Operands {
       by_row["batch"] = to_array(a.batch);
       by_column["offsets"] = matrix_array(a.offsets);
     }
+    if (a.gains.size() > 0) by_column["gains"] = matrix_array(a.gains);
     if (a.slopes.size() > 0) {
       by_row["covariates"] = matrix_array(a.covariates);
       by_column["slopes"] = matrix_array(a.slopes);

@@ -158,3 +158,48 @@ def test_through_the_estimator(shifted):
     model = mcap.MCAP(3)
     assert ari(y, model.fit_predict(X, batch=batch)) == 1
     assert_allclose(model.fit_transform(X, batch=batch), model.transform(X, batch=batch), atol=1e-9)
+
+
+def scaled_batches(seed, y, batch, p=400):
+    """Each batch has a shift and a scale of its own for every feature."""
+    rng, n = np.random.default_rng(seed), len(y)
+    X = rng.normal(size=(n, 3)) @ rng.normal(0, 0.4, (3, p)) + rng.normal(size=(n, p))
+    X += rng.normal(0, 0.8, (y.max() + 1, p))[y]
+    return X * np.exp(rng.normal(0, 0.4, (2, p)))[batch] + rng.normal(size=(2, p))[batch]
+
+
+@pytest.mark.usefixtures("doubts_expected")
+@pytest.mark.parametrize("seed", range(5, 9))
+def test_batches_that_differ_in_spread_make_no_clusters(seed):
+    batch = np.arange(300) % 2
+    assert mcap.fit(scaled_batches(seed, 0 * batch, batch), "auto", batch=batch).k == 1
+
+
+@pytest.mark.parametrize("with_age", [False, True])
+@pytest.mark.parametrize(
+    "store", [np.asarray, sparse.csr_array, lambda X: da.from_array(X, 170), lambda X: {"a": X}]
+)
+def test_spreads_are_evened_for_any_storage_and_for_new_rows(store, with_age, tmp_path):
+    y, batch, age = np.arange(300) % 3, np.arange(300) % 2, np.linspace(-1, 1, 300)
+    X = scaled_batches(0, y, batch) + with_age * np.outer(age, np.linspace(-3, 3, 400))
+    X[:, 0] += 1e7
+    how = {"batch": batch, "covariates": {"age": age} if with_age else None}
+    mcap.fit(store(X), "auto", **how).save(tmp_path / "result.npz")
+    result = mcap.load(tmp_path / "result.npz")
+    assert ari(y, result.labels) == 1
+    assert_allclose(result.transform(store(X), **how), result.embedding, atol=1e-3)
+    with np.load(tmp_path / "result.npz") as file:
+        ratios = np.diff(file["batch_log_gains"])[:, 0]
+    rng = np.random.default_rng(0)
+    rng.normal(size=300 * 3 + 3 * 400 + 300 * 400 + 3 * 400)  # As scaled_batches does first.
+    truth = -np.diff(rng.normal(0, 0.4, (2, 400)), axis=0)[0]
+    assert np.sqrt(np.mean((ratios - truth) ** 2)) < 0.15
+
+
+def test_an_uneven_mix_of_groups_is_not_taken_for_a_spread(tmp_path):
+    rng, batch = np.random.default_rng(0), np.arange(300) % 2
+    y = (rng.random(300) < np.array([0.05, 0.5])[batch]).astype(int)
+    X = np.outer(y, rng.normal(0, 3, 400)) + rng.normal(size=(300, 400))
+    mcap.fit(X, 2, batch=batch).save(tmp_path / "result.npz")
+    with np.load(tmp_path / "result.npz") as file:
+        assert "batch_log_gains" not in file and ari(y, file["labels"]) == 1

@@ -77,6 +77,7 @@ void for_each_field(AnyResult& result, AnyModel& model, const Visit& visit) {
   visit(Spec{"feature_variances", "p1"}, model.map.variances);
   visit(Spec{"usual_radii", "12"}, model.usual_radii);
   visit(Spec{"batch_offsets", "pg"}, model.input.offsets);
+  visit(Spec{"batch_log_gains", "pg"}, model.input.log_gains);
   visit(Spec{"batch_restored", "GR"}, model.restored);
   visit(Spec{"covariate_names", "C"}, model.coding.names);
   visit(Spec{"covariate_levels", "L"}, model.coding.levels);

@@ -156,8 +156,8 @@ def fit(
         Take NaN for a missing value. A feature that is wholly missing is ignored. A sample may lack
         whole assays, and is placed by those that it has.
     batch : (n,) labels or the name of an .obs column, optional
-        Known groups whose shifts are taken out. They may be small, and hold the clusters unevenly;
-        but a contrast that no batch holds within it is removed too.
+        Known groups whose shifts are taken out, and whose spreads are evened. They may be small,
+        and hold the clusters unevenly; but a contrast that no batch holds within it is removed too.
     use_rep : str, optional
         For an AnnData, an embedding in .obsm to cluster in place of X. Like `layer` and
         `mask_var`, it holds for each assay that is an AnnData.

@@ -20,7 +20,7 @@ std::optional<FitResult> run_stages(Context& context, const Normalized& given, F
   if (scope == Scope::Whole) Batches(options.batch, x.rows()).require_none_alone();
   const Covariates covariates = options.covariates;
   const std::optional<Covariate> factor = factor_as_batches(options, x.rows());
-  Plan plan(options, x, projected);
+  Plan plan(options, x, projected, factor.has_value());
   if (scope == Scope::Cluster && plan.ks.back() == 1) return {};
   Projections all(context, x, plan, scope);
   const Choice choice = choose(context, plan, all, most_levels);

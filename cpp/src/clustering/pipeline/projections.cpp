@@ -7,8 +7,10 @@ namespace mcap::detail {
 
 /// All the weight is on one assay.
 struct Projections::Alone {
-  Alone(Context& context, const Dataset& x, FitOptions weighted, Scope scope)
-      : options(std::move(weighted)), plan(options, x), projections(context, x, plan, scope) {}
+  Alone(Context& context, const Dataset& x, FitOptions weighted, bool factor, Scope scope)
+      : options(std::move(weighted)),
+        plan(options, x, true, factor),
+        projections(context, x, plan, scope) {}
 
   FitOptions options;
   Plan plan;
@@ -74,8 +76,8 @@ std::vector<const Sample*> Projections::samples_alone(int k) {
     FitOptions options = plan_.options;
     for (const AssayData& assay : x_.assays())
       options.assay_weights[assay.name] = assay.name == name ? 1 : 0;
-    Alone& alone =
-        *alone_.emplace_back(std::make_unique<Alone>(context_, x_, std::move(options), scope_));
+    Alone& alone = *alone_.emplace_back(
+        std::make_unique<Alone>(context_, x_, std::move(options), plan_.factor, scope_));
     Projections& own = alone.projections;
     const std::vector<Embedding>& all = own.embeddings(k);
     out.push_back(

@@ -62,6 +62,7 @@ Study Study::only(const Indices& rows) const {
   Study out{allow_missing,
             {labels, length(rows)},
             covariates.size() > 0 ? take_rows(covariates, rows) : Matrix()};
+  out.evens_spreads = evens_spreads;
   for (const Panel& panel : panels)
     out.panels.push_back({take_rows(panel.scores, rows), take(panel.has, rows)});
   return out;

@@ -22,6 +22,7 @@ struct Study {
   Matrix covariates = {};  ///< Empty, or a row for each row; standardised.
   /// Empty if every row has every feature, but for scattered gaps.
   std::vector<Panel> panels = {};
+  bool evens_spreads = false;  ///< Of the batches.
 
   /// Empty, or the rows' batches, numbered from 0.
   const Labels& batch() const { return batches.of_row; }
@@ -32,9 +33,10 @@ struct Study {
 
 /// What was taken out of X's features.
 struct Effects {
-  Labels batch_labels;  ///< Distinct; ascending, unless a file had another order.
-  Matrix offsets;       ///< p x batches; empty if there are fewer than two.
-  Matrix slopes;        ///< p x the covariates' columns, or empty.
+  Labels batch_labels;    ///< Distinct; ascending, unless a file had another order.
+  Matrix offsets;         ///< p x batches; empty if there are fewer than two.
+  Matrix slopes;          ///< p x the covariates' columns, or empty.
+  Matrix log_gains = {};  ///< p x batches, or empty if their spreads were left alone.
 };
 
 /// The panels of one matrix whose gaps come in blocks, or none. `filling` fills its gaps with

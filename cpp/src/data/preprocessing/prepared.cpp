@@ -6,6 +6,7 @@
 
 #include "data/design/covariates.hpp"
 #include "data/design/means.hpp"
+#include "data/design/spreads.hpp"
 #include "numerics/linalg/products.hpp"
 #include "support/errors.hpp"
 
@@ -56,24 +57,28 @@ void check_shapes(const InputModel& model, Index features, Index covariates) {
       (filled == 0 || (filled == features && model.fill.table.cols() > 0)) &&
           (model.ignored.size() == 0 ||
            (model.ignored.rows() == features && model.ignored.cols() == 1)) &&
+          (model.log_gains.size() == 0 ||
+           (model.log_gains.rows() == features && model.log_gains.cols() == batches)) &&
           model.slopes.cols() == covariates &&
           (covariates == 0 || model.slopes.rows() == features) &&
           (batches < 2 || (model.offsets.rows() == features && model.offsets.cols() == batches)),
       kAltered);
 }
 
-/// A fitted batch keeps its offset. Another's mean is moved to the fitted mean.
-void place_batches(Context& context, const Source& x, const Batches& batches,
-                   const InputModel& model, const Indices& present, const Vector& mean,
-                   Adjustment& adjustment) {
+/// A fitted batch keeps its offset. Another's mean is moved to the fitted mean, and its spread is
+/// left alone. Returns their log_gains.
+Matrix place_batches(Context& context, const Source& x, const Batches& batches,
+                     const InputModel& model, const Indices& present, const Vector& mean,
+                     Adjustment& adjustment) {
   const Labels& known = model.batch_labels;
   if (batches.labels.empty() && known.size() > 1) {
     reject("batches_needed",
            "The fit took out batches' means, so it needs these rows' batches too. ", kPassBatch,
            ", with a label of their own if they are a new batch.");
   }
-  if (batches.labels.empty()) return;
+  if (batches.labels.empty()) return {};
   Matrix offsets = Matrix::Zero(x.cols(), length(batches.labels));
+  Matrix gains = model.log_gains.size() > 0 ? offsets : Matrix();
   Indices fresh;
   for (Index b = 0; b < offsets.cols(); ++b) {
     const Index place = std::find(known.begin(), known.end(), batches.labels[b]) - known.begin();
@@ -81,12 +86,14 @@ void place_batches(Context& context, const Source& x, const Batches& batches,
       fresh.push_back(b);
     } else if (known.size() > 1) {
       offsets.col(b) = take_rows(model.offsets.col(place), present);
+      if (gains.size() > 0) gains.col(b) = take_rows(model.log_gains.col(place), present);
     }
   }
   const Matrix found = batches.offsets(context, x, adjustment, fresh, mean);
   for (Index b = 0; b < length(fresh); ++b) offsets.col(fresh[b]) = found.col(b);
   adjustment.batch = batches.of_row;
   adjustment.offsets = std::move(offsets);
+  return gains;
 }
 
 }  // namespace
@@ -100,6 +107,11 @@ Prepared::Prepared(Context& context, const Source& x, const Study& study,
   context.begin_stage("preparation");
   Adjustment adjustment =
       batch_centring(context, x, batches, missing_counts(x, study.allow_missing));
+  Vector mean;
+  if (study.evens_spreads && !adjustment.fills() && can_tell_spreads(batches)) {
+    mean = column_means(x);
+    model.log_gains = log_gains(context, *x.adjusted(adjustment), batches, mean);
+  }
   regress_out(context, x, study.covariates, adjustment);
   model.slopes = adjustment.slopes;
   model.offsets = allocate(adjustment.offsets.rows(), adjustment.offsets.cols());
@@ -107,6 +119,7 @@ Prepared::Prepared(Context& context, const Source& x, const Study& study,
     model.offsets.middleRows(first, size) = adjustment.offsets.middleRows(first, size);
   });
   model.ignored = adjustment.ignored;
+  apply_gains(model.log_gains, mean, adjustment);
   if (adjustment.fills()) {
     filling_ = adjustment;
     const Indices all = first_indices(x.cols());
@@ -147,8 +160,9 @@ Prepared::Prepared(Context& context, const Source& x, const Study& study, const 
     adjustment.covariates = study.covariates;
     adjustment.slopes = take_rows(model.slopes, present);
   }
-  place_batches(context, x, study.batches, model, present, mean, adjustment);
+  const Matrix gains = place_batches(context, x, study.batches, model, present, mean, adjustment);
   offsets_ = adjustment.offsets;
+  apply_gains(gains, mean, adjustment);
   if (gaps) {
     const Completion completion(own_fill ? model.fill : map, filling, model.ridges);
     coverage = complete(context, x, completion, present, model.ignored, adjustment);

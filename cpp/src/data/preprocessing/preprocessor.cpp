@@ -39,6 +39,7 @@ Preprocessor::Preprocessor(Context& context, const Dataset& x, const ProjectionP
       fixed_weights_(fixed_weights(x.assays(), plan.options)) {
   transform_.coding = CovariateCoding::of(plan.options.covariates, x.rows());
   study_ = Study::of(plan.options, transform_.coding, x.rows());
+  study_.evens_spreads = !plan.factor && !plan.published();
   for (const Scaling scaling : plan.scalings) {
     if (std::count(scalings_.begin(), scalings_.end(), scaling) == 0) scalings_.push_back(scaling);
   }

@@ -21,6 +21,8 @@ struct ProjectionPlan {
   std::vector<Scaling> scalings{Scaling::Standard, Scaling::Variable};
   /// For assays these take the scalings' place.
   std::vector<Weighting> weightings{Weighting::Equal, Weighting::Shared, Weighting::Agreement};
+  /// Whether the batches stand for a covariate, whose levels may differ in spread by nature.
+  bool factor = false;
 
   bool published() const { return options.method == Method::Paper; }
   /// Whether the principal components must be exact, and not only those that stand out.

@@ -25,6 +25,10 @@ void stack_effects(const InputModel& of_assay, const AssayData& assay, Index fea
     const auto place = std::lower_bound(labels.begin(), labels.end(), of_assay.batch_labels[b]);
     all.offsets.col(place - labels.begin()).segment(assay.first, assay.cols) =
         of_assay.offsets.col(b);
+    if (of_assay.log_gains.size() == 0) continue;
+    if (all.log_gains.size() == 0) all.log_gains.setZero(features, length(labels));
+    all.log_gains.col(place - labels.begin()).segment(assay.first, assay.cols) =
+        of_assay.log_gains.col(b);
   }
 }
 
@@ -57,7 +61,7 @@ InputModel unstacked(const InputModel& all, Index place, Index first, Index coun
     return block.isZero(0) ? Matrix() : block;
   };
   require(place < all.ridges.rows() && all.fill.table.size() > 0, kAltered);
-  return {{all.batch_labels, rows_of(all.offsets), rows_of(all.slopes)},
+  return {{all.batch_labels, rows_of(all.offsets), rows_of(all.slopes), if_any(all.log_gains)},
           if_any(all.ignored),
           {rows_of(all.fill.table), {}, if_any(all.fill.weights), if_any(all.fill.variances)},
           all.ridges.row(place).head((all.ridges.row(place).array() > 0).count())};

@@ -20,7 +20,8 @@ class AdjustedDense final : public Source {
         origin_(origin),
         a_(std::move(adjustment)),
         offsets_(std::exchange(a_.offsets, {}).transpose()),
-        slopes_(std::exchange(a_.slopes, {}).transpose()) {}
+        slopes_(std::exchange(a_.slopes, {}).transpose()),
+        gains_(std::exchange(a_.gains, {}).transpose()) {}
 
   bool has_gram(Side /*side*/) const override { return true; }
   bool single_precision() const override { return std::is_same_v<T, float>; }
@@ -130,6 +131,9 @@ class AdjustedDense final : public Source {
       for (Index j = 0; j < width; ++j) values[j] = std::isnan(values[j]) ? 1 : 0;
       return;
     }
+    if (gains_.size() > 0)
+      Eigen::Map<Row>(values, width).array() *=
+          gains_.row(a_.batch[i]).segment(left, width).array();
     if (!a_.batch.empty()) kernels().axpy(-1, &offsets_(a_.batch[i], left), values, width);
     for (Index c = 0; c < slopes_.rows(); ++c)
       kernels().axpy(-a_.covariates(i, c), &slopes_(c, left), values, width);
@@ -205,7 +209,7 @@ class AdjustedDense final : public Source {
   Strided<T> x_;
   Origin origin_;
   Adjustment a_;
-  Matrix offsets_, slopes_;  ///< Taken from it and transposed, as rows are made.
+  Matrix offsets_, slopes_, gains_;  ///< Taken from it and transposed, as rows are made.
 };
 
 }  // namespace

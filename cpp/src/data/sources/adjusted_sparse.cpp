@@ -12,7 +12,7 @@ namespace {
 
 /// What each entry adds to the background. Empty if that is its stored value.
 Vector adjusted_values(Context& context, const Lines& x, const Adjustment& a) {
-  if (!a.indicator && !a.fills()) return {};
+  if (!a.indicator && !a.fills() && a.gains.size() == 0) return {};
   require_memory(8.0 * static_cast<double>(x.stored()), "Filling this sparse matrix",
                  "Use fewer rows or features.");
   Vector out(x.stored());
@@ -24,7 +24,8 @@ Vector adjusted_values(Context& context, const Lines& x, const Adjustment& a) {
         *next++ = std::isnan(value) ? 1 : 0;
         return;
       }
-      if (std::isnan(value)) {
+      value *= a.gain(i, j);
+      if (std::isnan(value) && a.fills()) {
         value = a.mean[j] - x.offsets()[j] + a.effect(i, j);
         if (a.rank() > 0) value += a.scores.row(i).dot(a.basis.row(j));
       }
@@ -178,6 +179,9 @@ class AdjustedSparse final : public Source {
 
 std::unique_ptr<Source> adjust(Context& context, const Lines& x, Passes passes,
                                Adjustment adjustment) {
+  // Only the stored values are multiplied, and some columns are stored less an offset.
+  if (adjustment.gains.size() > 0)
+    adjustment.offsets -= x.offsets().asDiagonal() * (adjustment.gains.array() - 1).matrix();
   return std::make_unique<AdjustedSparse>(context, x, passes, std::move(adjustment));
 }
 

@@ -8,7 +8,7 @@ namespace mcap::detail {
 
 /// With expected(i, j) = mean[j] + scores.row(i) . basis.row(j), entry x at (i, j) reads as
 ///
-///     expected + scales[i] (x - effect(i, j) - expected),
+///     expected + scales[i] (gain(i, j) x - effect(i, j) - expected),
 ///
 /// and NaN as `expected`. The effect is offsets(j, batch[i]) + covariates.row(i) . slopes.row(j).
 /// Any part may be empty, but all except the effect need `mean`.
@@ -27,6 +27,7 @@ struct Adjustment {
   bool levels = false;
   Matrix covariates = {};  ///< n x c.
   Matrix slopes = {};      ///< p x c.
+  Matrix gains = {};       ///< p x batches. If empty, all are 1.
 
   bool fills() const { return mean.size() > 0; }
   bool has_effects() const { return !batch.empty() || slopes.size() > 0; }
@@ -34,6 +35,7 @@ struct Adjustment {
   Index rank() const { return scores.cols(); }
   double scale(Index i) const { return scales.size() > 0 ? scales[i] : 1; }
   double offset(Index i, Index j) const { return batch.empty() ? 0 : offsets(j, batch[i]); }
+  double gain(Index i, Index j) const { return gains.size() > 0 ? gains(j, batch[i]) : 1; }
   double effect(Index i, Index j) const {
     return offset(i, j) + (slopes.size() > 0 ? covariates.row(i).dot(slopes.row(j)) : 0);
   }

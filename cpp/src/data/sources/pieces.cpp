@@ -75,7 +75,7 @@ Matrix PiecewiseSource::ask_piece(const Source& stored, const Share& r, const Sh
     if (a.empty()) return ask(stored, r, c);
     return ask(*stored.adjusted({c.of(a.mean), r.of(a.scores), c.of(a.basis), r.of(a.scales),
                                  r.of(a.batch), c.of(a.offsets), c.of(a.ignored), a.indicator,
-                                 false, r.of(a.covariates), c.of(a.slopes)}),
+                                 false, r.of(a.covariates), c.of(a.slopes), c.of(a.gains)}),
                r, c);
   } catch (const InvalidInput& error) {
     const Diagnostic& entry = error.diagnostic();
