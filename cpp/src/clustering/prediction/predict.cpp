@@ -49,6 +49,7 @@ Prediction predict(Context& context, const Dataset& x, const FitResult& result,
   // Named assays have had theirs checked, one by one.
   if (root && !x.has_assays())
     warn(out, check_scale(model.usual_radii, model.map.table.rightCols(1).norm(), found.rows));
+  if (root && !out.diagnostics.empty()) refuse_unlogged(x, model.normalization, result.assays);
   // Any other warning has the likelier cause.
   if (judged && out.diagnostics.empty()) warn(out, strangers_warning(out.novelty, found.partial));
   if (!options.novelty) out.novelty.clear();

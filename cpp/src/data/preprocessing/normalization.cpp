@@ -110,25 +110,17 @@ Index row_of_totals(const Vector& sizes) {
   return sizes.size() > 3 && std::abs(2 * largest - sizes.sum()) < kRounded * largest ? row : -1;
 }
 
-void require_same_scale(const Source& x, const LogScale& fitted) {
-  const Magnitudes glance(x, kGlance);
-  if (fitted.target > 0) {
-    const auto like_logs = [](const Magnitudes& own) {
-      return own.negative_sum > own.positive_sum / 2 ||
-             (own.largest < kLargestLog && !own.heavy_tailed() && !own.whole && !own.in_steps());
-    };
-    if (!like_logs(glance) || !like_logs(Magnitudes(x, kProbe))) return;
-    reject("other_scale",
-           "The fit scaled and logged its X, which was on a linear scale, but these rows look "
-           "logged or centred already. Pass them as the fitted ones were given: as counts, TPM or "
-           "intensities.");
-  }
-  if (glance.largest <= 2 * fitted.largest) return;
-  const Magnitudes probe(x, kProbe);
-  if (!probe.heavy_tailed() || probe.top <= kBeyondFitted * fitted.largest) return;
-  reject("other_scale", "These rows look like counts, TPM or intensities, with values up to ",
-         probe.largest, ", but the fit's X was not on a linear scale: it went up to about ",
-         fitted.largest, ". Scale and log them as that was, or fit on the unlogged values.");
+void require_linear(const Source& x) {
+  const auto like_logs = [&](Index entries) {
+    const Magnitudes seen(x, entries);
+    return seen.negative_sum > seen.positive_sum / 2 ||
+           (seen.largest < kLargestLog && !seen.heavy_tailed() && !seen.whole && !seen.in_steps());
+  };
+  if (!like_logs(kGlance) || !like_logs(kProbe)) return;
+  reject("other_scale",
+         "The fit scaled and logged its X, which was on a linear scale, but these rows look "
+         "logged or centred already. Pass them as the fitted ones were given: as counts, TPM or "
+         "intensities.");
 }
 
 }  // namespace
@@ -193,8 +185,8 @@ Dataset normalized_as(const Dataset& x, const Normalization& how,
     for (Index b = 0; b < a; ++b) first += fitted[b].features;
     const Index width = x.has_assays() ? fitted[a].features : how.shares.rows();
     factors.push_back(assay.naming([&]() -> Vector {
-      if (how.asked == Normalize::Auto) require_same_scale(*assay.x, how.scales[a]);
       if (!(how.scales[a].target > 0) || (features.empty() && assay.cols != width)) return {};
+      if (how.asked == Normalize::Auto) require_linear(*assay.x);
       const Indices places = features.empty()
                                  ? first_indices(width, first)
                                  : take(features, first_indices(assay.cols, assay.first));
@@ -205,6 +197,22 @@ Dataset normalized_as(const Dataset& x, const Normalization& how,
     }));
   }
   return x.logged(factors);
+}
+
+void refuse_unlogged(const Dataset& x, const Normalization& how,
+                     const std::vector<AssayReport>& fitted) {
+  if (how.asked != Normalize::Auto || how.scales.empty()) return;
+  for (const AssayData& assay : x.assays()) {
+    const LogScale& scale = how.scales[x.has_assays() ? find_assay(fitted, assay.name) : 0];
+    if (scale.target > 0) continue;
+    assay.naming([&] {
+      const Magnitudes probe(*assay.x, kProbe);
+      if (!probe.heavy_tailed() || probe.top <= kBeyondFitted * scale.largest) return;
+      reject("other_scale", "These rows look like counts, TPM or intensities, with values up to ",
+             probe.largest, ", but the fit's X was not on a linear scale: it went up to about ",
+             scale.largest, ". Scale and log them as that was, or fit on the unlogged values.");
+    });
+  }
 }
 
 }  // namespace mcap::detail

@@ -38,9 +38,13 @@ Normalized normalized(const Dataset& x, const FitOptions& options);
 /// Whether Normalize::Auto would log x.
 bool is_linear(const Source& x);
 
-/// New rows of the `fitted` assays. `features` are as in PredictOptions. Throws if an assay is
-/// linear where the fit's was not, or the other way round.
+/// New rows of the `fitted` assays. `features` are as in PredictOptions. Throws if an assay
+/// looks logged where the fit's was linear.
 Dataset normalized_as(const Dataset& x, const Normalization& how,
                       const std::vector<AssayReport>& fitted, const Indices& features);
+
+/// Throws for the other way round. It may take a pass, so it is only for rows that are in doubt.
+void refuse_unlogged(const Dataset& x, const Normalization& how,
+                     const std::vector<AssayReport>& fitted);
 
 }  // namespace mcap::detail
