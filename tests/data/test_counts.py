@@ -4,7 +4,6 @@ import pickle
 
 import anndata
 import dask.array as da
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,10 +75,10 @@ def test_counts_are_scaled_to_the_median_and_logged(store):
 def test_a_file_is_logged_a_block_at_a_time(kind, tmp_path, monkeypatch):
     monkeypatch.setattr(disk, "BLOCK_BYTES", 100_000)
     anndata.AnnData(kind(COUNTS)).write_h5ad(path := tmp_path / "counts.h5ad")
-    with h5py.File(path) as file:
-        X = file["X"] if kind is np.asarray else anndata.io.sparse_dataset(file["X"])
-        assert_allclose(means_of(X), group_means(LOGS), atol=1e-6)
-        assert mcap.adjusted_rand_index(Y, mcap.tree(X).labels()) == 1
+    X = anndata.read_h5ad(path, backed="r")
+    assert_allclose(means_of(X), group_means(LOGS), atol=1e-6)
+    assert mcap.adjusted_rand_index(Y, mcap.tree(X).labels()) == 1
+    X.file.close()
 
 
 @pytest.mark.parametrize(
