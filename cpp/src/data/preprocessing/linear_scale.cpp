@@ -101,8 +101,9 @@ bool is_linear(const Source& x, Magnitudes& seen) {
     if (!seen.mostly_positive()) return false;
     if (!seen.bounded && seen.top > kMargin * kHeavyTail * seen.median && seen.overdispersed())
       return true;
-    // A few columns of sparse counts may miss all the abundant features.
-    const bool enough = seen.positives >= (seen.whole ? kLook / 2 : kFewestPositives);
+    // A few columns of sparse counts may miss all the abundant features. Genotypes stop at 2.
+    const bool counts = seen.whole && seen.largest > 2;
+    const bool enough = seen.positives >= (counts ? kLook / 2 : kFewestPositives);
     if (enough && kMargin * seen.top < kHeavyTail * seen.median) return false;
     seen = Magnitudes(x, next);
   }
