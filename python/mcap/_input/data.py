@@ -99,8 +99,7 @@ class Data:
         if columns is None and isinstance(X, np.ndarray) and readable_in_place(X):
             # The core keeps the logs of an array, which would load a mapped file.
             large = isinstance(X, np.memmap) and X.nbytes > 4 * disk.BLOCK_BYTES
-            mapped = large and self.normalize != "none"
-            if not (mapped and (self.normalize == "log" or _core.is_linear(X, self.threads))):
+            if not (large and self._is_logged(X)):
                 return for_core(X, columns)
         subset = (X if isinstance(X, Subset) else Subset(X)).with_columns(columns)
         size = np.prod(subset.shape) * working_dtype(subset.matrix.dtype).itemsize
@@ -132,12 +131,11 @@ class Data:
         order = align(columns, rows, "X", "row", once=True)
         return values if order is None else values[order]
 
-    def is_logged(self) -> bool:
-        """Whether the core will log it. For one matrix."""
+    def _is_logged(self, matrix: "_core.Matrix | None" = None) -> bool:
+        """Whether the core will log this one matrix, which is by default its own."""
         if self.normalize != "auto":
             return self.normalize != "none"  # The core's options refuse any other word.
-        with self.opened() as matrix:
-            return _core.is_linear(matrix, self.threads)
+        return _core.is_linear(self.matrix if matrix is None else matrix, self.threads)
 
     def for_core_to_pick(self, bare: bool = False) -> tuple["Data", list[int]]:
         """Itself, or itself with more columns and those that the core is to pick from them.
@@ -152,7 +150,7 @@ class Data:
         known = self.sized_by
         wider = None if known is None else np.append(known, np.setdiff1d(self.columns, known))
         try:
-            if not (whole := replace(self, columns=wider)).is_logged():
+            if not (whole := replace(self, columns=wider))._is_logged():
                 return replace(self, normalize="none"), []
         except (TypeError, ValueError):  # Columns that were not asked for need not be numbers.
             return self, []

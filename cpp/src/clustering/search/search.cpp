@@ -54,7 +54,7 @@ class Search {
     for (Index at : levels_among(tried_, settled, most_levels)) {
       // For the same reason, a consensus that has lost clusters gives way to the k that is left.
       const auto left = static_cast<int>(tried_[at].clusters);
-      if (left < tried_[at].k && left > 1 && plan_.offers(left)) at = alone(left);
+      if (left < tried_[at].k && left > 1 && plan_.offers(left)) at = as_if_given(left);
       if (std::count(levels.begin(), levels.end(), at) == 0) levels.push_back(at);
     }
     return {std::move(tried_), levels};
@@ -159,7 +159,7 @@ class Search {
   }
 
   /// The solution that k would have if it were given.
-  Index alone(int k) {
+  Index as_if_given(int k) {
     const auto place = [&] {
       const Indices all = best_at_each_k(tried_);
       const auto found =

@@ -2,8 +2,7 @@
 //   1. members.hpp       Cheap clusterings, each in its own projection and on its own subsample.
 //   2. consensus.hpp     At each k, the member most like the rest, polished by their votes.
 //   3. score.hpp         Its agreement squared, times the entropy that the test supports.
-//   4. ensembles.hpp     Two costlier ensembles compete if no score convinces; then each assay
-//   alone.
+//   4. ensembles.hpp     If no score convinces, two costlier ensembles compete; then each assay.
 //   5. last_mixture.hpp  EM from the consensus of each of the levels.hpp.
 #pragma once
 

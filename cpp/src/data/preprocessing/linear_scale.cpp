@@ -35,22 +35,20 @@ Magnitudes::Magnitudes(const Source& x, Index entries) {
     if (sums[r] > kHeavyTail * usual) values.col(r).setConstant(NAN);
   }
   Vector positive(values.size());
-  Index count = 0;
   for (double& value : values.reshaped<Eigen::RowMajor>()) {
     if (!std::isfinite(value)) {
       value = NAN;
       continue;
     }
-    positive[count] = value;
-    count += value > 0 ? 1 : 0;
+    positive[positives] = value;
+    positives += value > 0 ? 1 : 0;
     positive_sum += std::max(value, 0.0), negative_sum += std::max(-value, 0.0);
     whole = whole &&
             (std::abs(value) > 1e15 || value == static_cast<double>(static_cast<Index>(value)));
   }
-  positives = count;
-  if (count == 0) return;
-  double *const first = positive.data(), *const middle = first + count / 2,
-                *const high = first + (count - 1) * 999 / 1000, *const last = first + count;
+  if (positives == 0) return;
+  double *const first = positive.data(), *const middle = first + positives / 2,
+                *const high = first + (positives - 1) * 999 / 1000, *const last = first + positives;
   largest = *std::max_element(first, last);
   if (!mostly_positive()) return;
   std::nth_element(first, middle, last);
@@ -58,7 +56,8 @@ Magnitudes::Magnitudes(const Source& x, Index entries) {
   if (high <= middle) return;
   std::nth_element(middle, high, last);
   top = *high;
-  bounded = 20 * std::count_if(middle, last, [&](double value) { return 2 * value > top; }) > count;
+  bounded =
+      20 * std::count_if(middle, last, [&](double value) { return 2 * value > top; }) > positives;
 }
 
 bool Magnitudes::mostly_positive() const { return negative_sum <= kMostNegative * positive_sum; }
