@@ -24,10 +24,11 @@ void bind_options(py::module_& module) {
   bind_saved_enum<Weighting>(module, "Weighting");
   bind_saved_enum<Normalize>(module, "Normalize");
   py::class_<Covariate>(module, "Covariate")
-      .def(
-          py::init([](std::string name, const py::handle& values, std::vector<std::string> levels) {
-            return Covariate{std::move(name), to_vector<double>(values), std::move(levels)};
-          }));
+      .def(py::init([](std::string name, const py::handle& values, std::vector<std::string> levels,
+                       std::string assay) {
+        return Covariate{std::move(name), to_vector<double>(values), std::move(levels),
+                         std::move(assay)};
+      }));
   py::class_<Design>(module, "Design")
       .def(py::init<>())
       .def_readwrite("allow_missing", &Design::allow_missing)

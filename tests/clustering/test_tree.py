@@ -246,3 +246,27 @@ def test_bad_input_gets_the_errors_of_fit(grown, fitted):
             grown.labels(depth)
     with pytest.raises(TypeError, match=r"mcap\.tree"):
         mcap.plot.tree(fitted)
+
+
+@QUIET
+@pytest.mark.parametrize("how", ["batch", "covariates", "gaps", "assays"])
+@pytest.mark.parametrize("subtypes", [0.3, 1.0])
+def test_nodes_inherit_the_shifts_of_small_batches(how, subtypes, tmp_path):
+    """One of three types has no subtypes, and must not get those of the others in its batches."""
+    rng = np.random.default_rng(3)
+    y, batch = np.minimum(rng.integers(6, size=360), 4), rng.permutation(360) // 4
+    means = rng.normal(0, 0.8, (3, 800))[np.arange(5) // 2] + rng.normal(0, subtypes, (5, 800))
+    X, new = means[y] + rng.normal(0, 0.5, (90, 800))[batch] + rng.normal(size=(2, 360, 800))
+    design = {"batch": batch, "allow_missing": how == "gaps"}
+    if how == "covariates":
+        design = {"covariates": {"subject": [f"s{b}" for b in batch], "age": rng.normal(size=360)}}
+    elif how == "gaps":
+        X = with_gaps(X, 0.1)
+    elif how == "assays":
+        X, new = ({"a": x[:, :400], "b": x[:, 400:]} for x in (X, new))
+    mcap.tree(X, **design).save(tmp_path / "tree.npz")
+    tree = mcap.load(tmp_path / "tree.npz")
+    assert len(set(tree.labels())) == 5
+    assert ari(y, tree.labels()) > 0.97
+    assert_array_equal(tree.predict(X, **design), tree.labels())
+    assert ari(y, tree.predict(new, **design)) > 0.9

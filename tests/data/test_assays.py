@@ -369,4 +369,37 @@ def test_columns_of_obs_are_joined_by_sample_and_must_agree(tmp_path):
     result = mcap.fit(both, 1, covariates=["site"], allow_missing=True)
     assert "'site' (4 levels)" in result.summary()
     with pytest.raises(ValueError, match="'run' give a sample different values"):
-        mcap.fit(both, 1, batch="run", allow_missing=True)
+        mcap.fit(both, 1, covariates=["run"], allow_missing=True)
+
+
+@pytest.mark.parametrize("in_obs", [False, True])
+def test_each_assay_has_batches_of_its_own(in_obs, tmp_path):
+    """Crossed, these would leave most samples alone in their batch."""
+    rng, y = np.random.default_rng(0), np.arange(180) % 3
+    plates = {"rna": rng.permutation(180) % 9, "protein": rng.permutation(180) % 10}
+    values = {
+        name: rng.normal(size=(180, 150))
+        + rng.normal(size=(3, 150))[y]
+        + rng.normal(0, 4, (10, 150))[plate]
+        for name, plate in plates.items()
+    }
+
+    def cohort(rows, names=plates):
+        obs = {x: pd.DataFrame({"plate": plates[x]}, [f"s{i}" for i in range(180)]) for x in names}
+        if in_obs:
+            return {x: anndata.AnnData(values[x][rows], obs[x][rows]) for x in names}, None
+        return {x: values[x][rows] for x in names}, {x: plates[x][rows] for x in names}
+
+    X, batch = cohort(slice(120))
+    result = mcap.fit(X, "auto", batch=batch or "plate")
+    assert ari(y[:120], result.labels) == 1
+    assert "'batch of assay protein' (10 levels)" in " ".join(result.summary().split())
+    result.save(tmp_path / "fit.npz")
+    loaded = mcap.load(tmp_path / "fit.npz")
+    for names in (plates, ["protein"]):
+        new, of_new = cohort(slice(120, None), names)
+        assert ari(y[120:], loaded.predict(new, batch=of_new, allow_missing=True)) == 1
+    again, first = mcap.markers(X, loaded, batch=batch), mcap.markers(X, result)
+    assert_allclose(again["score"], first["score"])
+    with pytest.raises(ValueError, match="each assay's own batches"):
+        result.predict({name: x[120:] for name, x in values.items()})

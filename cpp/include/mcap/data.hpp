@@ -41,6 +41,8 @@ struct Covariate {
   std::vector<double> values;  ///< One for each sample.
   /// If there are any, the covariate is categorical, and each value is a place among these.
   std::vector<std::string> levels = {};
+  /// The one assay that a fit takes it out of, as for that assay's own batches. Empty: all of them.
+  std::string assay = {};
 };
 
 using Covariates = std::vector<Covariate>;

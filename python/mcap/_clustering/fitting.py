@@ -158,6 +158,7 @@ def fit(
     batch : (n,) labels or the name of an .obs column, optional
         Known groups whose shifts are taken out, and whose spreads are evened. They may be small,
         and hold the clusters unevenly; but a contrast that no batch holds within it is removed too.
+        For assays, a dict may give each one's own.
     use_rep : str, optional
         For an AnnData, an embedding in .obsm to cluster in place of X. Like `layer` and
         `mask_var`, it holds for each assay that is an AnnData.

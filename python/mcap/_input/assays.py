@@ -168,8 +168,8 @@ class _Annotated:
     def columns(self) -> list[Any]:
         return list(dict.fromkeys(name for frame, _ in self.frames for name in frame.columns))
 
-    def column(self, name: str) -> Any:
-        """Each sample has the value that the assays give it. They must not disagree."""
+    def _values(self, name: str) -> tuple[Any, Any, bool]:
+        """Those of all the assays, each sample's first, and whether any assay has categories."""
         pd = need("pandas")
         parts = [
             annotated.series(frame, name).set_axis(samples)
@@ -177,16 +177,23 @@ class _Annotated:
             if name in frame.columns
         ]
         joined = pd.concat(parts).dropna()
-        first = joined[~joined.index.duplicated()]
-        if (joined.astype(object) != first.astype(object)[joined.index]).any():
+        declared = any(isinstance(part.dtype, pd.CategoricalDtype) for part in parts)
+        return joined, joined[~joined.index.duplicated()], declared
+
+    def disagrees(self, name: str) -> bool:
+        joined, first, _ = self._values(name)
+        return bool((joined.astype(object) != first.astype(object)[joined.index]).any())
+
+    def column(self, name: str) -> Any:
+        """Each sample has the value that the assays give it."""
+        if self.disagrees(name):
             reject(
                 "assays_disagree",
-                f"The assays' .obs columns {name!r} give a sample different values. If each assay "
-                "has its own, as it may have its own batches, rename them apart and pass both in "
-                "covariates=.",
+                f"The assays' .obs columns {name!r} give a sample different values. Mend them; or, "
+                "if they are each assay's own batches, pass the name as batch=.",
             )
-        if any(isinstance(part.dtype, pd.CategoricalDtype) for part in parts):
-            first = first.astype("category")
+        _, first, declared = self._values(name)
+        first = first.astype("category") if declared else first
         return first.reindex(range(len(self.index))).set_axis(self.index)
 
 

@@ -25,6 +25,7 @@ class Covariate(NamedTuple):
     name: str
     values: Array  # Numbers; or else places among
     levels: list[str]  # these.
+    assay: str = ""  # The one that it is taken out of, if not all.
 
 
 def kept_covariates(members: Mapping[str, Array]) -> list[Covariate]:

@@ -14,6 +14,7 @@ from mcap._input.features import fitted_columns
 from mcap._input.labels import Batches, batches_of
 from mcap._input.names import same
 from mcap._input.origin import Origin
+from mcap._input.own_batches import are_own_batches, own_batches
 from mcap._input.tables import Table, open_representation, open_table
 from mcap._input.values import listing
 from mcap._support import Array, checks, diagnosed, reject
@@ -76,11 +77,11 @@ def read(
     data = (
         join(X, _open_assays(assays_in(X), how, like)) if is_assays(X) else _opened(X, *how, like)
     )
-    table = data.table
+    own = own_batches(batch, data)
     return replace(
         data,
-        batches=batches_of(batch, table),
-        covariates=covariates_of(covariates, table),
+        batches=None if own else batches_of(batch, data.table),
+        covariates=covariates_of(covariates, data.table) + own,
         normalize=normalize,
     )
 
@@ -122,14 +123,18 @@ def _new_assays(fit: Origin, X: Any, like: Data, order: Array | None = None) -> 
     return replace(data, present=np.concatenate(places))
 
 
+def _shared_covariates(fit: Origin) -> list[Covariate]:
+    return [own for own in kept_covariates(fit._members) if not are_own_batches(own)]
+
+
 def _covariates_in_obs(fit: Origin, table: Table) -> dict[str, str] | None:
     """The fit's columns of .obs, if it read its covariates there and X has them too."""
-    names = [own.name for own in kept_covariates(fit._members) if fit._covariates_in_obs]
+    names = [own.name for own in _shared_covariates(fit) if fit._covariates_in_obs]
     return {name: name for name in names} if annotated.has_columns(table.annotated, names) else None
 
 
 def _fitted_covariates(fit: Origin, table: Table) -> list[Covariate]:
-    fitted = kept_covariates(fit._members)
+    fitted = _shared_covariates(fit)
     if all(len(own.values) for own in fitted):
         return fitted
     if (columns := _covariates_in_obs(fit, table)) is None:
@@ -141,6 +146,21 @@ def _fitted_covariates(fit: Origin, table: Table) -> list[Covariate]:
     return covariates_of(columns, table, fitted)
 
 
+def _own_batches(fit: Origin, data: Data, batch: Any) -> list[Covariate]:
+    """Those that the fit's assays had, for these rows."""
+    fitted = [own for own in kept_covariates(fit._members) if are_own_batches(own)]
+    if not fitted:
+        return []
+    found = own_batches(fit._batch_key if batch is None else batch, data, fitted)
+    if {own.name for own in found} != {own.name for own in fitted}:
+        reject(
+            "batches_needed",
+            "The fit took out each assay's own batches, so it needs those of these rows too. Pass "
+            "batch= as for the fit.",
+        )
+    return found
+
+
 @diagnosed()
 def read_new(
     fit: Origin, X: Any, allow_missing: Any, batch: Any, covariates: Any, n_threads: Any
@@ -148,12 +168,13 @@ def read_new(
     """Its columns, batches and covariates are matched to the fit's."""
     _require_same_kind(fit, X)
     data = (_new_assays if is_assays(X) else _new_matrix)(fit, X, _blank(allow_missing, n_threads))
-    table, fitted = data.table, kept_covariates(fit._members)
+    table, fitted = data.table, _shared_covariates(fit)
+    own = _own_batches(fit, data, batch)
     if batch is None and annotated.has_columns(table.annotated, [fit._batch_key]):
         batch = fit._batch_key
     covariates = _covariates_in_obs(fit, table) if covariates is None else covariates
-    batches = batches_of(batch, table, fit._batch_names)
-    return replace(data, batches=batches, covariates=covariates_of(covariates, table, fitted))
+    batches = None if own else batches_of(batch, table, fit._batch_names)
+    return replace(data, batches=batches, covariates=covariates_of(covariates, table, fitted) + own)
 
 
 def _own_rows(fit: Origin, X: Any, features: Any, how: dict[str, Any]) -> Data:
@@ -237,8 +258,13 @@ def read_again(
             data = replace(data, batches=Batches(fit._batch, fit._batch_names))
         if covariates is None:
             data = replace(data, covariates=_fitted_covariates(fit, data.table))
-    if batch is not None and batch is not False:
+    own = own_batches(batch, data)
+    if batch is not None and batch is not False and not own:
         data = replace(data, batches=batches_of(batch, data.table))
     if covariates is not None and covariates is not False:
         data = replace(data, covariates=covariates_of(covariates, data.table))
+    if fit is not None and batch is None:
+        own = [x for x in kept_covariates(fit._members) if are_own_batches(x) and len(x.values)]
+        own = own or _own_batches(fit, data, None)
+    data = replace(data, covariates=[*data.covariates, *own])
     return data if features is None else data.select("features", features)

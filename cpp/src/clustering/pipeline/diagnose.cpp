@@ -102,6 +102,7 @@ Diagnostics diagnose(Context& context, const Dataset& x, const Plan& plan, Proje
                                        structure));
   }
 
+  if (plan.inherited != nullptr) return out;  // Its effects were judged at the root.
   StrongEffects strong;
   for (Index a = 0; a < length(preprocessor.parts()); ++a) {
     const Preprocessor::Part& part = preprocessor.parts()[a];

@@ -15,12 +15,13 @@ namespace {
 
 /// Nothing, if a cluster's rows are one cluster.
 std::optional<FitResult> run_stages(Context& context, const Normalized& given, FitOptions options,
-                                    Index most_levels, Scope scope, bool projected = true) {
+                                    Index most_levels, Scope scope, bool projected = true,
+                                    const Inherited* inherited = nullptr) {
   const Dataset& x = given.x;
   if (scope == Scope::Whole) Batches(options.batch, x.rows()).require_none_alone();
   const Covariates covariates = options.covariates;
-  const std::optional<Covariate> factor = factor_as_batches(options, x.rows());
-  Plan plan(options, x, projected, factor.has_value());
+  Plan plan(options, x, projected);
+  plan.inherited = inherited;
   if (scope == Scope::Cluster && plan.ks.back() == 1) return {};
   Projections all(context, x, plan, scope);
   const Choice choice = choose(context, plan, all, most_levels);
@@ -34,6 +35,7 @@ std::optional<FitResult> run_stages(Context& context, const Normalized& given, F
   model.record(options);
   model.normalization = given.how;
   result.normalization = given.how.applied(length(x.assays()));
+  model.groups = projections.embeddings(result.k)[chosen].groups;
   model.dof = concluded->answer.run.mixture.dof;
   model.subsample_labels =
       member_labels(context, projections.sample(result.k), projections.embeddings(result.k),
@@ -56,7 +58,8 @@ std::optional<FitResult> run_stages(Context& context, const Normalized& given, F
 
   if (!given.totals.empty()) warn(result, {totals_warning(given.totals[0])});
   Diagnostics found = diagnose(context, x, plan, projections, *concluded, scope);
-  if (factor) model.batches_as_factor(*factor, covariates), reword_for_factor(factor->name, found);
+  if (const auto& factor = plan.factor)
+    model.batches_as_factor(*factor, covariates), reword_for_factor(factor->name, found);
   warn(result, found);
   context.end_stage();
   return std::move(result);
@@ -74,9 +77,10 @@ FitResult fit_root(Context& context, const Normalized& x, const FitOptions& opti
   return run_stages(context, x, options, 1, Scope::Whole).value_or(FitResult());
 }
 
-std::optional<FitResult> fit_within(Context& context, const Dataset& x, const FitOptions& options) {
+std::optional<FitResult> fit_within(Context& context, const Dataset& x, const FitOptions& options,
+                                    const Inherited* inherited) {
   try {
-    return run_stages(context, {x, {}}, options, 1, Scope::Cluster);
+    return run_stages(context, {x, {}}, options, 1, Scope::Cluster, true, inherited);
   } catch (const TooAlike&) {
     return {};
   }

@@ -7,10 +7,15 @@ namespace mcap::detail {
 
 /// All the weight is on one assay.
 struct Projections::Alone {
-  Alone(Context& context, const Dataset& x, FitOptions weighted, bool factor, Scope scope)
+  Alone(Context& context, const Dataset& x, FitOptions weighted, const Plan& joint, Scope scope)
       : options(std::move(weighted)),
-        plan(options, x, true, factor),
+        plan(like(joint, Plan(options, x))),
         projections(context, x, plan, scope) {}
+
+  static Plan like(const Plan& joint, Plan plan) {
+    plan.factor = joint.factor, plan.inherited = joint.inherited;
+    return plan;
+  }
 
   FitOptions options;
   Plan plan;
@@ -77,7 +82,7 @@ std::vector<const Sample*> Projections::samples_alone(int k) {
     for (const AssayData& assay : x_.assays())
       options.assay_weights[assay.name] = assay.name == name ? 1 : 0;
     Alone& alone = *alone_.emplace_back(
-        std::make_unique<Alone>(context_, x_, std::move(options), plan_.factor, scope_));
+        std::make_unique<Alone>(context_, x_, std::move(options), plan_, scope_));
     Projections& own = alone.projections;
     const std::vector<Embedding>& all = own.embeddings(k);
     out.push_back(

@@ -20,8 +20,7 @@ Significance significance(Context& context, const Dataset& x, const Labels& labe
   FitOptions as_fitted;
   static_cast<Design&>(as_fitted) = design;
   Batches(design.batch, x.rows()).require_none_alone();
-  const bool factor = factor_as_batches(as_fitted, x.rows()).has_value();
-  const Plan plan(as_fitted, x, true, factor);
+  const Plan plan(as_fitted, x);
   const Dataset read = normalized(x, design.normalize).x;
   Projections projections(context, read, plan, Scope::Whole);
   Verdicts verdicts = projections.verdicts(2, labels, k);

@@ -39,6 +39,7 @@ class Grower {
                               "give k = ",
                               root.k, ", with doubts.")});
     }
+    effects_.emplace(context_, x.source(), options_, root.labels, root.model->groups);
     take(std::move(root), first_indices(x.rows()));
     // Depth first, without recursion: a tree may be deep.
     while (!waiting_.empty()) {
@@ -81,11 +82,14 @@ class Grower {
     FitOptions options = options_;
     options.batch = detail::take(options_.batch, rows);
     options.covariates = detail::take(options_.covariates, rows);
-    const Index means = std::max<Index>(length(Batches(options.batch, length(rows)).labels), 1);
+    if (length(rows) < 4) return {};
+    const Context::HeldStage held(context_);
+    const std::optional<Inherited> inherited = effects_.value().for_node(rows);
+    const Labels& batch = inherited ? inherited->tested_batch : options.batch;
+    const Index means = std::max<Index>(length(Batches(batch, length(rows)).labels), 1);
     if (length(rows) - means < 3) return {};
     for (int& q : options.q) q = static_cast<int>(std::min<Index>(q, length(rows) - 1));
-    const Context::HeldStage held(context_);
-    return fit_within(context_, x_.x.only(rows), options);
+    return fit_within(context_, x_.x.only(rows), options, inherited ? &*inherited : nullptr);
   }
 
   /// Makes the last node a leaf, or puts its children in line.
@@ -128,6 +132,7 @@ class Grower {
   Context& context_;
   Normalized x_;
   FitOptions options_;
+  std::optional<RootEffects> effects_;
   Tree tree_;
   std::shared_ptr<Forks> forks_ = std::make_shared<Forks>();
   std::vector<Waiting> waiting_;

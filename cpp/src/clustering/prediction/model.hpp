@@ -30,6 +30,7 @@ struct Model : Transform {
   bool allow_missing = false;
   Labels batch;             ///< Each row's place among input.batch_labels.
   Matrix covariate_values;  ///< A row for each covariate. A file does not keep them.
+  Labels groups;            ///< Nor these, which are as in Embedding, and serve while a tree grows.
   Method method = Method::Robust;
   Projection projection = Projection::Pca;
   std::uint64_t seed = 0;

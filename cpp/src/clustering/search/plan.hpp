@@ -18,9 +18,10 @@ class Plan : public ProjectionPlan {
  public:
   /// Unless X is to be `projected`, its columns are the scores.
   Plan(const FitOptions& options, Index rows, Index cols, Index assays = 0, bool projected = true);
-  Plan(const FitOptions& options, const Dataset& x, bool projected = true, bool of_factor = false)
+  /// Applies factor_as_batches to the options.
+  Plan(FitOptions& options, const Dataset& x, bool projected = true)
       : Plan(options, x.rows(), x.cols(), x.has_assays() ? length(x.assays()) : 0, projected) {
-    factor = of_factor;
+    factor = factor_as_batches(options, x.rows());
   }
 
   bool offers(int k) const { return std::binary_search(ks.begin(), ks.end(), k); }

@@ -284,7 +284,7 @@ void Batched::settle(Context& context) {
   means += left;
 }
 
-std::vector<Matrix> restored_means(Context& context, std::vector<Batched> embeddings) {
+std::vector<Composition> restored_means(Context& context, std::vector<Batched> embeddings) {
   const Index count = length(embeddings);
   std::vector<Vector> units(count);
   std::vector<std::optional<Batched>> some(count);
@@ -303,7 +303,7 @@ std::vector<Matrix> restored_means(Context& context, std::vector<Batched> embedd
         .settle(context);
     found[e] = best_mixture(context, some[e].value(), units[e]);
   });
-  std::vector<Matrix> out(count);
+  std::vector<Composition> out(count);
   context.parallel_for(count, [&](Index e, int) {
     Shifted best = found[e].value();
     // An embedding that shows the groups faintly may need another's as a start.
@@ -320,7 +320,8 @@ std::vector<Matrix> restored_means(Context& context, std::vector<Batched> embedd
       all.shifts.leftCols(best.shifts.cols()) = best.shifts;
       all.describe(best.assign(embeddings[e], all.shifts), kMostRounds);
     }
-    out[e] = all.restored_means() * units[e].asDiagonal();
+    out[e] = {all.restored_means() * units[e].asDiagonal(), Labels(all.groups.rows())};
+    for (Index i = 0; i < all.groups.rows(); ++i) all.groups.row(i).maxCoeff(&out[e].groups[i]);
   });
   return out;
 }

@@ -28,10 +28,15 @@ struct Batched {
   Vector sizes;  ///< Each term's sum of squares.
 };
 
+struct Composition {
+  Matrix restored;  ///< terms x d.
+  Labels groups;    ///< Each row's likeliest.
+};
+
 /// The part of each term's mean that belongs to its rows: what their groups explain, and as much
 /// of the rest as chance gives a mean of so many. Without that, the two rows of a pair would be
 /// mirror images. All zeros where plain centring does no harm: the batches are large, their
 /// composition is even but for chance, and that hardly blurs the groups.
-std::vector<Matrix> restored_means(Context& context, std::vector<Batched> embeddings);
+std::vector<Composition> restored_means(Context& context, std::vector<Batched> embeddings);
 
 }  // namespace mcap::detail

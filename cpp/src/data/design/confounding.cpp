@@ -166,7 +166,7 @@ void reword_for_factor(const std::string& name, Diagnostics& warnings) {
 Diagnostics numbered_warning(const Covariates& covariates, const FitResult& result) {
   // The share of the clusters' variance that such a column must explain, as labels.
   constexpr double kFollowed = 0.3;
-  for (const auto& [name, values, levels] : covariates) {
+  for (const auto& [name, values, levels, assay] : covariates) {
     const auto is_whole = [](double value) {
       return std::abs(value) < 1e9 && value == std::floor(value);
     };

@@ -113,7 +113,8 @@ Matrix slopes_on(const Source& x, const Matrix& basis, Adjustment adjustment) {
 Covariates take(const Covariates& covariates, const Indices& rows) {
   Covariates out;
   for (const Covariate& covariate : covariates)
-    out.push_back({covariate.name, take(covariate.values, rows), covariate.levels});
+    out.push_back(
+        {covariate.name, take(covariate.values, rows), covariate.levels, covariate.assay});
   return out;
 }
 
@@ -121,7 +122,7 @@ std::optional<Covariate> factor_as_batches(Design& design, Index rows) {
   Covariates& all = design.covariates;
   check_covariates(all, rows);
   const auto levels = [](const Covariate& own) {
-    return own.levels.empty() ? 0 : count_distinct(own);
+    return own.levels.empty() || !own.assay.empty() ? 0 : count_distinct(own);
   };
   const auto most = std::max_element(
       all.begin(), all.end(),
@@ -153,7 +154,7 @@ CovariateCoding CovariateCoding::of(const Covariates& covariates, Index rows, bo
   const Index curves =
       std::max<Index>(std::count_if(covariates.begin(), covariates.end(), may_curve), 1);
   for (const Covariate& covariate : covariates) {
-    const auto& [name, values, levels] = covariate;
+    const auto& [name, values, levels, assay] = covariate;
     if (levels.empty()) {
       for (const double knot : spline_knots(
                values, std::min(curved ? kSplineColumns : 1, rows / kRowsForAColumn / curves)))

@@ -44,14 +44,16 @@ void restore(Context& context, const Source& x, bool whole, const Study& study,
   }
   context.begin_stage("batches");
   const Timer timer(context.profile(), "batches");
-  const std::vector<Matrix> restored = restored_means(context, std::move(batched));
+  const std::vector<Composition> found = restored_means(context, std::move(batched));
   context.parallel_for(length(embeddings), [&](Index e, int) {
     Embedding& embedding = embeddings[e];
+    const Matrix& restored = found[e].restored;
+    embedding.groups = found[e].groups;
     if (rank > 0)
       embedding.restored_slopes =
-          root * product(context, strided(z.to_basis), restored[e].bottomRows(rank));
+          root * product(context, strided(z.to_basis), restored.bottomRows(rank));
     if (batches > 1) {
-      embedding.restored = restored[e].topRows(batches);
+      embedding.restored = restored.topRows(batches);
       embedding.shifts = offsets[e] - embedding.restored;
       if (rank > 0)
         embedding.restored -= product(context, strided(z.means), embedding.restored_slopes);

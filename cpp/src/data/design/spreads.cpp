@@ -87,7 +87,7 @@ Matrix log_gains(Context& context, const Source& centred, const Batches& batches
   for (Index b = 0; b < count; ++b) {
     const Indices& rows = members[large[b]];
     Matrix basis = Matrix::Zero(n, std::min(found[0].scores.cols(), sizes[b] / 4));
-    basis(rows, Eigen::placeholders::all) =
+    basis(rows, Eigen::indexing::all) =
         orthonormal_columns(take_rows(found[0].scores.leftCols(basis.cols()), rows));
     squares.col(b) -= centred.transposed_times(mean, basis).rowwise().squaredNorm();
     freedom[b] -= basis.squaredNorm();

@@ -31,6 +31,40 @@ void learn_filling(Context& context, const Source& filled, const std::vector<Sca
   model.ridges = (noise / (values.head(kept) - noise).max(1e-3 * noise)).matrix().transpose();
 }
 
+/// What takes the effects out of x, and fills its gaps with means.
+Adjustment estimate_effects(Context& context, const Source& x, const Study& study, Effects& model) {
+  const Batches& batches = study.batches;
+  Adjustment adjustment =
+      batch_centring(context, x, batches, missing_counts(x, study.allow_missing));
+  Vector mean;
+  if (study.evens_spreads && !adjustment.fills() && can_tell_spreads(batches)) {
+    mean = column_means(x);
+    model.log_gains = log_gains(context, *x.adjusted(adjustment), batches, mean);
+  }
+  regress_out(context, x, study.covariates, adjustment);
+  model.slopes = adjustment.slopes;
+  model.offsets = allocate(adjustment.offsets.rows(), adjustment.offsets.cols());
+  context.parallel_ranges(model.offsets.rows(), 1024, [&](Index first, Index size) {
+    model.offsets.middleRows(first, size) = adjustment.offsets.middleRows(first, size);
+  });
+  apply_gains(model.log_gains, mean, adjustment);
+  return adjustment;
+}
+
+/// The same, with the effects that the `model` has.
+Adjustment known_effects(Context& context, const Source& x, const Study& study, Effects& model) {
+  Adjustment adjustment =
+      batch_centring(context, x, {{}, x.rows()}, missing_counts(x, study.allow_missing));
+  for (Index j = 0; j < adjustment.ignored.size(); ++j) {
+    if (adjustment.ignores(j) && model.offsets.size() > 0) model.offsets.row(j).setZero();
+    if (adjustment.ignores(j) && model.slopes.size() > 0) model.slopes.row(j).setZero();
+  }
+  if (model.offsets.size() > 0)
+    adjustment.batch = study.batch(), adjustment.offsets = model.offsets;
+  adjustment.covariates = study.covariates, adjustment.slopes = model.slopes;
+  return adjustment;
+}
+
 /// Which fitted feature each of X's columns is, and the fitted features that are left.
 std::pair<Indices, Indices> split_features(const Indices& features, bool allow_missing, Index cols,
                                            Index fitted) {
@@ -99,27 +133,13 @@ Matrix place_batches(Context& context, const Source& x, const Batches& batches,
 }  // namespace
 
 Prepared::Prepared(Context& context, const Source& x, const Study& study,
-                   const std::vector<Scaling>& scalings, InputModel& model)
+                   const std::vector<Scaling>& scalings, InputModel& model, bool known)
     : x_(x) {
-  const Batches& batches = study.batches;
-  model.batch_labels = batches.labels;
+  model.batch_labels = study.batches.labels;
   if (!study.allow_missing && study.batch().empty() && study.covariates.size() == 0) return;
   context.begin_stage("preparation");
-  Adjustment adjustment =
-      batch_centring(context, x, batches, missing_counts(x, study.allow_missing));
-  Vector mean;
-  if (study.evens_spreads && !adjustment.fills() && can_tell_spreads(batches)) {
-    mean = column_means(x);
-    model.log_gains = log_gains(context, *x.adjusted(adjustment), batches, mean);
-  }
-  regress_out(context, x, study.covariates, adjustment);
-  model.slopes = adjustment.slopes;
-  model.offsets = allocate(adjustment.offsets.rows(), adjustment.offsets.cols());
-  context.parallel_ranges(model.offsets.rows(), 1024, [&](Index first, Index size) {
-    model.offsets.middleRows(first, size) = adjustment.offsets.middleRows(first, size);
-  });
+  Adjustment adjustment = (known ? known_effects : estimate_effects)(context, x, study, model);
   model.ignored = adjustment.ignored;
-  apply_gains(model.log_gains, mean, adjustment);
   if (adjustment.fills()) {
     filling_ = adjustment;
     const Indices all = first_indices(x.cols());

@@ -18,9 +18,9 @@ struct InputModel : Effects {
 class Prepared {
  public:
   /// For a fit, which may use the given scalings. Fills in `model`, but for
-  /// the ridges of a fit without gaps.
+  /// the ridges of a fit without gaps, and for its effects if those are `known`.
   Prepared(Context& context, const Source& x, const Study& study,
-           const std::vector<Scaling>& scalings, InputModel& model);
+           const std::vector<Scaling>& scalings, InputModel& model, bool known);
   /// For new rows. `features` are as in PredictOptions, and `table` has this assay's rows of the
   /// map's.
   Prepared(Context& context, const Source& x, const Study& study, const Indices& features,

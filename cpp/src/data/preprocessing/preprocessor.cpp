@@ -27,6 +27,16 @@ Vector fixed_weights(const std::vector<AssayData>& assays, const FitOptions& opt
   return out / out.maxCoeff();
 }
 
+/// Zeroes the columns of the covariates that belong to another assay, so that they get no slopes.
+void keep_own_covariates(const Covariates& covariates, const CovariateCoding& coding,
+                         const std::string& assay, Matrix& columns) {
+  const Indices owners = coding.column_owners();
+  for (Index c = 0; c < columns.cols(); ++c) {
+    const std::string& only = covariates[owners[c]].assay;
+    if (!only.empty() && only != assay) columns.col(c).setZero();
+  }
+}
+
 }  // namespace
 
 Preprocessor::Preprocessor(Context& context, const Dataset& x, const ProjectionPlan& plan,
@@ -37,8 +47,13 @@ Preprocessor::Preprocessor(Context& context, const Dataset& x, const ProjectionP
       scope_(scope),
       transform_(*transform),
       fixed_weights_(fixed_weights(x.assays(), plan.options)) {
-  transform_.coding = CovariateCoding::of(plan.options.covariates, x.rows());
+  const Inherited* inherited = plan.inherited;
+  transform_.coding = inherited != nullptr ? inherited->coding
+                                           : CovariateCoding::of(plan.options.covariates, x.rows());
   study_ = Study::of(plan.options, transform_.coding, x.rows());
+  for (const Covariate& covariate : plan.options.covariates) {
+    if (!covariate.assay.empty()) find_assay(x.assays(), covariate.assay);
+  }
   study_.evens_spreads = !plan.factor && !plan.published();
   for (const Scaling scaling : plan.scalings) {
     if (std::count(scalings_.begin(), scalings_.end(), scaling) == 0) scalings_.push_back(scaling);
@@ -55,6 +70,8 @@ Preprocessor::Preprocessor(Context& context, const Dataset& x, const ProjectionP
                       x.has_assays() ? std::make_shared<InputModel>()
                                      : std::shared_ptr<InputModel>(transform, &transform_.input)});
     parts_.back().study.allow_missing = gaps;
+    keep_own_covariates(plan.options.covariates, transform_.coding, data.name,
+                        parts_.back().study.covariates);
   }
   if (scope == Scope::Whole) {
     require_linked(counted, x.rows());
@@ -67,11 +84,16 @@ Preprocessor::Preprocessor(Context& context, const Dataset& x, const ProjectionP
     attempt(part, [&] {
       require_variety(part.data.samples.size() >= 3, "It has ", part.data.samples.size(),
                       " sample(s); at least 3 are needed. Samples are rows.");
-      part.prepared =
-          std::make_unique<Prepared>(context, *part.data.x, part.study, scalings_, *part.model);
+      if (inherited != nullptr) {
+        static_cast<Effects&>(*part.model) =
+            effects_of(inherited->effects, part.data, part.study.batches.labels);
+      }
+      part.prepared = std::make_unique<Prepared>(context, *part.data.x, part.study, scalings_,
+                                                 *part.model, inherited != nullptr);
       if (x.has_assays()) stack_effects(*part.model, part.data, x.cols(), transform_.input);
     });
   }
+  if (inherited != nullptr) study_ = {study_.allow_missing, {inherited->tested_batch, x.rows()}};
 }
 
 void Preprocessor::attempt(Part& part, const std::function<void()>& work) const {
@@ -126,7 +148,8 @@ std::vector<Panel> Preprocessor::panels(Index dims) const {
     if (within[a].empty()) {
       // Gaps between clusters are measured in these scores too, so they get their share back.
       std::vector<Embedding> own{*alone(dims, 0, a)};
-      restore(context_, *parts_[a].data.x, false, parts_[a].study, *parts_[a].model, own);
+      if (has_effects())
+        restore(context_, *parts_[a].data.x, false, parts_[a].study, *parts_[a].model, own);
       within[a] = {{std::move(own[0].scores), std::vector<std::uint8_t>(samples.size(), 1)}};
     }
     for (const Panel& panel : within[a]) {

@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "data/design/inherited.hpp"
 #include "data/preprocessing/assay_weights.hpp"
 #include "data/preprocessing/transform.hpp"
 
@@ -21,8 +22,10 @@ struct ProjectionPlan {
   std::vector<Scaling> scalings{Scaling::Standard, Scaling::Variable};
   /// For assays these take the scalings' place.
   std::vector<Weighting> weightings{Weighting::Equal, Weighting::Shared, Weighting::Agreement};
-  /// Whether the batches stand for a covariate, whose levels may differ in spread by nature.
-  bool factor = false;
+  /// The covariate that the batches stand for, if any. Its levels may differ in spread by nature.
+  std::optional<Covariate> factor = {};
+  /// For a tree's node that takes these effects as known, and estimates none.
+  const Inherited* inherited = nullptr;
 
   bool published() const { return options.method == Method::Paper; }
   /// Whether the principal components must be exact, and not only those that stand out.
@@ -49,8 +52,10 @@ class Preprocessor {
 
   /// Its panels come with the first embeddings.
   const Study& study() const { return study_; }
+  /// Whether it estimated any.
   bool has_effects() const {
-    return transform_.input.offsets.size() + transform_.input.slopes.size() > 0;
+    return plan_.inherited == nullptr &&
+           transform_.input.offsets.size() + transform_.input.slopes.size() > 0;
   }
   const std::vector<Part>& parts() const { return parts_; }
 

@@ -32,6 +32,17 @@ void stack_effects(const InputModel& of_assay, const AssayData& assay, Index fea
   }
 }
 
+Effects effects_of(const Effects& all, const AssayData& assay, const Labels& batches) {
+  Effects out{batches, Matrix(assay.cols, batches.size() > 1 ? length(batches) : 0), {}};
+  const Labels& labels = all.batch_labels;
+  for (Index b = 0; b < out.offsets.cols(); ++b) {
+    const auto place = std::lower_bound(labels.begin(), labels.end(), batches[b]) - labels.begin();
+    out.offsets.col(b) = all.offsets.col(place).segment(assay.first, assay.cols);
+  }
+  if (all.slopes.size() > 0) out.slopes = all.slopes.middleRows(assay.first, assay.cols);
+  return out;
+}
+
 void stack_fillings(std::vector<InputModel> of_assays, const std::vector<AssayData>& assays,
                     InputModel& all) {
   const Index features = assays.back().first + assays.back().cols;

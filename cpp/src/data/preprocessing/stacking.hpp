@@ -20,4 +20,7 @@ void stack_fillings(std::vector<InputModel> of_assays, const std::vector<AssayDa
 /// which may come from a file, does not reach so far.
 InputModel unstacked(const InputModel& all, Index place, Index first, Index count);
 
+/// One assay's share of the offsets of these `batches`, and of the slopes.
+Effects effects_of(const Effects& all, const AssayData& assay, const Labels& batches);
+
 }  // namespace mcap::detail

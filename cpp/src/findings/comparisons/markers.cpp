@@ -149,8 +149,7 @@ Matrix separation_of(Context& context, const Dataset& x, const Labels& labels, I
   as_fitted.weighting = x.has_assays() ? Weighting::Equal : Weighting::Auto;
   const Dataset some = x.only(rows);
   try {
-    const bool factor = factor_as_batches(as_fitted, some.rows()).has_value();
-    Plan plan(as_fitted, some, true, factor);
+    Plan plan(as_fitted, some);
     if (!x.has_assays()) plan.scalings = {Scaling::None, Scaling::Standard};
     Projections projections(context, some, plan, Scope::Cluster);
     Verdicts verdicts = projections.verdicts(2, take(labels, rows), k);
