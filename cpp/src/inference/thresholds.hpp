@@ -7,6 +7,8 @@ namespace mcap::detail {
 
 /// The level of the test.
 constexpr double kAlpha = 0.05;
+/// The test looks at this many scores.
+constexpr Index kTestScores = 48;
 /// Cutting one Gaussian in two reaches about this share of the evidence that the test asks for.
 constexpr double kChanceEvidence = 0.7;
 /// Under this separation there is no valley to speak of.

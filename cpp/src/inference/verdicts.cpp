@@ -6,14 +6,10 @@
 namespace mcap::detail {
 namespace {
 
-/// The test looks at this many scores.
-constexpr Index kTestScores = 48;
-/// Valleys are sought in this many, or more for many clusters; and in this many rows of a cluster,
+/// Valleys are sought in this many scores, or more for many clusters; and in this many rows of a cluster,
 /// which give a valley's depth to about a tenth.
 constexpr Index kValleyScores = 24, kValleyRows = 500;
 constexpr Index kSpareScores = 8;  // Beyond the k that the means span.
-/// Clusters are not merged in search of a p-value under this.
-constexpr double kDecisive = 1e-6;
 /// Shapes have nothing to add to a valley this deep.
 constexpr double kCleanValley = 0.99;
 
@@ -53,11 +49,8 @@ std::vector<MatrixRef> tested(const std::vector<MatrixRef>& scores) {
 Verdicts::Verdicts(Context& context, std::vector<MatrixRef> scores, const Labels& labels, Index k,
                    const Study& study)
     : context_(context),
-      scores_(std::move(scores)),
-      labels_(labels),
-      study_(study),
       members_(rows_by_label(labels, k)) {
-  for (Frame& frame : frames_of(scores_, study)) {
+  for (Frame& frame : frames_of(std::move(scores), study)) {
     std::vector<Indices> members = rows_by_label(frame.within(labels), k);
     Moments moments(context_, tested(frame.scores), without_outliers(frame.scores[0], members), k,
                     study.batch(), study.covariates);
@@ -65,7 +58,7 @@ Verdicts::Verdicts(Context& context, std::vector<MatrixRef> scores, const Labels
   }
 }
 
-Test Verdicts::best_test(const Indices& clusters, Differences differences) const {
+Test Verdicts::test_of(const Indices& clusters, Differences differences) const {
   // Of those that pass, the least p-value; and else the one that comes nearest.
   const auto merit = [](const Test& candidate) {
     return candidate.evidence() < 1 ? candidate.evidence() : 1 - candidate.log_p();
@@ -82,37 +75,15 @@ Test Verdicts::best_test(const Indices& clusters, Differences differences) const
   return best;
 }
 
-Test Verdicts::test(Differences differences) const {
-  return best_test(first_indices(k()), differences);
-}
-
-// The bound holds for all partitions at once, so the least p-value is valid as it stands.
-double Verdicts::or_merged(double p_value) {
-  if (p_value < kDecisive || k() < 3) return p_value;
-  Matrix evidence = Matrix::Constant(k(), k(), HUGE_VAL);
-  context_.parallel_for(k(), [&](Index b, int) {
-    for (Index a = 0; a < b; ++a) evidence(a, b) = evidence(b, a) = test({a, b}).evidence();
-  });
-  Labels labels = labels_;
-  for (Index left = k(); left > 2 && p_value >= kDecisive; --left) {
-    Index a = 0, b = 0;
-    evidence.minCoeff(&a, &b);
-    // Complete linkage: a small cluster has no evidence against any other, and would chain them.
-    evidence.row(a) = evidence.row(a).cwiseMax(evidence.row(b));
-    evidence.col(a) = evidence.row(a).transpose().eval();
-    evidence.row(b).setConstant(HUGE_VAL);
-    evidence.col(b).setConstant(HUGE_VAL);
-    std::replace(labels.begin(), labels.end(), static_cast<std::int32_t>(b),
-                 static_cast<std::int32_t>(a));
-    p_value = std::min(p_value, Verdicts(context_, scores_, labels, k(), study_).test().p_value());
-  }
-  return p_value;
+const Test& Verdicts::test() {
+  if (k() == 2) return test(ClusterPair{0, 1});
+  return tests_.get({{-1, -1}, Differences::MeansOrCovariances}, [&] { return test_of(first_indices(k())); });
 }
 
 const Test& Verdicts::test(ClusterPair pair, Differences differences) {
   return tests_.get({pair, differences}, [&] {
     const Timer timer(context_.profile(), "tests");
-    return best_test({pair.first, pair.second}, differences);
+    return test_of({pair.first, pair.second}, differences);
   });
 }
 
@@ -187,22 +158,6 @@ Labels joined(const std::vector<ClusterPair>& pairs, Index k) {
     std::replace(group.begin(), group.end(), lost, kept);
   }
   return group;
-}
-
-Report report(Context& context, Verdicts& verdicts) {
-  const Index k = verdicts.k();
-  Report out{1, Matrix::Ones(k, k), Matrix::Zero(k, k), Matrix::Zero(k, k)};
-  context.parallel_for(k * k, [&](Index task, int) {
-    const Index a = task / k, b = task % k;
-    // No pair falls to the first task, so it runs the test of all clusters beside the pairs'.
-    if (task == 0) out.p_value = verdicts.test().p_value();
-    if (a >= b) return;
-    out.p_values(a, b) = out.p_values(b, a) = verdicts.test({a, b}).p_value();
-    out.separation(a, b) = out.separation(b, a) = verdicts.separation({a, b});
-    out.in_position(a, b) = out.in_position(b, a) = verdicts.separation_in_position({a, b});
-  });
-  out.p_value = verdicts.or_merged(out.p_value);
-  return out;
 }
 
 }  // namespace mcap::detail

@@ -15,7 +15,8 @@ using ClusterPair = std::pair<Index, Index>;
 /// The best of the frames counts, and their number is allowed for.
 class Verdicts {
  public:
-  /// Refers to the `study` and to `scores`, which has a matrix for each scaling.
+  /// Refers to the `study` and to `scores`, which has a matrix for each scaling. Rows labelled -1
+  /// are left out.
   Verdicts(Context& context, std::vector<MatrixRef> scores, const Labels& labels, Index k,
            const Study& study);
 
@@ -23,10 +24,8 @@ class Verdicts {
   Index size(Index cluster) const { return length(members_[cluster]); }
 
   /// Of all the clusters at once.
-  Test test(Differences differences = Differences::MeansOrCovariances) const;
-  /// That test loses its power to a small cluster, or to cuts through real ones. This gives the
-  /// least of its `p_value` and those that follow as the pairs with the least evidence are merged.
-  double or_merged(double p_value);
+  const Test& test();
+  Test test_of(const Indices& clusters, Differences differences = Differences::MeansOrCovariances) const;
   const Test& test(ClusterPair pair, Differences differences = Differences::MeansOrCovariances);
   /// From 0, a cut through one cloud, to 1, a clean gap: in position, or in the better of that and
   /// shape.
@@ -42,14 +41,10 @@ class Verdicts {
     Moments moments;
   };
 
-  Test best_test(const Indices& clusters, Differences differences) const;
   double separation(ClusterPair pair, const Test& tested);
   const Members& sample_of(Index cluster, Index frame, Index scaling);
 
   Context& context_;
-  std::vector<MatrixRef> scores_;
-  Labels labels_;
-  const Study& study_;
   std::vector<Indices> members_;
   std::vector<Tested> frames_;
   Cache<std::pair<ClusterPair, Differences>, Test> tests_;
@@ -63,14 +58,5 @@ std::vector<ClusterPair> spanning_tree(const std::vector<ClusterPair>& pairs, co
 
 /// For each of k clusters, the first of those that the pairs join it to.
 Labels joined(const std::vector<ClusterPair>& pairs, Index k);
-
-/// Both verdicts on all clusters and on each pair, as a result reports them.
-struct Report {
-  double p_value = 1;
-  Matrix p_values, separation;
-  Matrix in_position;  ///< The separation, with shapes left aside.
-};
-
-Report report(Context& context, Verdicts& verdicts);
 
 }  // namespace mcap::detail

@@ -15,7 +15,7 @@ double log_evidence(Context& context, const Preprocessor::Part& part, const Matr
                     const FitResult& result, const Labels& labels) {
   const Test test =
       Verdicts(context, {scores}, labels, result.k, part.study)
-          .test(result.covariance != Covariance::Own ? Differences::Means
+          .test_of(first_indices(result.k), result.covariance != Covariance::Own ? Differences::Means
                                                      : Differences::MeansOrCovariances);
   constexpr double kTries = 10;  // The dimensions that are tested.
   return std::max(std::log(kAlpha / kTries) - std::min(test.means.log, test.covariances.log), 0.0);

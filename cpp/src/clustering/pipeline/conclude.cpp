@@ -49,10 +49,9 @@ Concluded one_cluster(Context& context, const Plan& plan, Projections& projectio
 }
 
 /// Gives the result both verdicts on each pair of its clusters.
-Level tested(Context& context, Projections& projections, Concluded& level) {
+Level tested(Projections& projections, Concluded& level) {
   FitResult& result = level.result;
-  Verdicts verdicts = projections.of(level.solution).verdicts(result.k, result.labels, result.k);
-  Report found = report(context, verdicts);
+  Report found = projections.of(level.solution).reporter(result.k, result.labels, result.k).report();
   result.p_value = std::min(found.p_value * projections.picked_from(level.solution), 1.0);
   result.p_values = flatten(found.p_values);
   result.separation = flatten(found.separation);
@@ -100,13 +99,11 @@ std::optional<Concluded> conclude(Context& context, const Plan& plan, Projection
           const FitResult& result = fitted.result;
           if (result.k == 0) continue;
           if (l == 0) {
-            levels[l] = tested(context, projections, fitted);
+            levels[l] = tested(projections, fitted);
             continue;
           }
           fitted.posterior = {};
-          Verdicts verdicts =
-              projections.of(fitted.solution).verdicts(result.k, result.labels, result.k);
-          const double p = verdicts.or_merged(verdicts.test().p_value());
+          const double p = projections.of(fitted.solution).reporter(result.k, result.labels, result.k).p_value();
           levels[l] = {result.k, result.labels,
                        std::min(p * projections.picked_from(fitted.solution), 1.0), NAN};
         }
@@ -118,7 +115,7 @@ std::optional<Concluded> conclude(Context& context, const Plan& plan, Projection
   bool one = plan.offers(1);
   for (Index l = 0; l < count && one; ++l) {
     if (levels[l].k == 0) continue;
-    if (l > 0) levels[l] = tested(context, projections, fits[l]);
+    if (l > 0) levels[l] = tested(projections, fits[l]);
     one = fits[l].solution.score * levels[l].separation <
           kLeastValley * projections.picked_from(fits[l].solution);
   }

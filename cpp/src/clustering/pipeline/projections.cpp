@@ -1,6 +1,7 @@
 #include "clustering/pipeline/projections.hpp"
 
 #include "data/design/restoring.hpp"
+#include "inference/near_copies.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -101,10 +102,10 @@ double Projections::picked_from(const Solution& solution) const {
   return solution.alone < 0 ? 1 : static_cast<double>(alone_.size());
 }
 
-Verdicts Projections::verdicts(int k, const Labels& labels, Index clusters) {
+Reporter Projections::reporter(int k, const Labels& labels, Index clusters) {
   std::vector<MatrixRef> scores;
   for (const Embedding& embedding : embeddings(k)) scores.emplace_back(embedding.scores);
-  return {context_, scores, labels, clusters, preprocessor.study()};
+  return {context_, scores, labels, clusters, preprocessor.study(), copies_.get(key(k), [&] { return near_copies(scores[0]); })};
 }
 
 void Projections::keep_only(int k, Index embedding) {

@@ -6,7 +6,7 @@
 
 #include "clustering/prediction/model.hpp"
 #include "clustering/search/solution.hpp"
-#include "inference/verdicts.hpp"
+#include "inference/report.hpp"
 
 namespace mcap::detail {
 
@@ -25,7 +25,7 @@ class Projections {
   const Sample& sample(int k);
 
   /// For both verdicts on a partition of all rows, in the embeddings of k clusters.
-  Verdicts verdicts(int k, const Labels& labels, Index clusters);
+  Reporter reporter(int k, const Labels& labels, Index clusters);
 
   /// The assays that may compete alone,
   std::vector<std::string> assays_alone() const;
@@ -56,6 +56,7 @@ class Projections {
   const Plan& plan_;
   std::map<Key, std::vector<Embedding>> embeddings_;
   std::map<Key, Sample> samples_;
+  Cache<Key, Labels> copies_;
   std::vector<std::unique_ptr<Alone>> alone_;
 };
 

@@ -23,9 +23,9 @@ Significance significance(Context& context, const Dataset& x, const Labels& labe
   const Plan plan(as_fitted, x);
   const Dataset read = normalized(x, design.normalize).x;
   Projections projections(context, read, plan, Scope::Whole);
-  Verdicts verdicts = projections.verdicts(2, labels, k);
+  Reporter reporter = projections.reporter(2, labels, k);
   context.begin_stage("test");
-  const Report found = report(context, verdicts);
+  const Report found = reporter.report();
   context.end_stage();
   return {{}, found.p_value, flatten(found.p_values), flatten(found.separation)};
 }

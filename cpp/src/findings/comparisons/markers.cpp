@@ -152,8 +152,7 @@ Matrix separation_of(Context& context, const Dataset& x, const Labels& labels, I
     Plan plan(as_fitted, some);
     if (!x.has_assays()) plan.scalings = {Scaling::None, Scaling::Standard};
     Projections projections(context, some, plan, Scope::Cluster);
-    Verdicts verdicts = projections.verdicts(2, take(labels, rows), k);
-    return report(context, verdicts).separation;
+    return projections.reporter(2, take(labels, rows), k).report().separation;
   } catch (const TooAlike&) {
     return Matrix::Ones(k, k);
   }
