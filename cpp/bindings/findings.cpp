@@ -141,14 +141,14 @@ Network with_edges(const py::handle& given, bool with_samples) {
   return out;
 }
 
-py::tuple compare_edges(const py::handle& first, const py::handle& second, bool test,
+py::tuple compare_edges(const py::handle& first, const py::handle& second, bool test, double fdr,
                         const detail::Indices& names, const py::handle& n_threads) {
   const Network a = with_edges(first, test), b = with_edges(second, test);
   const Execution execution = execution_of(n_threads, py::none());
   const EdgeDifferences found = [&] {
     const WithoutGil released;
     detail::Context context(execution);
-    return detail::edge_differences(context, a, b, test, {names.at(0), names.at(1)});
+    return detail::edge_differences(context, a, b, {test, fdr}, {names.at(0), names.at(1)});
   }();
   py::dict out;
   out["i"] = column_of(found.table, &EdgeDifference::i);

@@ -84,6 +84,7 @@ void bind_options(py::module_& module) {
       .def_readwrite("rule", &NetworkOptions::rule)
       .def_readwrite("penalty", &NetworkOptions::penalty)
       .def_readwrite("features", &NetworkOptions::features)
+      .def_readwrite("refit", &NetworkOptions::refit)
       .def_readwrite("n_folds", &NetworkOptions::n_folds)
       .def_readwrite("seed", &NetworkOptions::seed)
       .def_readwrite("solver", &NetworkOptions::solver)

@@ -115,6 +115,7 @@ class NetworkOptions(Design):
     penalty: float | None
     features: list[int]
     n_folds: int
+    refit: bool
     seed: int
     solver: SolverOptions
     keep_correlation: bool
@@ -215,7 +216,7 @@ def markers(
 ) -> Findings: ...
 def marker_scores(networks: tuple[Any, ...], cluster: int, by_variance: bool, /) -> _Array: ...
 def differences(
-    a: Any, b: Any, test: bool, clusters: list[int], n_threads: int | None, /
+    a: Any, b: Any, test: bool, fdr: float, clusters: list[int], n_threads: int | None, /
 ) -> Findings: ...
 def replicate(
     result: FitResult,

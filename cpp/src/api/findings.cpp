@@ -115,7 +115,7 @@ Replication replicate(const FitResult& result, const Data& x, const PredictOptio
 EdgeDifferences differences(const Network& a, const Network& b, const DifferenceOptions& options,
                             const Execution& execution) {
   detail::Context context(execution);
-  return detail::edge_differences(context, a, b, options.test, {0, 1});
+  return detail::edge_differences(context, a, b, options, {0, 1});
 }
 
 }  // namespace mcap

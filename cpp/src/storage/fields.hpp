@@ -79,6 +79,7 @@ void for_each_field(AnyResult& result, AnyModel& model, const Visit& visit) {
   visit(Spec{"batch_offsets", "pg"}, model.input.offsets);
   visit(Spec{"batch_log_gains", "pg"}, model.input.log_gains);
   visit(Spec{"batch_restored", "GR"}, model.restored);
+  visit(Spec{"leverage"}, model.leverage);
   visit(Spec{"covariate_names", "C"}, model.coding.names);
   visit(Spec{"covariate_levels", "L"}, model.coding.levels);
   visit(Spec{"covariate_owners", "L"}, model.coding.level_owners);
@@ -103,6 +104,8 @@ void for_each_field(AnyResult& result, AnyModel& model, const Visit& visit) {
   visit(Spec{"fingerprint_units", "1f", kOfSamples}, model.fingerprints.tolerances);
   visit(Spec{"fingerprint_facts", "n2", kOfSamples}, model.fingerprints.facts);
   visit(Spec{"novelty_constants", "14"}, model.novelty.constants);
+  visit(Spec{"novelty_gap_odds"}, model.novelty.gap_odds);
+  visit(Spec{"novelty_least_residual", "11"}, model.novelty.least_residual);
   visit(Spec{"novelty_means", "Kv"}, model.novelty.means);
   visit(Spec{"novelty_scales", "Vv"}, model.novelty.scales);
 }

@@ -83,6 +83,7 @@ def networks(
     batch: Any = None,
     covariates: Any = None,
     normalize: Literal["auto", "log", "none"] = "auto",
+    refit: bool = True,
 ) -> Networks:
     """Estimate each cluster's means, variances and network in the original features.
 
@@ -107,6 +108,9 @@ def networks(
         Positions, names or a boolean mask. By default the features that were fitted.
     n_folds, seed : int
         For cross-validation.
+    refit : bool
+        Cross-validate each penalty's edges, refitted without shrinkage, so that most are true.
+        False is the paper's plain cross-validation, which keeps many false edges.
     keep_correlation : bool
         Keep each cluster's dense standardised covariance as `correlation`.
     tol, max_iter : float, int
@@ -145,6 +149,7 @@ def networks(
     options.rule = checks.choice("rule", rule, _core.Rule)
     options.penalty = None if penalty is None else checks.real("penalty", penalty)
     options.n_folds = checks.integer("n_folds", n_folds)
+    options.refit = checks.flag("refit", refit)
     options.keep_correlation = bool(keep_correlation) or callable(estimator)
     options.keep_samples = estimator not in (None, "none")
     options.solver.tol = checks.real("tol", tol)

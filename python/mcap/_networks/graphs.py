@@ -200,7 +200,7 @@ class Networks(Sequence[Network]):
             }
         return _ranked(columns, score)
 
-    def differences(self, a: Any, b: Any, *, test: bool = False) -> Array:
+    def differences(self, a: Any, b: Any, *, test: bool = True, fdr: float = 0.05) -> Array:
         """The edges whose partial correlation differs between two clusters, largest change first.
 
         Parameters
@@ -209,6 +209,8 @@ class Networks(Sequence[Network]):
         test : bool
             Test each edge, in a way that is fair to clusters of unequal size. Each needs ten
             samples. Without the test, noise alone makes most edges differ a little.
+        fdr : float
+            Tested edges are listed up to this false discovery rate. 1 lists them all.
 
         Returns
         -------
@@ -228,7 +230,7 @@ class Networks(Sequence[Network]):
         places = [self._position(c) for c in (a, b)]
         words = {"clusters_listed": lambda own: " and ".join(repr(self.labels[c]) for c in own)}
         try:
-            found, raw_warnings = _core.differences(first, second, test, places, first._n_threads)
+            found, raw_warnings = _core.differences(first, second, test, checks.real("fdr", fdr), places, first._n_threads)
         except ValueError as error:
             if raw := vars(error).pop("_raw", None):
                 restate(error, worded(raw, words))

@@ -86,7 +86,7 @@ def differences(
 ) -> Any:
     """Two clusters' networks side by side in one layout, with the edges that changed marked.
 
-    An edge has changed if ``nets.differences(a, b, test=True)`` gives it at most this `fdr`. Width
+    An edge has changed if ``nets.differences(a, b)`` gives it at most this `fdr`. Width
     shows the size of the partial correlation, and dashes a negative one.
 
     Parameters
@@ -101,7 +101,7 @@ def differences(
         raise TypeError("nets must be what mcap.networks gives: plot.differences(nets, 0, 1).")
     if not 0 < checks.real("fdr", fdr) < 1:
         raise ValueError(f"fdr must lie between 0 and 1; got {fdr!r}.")
-    table = nets.differences(a, b, test=True)
+    table = nets.differences(a, b, fdr=1)
     changed, strength = table["fdr"] <= fdr, np.maximum(*(abs(table[f"weight_{x}"]) for x in "ab"))
     order = np.lexsort((-strength, np.where(changed, table["p_value"], 2)))
     edges = table[order[: checks.integer("top", top)]]

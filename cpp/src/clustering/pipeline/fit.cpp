@@ -51,6 +51,7 @@ std::optional<FitResult> run_stages(Context& context, const Normalized& given, F
   learn_new_rows(context, projections.embeddings(result.k)[chosen],
                  projections.preprocessor.study(), x.cols(), plan.principal(), concluded->posterior,
                  model, result);
+  model.novelty.gap_odds = projections.preprocessor.gap_odds();
   projections.preprocessor.finish(dims, chosen);
   if (x.has_assays())
     result.assays = assay_reports(context, projections.preprocessor, dims, chosen, result);

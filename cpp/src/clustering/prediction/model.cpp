@@ -96,6 +96,7 @@ void learn_new_rows(Context& context, const Embedding& given, const Study& study
       fit_new_row_model(context, unseen, mixture_of(result, model.dof), answers.memberships);
   FittedNovelty fitted = fit_novelty(context, unseen, answers.labels, result.k);
   model.novelty = std::move(fitted.model);
+  model.leverage = given.leverages.size() > 0 ? given.leverages.mean() : 1 / static_cast<double>(given.scores.rows());
   model.fingerprints = take_fingerprints(embedding, unseen.eigenvalues, fitted.novelty);
   result.novelty = flatten(fitted.novelty);
   result.outliers = std::move(fitted.outliers);
@@ -113,7 +114,7 @@ Prediction answer(Context& context, const FitResult& result, const Model& model,
   const Matrix scores = rows.scores.leftCols(result.q);
   Posterior answers = posterior(context, mixture, scores);
 
-  Vector novelty = with_novelty ? novelty_of(context, model.novelty, rows) : Vector();
+  Vector novelty = with_novelty ? novelty_of(context, model.novelty, rows, shares) : Vector();
   if (with_novelty || !model.new_rows.empty()) {
     const Indices matches = recognise(context, model.fingerprints, rows.scores, shares);
     if (!model.new_rows.empty())

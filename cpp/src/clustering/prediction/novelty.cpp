@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <utility>
 
 #include "clustering/prediction/posterior.hpp"
@@ -38,6 +39,11 @@ Matrix novelty_coordinates(const Matrix& constants, const MatrixRef& scores, con
   return out.cwiseMax(-kFar).cwiseMin(kFar);
 }
 
+void raise_residuals(const NoveltyModel& model, Matrix& rows) {
+  if (model.least_residual.size() > 0)
+    rows.rightCols(1) = rows.rightCols(1).cwiseMax(model.least_residual(0));
+}
+
 /// Squared, with a row for each component.
 Matrix distances_to(Context& context, const MatrixRef& means, const MatrixRef& scales,
                     const Matrix& rows) {
@@ -58,10 +64,25 @@ void stress_residuals(const NoveltyModel& model, const Matrix& rows, Matrix& dis
   }
 }
 
+Vector distances_to_nearest(Context& context, const NoveltyModel& model, const Matrix& points) {
+  Matrix distances = distances_to(context, model.means, model.scales, points);
+  stress_residuals(model, points, distances);
+  return distances.colwise().minCoeff().cwiseSqrt() / model.constants(kUsual);
+}
+
 /// The value that nine in ten stay within.
 double usual(const Vector& values) {
   const Index n = values.size();
   return order_statistic(values, std::max<Index>(0, n - 1 - ceil_div(n, 10)));
+}
+
+/// The value that nine in ten further ones stay within, by the rank of conformal prediction. Among
+/// a few values that is the largest, so it is kept from following an outlier.
+double usual_of_new(const Vector& values) {
+  constexpr double kMostOverUsual = 1.5;
+  const Index n = values.size();
+  return std::min(order_statistic(values, std::min(n, ceil_div(9 * (n + 1), 10)) - 1),
+                  kMostOverUsual * usual(values));
 }
 
 /// One cluster's rows, with t weights that keep its outliers from shaping it.
@@ -141,7 +162,7 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
   model.constants.resize(1, kConstants);
   model.constants << unseen.noise, unseen.explained,
       kFloorShare * std::pow(std::max(median(unseen.radii), unseen.noise), 2), 1;
-  const Matrix rows =
+  Matrix rows =
       novelty_coordinates(model.constants, unseen.scores.leftCols(dims - 1), unseen.radii);
 
   std::vector<Group> groups(k);
@@ -166,10 +187,16 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
   });
   estimate(context, groups, model);
 
+  model.least_residual = model.means.rightCols(1).colwise().minCoeff();
+  raise_residuals(model, rows);
   Matrix distances = distances_to(context, model.means, model.scales, rows);
   for (Index c = 0; c < length(groups); ++c) {
     const Group& group = groups[c];
     const double total = group.weights.sum();
+    // A new row brings a unit of noise to every score. Shrunk scores may show less than that.
+    const Eigen::ArrayXd scale = model.scales.middleRows(c * dims, dims).diagonal().head(dims - 1);
+    const double unseen_noise =
+        ((1 - (scale - 1) * static_cast<double>(group.members.size()) / total).max(0.0) / scale).sum();
     for (Index m = 0; m < length(group.members); ++m) {
       // Without the row's own pull on the mean and, by Sherman and Morrison, on the scale matrix.
       // Both are bounded, for a row that is nearly all of its cluster.
@@ -178,28 +205,44 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
       const double rest = 1 - std::min(group.weights[m] / total, kMostPull);
       distance /=
           rest * rest * std::max(1 - group.weights[m] / group.mass * distance / rest, kLeastSlack);
+      distance += unseen_noise;
     }
   }
   stress_residuals(model, rows, distances);
   const Vector nearest = distances.colwise().minCoeff().cwiseSqrt();
-  model.constants(kUsual) = std::max(usual(nearest), 1.0);
+  model.constants(kUsual) = std::max(usual_of_new(nearest), 1.0);
   out.novelty = nearest / model.constants(kUsual);
 
   if (n >= kFewestToFlag) out.outliers = outliers(unseen, groups, out.novelty);
   return out;
 }
 
-Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows) {
+Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows, const Vector& shares) {
   require(!model.empty(),
           "This result was saved by a release that did not measure novelty. Fit again.");
   const Index dims = model.means.cols() - 1;
   require(model.constants.size() == kConstants && dims >= 1 && dims <= rows.scores.cols(),
           kAltered);
-  const Matrix points =
-      novelty_coordinates(model.constants, rows.scores.leftCols(dims), rows.radii);
-  Matrix distances = distances_to(context, model.means, model.scales, points);
-  stress_residuals(model, points, distances);
-  return distances.colwise().minCoeff().cwiseSqrt() / model.constants(kUsual);
+  Matrix points = novelty_coordinates(model.constants, rows.scores.leftCols(dims), rows.radii);
+  raise_residuals(model, points);
+  if (shares.size() == 0) return distances_to_nearest(context, model, points);
+
+  // Scores from a share s of the features have 1 / s times the noise, which a scale matrix holds
+  // twice: in the fitted scores, and as a ridge. Rows of like share go together.
+  constexpr double kStep = 1.05;
+  std::map<long, Indices> by_noise;
+  for (Index i = 0; i < shares.size(); ++i) {
+    const double growth = std::max(1 / shares[i] / (1 + model.gap_odds), 1.0);
+    by_noise[std::lround(std::log(growth) / std::log(kStep))].push_back(i);
+  }
+  Vector out(points.rows());
+  for (const auto& [steps, some] : by_noise) {
+    NoveltyModel wider = model;
+    for (Index row = 0; row < wider.scales.rows(); ++row)
+      wider.scales(row, row % (dims + 1)) += 2 * (std::pow(kStep, static_cast<double>(steps)) - 1);
+    out(some) = distances_to_nearest(context, wider, take_rows(points, some));
+  }
+  return out;
 }
 
 Diagnostics strangers_warning(const std::vector<double>& novelty, const Indices& partial) {

@@ -14,6 +14,10 @@ struct NoveltyModel {
   Matrix constants;
   Matrix means;   ///< A row for each cluster of two samples or more.
   Matrix scales;  ///< Their d x d scale matrices, stacked.
+  /// 1 x 1, or empty: the last coordinate is raised to this, since a row is not new for being
+  /// nearer to the projection than any cluster is.
+  Matrix least_residual;
+  double gap_odds = 0;  ///< What a usual fitted row lacked, over what it had.
 
   bool empty() const { return constants.size() == 0; }
   double explained() const;  ///< As in Unseen.
@@ -27,8 +31,8 @@ struct FittedNovelty {
 
 FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& labels, Index k);
 
-/// For rows that were not fitted.
-Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows);
+/// For rows that were not fitted. `shares` are those of their Coverage.
+Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows, const Vector& shares);
 
 /// A warning if most of these new rows are beyond the edge of the ordinary, or nothing.
 /// The `partial` samples, which lack an assay, are novel for that alone, and are left out.

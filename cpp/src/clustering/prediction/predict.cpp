@@ -37,7 +37,7 @@ Prediction predict(Context& context, const Dataset& x, const FitResult& result,
   if (root) study.batches.require_none_alone(model.input.batch_labels);
   NewScores found = transform_rows(context, x, model, result.assays, study, options.features, root);
   const Restoration restoration{model.input.batch_labels, model.restored, model.restored_slopes,
-                                model.novelty.empty() ? 0 : model.novelty.explained(),
+                                model.novelty.empty() ? 0 : model.novelty.explained(), model.leverage,
                                 [&] { return landmarks_of(result, model); }};
   const Diagnostics of_batches =
       restore_new_rows(context, restoration, study, found.batch_means, found.rows);

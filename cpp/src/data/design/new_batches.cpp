@@ -1,6 +1,7 @@
 #include "data/design/new_batches.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "data/design/confounding.hpp"
 #include "data/design/placing.hpp"
@@ -71,6 +72,19 @@ Diagnostics restore_batches(Context& context, const Restoration& fitted, const B
   return warnings;
 }
 
+/// A new batch's own mean has taken a part of its rows' noise, where a fitted one's adds to it.
+void even_radii(const Restoration& fitted, const Batches& batches, Projected& rows) {
+  const Labels& known = fitted.batch_labels;
+  for (Index i = 0; i < length(batches.of_row); ++i) {
+    const std::int32_t b = batches.of_row[i];
+    if (batches.sizes[b] < 2 || std::count(known.begin(), known.end(), batches.labels[b]) > 0) continue;
+    const double square = rows.radii[i] * rows.radii[i];
+    const double noise = std::max(square - fitted.explained * rows.scores.row(i).squaredNorm(), 0.0);
+    const double growth = (1 + fitted.leverage) / (1 - 1 / static_cast<double>(batches.sizes[b]));
+    rows.radii[i] = std::sqrt(square + (growth - 1) * noise);
+  }
+}
+
 }  // namespace
 
 Diagnostics restore_new_rows(Context& context, const Restoration& fitted, const Study& study,
@@ -87,6 +101,7 @@ Diagnostics restore_new_rows(Context& context, const Restoration& fitted, const 
     warnings = restore_batches(context, fitted, study.batches, means, rows, added);
   if (fitted.by_batch.size() > 0)
     rows.radii = restored_radii(rows.scores, rows.radii, added, fitted.explained);
+  if (fitted.leverage > 0) even_radii(fitted, study.batches, rows);
   return warnings;
 }
 

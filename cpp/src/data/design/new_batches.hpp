@@ -13,6 +13,7 @@ struct Restoration {
   const Labels& batch_labels;
   const Matrix &by_batch, &slopes;  ///< As `restored` and `restored_slopes` in Transform.
   double explained;                 ///< As in Unseen.
+  double leverage;                  ///< As in Transform.
   std::function<Landmarks()> clusters;
 };
 

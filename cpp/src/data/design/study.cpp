@@ -68,6 +68,17 @@ Study Study::only(const Indices& rows) const {
   return out;
 }
 
+Vector Study::leverages(Context& context) const {
+  if (batches.labels.size() < 2 && covariates.size() == 0) return {};
+  const Index n = std::max(length(batch()), covariates.rows());
+  const Batches groups(batch().empty() ? Labels(n, 0) : batch(), n);
+  Vector out = Vector::Zero(n);
+  if (covariates.size() > 0)
+    out = WithinBatches(context, covariates, groups.of_row, length(groups.labels)).basis.rowwise().squaredNorm();
+  for (Index i = 0; i < n; ++i) out[i] += 1 / static_cast<double>(groups.sizes[groups.of_row[i]]);
+  return out;
+}
+
 Labels Study::patterns() const {
   if (panels.empty()) return {};
   std::vector<std::uint8_t> has(panels.size(), 1);

@@ -27,6 +27,8 @@ struct Study {
   /// Empty, or the rows' batches, numbered from 0.
   const Labels& batch() const { return batches.of_row; }
   Study only(const Indices& rows) const;
+  /// As in Embedding.
+  Vector leverages(Context& context) const;
   /// A number for each set of panels that some row has; 0 for all of them. Empty without panels.
   Labels patterns() const;
 };

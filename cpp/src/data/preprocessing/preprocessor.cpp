@@ -125,10 +125,21 @@ std::vector<Embedding> Preprocessor::embed(Index dims, Index draw, bool restored
   std::vector<Embedding> embeddings = x_.has_assays() ? join(dims) : project(parts_[0], dims, draw);
   if (embeddings.empty()) return embeddings;
   if (!std::exchange(has_panels_, true)) study_.panels = panels(dims);
+  const Vector leverages = study_.leverages(context_);
+  for (Embedding& embedding : embeddings) embedding.leverages = leverages;
   if (has_effects() && restored)
     restore(context_, x_.source(), !study_.allow_missing && !x_.has_assays(), study_,
             transform_.input, embeddings);
   return embeddings;
+}
+
+double Preprocessor::gap_odds() const {
+  double most = 0;
+  for (const Part& part : parts_) {
+    if (part.prepared && part.prepared->coverage.shares.size() > 0)
+      most = std::max(most, 1 / median(part.prepared->coverage.shares) - 1);
+  }
+  return most;
 }
 
 /// None if every sample has all of every assay.

@@ -57,6 +57,8 @@ class Preprocessor {
     return plan_.inherited == nullptr &&
            transform_.input.offsets.size() + transform_.input.slopes.size() > 0;
   }
+  /// What a usual row lacks over what it has, in the assay with the most gaps.
+  double gap_odds() const;
   const std::vector<Part>& parts() const { return parts_; }
 
   /// For named assays: one's components, as they went into an embedding, or null if it has none;

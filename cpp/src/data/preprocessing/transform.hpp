@@ -18,6 +18,8 @@ struct Transform {
   /// file of version 2 or earlier.
   Matrix restored;
   Matrix restored_slopes;  ///< Likewise for each column of the covariates.
+  /// The fitted rows' mean leverage, for which their radii were enlarged. 0 before format 5.
+  double leverage = 0;
   /// With A assays: row a A + b has the covariance of their parts in each of the map's scores.
   Matrix assay_moments;
   Matrix assay_radii;  ///< For each: its usual_radii, and the root mean square of its radii.

@@ -50,6 +50,8 @@ struct Embedding {
   Matrix restored = {}, shifts = {};
   /// A row for each column of the covariates: the part of its effect that is in `scores`.
   Matrix restored_slopes = {};
+  /// Each row's leverage on the batches' means and the covariates' slopes. Empty without any.
+  Vector leverages = {};
   /// The groups of rows by which both were restored. They may be finer than any clusters.
   Labels groups = {};
   /// For principal components: as `finish`, the map to the scores times a matrix.

@@ -16,9 +16,7 @@ constexpr Index kFewestToCentre = 20;  // With fewer features, a sample's mean i
 /// The least variance among the most variable tenth. Features that tie with it to rounding, as
 /// standardised ones do, are all kept.
 double variable_from(const Vector& variances, Index varying) {
-  constexpr Index kVariableOneIn = 10;  // As 2,000 variable genes are of a genome.
-  const Index kept = std::min(varying, std::max(varying / kVariableOneIn, kFewestKept));
-  return (1 - 1e-4) * order_statistic(variances, variances.size() - kept);
+  return (1 - 1e-4) * order_statistic(variances, variances.size() - variable_count(varying));
 }
 
 }  // namespace
@@ -72,6 +70,11 @@ Weighing::Weighing(const Operator& x, std::vector<Scaling> wanted, bool mean_nee
     }
     if (scalings[s] != Scaling::None) levels[s] = level_for(std::lround(weighed));
   }
+}
+
+Index variable_count(Index features) {
+  constexpr Index kVariableOneIn = 10;  // As 2,000 variable genes are of a genome.
+  return std::min(features, std::max(features / kVariableOneIn, kFewestKept));
 }
 
 double level_for(Index weighed) {

@@ -28,6 +28,9 @@ struct Weighing {
   Vector variances;  ///< Empty if no pass was made.
 };
 
+/// How many of so many features Scaling::Variable keeps, but for ties.
+Index variable_count(Index features);
+
 /// The entries of e, when this many features have weight.
 double level_for(Index weighed);
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "data/projection/scaling.hpp"
+
 namespace mcap::detail {
 namespace {
 
@@ -41,6 +43,21 @@ Vector residuals_of(const Embedding& embedding, Index dims, const Indices& inlie
          take_rows(squares, inliers).sum();
 }
 
+/// The radii that the rows would have as new ones. A fit with leverage h leaves 1 - h of a row's
+/// noise, and adds h to a new row's. The noise is what `dims` components leave, and their share.
+Vector new_radii(const Embedding& embedding, Index dims, double explained) {
+  constexpr double kMostLeverage = 0.5;  // As in a pair. A row that is alone shows no noise.
+  const auto n = static_cast<double>(embedding.radii.size());
+  const Eigen::ArrayXd h = embedding.leverages.size() > 0
+                               ? Vector(embedding.leverages.cwiseMin(kMostLeverage))
+                               : Vector::Constant(embedding.radii.size(), 1 / n);
+  const Eigen::ArrayXd squares = embedding.radii.array().square();
+  const Eigen::ArrayXd left =
+      (squares - explained * embedding.scores.leftCols(dims).rowwise().squaredNorm().array()).max(0.0);
+  const double freedom = n - h.sum(), share = freedom / std::max(freedom - static_cast<double>(dims), 1.0);
+  return (squares + (share * left).min(squares) * 2 * h / (1 - h)).sqrt();
+}
+
 }  // namespace
 
 Unseen::Unseen(const Embedding& embedding, Index features, Index q, bool principal)
@@ -62,7 +79,7 @@ Unseen::Unseen(const Embedding& embedding, Index features, Index q, bool princip
         take_rows(gain.col(q - 1), inliers).norm() > kNegligibleShrinkage * std::sqrt(all[q - 1]);
     noise = std::max(noise, brought);
     scores += gain;
-    radii *= static_cast<double>(n) / static_cast<double>(n - 1);
+    radii = new_radii(embedding, dims, 0);
     return;
   }
   explained = embedding.scaling == Scaling::None
@@ -70,21 +87,24 @@ Unseen::Unseen(const Embedding& embedding, Index features, Index q, bool princip
                   : std::min(1.0, take_rows(radii, inliers).squaredNorm() / embedding.total);
   if (dims >= kMaxDimension || length(inliers) < dims + 2) return;
 
-  const Vector residuals = residuals_of(embedding, dims, inliers);
+  Vector residuals = residuals_of(embedding, dims, inliers);
   Bulk bulk{take_rows(residuals, inliers).sum() / static_cast<double>(length(inliers) - 1 - dims),
             0};
   if (!(bulk.mean > 1e-12 * all[0])) return;
   const double edge = all[std::min(dims, fitted.cols() - 1)];
+  const Index weighed = embedding.scaling == Scaling::Variable ? variable_count(features) : features;
   bulk.aspect = std::max(std::pow(std::max(std::sqrt(edge / bulk.mean) - 1, 0.0), 2),
-                         static_cast<double>(n) / static_cast<double>(features));
+                         static_cast<double>(n) / static_cast<double>(weighed));
   shrinks = bulk.spike(all[q - 1]) * kNegligibleShrinkage <= 1;
   noise = std::sqrt(bulk.aspect * bulk.mean / static_cast<double>(n));
 
-  // A row pulls a component toward itself in proportion to its own residual.
+  // A row pulls a component toward itself in proportion to its own noise, of which the
+  // components have taken a part.
+  residuals *= bulk.mean / take_rows(residuals, inliers).mean();
   Row pulls(dims);
   for (Index l = 0; l < dims; ++l) pulls[l] = 1 / (bulk.mean * bulk.spike(all[l]));
   for (Index i = 0; i < n; ++i) scores.row(i).array() /= 1 + residuals[i] * pulls.array();
-  radii *= static_cast<double>(n) / static_cast<double>(n - 1);
+  radii = new_radii(embedding, dims, explained);
 }
 
 }  // namespace mcap::detail

@@ -6,12 +6,14 @@
 #include <cmath>
 #include <map>
 
+#include "findings/comparisons/edge_test.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
 namespace {
 
-constexpr Index kFewestToTest = 10;
+/// Two features with this correlation in both clusters are taken for one, measured twice.
+constexpr double kCopies = 0.9;
 /// An edge is tested given this many of its ends' neighbours, and one for four samples at most.
 constexpr Index kMostGiven = 12;
 /// From this ratio of sizes on, penalised weights are not to be compared.
@@ -39,92 +41,6 @@ std::map<std::pair<Index, Index>, double> edges_of(const Precision& precision) {
   return out;
 }
 
-/// The standard normal's quantile, by Newton's method from the middle.
-double normal_quantile(double share) {
-  constexpr double kRootTwoPi = 2.5066282746310002;
-  double z = 0, change = 1;
-  for (int step = 0; step < 40 && std::abs(change) > 1e-9; ++step) {
-    change = (std::erfc(-z / std::sqrt(2.0)) / 2 - share) * kRootTwoPi * std::exp(z * z / 2);
-    z -= change;
-  }
-  return z;
-}
-
-/// A cluster's samples as each feature's normal scores, on which no outlier has much pull.
-struct NormalScores {
-  NormalScores(Context& context, const Network& network, Index features)
-      : values(features, length(network.samples) / features), freedom(network.freedom) {
-    const Index n = values.cols();
-    Vector quantiles(2 * n);
-    for (Index r = 1; r < 2 * n; ++r)
-      quantiles[r] = normal_quantile(static_cast<double>(r) / static_cast<double>(2 * n));
-    context.parallel_ranges(features, 64, [&](Index first, Index size) {
-      for (Index f = first; f < first + size; ++f) {
-        const Vector line =
-            Eigen::Map<const VectorOf<float>>(&network.samples[f * n], n).cast<double>();
-        const Index seen = n - line.array().isNaN().count();
-        const Indices order = ascending(line.array().isNaN().select(HUGE_VAL, line));
-        values.row(f).setConstant(NAN);
-        for (Index low = 0, high = 0; low < seen; low = high) {
-          while (high < seen && line[order[high]] == line[order[low]]) ++high;
-          for (Index r = low; r < high; ++r)
-            values(f, order[r]) = quantiles[(low + high) * n / seen];
-        }
-      }
-    });
-  }
-
-  Matrix values;
-  double freedom;
-};
-
-/// Fisher's z of a partial correlation.
-struct Estimate {
-  /// Of the last two `variables`, given the others, in the samples that have those two.
-  Estimate(const NormalScores& scores, const Indices& variables) {
-    const Index count = length(variables), i = variables[count - 2], j = variables[count - 1];
-    Indices rows;
-    for (Index r = 0; r < scores.values.cols(); ++r) {
-      if (!std::isnan(scores.values(i, r) + scores.values(j, r))) rows.push_back(r);
-    }
-    const Index n = length(rows);
-    if (n < kFewestToTest) return;
-    Matrix lines = scores.values(variables, rows);
-    lines = lines.array().isNaN().select(0, lines);
-    Index given = 0;
-    for (Index l = 0; l < count; ++l) {
-      auto line = lines.row(l);
-      line.array() -= line.mean();
-      for (Index m = 0; m < std::min(l, count - 2); ++m)
-        line -= lines.row(m).dot(line) * lines.row(m);
-      const double left = line.norm();
-      if (left < 1e-6 && l >= count - 2) return;
-      line *= left < 1e-6 ? 0 : 1 / left;
-      given += left >= 1e-6 && l < count - 2 ? 1 : 0;
-    }
-    const auto x = lines.row(count - 2).array(), y = lines.row(count - 1).array();
-    const double r = std::clamp((x * y).sum(), -0.9999, 0.9999);
-    z = std::atanh(r);
-    freedom = scores.freedom * static_cast<double>(n) - 3 - static_cast<double>(given);
-    // The mean square of the correlation's influence function, over a Gaussian's.
-    excess = static_cast<double>(n) * (x * y - r / 2 * (x.square() + y.square())).square().sum() /
-             std::pow(1 - r * r, 2);
-  }
-
-  double z = 0, freedom = 0, excess = 1;
-};
-
-double p_value_of(const Estimate& a, const Estimate& b) {
-  if (a.freedom < 2 || b.freedom < 2) return 1;
-  // A small group cannot show its own heavy tails, so it gets those of both at least.
-  const double both = (a.freedom * a.excess + b.freedom * b.excess) / (a.freedom + b.freedom);
-  const auto variance = [&](const Estimate& estimate) {
-    return std::max({1.0, both, estimate.excess}) / estimate.freedom;
-  };
-  return std::max(std::erfc(std::abs(a.z - b.z) / std::sqrt(2 * (variance(a) + variance(b)))),
-                  1e-300);
-}
-
 /// Benjamini and Hochberg's, where the pairs that are no edge have a p-value of 1.
 void add_fdr(std::vector<EdgeDifference>& table, Index features) {
   Vector p(length(table));
@@ -140,15 +56,17 @@ void add_fdr(std::vector<EdgeDifference>& table, Index features) {
 
 using Neighbours = std::vector<std::vector<std::pair<double, Index>>>;
 
-/// The strongest neighbours of the edge's two ends, and then the ends.
-Indices variables_for(const EdgeDifference& edge, const Neighbours& neighbours, Index most) {
+/// The strongest neighbours of the edge's two ends, and then the ends. Given its own copy, an end
+/// would have nothing left to correlate.
+template <class AreCopies>
+Indices variables_for(const EdgeDifference& edge, const Neighbours& neighbours, Index most, const AreCopies& are_copies) {
   std::vector<std::pair<double, Index>> both = neighbours[edge.i];
   both.insert(both.end(), neighbours[edge.j].begin(), neighbours[edge.j].end());
   std::sort(both.rbegin(), both.rend());
   Indices out;
   for (const auto& [strength, f] : both) {
     if (length(out) < most && f != edge.i && f != edge.j &&
-        std::count(out.begin(), out.end(), f) == 0)
+        std::count(out.begin(), out.end(), f) == 0 && !are_copies(f, edge.i) && !are_copies(f, edge.j))
       out.push_back(f);
   }
   out.insert(out.end(), {edge.i, edge.j});
@@ -168,7 +86,7 @@ void test_edges(Context& context, const Network& a, const Network& b, Neighbours
     if (n < kFewestToTest) {
       reject("too_small_to_test", "Cluster ", Listed{{Subject::Clusters, {names[side]}}}, " has ",
              n, " sample(s), too few to test its edges: at least ", kFewestToTest,
-             " are needed. Merge it with another cluster.");
+             " are needed. Merge it with another cluster, or turn the test off.");
     }
     most = std::min(most, static_cast<Index>(network.freedom * static_cast<double>(n)) / 4);
   }
@@ -177,10 +95,14 @@ void test_edges(Context& context, const Network& a, const Network& b, Neighbours
     list.resize(std::min(length(list), most + 1));
   }
   const NormalScores first(context, a, features), second(context, b, features);
+  const auto are_copies = [&](Index i, Index j) {
+    return first.correlation(i, j) > kCopies && second.correlation(i, j) > kCopies;
+  };
   context.parallel_ranges(length(table), 64, [&](Index begin, Index size) {
     for (Index e = begin; e < begin + size; ++e) {
-      const Indices variables = variables_for(table[e], neighbours, most);
-      table[e].p_value = p_value_of({first, variables}, {second, variables});
+      EdgeDifference& edge = table[e];
+      if (are_copies(edge.i, edge.j)) continue;
+      edge.p_value = edge_p_value(first, second, variables_for(edge, neighbours, most, are_copies));
     }
   });
   add_fdr(table, features);
@@ -188,8 +110,9 @@ void test_edges(Context& context, const Network& a, const Network& b, Neighbours
 
 }  // namespace
 
-EdgeDifferences edge_differences(Context& context, const Network& a, const Network& b, bool test,
-                                 const Indices& names) {
+EdgeDifferences edge_differences(Context& context, const Network& a, const Network& b, const DifferenceOptions& options, const Indices& names) {
+  const bool test = options.test;
+  require(options.fdr > 0 && options.fdr <= 1, "fdr must be above 0 and at most 1; got ", options.fdr, ".");
   std::map<std::pair<Index, Index>, EdgeDifference> both;
   for (const auto& [ends, weight] : edges_of(a.precision)) both[ends].weight_a = weight;
   for (const auto& [ends, weight] : edges_of(b.precision)) both[ends].weight_b = weight;
@@ -210,6 +133,8 @@ EdgeDifferences edge_differences(Context& context, const Network& a, const Netwo
   });
   if (test) {
     test_edges(context, a, b, std::move(neighbours), names, out.table);
+    const auto fails = [&](const EdgeDifference& edge) { return edge.fdr > options.fdr; };
+    out.table.erase(std::remove_if(out.table.begin(), out.table.end(), fails), out.table.end());
   } else if (std::max(a.size, b.size) >= kUnequal * std::min(a.size, b.size)) {
     warn(out, {diagnostic("unequal_groups", "Clusters ", Listed{{Subject::Clusters, names}},
                           " have ", std::round(a.size), " and ", std::round(b.size),

@@ -6,6 +6,7 @@
 #include <map>
 
 #include "findings/networks/glasso.hpp"
+#include "findings/networks/held_out.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 
@@ -16,6 +17,7 @@ constexpr double kPenaltyRatio = 0.8;
 constexpr int kPenaltySteps = 21;  // Down to about 0.01.
 constexpr double kFewestSamples = 4;
 constexpr Index kMostTargets = 384;
+constexpr Index kRefitRows = 1000;  // They tell a partial correlation of 0.03 from none.
 constexpr int kMostRefills = 8;
 constexpr double kMostFoldPairs = 1.866e8;  // Of features, over all folds: five of 6,100 features.
 
@@ -28,27 +30,12 @@ double folds_run(const NetworkOptions& options, double features) {
   return std::min<double>(options.n_folds, std::max(2.0, most));
 }
 
-double prediction_error(const std::vector<Regression>& regressions, const Indices& targets,
-                        const Matrix& held_out) {
-  double total = 0;
-  Vector residual;
-  for (const Index j : targets) {
-    const Regression& row = regressions[j];
-    residual = -held_out.row(j);
-    kernels().double_rows.gather(row.indices.data(), row.values.data(), length(row.indices),
-                                 held_out.data(), held_out.cols(), held_out.cols(),
-                                 residual.data());
-    total += residual.squaredNorm();
-  }
-  return total / static_cast<double>(targets.size());
-}
-
 /// Small penalties cost by far the most, so the path stops once the error is 1% above its best. A
-/// tenth of that is enough if it has risen twice, or bends so that the next step would pass 1%.
-bool has_turned(const std::vector<double>& errors) {
+/// tenth of that is enough for a `smooth` curve if it has risen twice, or bends so that the next step would pass 1%.
+bool has_turned(const std::vector<double>& errors, bool smooth) {
   const double best = *std::min_element(errors.begin(), errors.end()), now = errors.back();
   if (now > 1.01 * best) return true;
-  if (now <= 1.001 * best || errors.size() < 3) return false;
+  if (!smooth || now <= 1.001 * best || errors.size() < 3) return false;
   const double before = errors.end()[-2], earlier = errors.end()[-3];
   return (now > before && before > earlier) || 3 * (now - before) + earlier > 1.01 * best;
 }
@@ -87,10 +74,10 @@ class Estimation {
     std::stable_partition(order.begin(), order.end(), [&](Index i) { return weights[i] > 0.5; });
     // The error is a mean over features, so a sample of separate regressions estimates it.
     targets_ = random.permutation(p);
-    if (!glasso_) targets_.resize(std::min(p, kMostTargets));
+    if (!glasso_ || options_.refit) targets_.resize(std::min(p, kMostTargets));
     std::sort(targets_.begin(), targets_.end());
     meter_.begin(glasso_ ? 0.6 : std::min(0.9, 4000.0 / static_cast<double>(p + 4000)),
-                 static_cast<double>(run * length(targets_)) * (glasso_ ? 150 : 6));
+                 static_cast<double>(run * (glasso_ ? 150 * p : 6 * length(targets_))));
 
     const Indices fold_of = deal(order, data_.batch(), folds);
     shares_.resize(run);
@@ -103,6 +90,8 @@ class Estimation {
       paths_.push_back(glasso_ ? glasso_path(context_, correlation(train), meter_)
                                : neighborhoods(train, targets_));
       held_out_.push_back(data_.centred(test, train));
+      if (options_.refit)
+        training_.push_back(data_.centred(take(train, first_indices(std::min(length(train), kRefitRows))), train));
       shares_[fold] = take_rows(weights, test).sum();
       of_all += shares_[fold] * held_out_.back().squaredNorm() / static_cast<double>(p);
       of_targets += shares_[fold] * take_rows(held_out_.back(), targets_).squaredNorm() /
@@ -121,7 +110,9 @@ class Estimation {
     solver.tol = std::max(solver.tol, 1e-2);
     if (glasso_) solver.max_iter = std::min(solver.max_iter, 2);
     paths_[fold]->solve(penalty, solver);
-    errors_[fold] = prediction_error(paths_[fold]->regressions(), targets_, held_out_[fold]);
+    std::vector<Regression> regressions = paths_[fold]->regressions();
+    if (options_.refit) refit(training_[fold], targets_, regressions);
+    errors_[fold] = prediction_error(regressions, targets_, held_out_[fold]);
   }
 
   /// After every open fold has its score.
@@ -129,8 +120,8 @@ class Estimation {
     if (paths_.empty()) return;
     network_.cv_penalties.push_back(penalty);
     network_.cv_errors.push_back(errors_.dot(shares_));
-    if (has_turned(network_.cv_errors) || length(network_.cv_errors) == kPenaltySteps)
-      paths_.clear();
+    if (has_turned(network_.cv_errors, !options_.refit) || length(network_.cv_errors) == kPenaltySteps)
+      paths_.clear(), training_.clear();
   }
 
   void finish(Index cluster) {
@@ -202,7 +193,7 @@ class Estimation {
   // The cross-validation.
   Indices targets_;
   std::vector<std::unique_ptr<Path>> paths_;
-  std::vector<Matrix> held_out_;
+  std::vector<Matrix> held_out_, training_;
   Vector shares_, errors_;
 };
 
@@ -214,7 +205,8 @@ double working_memory(const NetworkOptions& options, double features, double row
   const double formed = Correlation::spares(features, rows) ? 0 : 8;
   const double pair_bytes =
       options.estimator == Estimator::Glasso ? formed + std::max(16.0, 4 * folds) : 0;
-  return features * (features * pair_bytes + 8 * rows * (3.5 + 1.5 * folds));
+  const double refitted = options.refit ? folds * std::min<double>(rows, kRefitRows) : 0;
+  return features * (features * pair_bytes + 8 * (rows * (3.5 + 1.5 * folds) + refitted));
 }
 
 void estimate_networks(Context& context, std::vector<ClusterData>& data,
