@@ -50,22 +50,34 @@ def _chain(n: int, rng: np.random.Generator, cut: Any = ()) -> Array:
 
 
 def _changed(X: Array, labels: Any) -> Array:
-    table = mcap.networks(X, labels).differences(0, 1, test=True)
-    return np.asarray(table[table["fdr"] <= 0.05])
+    return mcap.networks(X, labels, allow_missing=True).differences(0, 1)
 
 
-def _one_network(sizes: tuple[int, int], draw: int) -> bool:
-    return (
-        len(_changed(_chain(sum(sizes), np.random.default_rng(draw)), np.repeat([0, 1], sizes))) > 0
-    )
+# What a study may have, as functions of X, its groups and a generator.
+FLAWS: dict[str, Callable[[Array, Array, np.random.Generator], Array]] = {
+    "none": lambda X, *_: X,
+    "30% gaps in one group": lambda X, y, rng: np.where(
+        (rng.random(X.shape) < 0.3) & (y == 0)[:, None], np.nan, X
+    ),
+    "t tails, 3 degrees of freedom": lambda X, _, rng: (
+        X / np.sqrt(rng.chisquare(3, (len(X), 1)) / 3)
+    ),
+    "ten features twice": lambda X, _, rng: np.c_[X, X[:, :10] + rng.normal(0, 0.05, (len(X), 10))],
+}
 
 
-def _ten_cut(draw: int) -> list[int]:
-    rng = np.random.default_rng(draw)
+def _one_network(flaw: str, sizes: tuple[int, int], draw: int) -> bool:
+    rng, y = np.random.default_rng(draw), np.repeat([0, 1], sizes)
+    return len(_changed(FLAWS[flaw](_chain(len(y), rng), y, rng), y)) > 0
+
+
+def _ten_cut(flaw: str, draw: int) -> list[int]:
+    rng, y = np.random.default_rng(draw), np.repeat([0, 1], 400)
     cut = rng.choice(59, 10, replace=False)
-    found = _changed(np.r_[_chain(400, rng), _chain(400, rng, cut)], np.repeat([0, 1], 400))
-    true = np.isin(found["i"], cut) & (found["j"] == found["i"] + 1)
-    return [int(true.sum()), int((~true).sum())]
+    found = _changed(FLAWS[flaw](np.r_[_chain(400, rng), _chain(400, rng, cut)], y, rng), y)
+    i, j = np.sort([found["i"] % 60, found["j"] % 60], 0)
+    true = np.isin(i, cut) & (j == i + 1)
+    return [len(set(i[true])), int((~true).sum())]
 
 
 def _found_in_the_data(shift: float, draw: int) -> bool:
@@ -80,8 +92,8 @@ def _real_edges(path: Path) -> list[Any]:
     first, second = np.argsort(-np.bincount(y), kind="stable")[:2]
     X, y = X[np.isin(y, [first, second])], y[np.isin(y, [first, second])] == second
     X = X[:, np.argsort(-X.var(0))[: sized(100, 10)]]
-    rng, draws = np.random.default_rng(0), range(sized(40, 1))
-    few = np.arange(len(y)) < max(len(y) // 8, 12)
+    rng, draws = np.random.default_rng(0), range(DRAWS)
+    few = np.arange(len(y)) < 16
     shuffled = [
         np.mean([len(_changed(X, rng.permutation(z))) > 0 for _ in draws]) for z in (y, few)
     ]
@@ -89,19 +101,20 @@ def _real_edges(path: Path) -> list[Any]:
 
 
 def edges(inputs: Inputs) -> None:
-    header("Draws with any edge at an FDR of 0.05, where the networks are one", ["", "share"])
-    designs: dict[str, Callable[[int], bool]] = {
-        f"{a} against {b}": partial(_one_network, (a, b))
-        for a, b in ((300, 30), (100, 100), (97, 16))
-    }
-    designs["two clusters that were found, well apart"] = partial(_found_in_the_data, 1.5)
-    designs["two halves of one Gaussian"] = partial(_found_in_the_data, 0)
-    for name, design in designs.items():
-        row(name, np.mean(each(design, range(DRAWS))))
-    header("Ten of 59 edges cut, 400 rows a group", ["found: mean", "least", "false: mean"])
-    true, false = np.transpose(each(_ten_cut, range(sized(50, 1))))
-    row(true.mean(), true.min(), false.mean())
-    header("Real data", ["set", "sizes", "edges", "shuffled: any", "shuffled, 7 to 1: any"])
+    sizes = ((300, 30), (100, 100), (97, 16))
+    columns = [
+        *(f"any false edge: {a} against {b}" for a, b in sizes),
+        "of ten cut: found",
+        "false",
+    ]
+    header("Edges at an FDR of 0.05", ["flaw", *columns])
+    for flaw in FLAWS:
+        alarms = [np.mean(each(partial(_one_network, flaw, own), range(DRAWS))) for own in sizes]
+        row(flaw, *alarms, *np.mean(each(partial(_ten_cut, flaw), range(sized(50, 1))), 0))
+    header("Clusters that were found in the same data", ["", "any false edge"])
+    for name, shift in (("well apart", 1.5), ("halves of one Gaussian", 0)):
+        row(name, np.mean(each(partial(_found_in_the_data, shift), range(DRAWS))))
+    header("Real data", ["set", "sizes", "edges", "shuffled: any", "shuffled, a group of 16: any"])
     paths = list(dict.fromkeys(map(inputs.real, EXPRESSION)))
     for path, figures in zip(paths, each(_real_edges, paths), strict=True):
         row(path.stem, *figures)

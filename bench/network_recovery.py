@@ -16,6 +16,8 @@ SIZES, SHIFTS = sized((200, 400, 600), (60,)), (0.0, 0.15, 0.3)
 SCHEMES = ("soft", "hard", "true labels", "no clustering")
 UPPER = np.triu_indices(P, 1)
 
+as_published = partial(mcap.networks, refit=False)
+
 
 def simulate(n: int, d: float, rng: np.random.Generator) -> tuple[Array, Array, list[Array]]:
     groups, graphs = [], []
@@ -45,10 +47,10 @@ def realisation(n: int, d: float, seed: int) -> Array:
     result = mcap.fit(X, 2)
     order = 1 if (result.labels == y).mean() >= 0.5 else -1
     estimates = [
-        mcap.networks(X, result, assignment="soft")[::order],
-        mcap.networks(X, result, assignment="hard")[::order],
-        mcap.networks(X, y),
-        list(mcap.networks(X, 0 * y)) * 2,
+        as_published(X, result, assignment="soft")[::order],
+        as_published(X, result, assignment="hard")[::order],
+        as_published(X, y),
+        list(as_published(X, 0 * y)) * 2,
     ]
     return np.array([np.mean(list(map(score, nets, graphs)), axis=0) for nets in estimates])
 
@@ -88,7 +90,7 @@ def _with_gaps(share: float, seed: int) -> list[float]:
     X[rng.random(X.shape) < share] = np.nan
     result = mcap.fit(X, 2, allow_missing=True)
     order = 1 if (result.labels == y).mean() >= 0.5 else -1
-    both = mcap.networks(X, result), mcap.networks(X, result, estimator="neighborhood")
+    both = as_published(X, result), as_published(X, result, estimator="neighborhood")
     return [float(np.mean(list(map(score, nets[::order], graphs)), axis=0)[0]) for nets in both]
 
 

@@ -64,6 +64,15 @@ DESIGNS: dict[str, Callable[[Array, int, Rng], float]] = {
         _with_gaps, lambda X, rng: rng.random(X.shape) < rng.uniform(0, 0.6, (len(X), 1))
     ),
     "the lowest 20% missing": partial(_with_gaps, lambda X, _: np.quantile(X, 0.2) > X),
+    "t tails, 5 degrees of freedom": lambda X, k, rng: (
+        mcap.fit((X - X.mean(0)) / np.sqrt(rng.chisquare(5, (len(X), 1)) / 5), k).p_value
+    ),
+    "two outliers": lambda X, k, rng: (
+        mcap.fit(X + np.eye(len(X), 2) @ rng.normal(0, 2 * X.std(0), (2, X.shape[1])), k).p_value
+    ),
+    "each sample run twice": lambda X, k, rng: (
+        mcap.fit(X[np.arange(len(X)) // 2] + rng.normal(0, 0.2, X.shape), 2).p_value
+    ),
 }
 
 

@@ -90,14 +90,13 @@ std::vector<T> optional_values(const py::handle& network, const char* name) {
   return values.is_none() ? std::vector<T>() : to_vector<T>(values);
 }
 
-py::tuple find_markers(const py::handle& data, const py::handle& labels,
-                       const py::handle& separation, const MarkerOptions& options,
-                       const py::handle& n_threads, const py::handle& progress) {
+py::tuple find_markers(const py::handle& data, const py::handle& labels, const FitResult* fit,
+                       const MarkerOptions& options, const py::handle& n_threads,
+                       const py::handle& progress) {
   const detail::Labels codes = to_vector<std::int32_t>(labels);
-  const std::vector<double> apart = to_vector<double>(separation);
   const Markers found = with_dataset(data, detail::Passes::Few, n_threads, progress,
                                      [&](detail::Context& context, const detail::Dataset& x) {
-                                       return detail::markers(context, x, codes, apart, options);
+                                       return detail::markers(context, x, codes, fit, options);
                                      });
   py::dict out;
   out["cluster"] = column_of(found.table, &Marker::cluster);

@@ -208,13 +208,14 @@ def standardised(
 def markers(
     data: Matrix,
     labels: _Array,
-    separation: Any,
+    fit: FitResult | None,
     options: MarkerOptions,
     n_threads: int | None,
     progress: _Report,
     /,
 ) -> Findings: ...
 def marker_scores(networks: tuple[Any, ...], cluster: int, by_variance: bool, /) -> _Array: ...
+def one_cloud_with(fit: FitResult, sizes: list[int], /) -> list[int]: ...
 def differences(
     a: Any, b: Any, test: bool, fdr: float, clusters: list[int], n_threads: int | None, /
 ) -> Findings: ...

@@ -1,5 +1,7 @@
 """Samples of a kind that the fit never saw, and the fit's own outliers."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,3 +95,33 @@ def test_a_version_1_file_says_to_fit_again():
     assert not result.outliers.any()
     with pytest.raises(ValueError, match="Fit again"):
         result.novelty(fixture_frame())
+
+
+def absent_features(rng):
+    X = rng.normal(0, 0.35, (3, 1500))[np.arange(300) % 3] + rng.normal(size=(300, 1500))
+    X[150:, rng.random(1500) > 0.4] = np.nan
+    return mcap.fit(X[:150], 3).novelty(X[150:], allow_missing=True)
+
+
+def in_batches(size, known, rng):
+    y, batch = np.arange(200) % 2, np.arange(200) // size
+    shifts = rng.normal(size=(2, 200, 1000))
+    X, new = np.outer(y, rng.normal(size=1000)) + rng.normal(size=(2, 200, 1000))
+    result = mcap.fit(X + shifts[0][batch], 2, batch=batch)
+    return result.novelty(new + shifts[1 - known][batch], batch=batch + 1000 * (1 - known))
+
+
+def triplicates(rng):
+    means = rng.normal(size=(4, 2000))[np.repeat(range(4), 3)]
+    X, *new = means + rng.normal(0, 0.5, (6, 12, 2000))
+    return mcap.fit(X, 4).novelty(np.vstack(new))
+
+
+@pytest.mark.filterwarnings("ignore::mcap.MCAPWarning")
+@pytest.mark.parametrize(
+    "design",
+    [absent_features, triplicates, *(partial(in_batches, m, x) for m in (20, 100) for x in (1, 0))],
+)
+def test_about_a_tenth_of_ordinary_new_samples_are_over_one(design):
+    share = np.mean([design(np.random.default_rng(seed)) > 1 for seed in range(10)])
+    assert 0.04 < share < 0.2

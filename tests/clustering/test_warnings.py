@@ -105,3 +105,53 @@ def test_the_order_of_the_rows_changes_no_label():
     first, second = mcap.fit(X, "auto"), mcap.fit(X[::-1], "auto")
     assert list(first.levels) == list(second.levels)
     assert ari(first.labels, second.labels[::-1]) == 1
+
+
+def codes(result):
+    return {own.code for own in result.diagnostics}
+
+
+def test_the_warning_names_the_pairs_that_the_table_marks():
+    """One of two far groups is cut in two. The other gets no part in the warning."""
+    result = mcap.fit(groups(np.arange(150) // 100, 1, 0), 3)
+    marked = [
+        int(line.split()[0])
+        for line in result.summary().split("\n")
+        if line.endswith("  not apart")
+    ]
+    assert len(marked) == 2 and result.diagnostics[0].clusters == tuple(marked)
+    assert result.labels[-1] not in marked
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_triplicates_that_are_recovered_are_apart(seed):
+    y = np.repeat(range(5), 3)
+    result = mcap.fit(groups(y, 0.6, seed, 2000), 5)
+    assert ari(y, result.labels) == 1 and "not apart" not in result.summary()
+
+
+def test_a_path_that_bends_sharply_is_seldom_cut_in_silence():
+    silent = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        peaks = 3 * np.exp(-25 * (rng.random((150, 1)) - rng.random(600)) ** 2)
+        result = mcap.fit(peaks + rng.normal(size=peaks.shape), "auto")
+        silent += result.k > 1 and not codes(result) & {"not_apart", "one_path"}
+    assert silent <= 1
+
+
+def test_copies_of_a_feature_count_once():
+    rng, y = np.random.default_rng(0), np.arange(150) % 2
+    arms = rng.normal(0, 0.1, (150, 40))
+    arms[:, 7] += y
+    result = mcap.fit(np.repeat(arms, 50, 1) + rng.normal(0, 0.005, (150, 2000)), 2)
+    (found,) = (own for own in result.diagnostics if own.code == "few_features")
+    assert ari(y, result.labels) == 1 and found.features[0] // 50 == 7
+
+
+def test_a_sample_that_lacks_the_telling_assay_is_unstable():
+    y = np.arange(150) % 2
+    telling, noise = groups(y, 1, 0, 200), groups(y, 0, 1, 100)
+    telling[100:], noise[:20] = np.nan, np.nan
+    stability = mcap.fit({"rna": telling, "noise": noise}, 2, allow_missing=True).sample_stability
+    assert stability[100:].max() < 0.8 < stability[:100].min()

@@ -150,7 +150,7 @@ def test_clusters_that_are_not_apart_get_a_warning(rows):
     far = np.arange(rows) % 4 == 0
     values = RNG.normal(size=(rows, 50)) + 3 * far[:, None]
     labels = np.where(far, "far", np.where(values[:, 0] > 0, "high", "low"))
-    with pytest.warns(mcap.MCAPWarning, match="Clusters 'high', 'low' are not apart"):
+    with pytest.warns(mcap.MCAPWarning, match="Clusters 'high' and 'low' are not apart"):
         mcap.markers(values, labels)
     with pytest.warns(mcap.MCAPWarning, match="are not apart"):
         mcap.markers(values, mcap.fit(values, 3))

@@ -342,9 +342,17 @@ def test_a_large_glasso_is_as_exact_as_a_small_one():
 
 
 @estimators
+@pytest.mark.parametrize("n", [150, 3000])
+def test_most_listed_edges_are_true(estimator, n):
+    edges = one(chain(n, 30), estimator=estimator).edges()
+    true = (edges["j"] - edges["i"] == 1).sum()
+    assert true >= 27 and true > 0.65 * len(edges)
+
+
+@estimators
 def test_the_chosen_penalty_predicts_new_samples_well(estimator):
     X = chain(400, 450)
-    net = one(X[:100], estimator=estimator)
+    net = one(X[:100], estimator=estimator, refit=False)
     Z = (X[100:] - X[:100].mean(0)) / X[:100].std(0)
 
     def error(penalty):
@@ -359,7 +367,7 @@ def test_on_many_samples_the_held_out_errors_are_those_of_scikit_learns_estimate
     X = chain(20_000, 37)
     X[:, 20:] += 0.4 * np.random.default_rng(1).normal(size=(len(X), 1))  # These enter first.
     X[:, :3] = np.random.default_rng(2).normal(size=(len(X), 3))  # And these last.
-    S, net = np.corrcoef(X.T), one(X)
+    S, net = np.corrcoef(X.T), one(X, refit=False)
     assert len(net.cv_errors) > 15
     for penalty, error in zip(net.cv_penalties, net.cv_errors, strict=True):
         P = graphical_lasso(S, penalty, tol=1e-8, enet_tol=1e-12, max_iter=500)[1]

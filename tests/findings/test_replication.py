@@ -83,3 +83,34 @@ def test_predict_warns_if_most_new_rows_are_strangers(result):
         result.predict(cohort([0, 3, 3, 3], 60, 2))
     named = np.array(caught[0].message.diagnostic.rows)
     assert (named % 4 > 0).sum() >= 40 and (named % 4 == 0).sum() <= 4
+
+
+def test_fitted_samples_are_left_out(result):
+    fitted, second = cohort([0, 1, 2], 150, 1), cohort([0, 1, 2], 60, 2)
+    for features, missed in ((600, 0), (400, 4)):  # Absent features blur a few beyond recognition.
+        with pytest.warns(mcap.MCAPWarning, match="of the 100 samples were in the fit") as caught:
+            table = result.replicate(pd.concat([second, fitted[:40]]).iloc[:, :features])
+        rows = caught[0].message.diagnostic.rows
+        assert min(rows) >= 60 and len(rows) >= 40 - missed
+        assert table["size"].sum() == 100 - len(rows)
+    with pytest.raises(ValueError, match=r"0 sample.* that were not in the fit"):
+        result.replicate(fitted)
+
+
+def test_a_cohort_with_another_mix_may_be_standardised_alone():
+    result, kinds = mcap.fit(cohort([0, 1, 2], 150, 1, True), 3), [0, 1, 1] + [2] * 12
+    second = cohort(kinds, 150, 2, True)
+    assert (result.predict(second) == result.labels[np.resize(kinds, 150)]).mean() > 0.97
+
+
+def test_clusters_with_covariances_of_their_own_have_a_correlation():
+    """Two of them share their mean."""
+
+    def draw(seed):
+        rng, y = np.random.default_rng(seed), np.arange(450) % 3
+        loadings = np.random.default_rng(9).normal(0, 0.5, (3, 3, 600))
+        own = np.einsum("if,ifp->ip", rng.normal(size=(450, 3)), loadings[y])
+        return own + MEANS[y // 2] + rng.normal(size=(450, 600))
+
+    table = mcap.fit(draw(0), 3, covariance="own").replicate(draw(1))
+    assert (table["correlation"] > 0.5).all()

@@ -173,7 +173,7 @@ def test_the_estimator_chooses_k(groups):
 @pytest.mark.filterwarnings("ignore:.*(not apart|No cluster|unstable):mcap.MCAPWarning")
 def test_a_search_over_n_clusters_says_that_score_cannot_judge_it(groups):
     pipeline, grid = make_pipeline(StandardScaler(), mcap.MCAP()), {"mcap__n_clusters": [2, 3, 4]}
-    with pytest.warns(mcap.MCAPWarning, match="score cannot compare.*'auto'"):
+    with pytest.raises(ValueError, match=r"score cannot compare.*'auto'"):
         GridSearchCV(pipeline, grid, cv=2).fit(groups[0])
     halves = [(np.arange(60), np.arange(60, 120))]
     search = GridSearchCV(pipeline, grid, cv=halves, scoring="adjusted_rand_score").fit(*groups)

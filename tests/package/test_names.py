@@ -216,7 +216,7 @@ def test_clusters_are_asked_for_by_their_labels(X, kind):
     assert_allclose(nets[first].mean, X[Y == 0, :20].mean(0))
     best = nets.markers(first)[0]
     assert np.sign(best["score"]) == np.sign(X[Y == 0, best["i"]].mean() - X[:, best["i"]].mean())
-    assert len(nets.differences(*labels)) > 0
+    assert len(nets.differences(*labels, test=False)) > 0
     assert nets.index(next(reversed(nets))) == 1
     with pytest.raises(LookupError, match="The labels are"):
         nets[7]

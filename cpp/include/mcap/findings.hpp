@@ -50,7 +50,7 @@ Markers markers(const Data& x, const std::vector<std::int32_t>& labels,
                 const MarkerOptions& options = {}, const Execution& execution = {});
 
 struct DifferenceOptions {
-  bool test = true;  ///< It needs networks that were made with keep_samples.
+  bool test = true;   ///< It needs networks that were made with keep_samples.
   double fdr = 0.05;  ///< A tested edge is listed up to this false discovery rate. 1 lists all.
 };
 

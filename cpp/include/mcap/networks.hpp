@@ -43,7 +43,7 @@ struct NetworkOptions : Design {
   std::uint64_t seed = 0;
   SolverOptions solver;
   bool keep_correlation = false;  ///< Fill Network::correlation.
-  bool keep_samples = true;      ///< Fill Network::samples, so that differences can be tested.
+  bool keep_samples = true;       ///< Fill Network::samples, so that differences can be tested.
   /// Cross-validate each penalty's edges, refitted without shrinkage. False is the paper's plain
   /// cross-validation, which predicts a little better and keeps many false edges.
   bool refit = true;

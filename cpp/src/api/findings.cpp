@@ -20,12 +20,11 @@ Options with_design(Options options, const FitResult& result) {
   return options;
 }
 
-Markers find_markers(const Data& x, const detail::Labels& labels,
-                     const std::vector<double>& separation, const MarkerOptions& options,
-                     const Execution& execution) {
+Markers find_markers(const Data& x, const detail::Labels& labels, const FitResult* fit,
+                     const MarkerOptions& options, const Execution& execution) {
   return with_dataset(x, detail::Passes::Few, execution,
                       [&](detail::Context& context, const detail::Dataset& opened) {
-                        return detail::markers(context, opened, labels, separation, options);
+                        return detail::markers(context, opened, labels, fit, options);
                       });
 }
 
@@ -47,12 +46,12 @@ void check_comparable(const std::vector<Network>& clusters, int cluster) {
 
 Markers markers(const Data& x, const FitResult& result, const MarkerOptions& options,
                 const Execution& execution) {
-  return find_markers(x, result.labels, result.separation, with_design(options, result), execution);
+  return find_markers(x, result.labels, &result, with_design(options, result), execution);
 }
 
 Markers markers(const Data& x, const std::vector<std::int32_t>& labels,
                 const MarkerOptions& options, const Execution& execution) {
-  return find_markers(x, labels, {}, options, execution);
+  return find_markers(x, labels, nullptr, options, execution);
 }
 
 std::vector<Network> networks(const Data& x, const std::vector<double>& responsibilities,

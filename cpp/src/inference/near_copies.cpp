@@ -50,7 +50,8 @@ Labels near_copies(const MatrixRef& scores) {
   constexpr float kRounding = 1e-5F;  // Of a squared length, so that exact copies tie.
   const Eigen::RowVectorXf lengths = (1 + kRounding) * rows.rowwise().squaredNorm();
   const auto search = [&](const Indices& some) {
-    MatrixOf<float> squares = small_product(MatrixOf<float>(rows(some, Eigen::indexing::all)), across);
+    MatrixOf<float> squares =
+        small_product(MatrixOf<float>(rows(some, Eigen::indexing::all)), across);
     std::vector<Indices> out;
     for (Index r = 0; r < length(some); ++r) {
       squares.row(r).head(n).array() += lengths.array() + lengths[some[r]];
@@ -61,7 +62,9 @@ Labels near_copies(const MatrixRef& scores) {
   // A first look, at rows whose choice does not depend on their order, spares most data the rest.
   const auto probed = search(take(ascending(scores.col(0)), evenly_spaced(n, kProbes)));
   const auto has_any = [](const Indices& own) { return !own.empty(); };
-  if (n > kProbes && 2 * kOneIn * std::count_if(probed.begin(), probed.end(), has_any) < length(probed)) return {};
+  if (n > kProbes &&
+      2 * kOneIn * std::count_if(probed.begin(), probed.end(), has_any) < length(probed))
+    return {};
   const std::vector<Indices> found = search(first_indices(n));
   std::vector<ClusterPair> pairs;
   for (Index i = 0; i < n; ++i) {

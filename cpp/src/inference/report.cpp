@@ -83,8 +83,7 @@ double Reporter::p_value(ClusterPair pair) {
 
 double Reporter::p_value() {
   const Apart most = apart();
-  return or_merged(confirmed(counted().test(), most, [&] { return of_signs().test(); }),
-                   most);
+  return or_merged(confirmed(counted().test(), most, [&] { return of_signs().test(); }), most);
 }
 
 // The test loses its power to a small cluster, or to cuts through real ones, so the pairs with the
@@ -95,7 +94,8 @@ double Reporter::or_merged(double p_value, Apart most) {
   if (p_value < kDecisive || k < 3) return p_value;
   Matrix evidence = Matrix::Constant(k, k, HUGE_VAL);
   context_.parallel_for(k, [&](Index b, int) {
-    for (Index a = 0; a < b; ++a) evidence(a, b) = evidence(b, a) = counted().test({a, b}).evidence();
+    for (Index a = 0; a < b; ++a)
+      evidence(a, b) = evidence(b, a) = counted().test({a, b}).evidence();
   });
   Labels labels = labels_;
   for (Index left = k; left > 2 && p_value >= kDecisive; --left) {
@@ -110,10 +110,11 @@ double Reporter::or_merged(double p_value, Apart most) {
                  static_cast<std::int32_t>(a));
     const Test merged = Verdicts(context_, scores_, labels, k, study_).test();
     if (merged.p_value() >= p_value) continue;
-    p_value = std::min(p_value, confirmed(merged, most, [&] {
-                         of_signs();
-                         return Verdicts(context_, views_of(*signs_), labels, k, signs_->study).test();
-                       }));
+    p_value =
+        std::min(p_value, confirmed(merged, most, [&] {
+                   of_signs();
+                   return Verdicts(context_, views_of(*signs_), labels, k, signs_->study).test();
+                 }));
   }
   return p_value;
 }
@@ -131,9 +132,9 @@ void Reporter::test_clouds(Report& report) {
   }
   for (const Indices& cloud : rows_by_label(joined(links, k), k)) {
     if (cloud.size() < 3) continue;
-    const double p = length(cloud) == k ? report.p_value : confirmed(counted().test_of(cloud), Apart::No, [&] {
-      return of_signs().test_of(cloud);
-    });
+    const double p = length(cloud) == k ? report.p_value
+                                        : confirmed(counted().test_of(cloud), Apart::No,
+                                                    [&] { return of_signs().test_of(cloud); });
     for (const Index a : cloud) {
       for (const Index b : cloud) report.p_values(a, b) = std::max(report.p_values(a, b), p);
     }

@@ -17,7 +17,8 @@ Matrix spatial_signs(const MatrixRef& scores, const std::vector<std::uint8_t>& h
   const Vector squares = own.rowwise().squaredNorm();
   const double usual = median(squares);
   // An eigenvalue is u' K u, for the Gram matrix K. Its excess over a usual row's squared length
-  // comes from K's diagonal, if the component is a few rows' own; and from the rest, if it is shared.
+  // comes from K's diagonal, if the component is a few rows' own; and from the rest, if it is
+  // shared.
   Row values = Row::Zero(own.cols()), diagonal = values;
   for (Index r = 0; r < own.rows(); ++r) {
     values += own.row(r).cwiseAbs2();

@@ -15,6 +15,8 @@ constexpr double kChanceEvidence = 0.7;
 constexpr double kLeastSeparation = 0.1;
 /// Under this separation two clusters are not apart. A cut through a gradient seldom reaches it.
 constexpr double kApart = 0.3;
+/// If no valley is as deep as this, even the deepest may be a bend in a gradient.
+constexpr double kDoubtfulValley = 0.4;
 /// With fewer rows than this, a cluster has no covariance or density of its own to estimate.
 constexpr Index kSmallCluster = 5;
 

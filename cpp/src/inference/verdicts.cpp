@@ -6,8 +6,8 @@
 namespace mcap::detail {
 namespace {
 
-/// Valleys are sought in this many scores, or more for many clusters; and in this many rows of a cluster,
-/// which give a valley's depth to about a tenth.
+/// Valleys are sought in this many scores, or more for many clusters; and in this many rows of a
+/// cluster, which give a valley's depth to about a tenth.
 constexpr Index kValleyScores = 24, kValleyRows = 500;
 constexpr Index kSpareScores = 8;  // Beyond the k that the means span.
 /// Shapes have nothing to add to a valley this deep.
@@ -48,8 +48,7 @@ std::vector<MatrixRef> tested(const std::vector<MatrixRef>& scores) {
 
 Verdicts::Verdicts(Context& context, std::vector<MatrixRef> scores, const Labels& labels, Index k,
                    const Study& study)
-    : context_(context),
-      members_(rows_by_label(labels, k)) {
+    : context_(context), members_(rows_by_label(labels, k)) {
   for (Frame& frame : frames_of(std::move(scores), study)) {
     std::vector<Indices> members = rows_by_label(frame.within(labels), k);
     Moments moments(context_, tested(frame.scores), without_outliers(frame.scores[0], members), k,
@@ -77,7 +76,8 @@ Test Verdicts::test_of(const Indices& clusters, Differences differences) const {
 
 const Test& Verdicts::test() {
   if (k() == 2) return test(ClusterPair{0, 1});
-  return tests_.get({{-1, -1}, Differences::MeansOrCovariances}, [&] { return test_of(first_indices(k())); });
+  return tests_.get({{-1, -1}, Differences::MeansOrCovariances},
+                    [&] { return test_of(first_indices(k())); });
 }
 
 const Test& Verdicts::test(ClusterPair pair, Differences differences) {

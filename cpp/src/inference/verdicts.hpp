@@ -25,7 +25,8 @@ class Verdicts {
 
   /// Of all the clusters at once.
   const Test& test();
-  Test test_of(const Indices& clusters, Differences differences = Differences::MeansOrCovariances) const;
+  Test test_of(const Indices& clusters,
+               Differences differences = Differences::MeansOrCovariances) const;
   const Test& test(ClusterPair pair, Differences differences = Differences::MeansOrCovariances);
   /// From 0, a cut through one cloud, to 1, a clean gap: in position, or in the better of that and
   /// shape.

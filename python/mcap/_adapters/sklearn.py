@@ -1,8 +1,9 @@
 """The scikit-learn estimator."""
 
 import numbers
+import traceback
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -28,6 +29,21 @@ SCORE_HINT = (
     "projection, and the one with the fewest dimensions scores highest. Use n_clusters='auto', or "
     "sequences, in place of the search; or give it scoring='adjusted_rand_score' and known labels."
 )
+
+
+class _NoScore:
+    """A search swallows an exception from `score`, and then picks its first candidate.
+
+    It does raise one for a score that is no number, and quotes it.
+    """
+
+    def __repr__(self) -> str:
+        return f"no score. {SCORE_HINT}"
+
+
+def _in_model_selection() -> bool:
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+    return any(name.startswith("sklearn.model_selection.") for name in modules)
 
 
 def _read(X: Any) -> Data:
@@ -179,8 +195,10 @@ n_projections, max_q, max_search_rows, n_threads, scaling, covariance, assay_wei
     def score(self, X: Any, y: Any = None, batch: Any = None, covariates: Any = None) -> float:
         """The mean log-likelihood of the projected rows. Not comparable between fits.
 
-        Each fit has its own projection, so this warns in a search over any setting.
+        Each fit has its own projection, so a search over any setting by this score is an error.
         """
+        if self._searched and _in_model_selection():
+            return cast(float, _NoScore())
         if self._searched:
             warn("score_not_comparable", SCORE_HINT)
         out = self._apply(X, batch, covariates)

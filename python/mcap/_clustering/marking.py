@@ -13,7 +13,7 @@ from mcap._support import Array, Progress, checks, diagnosed, emit, records, rep
 def marker_columns(
     data: Data,
     labels: Array,
-    separation: Any,
+    fit: Result | None,
     options: "_core.MarkerOptions",
     progress: Progress = None,
 ) -> "tuple[dict[str, Array], list[_core.RawDiagnostic]]":
@@ -21,7 +21,7 @@ def marker_columns(
     whole, options.features = data.for_core_to_pick()
     with whole.opened() as matrix, reporter(progress) as report:
         columns, raw_warnings = _core.markers(
-            matrix, labels, separation, whole.describe(options), data.threads, report
+            matrix, labels, fit._fit if fit else None, whole.describe(options), data.threads, report
         )
     if picked := options.features:
         columns["i"] = places_in(np.array(picked), columns["i"])
@@ -103,9 +103,7 @@ def markers(
         (fitted.labels, list(range(fitted.k))) if fitted else partition(result, data.table)
     )
     options = _options(top, against, lowered, clusters)
-    columns, raw_warnings = marker_columns(
-        data, codes, fitted.separation if fitted else [], options, progress
-    )
+    columns, raw_warnings = marker_columns(data, codes, fitted, options, progress)
     emit(*(data.explained(raw, clusters) for raw in raw_warnings))
     i = columns["i"]
     plain = all(isinstance(label, bool | int | float) for label in clusters)

@@ -31,15 +31,16 @@ class Result(Fitted):
         to join all its clusters. That is NaN for a further level, unless the choice needed it.
     p_value : float
         A bound on the chance that one Gaussian cloud has any partition as good as this one, in its
-        means or its covariances. So it holds though the same data found the clusters. It does not
+        means or its covariances. So it holds though the same data found the clusters. It also
+        allows for heavy tails, low values missing and near copies of samples. It does not
         show that k is right, or that a gap lies between the clusters: see `separation`. It is 1
         for k = 1, and NaN in a file from before it was measured.
     p_values : (k, k)
-        The same for each pair of clusters, on its own rows. The diagonal is 1. These are a guide:
-        they are not adjusted for the number of pairs, or for cutting a pair out of a larger cloud.
+        The same for each pair of clusters, on its own rows. The diagonal is 1. Cuts through one
+        cloud get at least that cloud's p-value. They are not adjusted for the number of pairs.
     separation : (k, k)
-        For each pair of clusters, from 0 (a cut through one cloud) to 1 (a clean gap). Under 0.3
-        they are not apart. NaN in a file from before it was measured.
+        For each pair of clusters, from 0 (a cut through one cloud) to 1 (a clean gap).
+        NaN in a file from before it was measured.
     responsibilities : (n, k)
         Each sample's probability of belonging to each cluster.
     embedding : (n, q)
@@ -68,7 +69,8 @@ class Result(Fitted):
     sample_stability : (n,)
         The share of the fits to subsamples that give each sample its label. Trust it over
         `responsibilities`, which take the fitted mixture for the truth. A sample that lies about
-        halfway between two clusters gets at most 0.6, however the fits agree.
+        halfway between two clusters gets at most 0.6, however the fits agree. One that lacks an
+        assay gets at most the chance that the best of its other assays gives its label rightly.
     outliers : (n,) bool
         The samples that are far from every cluster, such as a failed library or a row of totals.
     assays, assay_agreement, assay_weights : dict
@@ -174,7 +176,7 @@ class Result(Fitted):
 
         A cluster is replicated if at least five samples go to it, its p-value is under 0.05 / k,
         its strength is at least 0.1, and its correlation is not under 0.5. So a cohort needs two
-        of the clusters to show either.
+        of the clusters to show either. Samples that were in the fit are left out, with a warning.
 
         Parameters
         ----------
@@ -193,7 +195,7 @@ class Result(Fitted):
             - strength: the depth of the valley between those and the nearest other cluster's,
               along the line that the fit fixed: from 0 to 1, as `separation` is.
             - p_value: the chance that one Gaussian cloud would be as well divided along those
-              lines. It is from 999 random rotations, so it is never under 0.001.
+              lines. It is from random rotations, and stops at 0.001, or 0.025 / k if less.
             - replicated: whether the rule holds.
             - correlation: between its means in the two cohorts, with their noise allowed for. NaN
               for assays, random projections, and clusters that differ in covariance alone.
@@ -221,7 +223,13 @@ class Result(Fitted):
 
     def summary(self) -> str:
         """A report to print: what was clustered, the clusters, the evidence and any warnings."""
-        return summary(self)
+        return summary(self, self._one_cloud_with())
+
+    def _one_cloud_with(self) -> list[int]:
+        """For each cluster, its nearest if the two may be one cloud, or else -1."""
+        sizes = np.bincount(self.labels, minlength=self.k).tolist()
+        # A model without its samples does not know how small its clusters are.
+        return _core.one_cloud_with(self._fit, sizes if any(sizes) else [100] * self.k)
 
     def __repr__(self) -> str:
         if len(self.labels) == 0:

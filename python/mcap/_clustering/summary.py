@@ -4,7 +4,6 @@ import textwrap
 
 import numpy as np
 
-from mcap import _core
 from mcap._clustering.fitted import Fitted
 from mcap._input import kept_covariates, listing
 from mcap._support import printable
@@ -50,7 +49,7 @@ def what_was_read(result: Fitted, into: str) -> list[str]:
     return lines
 
 
-def _clusters(result: Fitted) -> list[str]:
+def _clusters(result: Fitted, partners: list[int]) -> list[str]:
     lines = what_was_read(result, f"k = {result.k}")
     measured = result.k > 1 and bool(np.isfinite(result.separation).all())
     if tested := result.k > 1 and bool(np.isfinite(result.p_value)):
@@ -74,11 +73,12 @@ def _clusters(result: Fitted) -> list[str]:
         size = len(members) if len(result.labels) else "-"
         lines.append(f"{j:7} {size:>8} {weight:7.3f} {stability:17.3f}")
         if measured:
-            gap, nearest = min((x, i) for i, x in enumerate(result.separation[j]) if i != j)
+            others = range(result.k) if partners[j] < 0 else [partners[j]]
+            gap, nearest = min((result.separation[j, i], i) for i in others if i != j)
             lines[-1] += (
                 f" {nearest:8} {gap:11.2f}" + f" {result.p_values[j, nearest]:9.2g}" * tested
             )
-            lines[-1] += "  not apart" * bool(gap < _core.APART)
+            lines[-1] += "  not apart" * (partners[j] >= 0)
     return lines
 
 
@@ -159,7 +159,9 @@ def _evidence(result: Fitted) -> list[str]:
     return lines
 
 
-def summary(result: Fitted) -> str:
-    parts = [part(result) for part in (_clusters, _assays, _make_up, _levels, _outliers, _evidence)]
+def summary(result: Fitted, partners: list[int]) -> str:
+    """`partners` has, for each cluster, the one that it is not apart from, or -1."""
+    parts = [_clusters(result, partners)]
+    parts += [part(result) for part in (_assays, _make_up, _levels, _outliers, _evidence)]
     parts += [[f"Warning: {text}"] for text in result.warnings]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

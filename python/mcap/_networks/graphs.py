@@ -230,7 +230,9 @@ class Networks(Sequence[Network]):
         places = [self._position(c) for c in (a, b)]
         words = {"clusters_listed": lambda own: " and ".join(repr(self.labels[c]) for c in own)}
         try:
-            found, raw_warnings = _core.differences(first, second, test, checks.real("fdr", fdr), places, first._n_threads)
+            found, raw_warnings = _core.differences(
+                first, second, test, checks.real("fdr", fdr), places, first._n_threads
+            )
         except ValueError as error:
             if raw := vars(error).pop("_raw", None):
                 restate(error, worded(raw, words))

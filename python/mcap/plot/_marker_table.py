@@ -26,7 +26,7 @@ def _ranked(
     if by == "mean" and len(clusters) > 1:
         options = _core.MarkerOptions()
         options.top = most
-        table = marker_columns(data, result.labels, np.ones((result.k, result.k)), options)[0]
+        table = marker_columns(data, result.labels, result, options)[0]
         columns = table["i"] if data.columns is None else data.columns[table["i"]]
         return {c: columns[table["cluster"] == c] for c in clusters}
     settings = _core.NetworkOptions()

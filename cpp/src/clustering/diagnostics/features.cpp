@@ -1,6 +1,8 @@
 #include "clustering/diagnostics/features.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <utility>
 
 #include "numerics/linalg/products.hpp"
 #include "support/errors.hpp"
@@ -28,10 +30,51 @@ Shifts::Shifts(Context& context, const FitResult& result, const LinearMap& map,
   }
 }
 
-Diagnostics handful_warning(const Shifts& shifts, Index all) {
+namespace {
+
+/// Gives the leading features the `squares` of their copies, which get none. Copies have the same
+/// loadings, each weighed by its component's `spreads` within the clusters.
+void merge_copies(const Shifts& shifts, const MatrixRef& table, const Row& spreads, Index most,
+                  Vector& squares) {
+  constexpr Index kFewestSpareDims = 6;  // In fewer, loadings are alike by chance.
+  constexpr double kSameLoadings = 0.99, kLikeSquares = 0.5;
+  const Index dims = spreads.size();
+  if (dims < shifts.values.cols() + kFewestSpareDims) return;
+  const auto loadings = [&](Index f) {
+    return table.row(shifts.features[f]).head(dims).cwiseProduct(spreads);
+  };
+  Vector left = squares;
+  for (Index round = 0, leader = 0; round < most; ++round) {
+    const double least = kLikeSquares * left.maxCoeff(&leader);
+    const Row direction = loadings(leader).normalized();
+    bool any = false;
+    left[leader] = 0;
+    for (Index f = 0; f < left.size(); ++f) {
+      if (left[f] <= least ||
+          std::abs(direction.dot(loadings(f))) < kSameLoadings * loadings(f).norm())
+        continue;
+      squares[leader] += std::exchange(squares[f], 0);
+      left[f] = 0, any = true;
+    }
+    if (!any) return;
+  }
+}
+
+}  // namespace
+
+Diagnostics handful_warning(const Shifts& shifts, const MatrixRef& table, const MatrixRef& scores,
+                            const Labels& labels) {
+  const Index all = table.rows(), dims = table.cols() - 1;
+  const Matrix centres = means_by_label(scores.leftCols(dims), labels, shifts.values.cols());
+  Row spreads = Row::Zero(dims);
+  for (Index i = 0; i < scores.rows(); ++i)
+    spreads += (scores.row(i).head(dims) - centres.row(labels[i])).cwiseAbs2();
   constexpr Index kHandful = 20, kOneIn = 50;
-  const Vector squares = shifts.weighted.rowwise().squaredNorm();
+  Vector squares = shifts.weighted.rowwise().squaredNorm();
   const Index most = std::min({kHandful, all / kOneIn, squares.size() / 10});
+  const Index distinct = (squares.array() > 0).count();
+  merge_copies(shifts, table, spreads.cwiseSqrt(), most, squares);
+  const bool copies = (squares.array() > 0).count() < distinct;
   Indices order = first_indices(squares.size());
   std::partial_sort(order.begin(), order.begin() + most, order.end(), [&](Index a, Index b) {
     return std::pair{squares[a], b} > std::pair{squares[b], a};
@@ -50,7 +93,7 @@ Diagnostics handful_warning(const Shifts& shifts, Index all) {
   return {diagnostic("few_features", "The clusters rest on ", count, " of the ", all,
                      " features: ", std::round(100 * sum / squares.sum()),
                      "% of the difference between them lies in feature", count > 1 ? "s " : " ",
-                     names,
+                     names, copies ? ", with any copies" : "",
                      ". If that is not what you are looking for, as with sex genes or single "
                      "mutations, drop them and fit again.")};
 }

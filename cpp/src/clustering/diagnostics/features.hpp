@@ -20,8 +20,10 @@ struct Shifts {
   Matrix weighted;
 };
 
-/// A warning that names the features, if a handful of `all` make most of that scatter; or nothing.
-Diagnostics handful_warning(const Shifts& shifts, Index all);
+/// A warning that names the features, if a handful make most of that scatter; or nothing. The
+/// `table` leads to the first of the `scores`.
+Diagnostics handful_warning(const Shifts& shifts, const MatrixRef& table, const MatrixRef& scores,
+                            const Labels& labels);
 
 /// The run of neighbouring columns that has far more than its share of some principal component, as
 /// it does for a small assay beside a large one. Empty if there is none. `map` leads to those

@@ -5,9 +5,6 @@
 
 namespace mcap::detail {
 
-/// If no gap is as wide as this, even the widest may be a bend in a gradient.
-constexpr double kDoubtfulValley = 0.4;
-
 Vector cluster_sizes(const FitResult& result);
 
 /// For each cluster, the first of those that it is joined to by separations under `limit`.

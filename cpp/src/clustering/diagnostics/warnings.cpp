@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
 
+#include "inference/one_cloud.hpp"
 #include "support/errors.hpp"
 
 namespace mcap::detail {
@@ -16,35 +16,20 @@ constexpr double kSmallStudyLevel = 0.001;
 /// Under this stability, about one row in ten changes cluster from one subsample to the next.
 /// The agreement must be as low, since members under a scaling that misses the groups lower it too.
 constexpr double kUnstableBelow = 0.7;
-/// Cuts get a warning if they part this share of the pairs of rows that lie in one cloud.
-constexpr double kCutShare = 0.15;
 
 double two_digits(double value) { return std::round(100 * value) / 100; }
 
-/// A sentence that names the clusters which are not apart, if they matter.
+/// A sentence that names the clusters which may be cuts, or nothing.
 Diagnostics name_cuts(const FitResult& result) {
-  const bool doubtful = all_joined(result, kDoubtfulValley);
-  const Vector sizes = cluster_sizes(result);
-  const Eigen::Map<const Matrix> gaps(result.separation.data(), result.k, result.k);
-  const double together = sizes.dot((gaps.array() < kApart).cast<double>().matrix() * sizes);
-  if (!doubtful && sizes.squaredNorm() > (1 - kCutShare) * together) return {};
-  std::map<std::int32_t, Indices> groups;
-  const Labels group = not_apart(result, doubtful ? kDoubtfulValley : kApart);
-  for (Index j = 0; j < result.k; ++j) groups[group[j]].push_back(j);
-  std::string text;
-  Meant meant{Subject::Clusters, {}};
-  for (const auto& [first, clusters] : groups) {
-    if (clusters.size() < 2) continue;
-    meant.items.insert(meant.items.end(), clusters.begin(), clusters.end());
-    const bool opens = text.empty();
-    text += opens ? "Clusters " : ", nor are ";
-    for (const Index j : clusters)
-      text += message(j == first ? "" : (j == clusters.back() ? " and " : ", "), j);
-    if (opens) text += " are not apart";
-  }
-  if (text.empty()) return {};
+  const Index k = result.k;
+  const Diagnostics pairs =
+      name_pairs(one_cloud_with(Eigen::Map<const Matrix>(result.separation.data(), k, k),
+                                Eigen::Map<const Matrix>(result.p_values.data(), k, k),
+                                label_counts(result.labels, k)),
+                 first_indices(k));
+  if (pairs.empty()) return {};
   return {diagnostic(
-      "not_apart", meant, text,
+      "not_apart", pairs[0],
       ": no clear gap lies between them, so they may be cuts through one cloud or along a "
       "gradient. See separation.")};
 }

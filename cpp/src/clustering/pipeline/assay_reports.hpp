@@ -5,8 +5,9 @@
 
 namespace mcap::detail {
 
-/// For a result whose mixture is in this one of the joint embeddings in `dims` dimensions.
-std::vector<AssayReport> assay_reports(Context& context, const Preprocessor& joint, Index dims,
-                                       Index embedding, const FitResult& result);
+/// Sets the result's `assays`, and lowers the stability of samples whose assays cannot tell their
+/// cluster.
+void report_assays(Context& context, const Preprocessor& joint, Index dims, Index embedding,
+                   FitResult& result);
 
 }  // namespace mcap::detail

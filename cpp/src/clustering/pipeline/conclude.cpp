@@ -51,7 +51,8 @@ Concluded one_cluster(Context& context, const Plan& plan, Projections& projectio
 /// Gives the result both verdicts on each pair of its clusters.
 Level tested(Projections& projections, Concluded& level) {
   FitResult& result = level.result;
-  Report found = projections.of(level.solution).reporter(result.k, result.labels, result.k).report();
+  Report found =
+      projections.of(level.solution).reporter(result.k, result.labels, result.k).report();
   result.p_value = std::min(found.p_value * projections.picked_from(level.solution), 1.0);
   result.p_values = flatten(found.p_values);
   result.separation = flatten(found.separation);
@@ -103,7 +104,8 @@ std::optional<Concluded> conclude(Context& context, const Plan& plan, Projection
             continue;
           }
           fitted.posterior = {};
-          const double p = projections.of(fitted.solution).reporter(result.k, result.labels, result.k).p_value();
+          const double p =
+              projections.of(fitted.solution).reporter(result.k, result.labels, result.k).p_value();
           levels[l] = {result.k, result.labels,
                        std::min(p * projections.picked_from(fitted.solution), 1.0), NAN};
         }

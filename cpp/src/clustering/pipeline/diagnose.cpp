@@ -1,4 +1,5 @@
 #include "clustering/diagnostics/depth.hpp"
+#include "clustering/diagnostics/path.hpp"
 #include "clustering/diagnostics/samples.hpp"
 #include "clustering/diagnostics/warnings.hpp"
 #include "clustering/pipeline/fit.hpp"
@@ -13,7 +14,7 @@ Diagnostics feature_warnings(Context& context, const Source& x, const FitResult&
                              const Matrix& scores, const LinearMap& map, bool structure) {
   const Shifts shifts(context, result, map, map.table);
   Diagnostics out = depth_warning(x, result, scores, map, shifts);
-  if (structure) append(out, handful_warning(shifts, x.cols()));
+  if (structure) append(out, handful_warning(shifts, map.table, scores, result.labels));
   return out;
 }
 
@@ -87,6 +88,7 @@ Diagnostics diagnose(Context& context, const Dataset& x, const Plan& plan, Proje
     append(out, outlier_warnings(filled, result, embedding.radii, structure));
     append(out, partition_warnings(plan, concluded.solution, concluded.answer,
                                    embedding.scores.cols(), concluded.near_miss, result));
+    if (out.empty() && structure) append(out, path_warning(context, result));
     if (found_none && matrix != nullptr && plan.principal() && !plan.published() &&
         study.panels.empty())
       append(out, drowned_warning(context, matrix->source(), embeddings[0],

@@ -53,8 +53,7 @@ std::optional<FitResult> run_stages(Context& context, const Normalized& given, F
                  model, result);
   model.novelty.gap_odds = projections.preprocessor.gap_odds();
   projections.preprocessor.finish(dims, chosen);
-  if (x.has_assays())
-    result.assays = assay_reports(context, projections.preprocessor, dims, chosen, result);
+  if (x.has_assays()) report_assays(context, projections.preprocessor, dims, chosen, result);
   result.model = projections.model;
 
   if (!given.totals.empty()) warn(result, {totals_warning(given.totals[0])});

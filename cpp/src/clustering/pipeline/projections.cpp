@@ -105,7 +105,9 @@ double Projections::picked_from(const Solution& solution) const {
 Reporter Projections::reporter(int k, const Labels& labels, Index clusters) {
   std::vector<MatrixRef> scores;
   for (const Embedding& embedding : embeddings(k)) scores.emplace_back(embedding.scores);
-  return {context_, scores, labels, clusters, preprocessor.study(), copies_.get(key(k), [&] { return near_copies(scores[0]); })};
+  return {context_, scores, labels, clusters, preprocessor.study(), copies_.get(key(k), [&] {
+            return near_copies(scores[0]);
+          })};
 }
 
 void Projections::keep_only(int k, Index embedding) {

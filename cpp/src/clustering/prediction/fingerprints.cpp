@@ -72,6 +72,36 @@ Indices recognise(Context& context, const Fingerprints& known, const Matrix& sco
   return matches;
 }
 
+Indices surely_fitted(Context& context, const Fingerprints& known, const Matrix& scores,
+                      const Vector& shares) {
+  const Indices matches = recognise(context, known, scores, shares);
+  const Index n = known.prints.rows();
+  if (n < 2) return {};
+  const Matrix prints = prints_of(known, scores);
+  // Gaps blur a print beyond recognition, so every row is then compared, if that is affordable.
+  constexpr Index kMostPairs = 4000000;
+  const bool blurred = shares.size() > 0 && n * prints.rows() <= kMostPairs;
+  constexpr double kRounding = 1e-4, kSure = 1e-4, kLikely = 1e-2;
+  Indices sure, likely;
+  for (Index i = 0; i < length(matches); ++i) {
+    if (matches[i] < 0 && !blurred) continue;
+    context.check();
+    double chance = 0;
+    if (matches[i] < 0 ||
+        (known.prints.row(matches[i]) - prints.row(i)).squaredNorm() > kRounding) {
+      // In d dimensions, the nearest is within r times the next one's distance in r^d of cases.
+      Vector squares = (known.prints.rowwise() - prints.row(i)).rowwise().squaredNorm();
+      std::partial_sort(squares.begin(), squares.begin() + 2, squares.end());
+      chance = std::pow(squares[0] / squares[1], static_cast<double>(prints.cols()) / 2);
+    }
+    if (chance < kSure) sure.push_back(i);
+    if (chance < kLikely) likely.push_back(i);
+  }
+  // Likely ones count if there are far more than chance gives.
+  const double expected = kLikely * static_cast<double>(prints.rows());
+  return static_cast<double>(likely.size() - sure.size()) > 5 + 3 * expected ? likely : sure;
+}
+
 void recall_novelty(const Fingerprints& known, const Indices& matches, const Vector& radii,
                     const Vector& shares, Vector& novelty) {
   require(known.facts.rows() == known.prints.rows() &&

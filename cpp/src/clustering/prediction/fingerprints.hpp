@@ -22,6 +22,10 @@ Fingerprints take_fingerprints(const Embedding& embedding, const Vector& eigenva
 Indices recognise(Context& context, const Fingerprints& known, const Matrix& scores,
                   const Vector& shares);
 
+/// The rows that are surely fitted ones. Where prints are crowded, a match alone may be chance.
+Indices surely_fitted(Context& context, const Fingerprints& known, const Matrix& scores,
+                      const Vector& shares);
+
 /// Gives recognised rows their fitted novelty, unless they differ off the projection.
 void recall_novelty(const Fingerprints& known, const Indices& matches, const Vector& radii,
                     const Vector& shares, Vector& novelty);

@@ -96,7 +96,8 @@ void learn_new_rows(Context& context, const Embedding& given, const Study& study
       fit_new_row_model(context, unseen, mixture_of(result, model.dof), answers.memberships);
   FittedNovelty fitted = fit_novelty(context, unseen, answers.labels, result.k);
   model.novelty = std::move(fitted.model);
-  model.leverage = given.leverages.size() > 0 ? given.leverages.mean() : 1 / static_cast<double>(given.scores.rows());
+  model.leverage = given.leverages.size() > 0 ? given.leverages.mean()
+                                              : 1 / static_cast<double>(given.scores.rows());
   model.fingerprints = take_fingerprints(embedding, unseen.eigenvalues, fitted.novelty);
   result.novelty = flatten(fitted.novelty);
   result.outliers = std::move(fitted.outliers);

@@ -39,9 +39,10 @@ Matrix novelty_coordinates(const Matrix& constants, const MatrixRef& scores, con
   return out.cwiseMax(-kFar).cwiseMin(kFar);
 }
 
-void raise_residuals(const NoveltyModel& model, Matrix& rows) {
+Matrix with_least_residual(const NoveltyModel& model, Matrix rows) {
   if (model.least_residual.size() > 0)
     rows.rightCols(1) = rows.rightCols(1).cwiseMax(model.least_residual(0));
+  return rows;
 }
 
 /// Squared, with a row for each component.
@@ -76,13 +77,13 @@ double usual(const Vector& values) {
   return order_statistic(values, std::max<Index>(0, n - 1 - ceil_div(n, 10)));
 }
 
-/// The value that nine in ten further ones stay within, by the rank of conformal prediction. Among
-/// a few values that is the largest, so it is kept from following an outlier.
+/// The same for further values. A further one passes the r-th largest of n in r of n + 1 cases, so
+/// among a few only the largest will do. That is kept from following an outlier.
 double usual_of_new(const Vector& values) {
+  constexpr Index kFew = 20;
   constexpr double kMostOverUsual = 1.5;
-  const Index n = values.size();
-  return std::min(order_statistic(values, std::min(n, ceil_div(9 * (n + 1), 10)) - 1),
-                  kMostOverUsual * usual(values));
+  return values.size() < kFew ? std::min(values.maxCoeff(), kMostOverUsual * usual(values))
+                              : usual(values);
 }
 
 /// One cluster's rows, with t weights that keep its outliers from shaping it.
@@ -162,7 +163,7 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
   model.constants.resize(1, kConstants);
   model.constants << unseen.noise, unseen.explained,
       kFloorShare * std::pow(std::max(median(unseen.radii), unseen.noise), 2), 1;
-  Matrix rows =
+  const Matrix rows =
       novelty_coordinates(model.constants, unseen.scores.leftCols(dims - 1), unseen.radii);
 
   std::vector<Group> groups(k);
@@ -187,16 +188,19 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
   });
   estimate(context, groups, model);
 
+  // A new row brings a unit of noise to every score. Shrunk scores may show less, and get the rest.
+  for (Index c = 0; c < length(groups); ++c) {
+    auto variances = model.scales.block(c * dims, 0, dims - 1, dims - 1).diagonal().array();
+    variances += (1 - (variances - 1) / groups[c].weights.mean()).max(0.0).eval();
+  }
   model.least_residual = model.means.rightCols(1).colwise().minCoeff();
-  raise_residuals(model, rows);
-  Matrix distances = distances_to(context, model.means, model.scales, rows);
+  Matrix distances =
+      distances_to(context, model.means, model.scales, with_least_residual(model, rows));
   for (Index c = 0; c < length(groups); ++c) {
     const Group& group = groups[c];
     const double total = group.weights.sum();
-    // A new row brings a unit of noise to every score. Shrunk scores may show less than that.
-    const Eigen::ArrayXd scale = model.scales.middleRows(c * dims, dims).diagonal().head(dims - 1);
-    const double unseen_noise =
-        ((1 - (scale - 1) * static_cast<double>(group.members.size()) / total).max(0.0) / scale).sum();
+    const Matrix inside = distances_to(context, model.means.row(c),
+                                       model.scales.middleRows(c * dims, dims), group.rows);
     for (Index m = 0; m < length(group.members); ++m) {
       // Without the row's own pull on the mean and, by Sherman and Morrison, on the scale matrix.
       // Both are bounded, for a row that is nearly all of its cluster.
@@ -204,8 +208,7 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
       double& distance = distances(c, group.members[m]);
       const double rest = 1 - std::min(group.weights[m] / total, kMostPull);
       distance /=
-          rest * rest * std::max(1 - group.weights[m] / group.mass * distance / rest, kLeastSlack);
-      distance += unseen_noise;
+          rest * rest * std::max(1 - group.weights[m] / group.mass * inside(m) / rest, kLeastSlack);
     }
   }
   stress_residuals(model, rows, distances);
@@ -217,14 +220,15 @@ FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& 
   return out;
 }
 
-Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows, const Vector& shares) {
+Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows,
+                  const Vector& shares) {
   require(!model.empty(),
           "This result was saved by a release that did not measure novelty. Fit again.");
   const Index dims = model.means.cols() - 1;
   require(model.constants.size() == kConstants && dims >= 1 && dims <= rows.scores.cols(),
           kAltered);
-  Matrix points = novelty_coordinates(model.constants, rows.scores.leftCols(dims), rows.radii);
-  raise_residuals(model, points);
+  const Matrix points = with_least_residual(
+      model, novelty_coordinates(model.constants, rows.scores.leftCols(dims), rows.radii));
   if (shares.size() == 0) return distances_to_nearest(context, model, points);
 
   // Scores from a share s of the features have 1 / s times the noise, which a scale matrix holds

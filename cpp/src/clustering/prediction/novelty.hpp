@@ -32,7 +32,8 @@ struct FittedNovelty {
 FittedNovelty fit_novelty(Context& context, const Unseen& unseen, const Labels& labels, Index k);
 
 /// For rows that were not fitted. `shares` are those of their Coverage.
-Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows, const Vector& shares);
+Vector novelty_of(Context& context, const NoveltyModel& model, const Projected& rows,
+                  const Vector& shares);
 
 /// A warning if most of these new rows are beyond the edge of the ordinary, or nothing.
 /// The `partial` samples, which lack an assay, are novel for that alone, and are left out.

@@ -31,21 +31,34 @@ Dataset as_fitted(const Dataset& x, const FitResult& result, const PredictOption
 }
 
 Prediction predict(Context& context, const Dataset& x, const FitResult& result,
-                   const PredictOptions& options, bool root) {
+                   const PredictOptions& options, bool root, Indices* fitted) {
   const Model& model = *result.model;
   const Study study = Study::of(options, model.coding, x.rows());
   if (root) study.batches.require_none_alone(model.input.batch_labels);
   NewScores found = transform_rows(context, x, model, result.assays, study, options.features, root);
-  const Restoration restoration{model.input.batch_labels, model.restored, model.restored_slopes,
-                                model.novelty.empty() ? 0 : model.novelty.explained(), model.leverage,
-                                [&] { return landmarks_of(result, model); }};
+  const Restoration restoration{
+      model.input.batch_labels, model.restored,
+      model.restored_slopes,    model.novelty.empty() ? 0 : model.novelty.explained(),
+      model.leverage,           [&] { return landmarks_of(result, model); }};
   const Diagnostics of_batches =
       restore_new_rows(context, restoration, study, found.batch_means, found.rows);
+  // A model from before format 5 has no leverage, and predicts as it did.
+  const bool centred = root && study.batch().empty() && result.k > 1 && model.leverage > 0 &&
+                       is_centred(found.rows.scores);
+  const Indices known =
+      centred || fitted != nullptr
+          ? surely_fitted(context, model.fingerprints, found.rows.scores, found.shares)
+          : Indices();
+  if (fitted != nullptr) *fitted = known;
+  const Diagnostics of_cohort = centred && 2 * length(known) < x.rows()
+                                    ? restore_cohort(restoration, found.rows)
+                                    : Diagnostics();
   const bool judged = root && !model.novelty.empty();
   Prediction out =
       answer(context, result, model, found.rows, found.shares, options.novelty || judged);
   if (root) warn(out, found.diagnostics);
   warn(out, of_batches);
+  warn(out, of_cohort);
   // Named assays have had theirs checked, one by one.
   if (root && !x.has_assays())
     warn(out, check_scale(model.usual_radii, model.map.table.rightCols(1).norm(), found.rows));

@@ -11,6 +11,6 @@ Dataset as_fitted(const Dataset& x, const FitResult& result, const PredictOption
 /// Below the `root` of a tree, a row may be alone in its batch, and the only warnings are those of
 /// new batches.
 Prediction predict(Context& context, const Dataset& x, const FitResult& result,
-                   const PredictOptions& options, bool root = true);
+                   const PredictOptions& options, bool root = true, Indices* fitted = nullptr);
 
 }  // namespace mcap::detail

@@ -77,9 +77,11 @@ void even_radii(const Restoration& fitted, const Batches& batches, Projected& ro
   const Labels& known = fitted.batch_labels;
   for (Index i = 0; i < length(batches.of_row); ++i) {
     const std::int32_t b = batches.of_row[i];
-    if (batches.sizes[b] < 2 || std::count(known.begin(), known.end(), batches.labels[b]) > 0) continue;
+    if (batches.sizes[b] < 2 || std::count(known.begin(), known.end(), batches.labels[b]) > 0)
+      continue;
     const double square = rows.radii[i] * rows.radii[i];
-    const double noise = std::max(square - fitted.explained * rows.scores.row(i).squaredNorm(), 0.0);
+    const double noise =
+        std::max(square - fitted.explained * rows.scores.row(i).squaredNorm(), 0.0);
     const double growth = (1 + fitted.leverage) / (1 - 1 / static_cast<double>(batches.sizes[b]));
     rows.radii[i] = std::sqrt(square + (growth - 1) * noise);
   }
@@ -103,6 +105,29 @@ Diagnostics restore_new_rows(Context& context, const Restoration& fitted, const 
     rows.radii = restored_radii(rows.scores, rows.radii, added, fitted.explained);
   if (fitted.leverage > 0) even_radii(fitted, study.batches, rows);
   return warnings;
+}
+
+bool is_centred(const Matrix& scores) {
+  constexpr double kOfAnError = 0.1;  // Leaves room for gaps, and for rounded values.
+  if (scores.rows() < kSmallBatch || scores.cols() < 3) return false;
+  return (sum_of_rows(scores).array().square() <
+          kOfAnError * kOfAnError * sum_of_rows(scores.cwiseAbs2()).array())
+      .all();
+}
+
+Diagnostics restore_cohort(const Restoration& fitted, Projected& rows) {
+  const Landmarks clusters = fitted.clusters();
+  require(clusters.means.cols() <= rows.scores.cols(), kAltered);
+  const Placement found = place_batch(clusters, rows.scores, Vector::Zero(rows.scores.cols()));
+  Matrix added = Matrix::Zero(rows.scores.rows(), rows.scores.cols());
+  added.leftCols(found.restored.size()).rowwise() = found.restored.transpose();
+  rows.scores += added;
+  rows.radii = restored_radii(rows.scores, rows.radii, added, fitted.explained);
+  if (!found.doubtful) return {};
+  return {diagnostic("ambiguous_new_batch",
+                     "These samples were centred on their own, and do not show which clusters they "
+                     "are: other labels would fit as well. Centre them together with samples of "
+                     "more kinds.")};
 }
 
 }  // namespace mcap::detail

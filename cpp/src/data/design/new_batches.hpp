@@ -23,4 +23,11 @@ struct Restoration {
 Diagnostics restore_new_rows(Context& context, const Restoration& fitted, const Study& study,
                              const Matrix& means, Projected& rows);
 
+/// Whether these rows were centred on their own, as a cohort from another platform is: their mean
+/// is far nearer to the fitted mean than chance allows.
+bool is_centred(const Matrix& scores);
+
+/// Such rows are a new batch whose mean has been taken out. This gives back their clusters' part.
+Diagnostics restore_cohort(const Restoration& fitted, Projected& rows);
+
 }  // namespace mcap::detail

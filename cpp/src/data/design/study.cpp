@@ -74,7 +74,9 @@ Vector Study::leverages(Context& context) const {
   const Batches groups(batch().empty() ? Labels(n, 0) : batch(), n);
   Vector out = Vector::Zero(n);
   if (covariates.size() > 0)
-    out = WithinBatches(context, covariates, groups.of_row, length(groups.labels)).basis.rowwise().squaredNorm();
+    out = WithinBatches(context, covariates, groups.of_row, length(groups.labels))
+              .basis.rowwise()
+              .squaredNorm();
   for (Index i = 0; i < n; ++i) out[i] += 1 / static_cast<double>(groups.sizes[groups.of_row[i]]);
   return out;
 }

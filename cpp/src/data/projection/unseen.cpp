@@ -33,14 +33,11 @@ struct Bulk {
   }
 };
 
-/// Each row's squared length beyond the first components. Radii are in X's own units, so under a
-/// scaling they only share out the total.
-Vector residuals_of(const Embedding& embedding, Index dims, const Indices& inliers) {
-  const Vector squares = embedding.radii.cwiseAbs2(),
-               explained = embedding.scores.leftCols(dims).rowwise().squaredNorm();
-  if (embedding.scaling == Scaling::None) return (squares - explained).cwiseMax(0);
-  return squares * std::max(0.0, embedding.total - take_rows(explained, inliers).sum()) /
-         take_rows(squares, inliers).sum();
+/// Each row's squared length beyond the first components, in X's own units.
+Vector residuals_of(const Embedding& embedding, Index dims, double explained) {
+  return (embedding.radii.cwiseAbs2() -
+          explained * embedding.scores.leftCols(dims).rowwise().squaredNorm())
+      .cwiseMax(0);
 }
 
 /// The radii that the rows would have as new ones. A fit with leverage h leaves 1 - h of a row's
@@ -52,9 +49,9 @@ Vector new_radii(const Embedding& embedding, Index dims, double explained) {
                                ? Vector(embedding.leverages.cwiseMin(kMostLeverage))
                                : Vector::Constant(embedding.radii.size(), 1 / n);
   const Eigen::ArrayXd squares = embedding.radii.array().square();
-  const Eigen::ArrayXd left =
-      (squares - explained * embedding.scores.leftCols(dims).rowwise().squaredNorm().array()).max(0.0);
-  const double freedom = n - h.sum(), share = freedom / std::max(freedom - static_cast<double>(dims), 1.0);
+  const Eigen::ArrayXd left = residuals_of(embedding, dims, explained);
+  const double freedom = n - h.sum(),
+               share = freedom / std::max(freedom - static_cast<double>(dims), 1.0);
   return (squares + (share * left).min(squares) * 2 * h / (1 - h)).sqrt();
 }
 
@@ -87,12 +84,20 @@ Unseen::Unseen(const Embedding& embedding, Index features, Index q, bool princip
                   : std::min(1.0, take_rows(radii, inliers).squaredNorm() / embedding.total);
   if (dims >= kMaxDimension || length(inliers) < dims + 2) return;
 
-  Vector residuals = residuals_of(embedding, dims, inliers);
-  Bulk bulk{take_rows(residuals, inliers).sum() / static_cast<double>(length(inliers) - 1 - dims),
-            0};
+  // Under a scaling, residuals in X's units only share out the total, and are less exact.
+  // Those of the variable features say nothing of the rest, so there the radii do.
+  const double least = embedding.scaling == Scaling::Variable ? 1 : 0.05;  // Of a squared radius.
+  Vector residuals = residuals_of(embedding, dims, explained);
+  double left = take_rows(residuals, inliers).sum();
+  if (embedding.scaling != Scaling::None) {
+    residuals = residuals.cwiseMax(least * radii.cwiseAbs2());
+    left = embedding.total - all.head(dims).sum();
+  }
+  Bulk bulk{left / static_cast<double>(length(inliers) - 1 - dims), 0};
   if (!(bulk.mean > 1e-12 * all[0])) return;
   const double edge = all[std::min(dims, fitted.cols() - 1)];
-  const Index weighed = embedding.scaling == Scaling::Variable ? variable_count(features) : features;
+  const Index weighed =
+      embedding.scaling == Scaling::Variable ? variable_count(features) : features;
   bulk.aspect = std::max(std::pow(std::max(std::sqrt(edge / bulk.mean) - 1, 0.0), 2),
                          static_cast<double>(n) / static_cast<double>(weighed));
   shrinks = bulk.spike(all[q - 1]) * kNegligibleShrinkage <= 1;

@@ -59,14 +59,16 @@ using Neighbours = std::vector<std::vector<std::pair<double, Index>>>;
 /// The strongest neighbours of the edge's two ends, and then the ends. Given its own copy, an end
 /// would have nothing left to correlate.
 template <class AreCopies>
-Indices variables_for(const EdgeDifference& edge, const Neighbours& neighbours, Index most, const AreCopies& are_copies) {
+Indices variables_for(const EdgeDifference& edge, const Neighbours& neighbours, Index most,
+                      const AreCopies& are_copies) {
   std::vector<std::pair<double, Index>> both = neighbours[edge.i];
   both.insert(both.end(), neighbours[edge.j].begin(), neighbours[edge.j].end());
   std::sort(both.rbegin(), both.rend());
   Indices out;
   for (const auto& [strength, f] : both) {
     if (length(out) < most && f != edge.i && f != edge.j &&
-        std::count(out.begin(), out.end(), f) == 0 && !are_copies(f, edge.i) && !are_copies(f, edge.j))
+        std::count(out.begin(), out.end(), f) == 0 && !are_copies(f, edge.i) &&
+        !are_copies(f, edge.j))
       out.push_back(f);
   }
   out.insert(out.end(), {edge.i, edge.j});
@@ -110,9 +112,11 @@ void test_edges(Context& context, const Network& a, const Network& b, Neighbours
 
 }  // namespace
 
-EdgeDifferences edge_differences(Context& context, const Network& a, const Network& b, const DifferenceOptions& options, const Indices& names) {
+EdgeDifferences edge_differences(Context& context, const Network& a, const Network& b,
+                                 const DifferenceOptions& options, const Indices& names) {
   const bool test = options.test;
-  require(options.fdr > 0 && options.fdr <= 1, "fdr must be above 0 and at most 1; got ", options.fdr, ".");
+  require(options.fdr > 0 && options.fdr <= 1, "fdr must be above 0 and at most 1; got ",
+          options.fdr, ".");
   std::map<std::pair<Index, Index>, EdgeDifference> both;
   for (const auto& [ends, weight] : edges_of(a.precision)) both[ends].weight_a = weight;
   for (const auto& [ends, weight] : edges_of(b.precision)) both[ends].weight_b = weight;

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "inference/tails.hpp"
+
 namespace mcap::detail {
 namespace {
 
@@ -21,24 +23,23 @@ double normal_quantile(double share) {
 /// With NaN for a gap.
 Matrix normal_scores(Context& context, const Network& network, Index features) {
   Matrix values(features, length(network.samples) / features);
-    const Index n = values.cols();
-    Vector quantiles(2 * n);
-    for (Index r = 1; r < 2 * n; ++r)
-      quantiles[r] = normal_quantile(static_cast<double>(r) / static_cast<double>(2 * n));
-    context.parallel_ranges(features, 64, [&](Index first, Index size) {
-      for (Index f = first; f < first + size; ++f) {
-        const Vector line =
-            Eigen::Map<const VectorOf<float>>(&network.samples[f * n], n).cast<double>();
-        const Index seen = n - line.array().isNaN().count();
-        const Indices order = ascending(line.array().isNaN().select(HUGE_VAL, line));
-        values.row(f).setConstant(NAN);
-        for (Index low = 0, high = 0; low < seen; low = high) {
-          while (high < seen && line[order[high]] == line[order[low]]) ++high;
-          for (Index r = low; r < high; ++r)
-            values(f, order[r]) = quantiles[(low + high) * n / seen];
-        }
+  const Index n = values.cols();
+  Vector quantiles(2 * n);
+  for (Index r = 1; r < 2 * n; ++r)
+    quantiles[r] = normal_quantile(static_cast<double>(r) / static_cast<double>(2 * n));
+  context.parallel_ranges(features, 64, [&](Index first, Index size) {
+    for (Index f = first; f < first + size; ++f) {
+      const Vector line =
+          Eigen::Map<const VectorOf<float>>(&network.samples[f * n], n).cast<double>();
+      const Index seen = n - line.array().isNaN().count();
+      const Indices order = ascending(line.array().isNaN().select(HUGE_VAL, line));
+      values.row(f).setConstant(NAN);
+      for (Index low = 0, high = 0; low < seen; low = high) {
+        while (high < seen && line[order[high]] == line[order[low]]) ++high;
+        for (Index r = low; r < high; ++r) values(f, order[r]) = quantiles[(low + high) * n / seen];
       }
-    });
+    }
+  });
   return values;
 }
 
@@ -57,7 +58,8 @@ struct Pairwise {
     correlations = lines * lines.transpose();
     Matrix squares = correlations.diagonal().replicate(1, count);
     counts.setConstant(count, count, static_cast<double>(lines.cols()));
-    if (seen.size() > 0) counts = seen * seen.transpose(), squares = lines.cwiseAbs2() * seen.transpose();
+    if (seen.size() > 0)
+      counts = seen * seen.transpose(), squares = lines.cwiseAbs2() * seen.transpose();
     correlations.array() /= (squares.array() * squares.transpose().array()).sqrt() + 1e-300;
   }
 
@@ -95,11 +97,11 @@ struct Estimate {
     gradient.array() /= pairs.counts.array().max(1.0);
     gradient.diagonal().setZero();
     const Matrix weights = gradient.cwiseProduct(all);
-    const Matrix of_variances = pairs.seen.size() > 0
-                                    ? Matrix(weights * pairs.seen)
-                                    : Matrix(weights.rowwise().sum().replicate(1, pairs.lines.cols()));
-    const Eigen::ArrayXd influence = sum_of_rows(pairs.lines.cwiseProduct(
-        gradient * pairs.lines - pairs.lines.cwiseProduct(of_variances)));
+    const Matrix of_variances =
+        pairs.seen.size() > 0 ? Matrix(weights * pairs.seen)
+                              : Matrix(weights.rowwise().sum().replicate(1, pairs.lines.cols()));
+    const Eigen::ArrayXd influence = sum_of_rows(
+        pairs.lines.cwiseProduct(gradient * pairs.lines - pairs.lines.cwiseProduct(of_variances)));
     excess = n * influence.square().sum() / std::pow(1 - r * r, 2);
   }
 
@@ -130,11 +132,13 @@ NormalScores::NormalScores(Context& context, const Network& network, Index featu
 }
 
 double NormalScores::correlation(Index i, Index j) const {
-  if (seen.size() == 0) return values.row(i).dot(values.row(j)) / static_cast<double>(values.cols());
+  if (seen.size() == 0)
+    return values.row(i).dot(values.row(j)) / static_cast<double>(values.cols());
   return Pairwise(*this, {i, j}).correlations(0, 1);
 }
 
-double edge_p_value(const NormalScores& first, const NormalScores& second, const Indices& variables) {
+double edge_p_value(const NormalScores& first, const NormalScores& second,
+                    const Indices& variables) {
   const Estimate a(first, variables), b(second, variables);
   if (a.freedom < 2 || b.freedom < 2) return 1;
   // A small group cannot show its own heavy tails, so it gets those of both at least.
@@ -142,8 +146,13 @@ double edge_p_value(const NormalScores& first, const NormalScores& second, const
   const auto variance = [&](const Estimate& estimate) {
     return std::max({1.0, both, estimate.excess}) / estimate.freedom;
   };
-  return std::max(std::erfc(std::abs(a.z - b.z) / std::sqrt(2 * (variance(a) + variance(b)))),
-                  1e-300);
+  // Welch's t. A small group's few odd samples give z longer tails than the normal's.
+  const double total = variance(a) + variance(b);
+  const double freedom =
+      std::floor(total * total /
+                 (std::pow(variance(a), 2) / a.freedom + std::pow(variance(b), 2) / b.freedom));
+  const double log_lambda = -std::log1p(std::pow(a.z - b.z, 2) / total / freedom);
+  return std::max(std::exp(log_wilks_tail(log_lambda, 1, 1, std::lround(freedom))), 1e-300);
 }
 
 }  // namespace mcap::detail

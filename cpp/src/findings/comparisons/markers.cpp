@@ -11,6 +11,7 @@
 #include "findings/networks/contrasts.hpp"
 #include "findings/networks/inputs.hpp"
 #include "findings/networks/moments.hpp"
+#include "inference/one_cloud.hpp"
 #include "numerics/linalg/products.hpp"
 #include "support/machine.hpp"
 
@@ -98,30 +99,15 @@ std::vector<Marker> marker_table(Context& context, const Dataset& x, const Label
   return out;
 }
 
-/// Names the clusters of two rows or more that are not apart. Only pairs with cluster `against`
-/// count, unless that is negative. Cluster j is called `names[j]`.
-Diagnostics markers_warning(const MatrixRef& separation, const Labels& labels, Index against,
+/// Only pairs with cluster `against` count, unless that is negative. Cluster j is called
+/// `names[j]`.
+Diagnostics markers_warning(const Report& verdicts, const Labels& labels, Index against,
                             const Labels& names) {
-  const Index k = separation.rows();
-  const std::vector<Indices> members = rows_by_label(labels, k);
-  std::vector<ClusterPair> pairs;
-  for (Index b = 0; b < k; ++b) {
-    for (Index a = 0; a < b; ++a) {
-      if (members[a].size() > 1 && members[b].size() > 1 && separation(a, b) < kApart &&
-          (against < 0 || a == against || b == against))
-        pairs.emplace_back(a, b);
-    }
-  }
-  Diagnostic out = diagnostic("not_apart");
-  for (const Indices& group : rows_by_label(joined(pairs, k), k)) {
-    if (group.size() < 2) continue;
-    const Labels named = take(names, group);
-    const Listed listed{{Subject::Clusters, {named.begin(), named.end()}}};
-    out = out.message.empty() ? diagnostic(out.code, "Clusters ", listed, " are not apart")
-                              : diagnostic(out.code, out, ", nor are ", listed);
-  }
-  if (out.message.empty()) return {};
-  return {diagnostic(out.code, out,
+  const Diagnostics pairs = name_pairs(one_cloud_with(verdicts.separation, verdicts.p_values,
+                                                      label_counts(labels, length(names)), against),
+                                       {names.begin(), names.end()});
+  if (pairs.empty()) return {};
+  return {diagnostic("not_apart", pairs[0],
                      ": no clear gap lies between them. Even a cut through one cloud has features "
                      "that differ, so check their markers on other data.")};
 }
@@ -129,9 +115,9 @@ Diagnostics markers_warning(const MatrixRef& separation, const Labels& labels, I
 /// Whether labels are apart is judged on about this many rows, and so many of a cluster at least.
 constexpr Index kJudgedRows = 1500, kJudgedOfEach = 150;
 
-/// All ones, if the rows are too few or too alike to say.
-Matrix separation_of(Context& context, const Dataset& x, const Labels& labels, Index k,
-                     const MarkerOptions& options) {
+/// All are apart, if the rows are too few or too alike to say.
+Report verdicts_on(Context& context, const Dataset& x, const Labels& labels, Index k,
+                   const MarkerOptions& options) {
   Indices rows;
   for (const Indices& cluster_rows : rows_by_label(labels, k)) {
     const Indices some =
@@ -152,16 +138,16 @@ Matrix separation_of(Context& context, const Dataset& x, const Labels& labels, I
     Plan plan(as_fitted, some);
     if (!x.has_assays()) plan.scalings = {Scaling::None, Scaling::Standard};
     Projections projections(context, some, plan, Scope::Cluster);
-    return projections.reporter(2, take(labels, rows), k).report().separation;
+    return projections.reporter(2, take(labels, rows), k).report();
   } catch (const TooAlike&) {
-    return Matrix::Ones(k, k);
+    return {1, Matrix::Zero(k, k), Matrix::Ones(k, k), {}};
   }
 }
 
 }  // namespace
 
-Markers markers(Context& context, const Dataset& raw, const Labels& given,
-                const std::vector<double>& separation, MarkerOptions options) {
+Markers markers(Context& context, const Dataset& raw, const Labels& given, const FitResult* fit,
+                MarkerOptions options) {
   require(options.top >= 0, "top must not be negative; got ", options.top, ".");
   const Dataset x = normalized(raw, options.normalize).x;
   const Batches clusters(given, length(given));
@@ -178,14 +164,16 @@ Markers markers(Context& context, const Dataset& raw, const Labels& given,
   Markers out{marker_table(context, x, labels, k, options), {}, {}};
   for (Marker& marker : out.table) marker.cluster = names[marker.cluster];
 
-  const auto all =
-      static_cast<Index>(std::lround(std::sqrt(static_cast<double>(separation.size()))));
-  const bool known = names.front() >= 0 && names.back() < all && all * all == length(separation) &&
-                     !std::isnan(separation[1]);
-  const Matrix apart =
-      known ? Matrix(Eigen::Map<const Matrix>(separation.data(), all, all)(names, names))
-            : separation_of(context, x, labels, k, options);
-  warn(out, markers_warning(apart, labels, options.against.value_or(-1), names));
+  const auto present = [&](const std::vector<double>& pairs) {
+    return Matrix(Eigen::Map<const Matrix>(pairs.data(), fit->k, fit->k)(names, names));
+  };
+  const bool known = fit != nullptr && names.front() >= 0 && names.back() < fit->k &&
+                     length(fit->separation) == Index{fit->k} * fit->k &&
+                     fit->p_values.size() == fit->separation.size() &&
+                     !std::isnan(fit->separation[1]);
+  const Report verdicts = known ? Report{1, present(fit->p_values), present(fit->separation), {}}
+                                : verdicts_on(context, x, labels, k, options);
+  warn(out, markers_warning(verdicts, labels, options.against.value_or(-1), names));
   context.end_stage();
   return out;
 }

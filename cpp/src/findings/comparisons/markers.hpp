@@ -6,9 +6,9 @@
 
 namespace mcap::detail {
 
-/// `given` labels are any integers. `separation` is k x k for labels that count from 0 to k; or
-/// else it is empty or NaN, and is measured here.
-Markers markers(Context& context, const Dataset& x, const Labels& given,
-                const std::vector<double>& separation, MarkerOptions options);
+/// `given` labels are any integers. Whether they are apart is measured here, unless the `fit` that
+/// gave them says. It may be null.
+Markers markers(Context& context, const Dataset& x, const Labels& given, const FitResult* fit,
+                MarkerOptions options);
 
 }  // namespace mcap::detail

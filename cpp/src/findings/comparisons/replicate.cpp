@@ -29,6 +29,14 @@ void require_shared_features(const Dataset& x, const FitResult& result, Index fi
          " are needed. Check that both cohorts name them alike, or fit on those that both have.");
 }
 
+void require_cohort(Index rows, Index fitted) {
+  if (rows - fitted >= kFewestInCohort) return;
+  reject("too_small_to_test", "X has ", rows - fitted, " sample(s)",
+         fitted > 0 ? " that were not in the fit" : "",
+         ", too few to look for the clusters: at least ", kFewestInCohort,
+         " are needed. Use predict to label them.");
+}
+
 }  // namespace
 
 Replication replicate(Context& context, const Dataset& cohort, const FitResult& result,
@@ -40,30 +48,33 @@ Replication replicate(Context& context, const Dataset& cohort, const FitResult& 
               std::all_of(result.labels.begin(), result.labels.end(), is_label),
           kAltered);
   const Dataset x = as_fitted(cohort, result, given);
-  if (x.rows() < kFewestInCohort) {
-    reject("too_small_to_test", "X has ", x.rows(),
-           " sample(s), too few to look for the clusters: "
-           "at least ",
-           kFewestInCohort, " are needed. Use predict to label them.");
-  }
+  require_cohort(x.rows(), 0);
   require_shared_features(x, result, model.map.features(), given);
   PredictOptions options = given;
   options.novelty = false;
-  const Prediction answer = predict(context, x, result, options);
-  Replication out{valleys_in(context, result, model,
-                             Eigen::Map<const Matrix>(answer.embedding.data(), x.rows(), result.q)),
-                  {},
-                  {}};
+  Indices fitted, fresh;
+  const Prediction answer = predict(context, x, result, options, true, &fitted);
+  require_cohort(x.rows(), length(fitted));
+  for (Index i = 0; i < x.rows(); ++i) {
+    if (!std::binary_search(fitted.begin(), fitted.end(), i)) fresh.push_back(i);
+  }
+  const Eigen::Map<const Matrix> scores(answer.embedding.data(), x.rows(), result.q);
+  Replication out{valleys_in(context, result, model, take_rows(scores, fresh)), {}, {}};
+  if (!fitted.empty()) {
+    warn(out,
+         {diagnostic("fitted_samples", Meant{Subject::Rows, fitted}, fitted.size(), " of the ",
+                     x.rows(),
+                     " samples were in the fit, so they are no evidence, and were left out.")});
+  }
   // That a cohort from another platform is unlike the first is no news.
   for (const Diagnostic& warning : answer.diagnostics) {
     if (warning.code != "strangers") warn(out, {warning});
   }
 
   Matrix members = Matrix::Zero(x.rows(), result.k);
-  for (Index i = 0; i < x.rows(); ++i) members(i, answer.labels[i]) = 1;
+  for (const Index i : fresh) members(i, answer.labels[i]) = 1;
   Vector correlations = Vector::Constant(result.k, NAN);
-  if (model.projection == Projection::Pca && result.assays.empty() &&
-      differ_in_position(context, result)) {
+  if (model.projection == Projection::Pca && result.assays.empty()) {
     const Indices sizes = Batches(options.batch, x.rows()).sizes;
     if (std::count(sizes.begin(), sizes.end(), 1) > 0) options.batch.clear();
     const Adjustment adjustment = shifts_given(context, x.source(), options, members);
@@ -72,10 +83,11 @@ Replication replicate(Context& context, const Dataset& cohort, const FitResult& 
         profile_correlations(context, result, model, cluster_moments(x, adjustment, members, all),
                              options.features.empty() ? all : options.features);
   }
+  const std::vector<bool> shifted = have_own_means(context, result);
   for (Index c = 0; c < result.k; ++c) {
     Replica& replica = out.clusters[c];
     replica.size = std::lround(members.col(c).sum());
-    replica.correlation = correlations[c];
+    replica.correlation = shifted[c] ? correlations[c] : NAN;
     replica.replicated = is_replicated(replica, result.k);
   }
   return out;

@@ -118,14 +118,54 @@ Matrix profiles(Matrix means, const Indices& present, bool centred) {
   return means;
 }
 
-}  // namespace
+/// Squared, in the pooled covariance.
+Matrix distances_between_means(Context& context, const FitResult& result) {
+  const Mixture clusters = pooled(mixture_of(result, 0));
+  return distances_by_row(context, clusters, clusters.means.leftCols(result.q));
+}
 
+/// Whether all the clusters can be told by their means.
 bool differ_in_position(Context& context, const FitResult& result) {
   if (result.covariance != Covariance::Own) return true;
-  const Mixture clusters = pooled(mixture_of(result, 0));
-  Matrix apart = distances_by_row(context, clusters, clusters.means.leftCols(result.q));
+  Matrix apart = distances_between_means(context, result);
   apart.diagonal().setConstant(HUGE_VAL);
   return apart.minCoeff() >= kApartInPosition * kApartInPosition;
+}
+
+/// The share of the `draws` that reach the `observed` share of variance. Where none does, many
+/// clusters need a smaller p-value than the draws can show, so their logits' normal tail gives it.
+double tail_of(const Vector& draws, double observed, Index k) {
+  const auto reached = static_cast<double>((draws.array() >= observed).count());
+  const double share = (1 + reached) / static_cast<double>(draws.size() + 1);
+  if (reached > 0) return share;
+  const auto logit = [](double x) { return std::log(x / std::max(1 - x, 1e-12)); };
+  std::vector<double> logits;
+  for (const double draw : draws) {
+    if (draw > 0) logits.push_back(logit(draw));  // At 0 the cluster was too small to count.
+  }
+  const double least = std::min(1e-3, kAlpha / static_cast<double>(2 * k));
+  if (logits.size() < 2) return least;
+  const Eigen::Map<const Eigen::ArrayXd> values(logits.data(), length(logits));
+  const double spread = std::sqrt((values - values.mean()).square().mean()) + 1e-300;
+  // A margin for their skew.
+  constexpr double kWider = 1.5;
+  const double z = (logit(observed) - values.mean()) / (kWider * spread);
+  return std::clamp(std::erfc(z / std::sqrt(2.0)) / 2, least, share);
+}
+
+}  // namespace
+
+std::vector<bool> have_own_means(Context& context, const FitResult& result) {
+  std::vector<bool> out(result.k, result.covariance != Covariance::Own);
+  const Matrix apart = distances_between_means(context, result);
+  const auto n = static_cast<double>(result.labels.size());
+  for (Index c = 0; c < result.k; ++c) {
+    for (Index o = 0; o < result.k; ++o) {
+      const double chance = result.q / n * (1 / result.weights[c] + 1 / result.weights[o]);
+      if (apart(c, o) > 1 + 2 * chance) out[c] = true;
+    }
+  }
+  return out;
 }
 
 std::vector<Replica> valleys_in(Context& context, const FitResult& result, const Model& model,
@@ -156,7 +196,7 @@ std::vector<Replica> valleys_in(Context& context, const FitResult& result, const
   const Vector explained = observed.explained(), valleys = observed.valleys();
 
   // A Gaussian's rows are as likely as any rotation of them that keeps their mean and covariance.
-  const Index n = rows.rows(), draws = std::max<Index>(1000, 40 * k) - 1;
+  const Index n = rows.rows(), draws = 199;
   const Matrix frame = orthonormal_columns(rows);
   Indices spanning;
   for (Index l = 0; l < frame.cols(); ++l) {
@@ -165,18 +205,18 @@ std::vector<Replica> valleys_in(Context& context, const FitResult& result, const
   const Row mean = mean_of_rows(rows);
   const Matrix loadings =
       take_rows(inner_products(context, frame, rows.rowwise() - mean), spanning);
-  Matrix as_good = Matrix::Ones(draws, k);
+  Matrix by_chance = Matrix::Ones(draws, k);
   context.parallel_for(spanning.empty() ? 0 : draws, [&](Index draw, int) {
     Random random(0, Stream::Rotation, {draw});
     const Matrix noise = Matrix::NullaryExpr(n, length(spanning), [&] { return random.normal(); });
     const Matrix rotated =
         product(context, strided(orthonormal_columns(noise)), loadings).rowwise() + mean;
-    as_good.row(draw) = (divided(rotated).explained().array() >= explained.array()).cast<double>();
+    by_chance.row(draw) = divided(rotated).explained();
   });
   std::vector<Replica> out(k);
   for (Index c = 0; c < k; ++c) {
     out[c].strength = valleys[c];
-    out[c].p_value = (1 + as_good.col(c).sum()) / static_cast<double>(draws + 1);
+    out[c].p_value = tail_of(by_chance.col(c), explained[c], k);
   }
   return out;
 }

@@ -10,8 +10,9 @@ namespace mcap::detail {
 Replication replicate(Context& context, const Dataset& x, const FitResult& result,
                       const PredictOptions& given);
 
-/// Whether the fit's clusters, as new rows have them, can be told by their means.
-bool differ_in_position(Context& context, const FitResult& result);
+/// For each cluster, whether its mean differs from some other's by more than chance gives clusters
+/// that differ in covariance alone.
+std::vector<bool> have_own_means(Context& context, const FitResult& result);
 
 /// Each cluster's strength and p-value, from the second cohort's `scores`.
 std::vector<Replica> valleys_in(Context& context, const FitResult& result, const Model& model,

@@ -31,7 +31,8 @@ double folds_run(const NetworkOptions& options, double features) {
 }
 
 /// Small penalties cost by far the most, so the path stops once the error is 1% above its best. A
-/// tenth of that is enough for a `smooth` curve if it has risen twice, or bends so that the next step would pass 1%.
+/// tenth of that is enough for a `smooth` curve if it has risen twice, or bends so that the next
+/// step would pass 1%.
 bool has_turned(const std::vector<double>& errors, bool smooth) {
   const double best = *std::min_element(errors.begin(), errors.end()), now = errors.back();
   if (now > 1.01 * best) return true;
@@ -91,7 +92,8 @@ class Estimation {
                                : neighborhoods(train, targets_));
       held_out_.push_back(data_.centred(test, train));
       if (options_.refit)
-        training_.push_back(data_.centred(take(train, first_indices(std::min(length(train), kRefitRows))), train));
+        training_.push_back(
+            data_.centred(take(train, first_indices(std::min(length(train), kRefitRows))), train));
       shares_[fold] = take_rows(weights, test).sum();
       of_all += shares_[fold] * held_out_.back().squaredNorm() / static_cast<double>(p);
       of_targets += shares_[fold] * take_rows(held_out_.back(), targets_).squaredNorm() /
@@ -120,7 +122,8 @@ class Estimation {
     if (paths_.empty()) return;
     network_.cv_penalties.push_back(penalty);
     network_.cv_errors.push_back(errors_.dot(shares_));
-    if (has_turned(network_.cv_errors, !options_.refit) || length(network_.cv_errors) == kPenaltySteps)
+    if (has_turned(network_.cv_errors, !options_.refit) ||
+        length(network_.cv_errors) == kPenaltySteps)
       paths_.clear(), training_.clear();
   }
 
