@@ -39,6 +39,7 @@ BENCHMARKS = {
     "behind": ("laboratory.behind", "data", "A treatment behind cell types"),
     "strangers": ("laboratory.strangers", "data", "Novelty, with one class left out"),
     "markers": ("findings.marker_speed", "data", "The time for markers, beside scranpy's"),
+    "calls": ("calls.run", "data", "Each call through each interface, beside its peer"),
     "edges": ("findings.edges", "data", "The test of edges: false alarms and power"),
     "cohorts": (
         "findings.second_cohorts",

@@ -3,6 +3,7 @@
 #include "findings/comparisons/differences.hpp"
 #include "findings/comparisons/markers.hpp"
 #include "findings/networks/networks.hpp"
+#include "inference/one_cloud.hpp"
 #include "module.hpp"
 #include "sources.hpp"
 
@@ -37,6 +38,7 @@ py::list estimate_networks(const py::handle& data, const Array<double>& responsi
     out["size"] = network.size;
     out["mean"] = to_array(std::move(network.mean));
     out["variance"] = to_array(std::move(network.variance));
+    out["_moderated_variance"] = to_array(std::move(network.moderated_variance));
     out["_kurtosis"] = to_array(std::move(network.kurtosis));
     out["_observed"] = array_or_none(std::move(network.observed), {f});
     out["_measured"] = array_or_none(std::move(network.measured), {f});
@@ -90,14 +92,18 @@ std::vector<T> optional_values(const py::handle& network, const char* name) {
   return values.is_none() ? std::vector<T>() : to_vector<T>(values);
 }
 
-py::tuple find_markers(const py::handle& data, const py::handle& labels, const FitResult* fit,
+py::tuple find_markers(const py::handle& data, const py::handle& labels, const py::handle& source,
                        const MarkerOptions& options, const py::handle& n_threads,
                        const py::handle& progress) {
   const detail::Labels codes = to_vector<std::int32_t>(labels);
-  const Markers found = with_dataset(data, detail::Passes::Few, n_threads, progress,
-                                     [&](detail::Context& context, const detail::Dataset& x) {
-                                       return detail::markers(context, x, codes, fit, options);
-                                     });
+  const auto* fit = py::isinstance<FitResult>(source) ? source.cast<const FitResult*>() : nullptr;
+  const auto* tree = py::isinstance<Tree>(source) ? source.cast<const Tree*>() : nullptr;
+  const Markers found =
+      with_dataset(data, detail::Passes::Few, n_threads, progress,
+                   [&](detail::Context& context, const detail::Dataset& x) {
+                     return tree != nullptr ? detail::markers(context, x, *tree, options)
+                                            : detail::markers(context, x, codes, fit, options);
+                   });
   py::dict out;
   out["cluster"] = column_of(found.table, &Marker::cluster);
   out["i"] = column_of(found.table, &Marker::feature);
@@ -113,6 +119,17 @@ py::tuple find_markers(const py::handle& data, const py::handle& labels, const F
   return py::make_tuple(out, diagnostics_of(found.diagnostics));
 }
 
+detail::Indices one_cloud_with(const py::handle& separation, const py::handle& p_values,
+                               const detail::Indices& sizes) {
+  const Index k = detail::length(sizes);
+  const auto square = [k](const py::handle& given) {
+    const std::vector<double> values = to_vector<double>(given);
+    if (detail::length(values) != k * k) throw py::value_error("The verdicts must be k x k.");
+    return detail::Matrix(Eigen::Map<const detail::Matrix>(values.data(), k, k));
+  };
+  return detail::one_cloud_with(square(separation), square(p_values), sizes);
+}
+
 py::array marker_scores(const py::sequence& networks, int cluster, bool by_variance) {
   std::vector<Network> all(networks.size());
   for (Index c = 0; c < detail::length(all); ++c) {
@@ -123,6 +140,7 @@ py::array marker_scores(const py::sequence& networks, int cluster, bool by_varia
     network.variance = optional_values<double>(given, "variance");
     network.observed = optional_values<double>(given, "_observed");
     network.measured = optional_values<double>(given, "_measured");
+    network.moderated_variance = optional_values<double>(given, "_moderated_variance");
     network.kurtosis = optional_values<double>(given, "_kurtosis");
   }
   return to_array((by_variance ? variance_markers : mean_markers)(all, cluster));
@@ -180,6 +198,7 @@ void bind_findings(py::module_& module) {
   module.def("networks", estimate_networks);
   module.def("standardised", standardised_values);
   module.def("graphical_lasso", solve_glasso);
+  module.def("one_cloud_with", one_cloud_with);
   module.def("markers", find_markers);
   module.def("marker_scores", marker_scores);
   module.def("differences", compare_edges);

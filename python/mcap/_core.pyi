@@ -143,6 +143,7 @@ class NetworkFields(TypedDict):
     penalty: float | None
     cv_penalties: _Array
     cv_errors: _Array
+    _moderated_variance: _Array
     _kurtosis: _Array
     _observed: _Array | None
     _measured: _Array | None
@@ -208,14 +209,14 @@ def standardised(
 def markers(
     data: Matrix,
     labels: _Array,
-    fit: FitResult | None,
+    source: FitResult | Tree | None,
     options: MarkerOptions,
     n_threads: int | None,
     progress: _Report,
     /,
 ) -> Findings: ...
 def marker_scores(networks: tuple[Any, ...], cluster: int, by_variance: bool, /) -> _Array: ...
-def one_cloud_with(fit: FitResult, sizes: list[int], /) -> list[int]: ...
+def one_cloud_with(separation: _Array, p_values: _Array, sizes: list[int], /) -> list[int]: ...
 def differences(
     a: Any, b: Any, test: bool, fdr: float, clusters: list[int], n_threads: int | None, /
 ) -> Findings: ...

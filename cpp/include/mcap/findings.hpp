@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "mcap/networks.hpp"
+#include "mcap/tree.hpp"
 
 namespace mcap {
 
@@ -29,7 +30,8 @@ struct Marker {
   double auc =
       0;  ///< The chance that a value in the cluster exceeds one in the rest; ties are half.
   double nonzero = 0, nonzero_rest = 0;
-  /// Cohen's d against each other cluster: the least of them, or the largest if `lowered`.
+  /// Cohen's d with moderated variances, against each other cluster: the least of them, or the
+  /// largest if `lowered`. A cluster of under half its size takes only a part of the score away.
   double score = 0;
   double seen = 1, seen_rest = 1;  ///< The share of the samples that have the feature.
 };
@@ -48,6 +50,11 @@ Markers markers(const Data& x, const FitResult& result, const MarkerOptions& opt
 /// `labels` has any integer for each row.
 Markers markers(const Data& x, const std::vector<std::int32_t>& labels,
                 const MarkerOptions& options = {}, const Execution& execution = {});
+
+/// The markers of each split: of each node against its siblings. Marker::cluster is its place in
+/// Tree::nodes.
+Markers markers(const Data& x, const Tree& tree, const MarkerOptions& options = {},
+                const Execution& execution = {});
 
 struct DifferenceOptions {
   bool test = true;   ///< It needs networks that were made with keep_samples.

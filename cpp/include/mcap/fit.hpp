@@ -150,6 +150,7 @@ struct FitResult {
   Weighting weighting = Weighting::Auto;  ///< What was chosen, if there are assays.
   /// What was done to each assay, or to the one matrix: Log or None.
   std::vector<Normalize> normalization = {};
+  std::vector<std::string> cluster_names = {};  ///< k, or empty. Likewise only saved and loaded.
 };
 
 FitResult fit(const Data& x, const FitOptions& options = {}, const Execution& execution = {});

@@ -82,6 +82,8 @@ struct Network {
   /// cluster. Gaps are NaN.
   std::vector<float> samples = {};
   double freedom = 1;  ///< The share of their degrees of freedom that batches and covariates leave.
+  /// The unbiased variance, drawn toward that of the other features as in limma. Markers use it.
+  std::vector<double> moderated_variance = {};
 };
 
 /// `x` holds the rows that `result` was fitted on, with any features.
@@ -93,7 +95,7 @@ std::vector<Network> networks(const Data& x, const std::vector<double>& responsi
                               const NetworkOptions& options = {}, const Execution& execution = {});
 
 /// For each feature, how well it tells one of these networks' clusters from the others. By its
-/// mean: Cohen's d against the nearest other cluster, or 0 if the cluster lies between two. With
+/// mean: Marker::score, or 0 if the cluster lies between two. With
 /// gaps, a feature also scores for being seen on one side and not on the other.
 std::vector<double> mean_markers(const std::vector<Network>& clusters, int cluster);
 /// By its variance: the log of the cluster's over the others' pooled, cut short where that rests on

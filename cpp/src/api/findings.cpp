@@ -1,4 +1,5 @@
 // The public calls that describe clusters once they are found.
+#include "clustering/pipeline/tree.hpp"
 #include "data/sources/input.hpp"
 #include "findings/comparisons/differences.hpp"
 #include "findings/comparisons/markers.hpp"
@@ -37,7 +38,8 @@ void check_comparable(const std::vector<Network>& clusters, int cluster) {
   for (const Network& network : clusters) {
     detail::require(network.mean.size() == features && network.variance.size() == features &&
                         network.observed.size() == (clusters[0].observed.empty() ? 0 : features) &&
-                        fits(network.measured) && fits(network.kurtosis),
+                        fits(network.measured) && fits(network.kurtosis) &&
+                        fits(network.moderated_variance),
                     "The networks have different features. Take them all from one call.");
   }
 }
@@ -52,6 +54,16 @@ Markers markers(const Data& x, const FitResult& result, const MarkerOptions& opt
 Markers markers(const Data& x, const std::vector<std::int32_t>& labels,
                 const MarkerOptions& options, const Execution& execution) {
   return find_markers(x, labels, nullptr, options, execution);
+}
+
+Markers markers(const Data& x, const Tree& tree, const MarkerOptions& options,
+                const Execution& execution) {
+  detail::require(tree.forks != nullptr && !tree.leaves.empty(), detail::kNoSamples);
+  const MarkerOptions complete = with_design(options, tree.forks->by_node.at(0).fit);
+  return with_dataset(x, detail::Passes::Few, execution,
+                      [&](detail::Context& context, const detail::Dataset& opened) {
+                        return detail::markers(context, opened, tree, complete);
+                      });
 }
 
 std::vector<Network> networks(const Data& x, const std::vector<double>& responsibilities,

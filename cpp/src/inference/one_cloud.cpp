@@ -32,7 +32,9 @@ Indices one_cloud_with(const MatrixRef& separation, const MatrixRef& p_values, c
   const bool gradient = is_gradient(separation, sizes);
   const auto may_be_one = [&](Index a, Index b) {
     const bool fails = p_values(a, b) >= kAlpha, no_valley = separation(a, b) < kLeastSeparation;
-    // A few rows cannot show a deep valley, however far apart they are.
+    // A few rows cannot show a deep valley, however far apart they are; and two such clusters
+    // seldom pass the test on their own.
+    if (std::max(sizes[a], sizes[b]) < kSmallCluster) return false;
     if (std::min(sizes[a], sizes[b]) < kSmallCluster) return fails && no_valley;
     return no_valley || (fails && separation(a, b) < kApart) || gradient;
   };

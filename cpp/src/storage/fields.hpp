@@ -53,6 +53,7 @@ void for_each_field(AnyResult& result, AnyModel& model, const Visit& visit) {
   visit(Spec{"weighting"}, result.weighting);
   visit(Spec{"selection", "c", kRequired}, result.selection);
   visit(Spec{"evidence", "m", kRequired}, result.evidence);
+  visit(Spec{"cluster_names", "k"}, result.cluster_names);
   visit(Spec{"p_value", "", kMayBeUnknown}, result.p_value);
   visit(Spec{"p_values", "kk", kMayBeUnknown}, result.p_values);
   visit(Spec{"separation", "kk", kMayBeUnknown}, result.separation);

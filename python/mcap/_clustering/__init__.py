@@ -1,5 +1,6 @@
 """`fit`, `tree`, `significance` and `markers`, and what they give."""
 
+from mcap._clustering.clusters import Clusters, clusters_of
 from mcap._clustering.fitting import fit, tree
 from mcap._clustering.marking import marker_columns, markers
 from mcap._clustering.ranks import adjusted_rand_index, rank_normalize
@@ -10,4 +11,4 @@ from mcap._clustering.verdicts import Significance, significance
 
 __all__ = ["Result", "Significance", "Tree", "fit", "load", "significance", "tree"]
 __all__ += ["adjusted_rand_index", "p_text", "rank_normalize"]
-__all__ += ["marker_columns", "markers"]
+__all__ += ["Clusters", "clusters_of", "marker_columns", "markers"]

@@ -37,6 +37,7 @@ class Fitted(Origin):
     p_values: Array
     level_verdicts: Array
     _dof: float
+    _cluster_names: Array | None = None
     _novelty: Array | None = None
     _outliers: Array | None = None  # Their rows.
 
@@ -44,6 +45,12 @@ class Fitted(Origin):
     def k(self) -> int:
         """The number of clusters."""
         return len(self.weights)
+
+    @property
+    def clusters(self) -> list[Any]:
+        """What each cluster is called: its name if `named` gave it one, or else its number."""
+        names = self._cluster_names
+        return list(range(self.k)) if names is None else list(names.tolist())
 
     @property
     def levels(self) -> dict[int, Array]:

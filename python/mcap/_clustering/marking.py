@@ -5,15 +5,17 @@ from typing import Any, Literal
 import numpy as np
 
 from mcap import _core
+from mcap._clustering.clusters import Clusters, clusters_of
 from mcap._clustering.result import Result
-from mcap._input import Data, find, partition, places_in, read_again
+from mcap._clustering.trees import Tree
+from mcap._input import Data, place_of, places_in, read_again
 from mcap._support import Array, Progress, checks, diagnosed, emit, records, reporter
 
 
 def marker_columns(
     data: Data,
     labels: Array,
-    fit: Result | None,
+    source: "_core.FitResult | _core.Tree | None",
     options: "_core.MarkerOptions",
     progress: Progress = None,
 ) -> "tuple[dict[str, Array], list[_core.RawDiagnostic]]":
@@ -21,22 +23,19 @@ def marker_columns(
     whole, options.features = data.for_core_to_pick()
     with whole.opened() as matrix, reporter(progress) as report:
         columns, raw_warnings = _core.markers(
-            matrix, labels, fit._fit if fit else None, whole.describe(options), data.threads, report
+            matrix, labels, source, whole.describe(options), data.threads, report
         )
     if picked := options.features:
         columns["i"] = places_in(np.array(picked), columns["i"])
     return columns, raw_warnings
 
 
-def _options(top: Any, against: Any, lowered: Any, clusters: list[Any]) -> "_core.MarkerOptions":
+def _options(top: Any, against: Any, lowered: Any, clusters: Clusters) -> "_core.MarkerOptions":
     options = _core.MarkerOptions()
     options.top = 0 if top is None else checks.integer("top", top)
     options.lowered = checks.flag("lowered", lowered)
-    options.against = None if against is None else find(against, clusters)
-    if against is not None and options.against is None:
-        raise ValueError(
-            f"There is no cluster {against!r} to compare with. The labels are {clusters}."
-        )
+    if against is not None:
+        options.against = place_of(against, clusters.labels, clusters.result is not None)
     return options
 
 
@@ -66,8 +65,10 @@ def markers(
     ----------
     X : matrix, samples x features; or several assays
         The samples that were fitted, in any form that `fit` takes. It is read in pieces.
-    result : Result, (n,) labels, (n, k) responsibilities, or the name of an .obs column
-        Each sample counts for its most probable cluster.
+    result : Result, Tree, (n,) labels, (n, k) responsibilities, or the name of an .obs column
+        Each sample counts for its most probable cluster. A Tree gives the markers of each split:
+        `node` is then the node that is split, and `cluster` one of its children, as rows of
+        `Tree.nodes`. The rest are that child's siblings.
     top : int or None
         How many features for each cluster. None gives them all.
     against : label, optional
@@ -87,8 +88,9 @@ def markers(
           `against`), and the first less the second.
         - auc: the chance that a value in the cluster exceeds one in the rest.
         - nonzero, nonzero_rest: the share of the values that are not zero.
-        - score: the least Cohen's d against another cluster, or the largest if `lowered`. A feature
-          is raised against all of them only if this is positive.
+        - score: the least Cohen's d against another cluster, or the largest if `lowered`, with
+          variances moderated as in limma. A cluster of under half the size can take away only a
+          part of the score.
         - seen, seen_rest, if gaps are allowed: the share of the samples that have the feature.
 
     Warns
@@ -96,19 +98,22 @@ def markers(
     MCAPWarning
         If some clusters are not apart, so that their markers may only describe a cut.
     """
-    fitted = result if isinstance(result, Result) else None
+    tree = result if isinstance(result, Tree) else None
+    fitted = tree._root if tree else result if isinstance(result, Result) else None
     how = {"allow_missing": allow_missing, "n_threads": n_threads, "layer": layer}
     data = read_again(fitted, X, features, batch, covariates, normalize, **how)
-    codes, clusters = (
-        (fitted.labels, list(range(fitted.k))) if fitted else partition(result, data.table)
+    given = (
+        Clusters(tree.leaves, list(range(len(tree.nodes)))) if tree else clusters_of(result, data)
     )
-    options = _options(top, against, lowered, clusters)
-    columns, raw_warnings = marker_columns(data, codes, fitted, options, progress)
+    source = tree._tree if tree else given.result._fit if given.result else None
+    options, clusters = _options(top, against, lowered, given), given.labels
+    columns, raw_warnings = marker_columns(data, given.codes, source, options, progress)
     emit(*(data.explained(raw, clusters) for raw in raw_warnings))
     i = columns["i"]
     plain = all(isinstance(label, bool | int | float) for label in clusters)
     names = np.array(clusters if plain else [str(label) for label in clusters])
-    table = {
+    table = {"node": tree.nodes["parent"][columns["cluster"]]} if tree else {}
+    table |= {
         "cluster": names[columns["cluster"]],
         "i": i if data.columns is None else data.columns[i],
     }

@@ -1,17 +1,19 @@
 """What a fit gives."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mcap import _core, _storage
 from mcap._clustering.fitted import Fitted
-from mcap._clustering.summary import summary
+from mcap._clustering.neighbours import cells
+from mcap._clustering.summary import cluster_columns, p_text, summary
 from mcap._clustering.trees import tree_of
-from mcap._input import read_new
-from mcap._support import Array, diagnosed, emit, records
+from mcap._input import place_of, read_new, repeats
+from mcap._support import Array, diagnosed, emit, html_table, need, records
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,6 +24,8 @@ class Result(Fitted):
     ----------
     labels : (n,) int
         Clusters are numbered from 0 by falling weight.
+    clusters : list
+        Each cluster's number, or the name that `named` gave it.
     levels : dict
         {k: labels} for up to three partitions, best first. The first is this result's own, and the
         only one if k was given. Where k is 1, the two best partitions follow it. `fit` with a
@@ -206,14 +210,17 @@ class Result(Fitted):
                 self._fit, matrix, data.predict_options(), data.threads
             )
         emit(*map(data.explained, raw_warnings))
-        return records({"cluster": np.arange(self.k)} | columns)
+        return records({"cluster": np.array(self.clusters)} | columns)
 
     def to_frame(self) -> Any:
         """A row a sample: label, stability, responsibilities, embedding, novelty and outlier.
 
         Each further level adds a column, such as label_k7.
         """
-        columns = {"label": self.labels, "stability": self.sample_stability}
+        label = self.labels
+        if self._cluster_names is not None:
+            label = need("pandas").Categorical.from_codes(label, self.clusters)
+        columns = {"label": label, "stability": self.sample_stability}
         columns |= {f"responsibility_{j}": self.responsibilities[:, j] for j in range(self.k)}
         columns |= {f"embedding_{j}": self.embedding[:, j] for j in range(self.q)}
         if self._novelty is not None:
@@ -223,13 +230,38 @@ class Result(Fitted):
 
     def summary(self) -> str:
         """A report to print: what was clustered, the clusters, the evidence and any warnings."""
-        return summary(self, self._one_cloud_with())
+        return summary(self)
 
-    def _one_cloud_with(self) -> list[int]:
-        """For each cluster, its nearest if the two may be one cloud, or else -1."""
-        sizes = np.bincount(self.labels, minlength=self.k).tolist()
-        # A model without its samples does not know how small its clusters are.
-        return _core.one_cloud_with(self._fit, sizes if any(sizes) else [100] * self.k)
+    @diagnosed()
+    def named(self, names: Mapping[Any, str] | Sequence[str]) -> "Result":
+        """The same result, with names for its summary, frames, markers, plots and files.
+
+        Parameters
+        ----------
+        names : mapping or sequence
+            From some clusters' numbers, or their present names, to new names; or a name for each.
+            `labels` and `predict` keep the numbers, and `clusters` lists the names in their order.
+        """
+        if isinstance(names, str) or not (hasattr(names, "items") or len(names) == self.k):
+            raise ValueError(f"Give a name for each of the {self.k} clusters, or a dict for some.")
+        new = [str(own) for own in self.clusters]
+        for cluster, name in names.items() if hasattr(names, "items") else enumerate(names):
+            if not isinstance(name, str) or not name.strip("\0"):
+                raise TypeError(f"A cluster's name must be text; got {name!r}.")
+            new[place_of(cluster, self.clusters, True)] = name
+        if repeated := repeats(array := np.array(new)):
+            raise ValueError(
+                f"Two clusters would be named {repeated[0]!r}. Give each its own name."
+            )
+        array.flags.writeable = False
+        return replace(self, _cluster_names=array)
+
+    def _repr_html_(self) -> str:
+        columns = cluster_columns(self)
+        verdict = f", {p_text(self.p_value)}" * bool(self.k > 1 and np.isfinite(self.p_value))
+        samples = f"{len(self.labels):,} samples, " * bool(len(self.labels))
+        title = f"mcap.Result: {samples}{self.n_features:,} features, k = {self.k}{verdict}"
+        return html_table(title, list(columns), cells(columns), self.warnings)
 
     def __repr__(self) -> str:
         if len(self.labels) == 0:
@@ -244,7 +276,12 @@ class Result(Fitted):
         )
 
     def _saved(self) -> _storage.Members:
-        return _storage.encode(self) | _storage.encode_warnings(self.diagnostics, self._batch_names)
+        names = {} if self._cluster_names is None else {"cluster_names": self._cluster_names}
+        return (
+            _storage.encode(self)
+            | names
+            | _storage.encode_warnings(self.diagnostics, self._batch_names)
+        )
 
     @diagnosed()
     def save(self, path: str | os.PathLike[str], *, samples: bool = True) -> None:

@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 
 from mcap._clustering.fitted import Fitted
+from mcap._clustering.neighbours import Columns, nearest_columns, text_table
 from mcap._input import kept_covariates, listing
 from mcap._support import printable
 
@@ -49,10 +50,25 @@ def what_was_read(result: Fitted, into: str) -> list[str]:
     return lines
 
 
-def _clusters(result: Fitted, partners: list[int]) -> list[str]:
+def cluster_columns(result: Fitted) -> Columns:
+    sizes = np.bincount(result.labels, minlength=result.k)
+    columns: Columns = {"cluster": list(range(result.k))}
+    if result._cluster_names is not None:
+        columns["name"] = result.clusters
+    columns |= {"samples": sizes.tolist(), "weight": result.weights.tolist()}
+    if sizes.any():
+        sums = np.bincount(result.labels, result.sample_stability, result.k)
+        columns["sample_stability"] = (sums / np.where(sizes > 0, sizes, np.nan)).tolist()
+    else:  # A model without its samples does not know how small its clusters are.
+        columns["samples"], sizes = ["-"] * result.k, sizes + 100
+    return columns | nearest_columns(
+        result.clusters, sizes.tolist(), result.separation, result.p_values
+    )
+
+
+def _clusters(result: Fitted) -> list[str]:
     lines = what_was_read(result, f"k = {result.k}")
-    measured = result.k > 1 and bool(np.isfinite(result.separation).all())
-    if tested := result.k > 1 and bool(np.isfinite(result.p_value)):
+    if result.k > 1 and bool(np.isfinite(result.p_value)):
         lines.append(
             f"Against one Gaussian cloud, the clusters' p-value is at most {result.p_value:.2g}."
         )
@@ -62,24 +78,8 @@ def _clusters(result: Fitted, partners: list[int]) -> list[str]:
         f"Log-likelihood {result.log_likelihood:.1f}, "
         + ("converged." if result.converged else "NOT converged."),
         *[f"Stability under subsampling {result.stability:.2f}."] * (result.k > 1),
-        "",
-        "cluster  samples  weight  sample_stability"
-        + "  nearest  separation" * measured
-        + "   p-value" * tested,
     ]
-    for j, weight in enumerate(result.weights):
-        members = result.sample_stability[result.labels == j]
-        stability = members.mean() if len(members) else np.nan
-        size = len(members) if len(result.labels) else "-"
-        lines.append(f"{j:7} {size:>8} {weight:7.3f} {stability:17.3f}")
-        if measured:
-            others = range(result.k) if partners[j] < 0 else [partners[j]]
-            gap, nearest = min((result.separation[j, i], i) for i in others if i != j)
-            lines[-1] += (
-                f" {nearest:8} {gap:11.2f}" + f" {result.p_values[j, nearest]:9.2g}" * tested
-            )
-            lines[-1] += "  not apart" * (partners[j] >= 0)
-    return lines
+    return [*lines, "", *text_table(cluster_columns(result))]
 
 
 def _assays(result: Fitted) -> list[str]:
@@ -109,7 +109,11 @@ def _make_up(result: Fitted) -> list[str]:
         parts = [f"{own[b]:,} in {listing(result._batch_names[[b]])}" for b in order[:MOST_BATCHES]]
         if len(rest := order[MOST_BATCHES:]):
             parts.append(f"{own[rest].sum():,} in {len(rest):,} more")
-        lines += textwrap.wrap(f"{j:7}  {', '.join(parts)}", 100, subsequent_indent=" " * 9)
+        lines += textwrap.wrap(
+            f"{printable(result.clusters[j]):>7}  {', '.join(parts)}",
+            100,
+            subsequent_indent=" " * 9,
+        )
     return lines
 
 
@@ -159,9 +163,7 @@ def _evidence(result: Fitted) -> list[str]:
     return lines
 
 
-def summary(result: Fitted, partners: list[int]) -> str:
-    """`partners` has, for each cluster, the one that it is not apart from, or -1."""
-    parts = [_clusters(result, partners)]
-    parts += [part(result) for part in (_assays, _make_up, _levels, _outliers, _evidence)]
+def summary(result: Fitted) -> str:
+    parts = [part(result) for part in (_clusters, _assays, _make_up, _levels, _outliers, _evidence)]
     parts += [[f"Warning: {text}"] for text in result.warnings]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

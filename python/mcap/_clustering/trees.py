@@ -10,7 +10,7 @@ from mcap import _core, _storage
 from mcap._clustering.fitted import Fitted
 from mcap._clustering.summary import p_text, what_was_read
 from mcap._input import read_new
-from mcap._support import Array, Diagnostic, checks, diagnosed, emit
+from mcap._support import Array, Diagnostic, checks, diagnosed, emit, html_table
 
 ROOT = "node0."  # Before the names of its members.
 
@@ -131,6 +131,24 @@ class Tree:
             f"{self._root.n_features:,} features (columns); depth={self.depth}, "
             f"leaves={len(self._leaf_nodes)}{notes}>"
         )
+
+    def _repr_html_(self) -> str:
+        label = {node: j for j, node in enumerate(self._leaf_nodes.tolist())}
+        rows = [
+            (
+                node,
+                parent if node else "",
+                size,
+                *((f"{stability:.3f}", f"{gap:.2f}") if node else ("", "")),
+                f"label {label[node]}" if node in label else p_text(p),
+            )
+            for node, (parent, _, size, p, stability, gap) in enumerate(self.nodes.tolist())
+        ]
+        title = (
+            f"mcap.Tree: {self.nodes['size'][0]:,} samples, depth {self.depth}, {len(label)} leaves"
+        )
+        header = ["node", "parent", "samples", "stability", "separation", "split or leaf"]
+        return html_table(title, header, rows, self.warnings)
 
     def _saved(self) -> _storage.Members:
         root = {ROOT + name: array for name, array in _storage.encode(self._root).items()}

@@ -3,13 +3,18 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from mcap import _core
+from mcap._clustering.clusters import clusters_of
+from mcap._clustering.neighbours import Columns, cells, nearest_columns, text_table
 from mcap._clustering.result import Result
-from mcap._input import partition, read_again
-from mcap._support import Array, Progress, diagnosed, is_a, reporter
+from mcap._clustering.summary import p_text
+from mcap._input import read_again
+from mcap._support import Array, Progress, diagnosed, html_table, is_a, need, reporter
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Significance:
     """The two verdicts on k clusters. Made by `significance`.
 
@@ -19,12 +24,42 @@ class Significance:
         As in `Result`.
     clusters : list
         The label that each row and column of those matrices stands for.
+    sizes : (k,)
     """
 
     p_value: float
     p_values: Array
     separation: Array
     clusters: list[Any]
+    sizes: Array | None = None
+
+    def _columns(self) -> Columns:
+        columns: Columns = {"cluster": self.clusters}
+        sizes = [100] * len(self.clusters)  # An older pickle has none.
+        if self.sizes is not None:
+            sizes = columns["samples"] = self.sizes.tolist()
+        return columns | nearest_columns(self.clusters, sizes, self.separation, self.p_values)
+
+    def _title(self) -> str:
+        return f"{len(self.clusters)} clusters against one Gaussian cloud, {p_text(self.p_value)}"
+
+    def summary(self) -> str:
+        """A report to print: the p-value, and each cluster's verdicts against its nearest."""
+        return "\n".join([f"{self._title()}.", "", *text_table(self._columns())])
+
+    def to_frame(self) -> Any:
+        """A row for each pair of clusters: cluster_a, cluster_b, p_value and separation."""
+        pairs = np.triu_indices(len(self.clusters), 1)
+        a, b = ([self.clusters[j] for j in side] for side in pairs)
+        verdicts = {"p_value": self.p_values[pairs], "separation": self.separation[pairs]}
+        return need("pandas").DataFrame({"cluster_a": a, "cluster_b": b} | verdicts)
+
+    def __repr__(self) -> str:
+        return f"<mcap.Significance: {self._title()}>"
+
+    def _repr_html_(self) -> str:
+        columns = self._columns()
+        return html_table(f"mcap.Significance: {self._title()}", list(columns), cells(columns))
 
 
 @diagnosed()
@@ -68,10 +103,8 @@ def significance(
     data = read_again(
         fitted, X, None, batch, covariates, normalize, allow_missing=allow_missing, **how
     )
-    codes, clusters = (
-        (fitted.labels, list(range(fitted.k))) if fitted else partition(labels, data.table)
-    )
+    codes, clusters, _ = clusters_of(labels, data)
     options = data.describe(_core.Design())
     with data.opened() as matrix, reporter(progress) as report:
         out = _core.significance(matrix, codes, len(clusters), options, data.threads, report)
-    return Significance(**out, clusters=clusters)
+    return Significance(**out, clusters=clusters, sizes=np.bincount(codes, minlength=len(clusters)))

@@ -4,6 +4,7 @@ import datetime
 import numbers
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from mcap._input.annotated import has_columns
 from mcap._input.arrays import in_memory
 from mcap._input.foreign import index_of, unwrapped
 from mcap._input.labels import encode, of_rows
+from mcap._input.names import is_numbering, named_values
 from mcap._input.tables import NAMING, Table
-from mcap._input.values import is_missing, listing, named
+from mcap._input.values import is_missing, keys, listing, named
 from mcap._support import Array, is_a, need, reject, warn
 
 NUMBER = r"[-+<>]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?%?"
@@ -120,9 +122,26 @@ def _is_numeric(values: Array) -> bool:
     return all(isinstance(x, numbers.Number | np.bool_) or is_missing(x) for x in values)
 
 
+def _listed_rows(given: Any, table: Table) -> Array | None:
+    """The samples that a clinical variable names, if it lacks some but not all."""
+    names = None if isinstance(given, str) else named_values(given)[1]
+    if names is None or table.samples is None or is_numbering(names):
+        return None
+    rows = np.flatnonzero(np.isin(keys(table.samples), keys(names)))
+    return rows if 0 < len(rows) < len(table.samples) else None
+
+
 def _covariate(
     name: str, given: Any, table: Table, argument: str, fitted: Covariate | None
 ) -> Covariate:
+    if argument != "covariates" and (rows := _listed_rows(given, table)) is not None:
+        some = replace(table, shape=(len(rows), 0), samples=np.asarray(table.samples)[rows])
+        found, out = (
+            _covariate(name, given, some, argument, fitted),
+            np.full(table.shape[0], np.nan),
+        )
+        out[rows] = found.values
+        return found._replace(values=out)
     column, values = of_rows(given, table, argument)
     # A category is a category because the user made it one.
     dtype = getattr(column, "dtype", getattr(column, "type", None))

@@ -79,6 +79,15 @@ def find(label: Any, labels: Sequence[Any]) -> int | None:
     return None
 
 
+def place_of(label: Any, labels: Sequence[Any], by_number: bool = False) -> int:
+    """As `find`, or an error. Clusters that were given names are still known `by_number`."""
+    if by_number and isinstance(label, int | np.integer) and 0 <= label < len(labels):
+        return int(label)
+    if (place := find(label, labels)) is None:
+        raise ValueError(f"There is no cluster {label!r}. The labels are {list(labels)}.")
+    return place
+
+
 def named(labels: Sequence[Any], known: Sequence[str] = ()) -> tuple[list[int], list[str]]:
     """Each label's place among some names: the `known` ones, and then one for each other value."""
     exact = {name: place for place, name in enumerate(known)}

@@ -164,7 +164,7 @@ def networks(
     how = {"allow_missing": allow_missing, "n_threads": n_threads, "layer": layer}
     data = read_again(fitted, X, features, batch, covariates, normalize, **how)
     if fitted:
-        weights, labels = fitted.responsibilities, list(range(fitted.k))
+        weights, labels = fitted.responsibilities, fitted.clusters
     else:
         weights, labels = memberships(result, data.table)
     own = estimator if callable(estimator) else None

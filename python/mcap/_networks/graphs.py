@@ -55,6 +55,7 @@ class Network:
     features: Array
     feature_names: Array | None
     feature_assays: Array | None = None
+    _moderated_variance: Array | None = None
     _kurtosis: Array | None = None
     _observed: Array | None = None  # The part of `size` that has each feature, if X has gaps.
     _measured: Array | None = None  # And the part that has its assay, if some lack one.
@@ -171,7 +172,7 @@ class Networks(Sequence[Network]):
         ----------
         cluster : label
         by : {"mean", "variance"}
-            By "mean", the score is Cohen's d against the nearest other cluster, or 0 if the cluster
+            By "mean", the score is that of `mcap.markers`, raised or lowered, or 0 if the cluster
             lies between two. With gaps, a feature also scores for being seen on one side and not on
             the other. By "variance", it is the log of the cluster's variance over the other
             clusters' pooled variance. Both are cut short where they rest on few values.

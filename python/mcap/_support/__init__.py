@@ -15,11 +15,22 @@ from mcap._support.diagnostics import (
     warn,
     worded,
 )
+from mcap._support.html import html_table
 from mcap._support.optional import is_a, is_sparse, need
 from mcap._support.progress import Progress, reporter
 from mcap._support.records import records
 
-__all__ = ["Array", "MCAPWarning", "Progress", "is_a", "is_sparse", "need", "reporter", "warn"]
+__all__ = [
+    "Array",
+    "MCAPWarning",
+    "Progress",
+    "html_table",
+    "is_a",
+    "is_sparse",
+    "need",
+    "reporter",
+    "warn",
+]
 __all__ += [
     "Diagnostic",
     "diagnosed",

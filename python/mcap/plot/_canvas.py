@@ -1,12 +1,12 @@
 """What the plots share: their axes, their styles, and the order of the samples."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from mcap._clustering import Result, p_text
+from mcap._clustering import Clusters, Result, p_text
 from mcap._support import Array, Diagnostic, checks, need, printable
 
 # Okabe and Ito's palette, and then more. Shapes have another period, so no two clusters look alike.
@@ -21,6 +21,7 @@ GISTS = {
     "weak_evidence": "The evidence for these clusters is weak",
     "unstable": "The partition is unstable",
     "not_apart": "Some clusters are not apart",
+    "one_path": "The clusters may be cuts along one path",
     "too_few_samples": "There are too few samples to trust the clusters",
     "near_miss": "No clusters were found, but some came close",
     "few_features": "The clusters rest on a few features",
@@ -75,10 +76,10 @@ def open_axes(
     return ax
 
 
-def axes_for(result: Result, ax: Any, size: tuple[float, float] | None = None) -> Any:
+def axes_for(result: Result | None, ax: Any, size: tuple[float, float] | None = None) -> Any:
     """Headed by the fit's p-value too."""
-    ax = open_axes(result.diagnostics, ax, size)
-    if result.k > 1 and np.isfinite(result.p_value):
+    ax = open_axes(result.diagnostics if result else (), ax, size)
+    if result and result.k > 1 and np.isfinite(result.p_value):
         ax.set_title(f"k = {result.k}, {p_text(result.p_value)}", loc="right", size="small")
     return ax
 
@@ -91,13 +92,14 @@ def legend(ax: Any, **options: Any) -> None:
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), **options)
 
 
-def by_cluster(result: Result, max_samples: int) -> Array:
+def by_cluster(clusters: Clusters, max_samples: int) -> Array:
     """Samples by cluster and then by stability. If there are too many, evenly spaced ones; but a
     small cluster gets more than its share, or it would vanish."""
-    order = np.lexsort((-result.sample_stability, result.labels))
+    codes, _, result = clusters
+    order = np.lexsort((-result.sample_stability if result else codes, codes))
     if len(order) <= checks.integer("max_samples", max_samples):
         return order
-    sizes = np.bincount(result.labels)
+    sizes = np.bincount(codes)
     least = np.minimum(sizes, min(max_samples // 40, max_samples // len(sizes)))
     spare = np.cumsum(np.r_[0, sizes - least])
     shown = least + np.diff(spare * (max_samples - least.sum()) // spare[-1])
@@ -107,11 +109,11 @@ def by_cluster(result: Result, max_samples: int) -> Array:
     )
 
 
-def mark_clusters(axis: Any, labels: Array, room: float = 0.03) -> Array:
+def mark_clusters(axis: Any, labels: Array, names: Sequence[Any], room: float = 0.03) -> Array:
     """Names each run of labels with `room` of the axis for it. Returns where later runs begin."""
     clusters, first, sizes = np.unique(labels, return_index=True, return_counts=True)
     middles, kept = first + sizes / 2 - 0.5, [0]
     for j in range(1, len(middles)):
         kept += [j] * bool(middles[j] - middles[kept[-1]] > room * len(labels))
-    axis.set_ticks(middles[kept], labels=clusters[kept])
+    axis.set_ticks(middles[kept], labels=[short(names[j], 24) for j in clusters[kept]], **AS_TEXT)
     return np.asarray(first[1:] - 0.5)

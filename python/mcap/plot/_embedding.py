@@ -9,6 +9,7 @@ from mcap._input import variables_of
 from mcap._support import checks, need
 from mcap.plot import _views as views
 from mcap.plot._canvas import AS_TEXT, axes_for, check_result, legend, short, style
+from mcap.plot._names import name_points
 from mcap.plot._variables import MISSING, Colouring, as_text, patch
 
 
@@ -57,7 +58,6 @@ def _explain(ax: Any, colouring: Colouring) -> None:
         text.set_text(words)
     for handle in ax.get_legend().legend_handles[: len(labels)]:
         handle.set_color("#555555")
-    as_text(ax.get_legend())
     if not levels:
         matplotlib = need("matplotlib")
         scale = matplotlib.cm.ScalarMappable(
@@ -85,7 +85,7 @@ def embedding(
         Two of the embedding's dimensions, from 0, to draw instead.
     color : (n,) numbers or labels, optional
         A clinical variable to colour the samples by. The clusters then show by shape and number.
-        If it names its samples, it is matched to the fit's by name.
+        If it names its samples, it is matched to the fit's by name, and may lack some.
     """
     check_result(result, "embedding")
     view, colouring = _view(result, dims), _colouring(result, color)
@@ -96,7 +96,9 @@ def embedding(
     circle = np.sqrt(squared_radius) * np.c_[np.cos(angles), np.sin(angles)]
     for j in range(result.k):
         members = view.points[result.labels == j]
-        label = f"{j} (n = {len(members)})"
+        name = short(result.clusters[j], 32)
+        # Matplotlib leaves out of a legend whatever begins with an underscore.
+        label = f"{' ' * name.startswith('_')}{name} (n = {len(members)})"
         size = np.clip(5000 / min(len(view.points), 10 * len(members) + 1), 3, 25)
         look: dict[str, Any] = style(j)
         look |= {"color": colouring.colours[result.labels == j]} if colouring else {}
@@ -107,11 +109,17 @@ def embedding(
             ax.plot(*outline.T, color="#777777" if colouring else look["color"], linewidth=1)
         if (result.k > 7 or colouring) and len(members) and len(view.points) > 30:
             box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.7}
-            ax.text(*np.median(members, 0), j, ha="center", va="center", size="small", bbox=box)
-    if result.sample_names is not None and len(view.points) <= 30:
-        for name, point in zip(result.sample_names, view.points, strict=True):
-            ax.text(*point, f" {name}", fontsize="xx-small", **AS_TEXT)
-    ax.set(xlabel=view.labels[0], ylabel=view.labels[1])
+            ax.text(
+                *np.median(members, 0),
+                name,
+                ha="center",
+                va="center",
+                size="small",
+                bbox=box,
+                **AS_TEXT,
+            )
+    ax.set_xlabel(view.labels[0], **AS_TEXT)
+    ax.set_ylabel(view.labels[1], **AS_TEXT)
     if view.logarithmic:
         ax.set(xscale="log", yscale="log")
         ticker = need("matplotlib.ticker")
@@ -126,4 +134,7 @@ def embedding(
     for handle in ax.get_legend().legend_handles:
         if hasattr(handle, "set_sizes"):  # The caller's own lines and patches are there too.
             handle.set_sizes([36])
+    as_text(ax.get_legend())
+    if result.sample_names is not None and len(view.points) <= 30:
+        name_points(ax, view.points, map(short, result.sample_names))
     return ax

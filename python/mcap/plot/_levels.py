@@ -7,7 +7,7 @@ import numpy as np
 
 from mcap._clustering import Result
 from mcap._support import Array
-from mcap.plot._canvas import axes_for, check_result, style
+from mcap.plot._canvas import AS_TEXT, axes_for, check_result, short, style
 
 
 def _places(flows: list[Array], k: int) -> list[Array]:
@@ -47,7 +47,10 @@ def levels(result: Result, *, ax: Any = None) -> Any:
         box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.8}
         text = {"textcoords": "offset points", "ha": "center", "va": "top", "size": "small"}
         for j, (place, area) in enumerate(zip(places[row], areas, strict=True)):
-            ax.annotate(j, (place, row), (0, -np.sqrt(area) / 2 - 3), bbox=box, **text)
+            name = short(result.clusters[j] if k == result.k else j, 16)
+            ax.annotate(
+                name, (place, row), (0, -np.sqrt(area) / 2 - 3), bbox=box, **text, **AS_TEXT
+            )
     names = [f"k = {k}" + "\n(chosen)" * (k == result.k) for k in ks]
     ax.set_yticks(range(len(ks)), labels=names)
     ax.set(xticks=[], xlim=(-0.02, 1.02), ylim=(len(ks) - 0.6, -0.4))

@@ -6,50 +6,40 @@ import numpy as np
 
 from mcap._networks import Network, Networks
 from mcap._support import Array, checks
-from mcap.plot._canvas import AS_TEXT, COLOURS, legend, open_axes, short
+from mcap.plot._canvas import AS_TEXT, COLOURS, open_axes, short
+from mcap.plot._layout import layout
+from mcap.plot._names import name_points
 
 
-def _ring_order(i: Array, j: Array) -> list[int]:
-    """The nodes depth first, so that neighbours sit together and few edges cross."""
-    order: dict[int, None] = {}
-    stack = i[::-1].tolist()
-    while stack:
-        if (node := stack.pop()) not in order:
-            order[node] = None
-            stack += np.r_[j[i == node], i[j == node]][::-1].tolist()
-    return list(order)
+def _draw_nodes(ax: Any, net: Network, place: dict[int, Array], width: int) -> None:
+    def name(node: int) -> str:
+        if net.feature_names is not None:
+            return short(net.feature_names[node], width)
+        assay = "" if net.feature_assays is None else f" ({net.feature_assays[node]})"
+        return short(f"{net.features[node]}{assay}", width)
+
+    points = np.array(list(place.values()))
+    ax.scatter(*points.T, s=14, color="black", zorder=3)
+    name_points(ax, points, map(name, place))
 
 
-def _ring(i: Array, j: Array) -> dict[int, complex]:
-    """The places of these edges' features, on the unit circle."""
-    nodes = _ring_order(i, j)
-    return dict(zip(nodes, np.exp(2j * np.pi * np.arange(len(nodes)) / len(nodes)), strict=True))
+def _draw_edge(ax: Any, place: dict[int, Array], edge: Any, **look: Any) -> None:
+    ax.plot(*np.transpose([place[edge["i"]], place[edge["j"]]]), **look)
 
 
-def _draw_arc(ax: Any, a: complex, b: complex, centre: float, **look: Any) -> None:
-    t = np.linspace(0, 1, 30)
-    arc = centre + (1 - t) ** 2 * a + t * (1 - t) * 0.6 * (a + b) + t**2 * b
-    ax.plot(arc.real, arc.imag, **look)
-
-
-def _draw_nodes(
-    ax: Any, net: Network, place: dict[int, complex], centre: float, width: int
-) -> None:
-    for node, z in place.items():
-        name = net.features[node] if net.feature_names is None else net.feature_names[node]
-        if net.feature_names is None and net.feature_assays is not None:
-            name = f"{name} ({net.feature_assays[node]})"
-        ax.plot(centre + z.real, z.imag, "o", color="black", markersize=3)
-        turn = np.degrees(np.angle(z)) + 180 * (z.real < 0)
-        style = {"rotation": turn, "rotation_mode": "anchor", "va": "center", "fontsize": "x-small"}
-        side = "right" if z.real < 0 else "left"
-        ax.text(
-            centre + 1.05 * z.real, 1.05 * z.imag, short(name, width), ha=side, **style, **AS_TEXT
-        )
+def _legend_below(ax: Any, **options: Any) -> None:
+    ax.legend(
+        frameon=False,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=4,
+        fontsize="small",
+        **options,
+    )
 
 
 def network(net: Network, *, top: int = 30, ax: Any = None) -> Any:
-    """A cluster's strongest edges, with their features on a ring.
+    """A cluster's strongest edges, laid out so that linked features lie together.
 
     Parameters
     ----------
@@ -61,23 +51,23 @@ def network(net: Network, *, top: int = 30, ax: Any = None) -> Any:
     if not isinstance(net, Network):
         raise TypeError("net must be one cluster's Network, such as mcap.networks(X, result)[0].")
     edges = net.edges()[: checks.integer("top", top)]
-    ax = open_axes(net._doubts, ax)
-    ax.set(aspect="equal", xlim=(-1.5, 1.5), ylim=(-1.5, 1.5))
+    ax = open_axes(net._doubts, ax, (7.5, 6))
+    ax.margins(0.08)
     ax.set_axis_off()
     if len(edges) == 0:
-        ax.text(0, 0, "no edges", ha="center")
+        ax.text(0.5, 0.5, "no edges", ha="center")
         return ax
-    place = _ring(edges["i"], edges["j"])
+    place = layout(edges["i"], edges["j"])
     signs = {True: ("positive", COLOURS[0], "-"), False: ("negative", COLOURS[5], "--")}
     for edge in edges:
         _, colour, dashes = signs[bool(edge["weight"] > 0)]
         width = 0.4 + 2.6 * abs(edge["weight"] / edges["weight"][0])
         look = {"linestyle": dashes, "color": colour, "linewidth": width, "alpha": 0.8}
-        _draw_arc(ax, place[edge["i"]], place[edge["j"]], 0, **look)
-    _draw_nodes(ax, net, place, 0, 60)
+        _draw_edge(ax, place, edge, **look)
     for name, colour, dashes in signs.values():
         ax.plot([], [], dashes, color=colour, label=name)
-    legend(ax, title="partial correlation")
+    _legend_below(ax, title="partial correlation")
+    _draw_nodes(ax, net, place, 60)
     return ax
 
 
@@ -106,33 +96,41 @@ def differences(
     order = np.lexsort((-strength, np.where(changed, table["p_value"], 2)))
     edges = table[order[: checks.integer("top", top)]]
     ax = open_axes(nets[a]._doubts, ax, (11, 6))
-    ax.set(aspect="equal", xlim=(-3.9, 3.9), ylim=(-2.1, 2.1))
     ax.set_axis_off()
     if len(edges) == 0:
-        ax.text(0, 0, "no edges differ", ha="center")
+        ax.text(0.5, 0.5, "no edges differ", ha="center")
         return ax
-    place, changed_colour = _ring(edges["i"], edges["j"]), COLOURS[5]
-    for label, field, centre in ((a, "weight_a", -1.95), (b, "weight_b", 1.95)):
+    place, changed_colour = layout(edges["i"], edges["j"]), COLOURS[5]
+    low, span = np.min(list(place.values()), 0), np.ptp(list(place.values()), axis=0).clip(1e-9)
+    sides = [
+        {node: (at - low) / span + [left, 0] for node, at in place.items()} for left in (0, 1.3)
+    ]
+    ax.set(xlim=(-0.12, 2.42), ylim=(-0.05, 1.15))
+    ax.axvline(1.15, color="#DDDDDD", linewidth=1)
+    for label, field, side, centre in zip(
+        (a, b), ("weight_a", "weight_b"), sides, (0.5, 1.8), strict=True
+    ):
         for edge in edges[edges[field] != 0][::-1]:
             look = {
                 "linestyle": "-" if edge[field] > 0 else "--",
                 "color": changed_colour if edge["fdr"] <= fdr else "#AAAAAA",
                 "linewidth": 0.4 + 2.6 * abs(edge[field]) / strength.max(),
             }
-            _draw_arc(ax, place[edge["i"]], place[edge["j"]], centre, **look)
+            _draw_edge(ax, side, edge, **look)
         for edge in edges[(edges[field] == 0) & (edges["fdr"] <= fdr)]:
             look = {"linestyle": ":", "color": changed_colour, "linewidth": 0.6}
-            _draw_arc(ax, place[edge["i"]], place[edge["j"]], centre, **look)
-        _draw_nodes(ax, nets[label], place, centre, 20)
-        title = f"cluster {short(label, 40)} (n = {nets[label].size:.0f})"
-        ax.text(centre, 2.1, title, ha="center", va="top", **AS_TEXT)
+            _draw_edge(ax, side, edge, **look)
+        title = (
+            f"cluster {short(nets.labels[nets._position(label)], 40)} (n = {nets[label].size:.0f})"
+        )
+        ax.text(centre, 1.15, title, ha="center", va="top", **AS_TEXT)
     count = int(changed.sum())
     shown = f"; {top} shown" * (count > top)
     ax.plot([], [], color=changed_colour, label=f"changed: {count} at FDR {fdr:g}{shown}")
     ax.plot([], [], ":", color=changed_colour, linewidth=0.8, label="changed, and absent here")
     ax.plot([], [], color="#AAAAAA", label="no change shown")
     ax.plot([], [], "--", color="#AAAAAA", label="negative")
-    ax.legend(
-        frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0.04), ncols=4, fontsize="small"
-    )
+    _legend_below(ax)
+    for side in sides:
+        _draw_nodes(ax, nets[a], side, 20)
     return ax

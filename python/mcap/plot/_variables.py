@@ -13,6 +13,17 @@ MISSING = "#DDDDDD"
 SCALES = ("viridis", "copper_r", "Greens", "Purples")
 
 
+def _as_labels(variable: Covariate) -> Covariate:
+    """Numbers that count from 0 are a yes or no, or clusters, and get those clusters' colours."""
+    steps = np.unique(variable.values[np.isfinite(variable.values)])
+    counts = 0 < len(steps) <= len(COLOURS) and np.array_equal(steps, range(len(steps)))
+    return (
+        variable._replace(levels=[f"{x:g}" for x in steps])
+        if counts and not variable.levels
+        else variable
+    )
+
+
 class Colouring:
     """Categories take the palette from `first` on; numbers take the `scale`th colour map."""
 
@@ -22,13 +33,17 @@ class Colouring:
                 f"{variable.name!r} has {len(variable.levels):,} categories, too many to tell by "
                 "colour. Group the rare ones, or pass numbers."
             )
-        matplotlib = need("matplotlib")
-        self.variable, self.gaps = variable, ~np.isfinite(variable.values)
+        matplotlib, self.gaps = need("matplotlib"), ~np.isfinite(variable.values)
+        self.variable = variable = _as_labels(variable)
         known = variable.values[~self.gaps]
+        self.steps = np.unique(known)
         self.range = (known.min(), known.max()) if len(known) else (0, 1)
-        self.scale = matplotlib.colormaps[SCALES[scale % len(SCALES)]]
+        whole = matplotlib.colormaps[SCALES[scale % len(SCALES)]]
+        # All but the first begin near white, which would pass for no value.
+        shades = whole(np.linspace(0.25 * bool(scale % len(SCALES)), 1, 256))
+        self.scale = matplotlib.colors.ListedColormap(shades)
         palette = matplotlib.colors.to_rgba_array(np.roll(COLOURS, -first))
-        self.palette = np.r_[palette, (1 + palette) / 2]
+        self.palette = np.r_[palette, (palette + np.array([0.35, 0.2, 0.3, 1])) / 2]
         values = np.where(self.gaps, self.range[0], variable.values)
         if variable.levels:
             self.colours: Array = self.palette[values.astype(int)]
@@ -43,8 +58,9 @@ class Colouring:
                 zip(self.palette, (short(x, 32) for x in self.variable.levels), strict=False)
             )
         else:
-            shares = (0.0, 0.5, 1.0)
-            entries = [(self.scale(x), f"{np.interp(x, (0, 1), self.range):,.5g}") for x in shares]
+            values = self.steps if len(self.steps) <= 5 else np.linspace(*self.range, 3)
+            values = values.round(2 - int(np.log10(np.ptp(self.range)) // 1)) if len(self.steps) > 5 else values
+            entries = [(self.scale(np.interp(x, self.range, (0, 1))), f"{x:,.5g}") for x in values]
         return entries + [(MISSING, "missing")] * bool(self.gaps.any())
 
 
@@ -53,7 +69,8 @@ def colourings(variables: Sequence[Covariate]) -> list[Colouring]:
     out, first, scale = [], 0, 0
     for variable in variables:
         out.append(Colouring(variable, first, scale))
-        first, scale = first + len(variable.levels), scale + (not variable.levels)
+        levels = out[-1].variable.levels
+        first, scale = first + len(levels), scale + (not levels)
     return out
 
 
@@ -71,7 +88,8 @@ def key_below(ax: Any, all_of: Sequence[Colouring]) -> None:
     keys = [[("none", short(own.variable.name, 32)), *own.key()] for own in all_of]
     height = max(map(len, keys))
     entries = [entry for key in keys for entry in key + [("none", "")] * (height - len(key))]
-    shift = need("matplotlib.transforms").ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
+    inches = ax.xaxis.get_tightbbox().height / ax.figure.dpi + 0.05
+    shift = need("matplotlib.transforms").ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
     legend = ax.legend(
         [patch(colour) for colour, _ in entries],
         [""] * len(entries),

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcap._clustering import Result
 from mcap._support import Array
+from mcap.plot._canvas import short
 
 MOST_CLUSTERS = 30  # The heaviest, whose pairs choose a view.
 
@@ -88,7 +89,9 @@ def _distances(result: Result) -> View:
         columns.append(np.maximum(np.linalg.norm(gaps, axis=0), 0.05))
     distances = np.transpose(columns)
     if result.k == 2:
-        first, second = (f"Mahalanobis distance from cluster {j}" for j in range(2))
+        first, second = (
+            f"Mahalanobis distance from cluster {short(j, 32)}" for j in result.clusters
+        )
         return View(distances, (first, second), logarithmic=True)
     logs = np.log(distances)
     logs -= logs.mean(0)

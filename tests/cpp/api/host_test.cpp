@@ -219,11 +219,13 @@ BOOST_AUTO_TEST_CASE(findings_come_from_any_input) {
     BOOST_CHECK(own.replicated && own.size == 20);
   mcap::NetworkOptions graph;
   graph.penalty = 0.3;
+  graph.keep_samples = false;
   const std::vector<mcap::Network> bare = mcap::networks(reader, result, graph);
   REJECTS(mcap::differences(bare[0], bare[1], {true}), "keep_samples");
   graph.keep_samples = true;
   const std::vector<mcap::Network> nets = mcap::networks(reader, result, graph);
-  const std::vector<mcap::EdgeDifference> edges = mcap::differences(nets[0], nets[1], {true}).table;
+  const std::vector<mcap::EdgeDifference> edges =
+      mcap::differences(nets[0], nets[1], {true, 1}).table;
   BOOST_CHECK(!edges.empty() && edges[0].p_value < 1);
   BOOST_CHECK(
       std::all_of(edges.begin(), edges.end(), [](const auto& edge) { return edge.fdr > 0.05; }));

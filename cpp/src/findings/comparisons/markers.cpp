@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
 #include "clustering/pipeline/projections.hpp"
 #include "clustering/pipeline/significance.hpp"
@@ -53,9 +54,23 @@ void describe(const std::vector<Network>& clusters, const RankSums& sums, Index 
   marker.seen = count / clusters[cluster].size, marker.seen_rest = seen / size;
 }
 
+Matrix indicators(const Labels& labels, Index k) {
+  Matrix out = allocate(length(labels), k);
+  out.setZero();
+  for (Index i = 0; i < out.rows(); ++i) out(i, labels[i]) = 1;
+  return out;
+}
+
+Adjustment effects_given(Context& context, const Dataset& x, const Labels& labels, Index k,
+                         const MarkerOptions& options) {
+  require(options.top >= 0, "top must not be negative; got ", options.top, ".");
+  require_assays(x.assays(), x.rows(), options.allow_missing);
+  return shifts_given(context, x.source(), options, indicators(labels, k));
+}
+
 /// `labels` count from 0 to k, and so do options.against and the table's clusters.
 std::vector<Marker> marker_table(Context& context, const Dataset& x, const Labels& labels, Index k,
-                                 const MarkerOptions& options) {
+                                 const Adjustment& adjustment, const MarkerOptions& options) {
   const Index against = options.against.value_or(-1);
   NetworkOptions which;
   which.features = options.features;
@@ -64,14 +79,10 @@ std::vector<Marker> marker_table(Context& context, const Dataset& x, const Label
   require_memory(static_cast<double>(k) *
                      (80.0 * static_cast<double>(x.cols()) + 250.0 * static_cast<double>(top)),
                  "This table of markers", "Lower top, or choose fewer features.");
-  require_assays(x.assays(), x.rows(), options.allow_missing);
 
   context.begin_stage("means and variances");
-  Matrix members = allocate(x.rows(), k);
-  members.setZero();
-  for (Index i = 0; i < x.rows(); ++i) members(i, labels[i]) = 1;
-  const Adjustment adjustment = shifts_given(context, x.source(), options, members);
-  const std::vector<Network> clusters = cluster_moments(x, adjustment, members, features);
+  const std::vector<Network> clusters =
+      cluster_moments(x, adjustment, indicators(labels, k), features);
   std::vector<std::vector<Marker>> tables(k);
   context.parallel_for(k, [&](Index c, int) {
     if (c != against && clusters[c].size > 0)
@@ -148,7 +159,6 @@ Report verdicts_on(Context& context, const Dataset& x, const Labels& labels, Ind
 
 Markers markers(Context& context, const Dataset& raw, const Labels& given, const FitResult* fit,
                 MarkerOptions options) {
-  require(options.top >= 0, "top must not be negative; got ", options.top, ".");
   const Dataset x = normalized(raw, options.normalize).x;
   const Batches clusters(given, length(given));
   const Labels &names = clusters.labels, &labels = clusters.of_row;
@@ -161,7 +171,10 @@ Markers markers(Context& context, const Dataset& raw, const Labels& given, const
             ", so there is nothing to compare with. Set against to another.");
     options.against = static_cast<std::int32_t>(found - names.begin());
   }
-  Markers out{marker_table(context, x, labels, k, options), {}, {}};
+  Markers out{
+      marker_table(context, x, labels, k, effects_given(context, x, labels, k, options), options),
+      {},
+      {}};
   for (Marker& marker : out.table) marker.cluster = names[marker.cluster];
 
   const auto present = [&](const std::vector<double>& pairs) {
@@ -174,6 +187,42 @@ Markers markers(Context& context, const Dataset& raw, const Labels& given, const
   const Report verdicts = known ? Report{1, present(fit->p_values), present(fit->separation), {}}
                                 : verdicts_on(context, x, labels, k, options);
   warn(out, markers_warning(verdicts, labels, options.against.value_or(-1), names));
+  context.end_stage();
+  return out;
+}
+
+Markers markers(Context& context, const Dataset& raw, const Tree& tree,
+                const MarkerOptions& options) {
+  require(!options.against,
+          "A tree's markers compare each node with its siblings, so leave out against.");
+  const Labels leaves = cut_tree(tree, tree.leaves);
+  const Index count = 1 + *std::max_element(leaves.begin(), leaves.end());
+  check_labels(leaves, count, raw.rows());
+  require(count > 1, "The tree is one cluster, so there is nothing to compare it with.");
+  const Dataset x = normalized(raw, options.normalize).x;
+  const Adjustment all = effects_given(context, x, leaves, count, options);
+
+  // For each split: its rows, and the child that each goes to.
+  std::map<int, std::pair<Indices, Labels>> splits;
+  for (Index i = 0; i < x.rows(); ++i) {
+    for (int node = tree.leaves[i]; node > 0; node = tree.nodes[node].parent) {
+      auto& [rows, children] = splits[tree.nodes[node].parent];
+      rows.push_back(i), children.push_back(node);
+    }
+  }
+  Markers out;
+  for (const auto& [node, split] : splits) {
+    const auto& [rows, children] = split;
+    const Batches clusters(children, length(rows));
+    Adjustment own = all;
+    own.batch = take(all.batch, rows), own.levels = false;
+    if (all.covariates.size() > 0) own.covariates = take_rows(all.covariates, rows);
+    for (Marker marker : marker_table(context, x.only(rows), clusters.of_row,
+                                      length(clusters.labels), own, options)) {
+      marker.cluster = clusters.labels[marker.cluster];
+      out.table.push_back(marker);
+    }
+  }
   context.end_stage();
   return out;
 }

@@ -11,4 +11,7 @@ namespace mcap::detail {
 Markers markers(Context& context, const Dataset& x, const Labels& given, const FitResult* fit,
                 MarkerOptions options);
 
+/// For each node but the root, against its siblings. The tree must have its samples.
+Markers markers(Context& context, const Dataset& x, const Tree& tree, const MarkerOptions& options);
+
 }  // namespace mcap::detail

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
+#include <numeric>
+#include <utility>
 
 #include "data/sources/dataset.hpp"
 
@@ -19,6 +20,45 @@ struct Tie {
   std::int32_t cluster, count;
 };
 
+/// Deals values into as many even buckets, which leaves little to compare: several times as fast as
+/// sorting them at once.
+class Sorter {
+ public:
+  void operator()(std::vector<Tie>& ties) {
+    const auto before = [](const Tie& a, const Tie& b) { return a.value < b.value; };
+    double low = HUGE_VAL, high = -HUGE_VAL;
+    for (const Tie& tie : ties) low = std::min(low, tie.value), high = std::max(high, tie.value);
+    const double scale = static_cast<double>(2 * ties.size()) / (high - low);
+    if (!(scale > 0 && scale < HUGE_VAL)) return std::sort(ties.begin(), ties.end(), before);
+    const auto bucket = [&](const Tie& tie) {
+      return static_cast<Index>((tie.value - low) * scale);
+    };
+    starts_.assign(2 * ties.size() + 2, 0);
+    for (const Tie& tie : ties) ++starts_[bucket(tie) + 1];
+    constexpr std::int32_t kCrowded = 24;
+    const bool crowded = *std::max_element(starts_.begin(), starts_.end()) > kCrowded;
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    dealt_.resize(ties.size());
+    for (const Tie& tie : ties) dealt_[starts_[bucket(tie)]++] = tie;
+    ties.swap(dealt_);
+    for (Index b = 0, first = 0; crowded && b < length(starts_); first = starts_[b++]) {
+      if (starts_[b] - first > kCrowded &&
+          !std::is_sorted(&ties[first], ties.data() + starts_[b], before))
+        std::sort(&ties[first], ties.data() + starts_[b], before);
+    }
+    for (Index i = 1; i < length(ties); ++i) {
+      const Tie tie = ties[i];
+      Index at = i;
+      for (; at > 0 && before(tie, ties[at - 1]); --at) ties[at] = ties[at - 1];
+      ties[at] = tie;
+    }
+  }
+
+ private:
+  std::vector<std::int32_t> starts_;
+  std::vector<Tie> dealt_;
+};
+
 /// One matrix, whose rows are some samples and whose columns begin at `first` among all features.
 class Ranker {
  public:
@@ -31,18 +71,8 @@ class Ranker {
         adjustment_(adjustment),
         labels_(take(labels, samples)),
         against_(against),
-        out_(out) {
-    // The zeros of one cluster and batch have one value, unless there are covariates.
-    std::map<std::pair<Index, Index>, Index> places;
-    for (Index r = 0; r < x.rows(); ++r) {
-      const Index batch = adjustment.batch.empty() ? 0 : adjustment.batch[samples[r]];
-      const auto [cell, fresh] = places.try_emplace(
-          {labels_[r], adjustment.slopes.size() > 0 ? r : batch}, length(places));
-      if (fresh) examples_.push_back(r), cell_sizes_.push_back(0);
-      cell_of_.push_back(cell->second);
-      ++cell_sizes_[cell->second];
-    }
-  }
+        sizes_(label_counts(labels_, out.seen.cols())),
+        out_(out) {}
 
   /// `cols` go to the rows of the output from `place` on.
   void run(const Indices& cols, Index place) const {
@@ -64,11 +94,12 @@ class Ranker {
     const Matrix values = x_.gather(first_indices(x_.rows()), cols);
     context_.parallel_ranges(length(cols), 16, [&](Index first, Index size) {
       std::vector<Tie> ties;
-      Labels zeros;
+      Indices zeros;
+      Sorter sorter;
       for (Index f = first; f < first + size; ++f) {
-        ties.clear(), zeros = cell_sizes_;
+        ties.clear(), zeros = sizes_;
         for (Index r = 0; r < x_.rows(); ++r) add(r, cols[f], values(f, r), place + f, ties, zeros);
-        finish(cols[f], place + f, ties, zeros);
+        finish(place + f, ties, zeros, sorter);
       }
     });
   }
@@ -84,34 +115,42 @@ class Ranker {
     });
     context_.parallel_ranges(length(cols), 16, [&](Index first, Index size) {
       std::vector<Tie> ties;
-      Labels zeros;
+      Indices zeros;
+      Sorter sorter;
       for (Index f = first; f < first + size; ++f) {
-        ties.clear(), zeros = cell_sizes_;
+        ties.clear(), zeros = sizes_;
         for (Index e = starts[f]; e < ends[f]; ++e)
           add(rows[e], cols[f], values[e], place + f, ties, zeros);
-        finish(cols[f], place + f, ties, zeros);
+        finish(place + f, ties, zeros, sorter);
       }
     });
   }
 
-  double effect(Index r, Index j) const { return adjustment_.effect(samples_[r], first_ + j); }
-
   void add(Index r, Index j, double value, Index place, std::vector<Tie>& ties,
-           Labels& zeros) const {
+           Indices& zeros) const {
     if (value == 0) return;
-    --zeros[cell_of_[r]];
+    --zeros[labels_[r]];
     if (std::isnan(value)) return;
-    ties.push_back({value - effect(r, j), labels_[r], 1});
+    const double adjusted =
+        adjustment_.has_effects() ? value - adjustment_.effect(samples_[r], first_ + j) : value;
+    ties.push_back({adjusted, labels_[r], value > 0 ? 1 : -1});  // Its sign, until `finish`.
     ++out_.nonzero(place, labels_[r]);
   }
 
-  void finish(Index j, Index place, std::vector<Tie>& ties, const Labels& zeros) const {
-    for (Index cell = 0; cell < length(zeros); ++cell) {
-      const Index r = examples_[cell];
-      if (zeros[cell] > 0) ties.push_back({-effect(r, j), labels_[r], zeros[cell]});
+  void finish(Index place, std::vector<Tie>& ties, const Indices& zeros, Sorter& sort) const {
+    // Zeros have no effect taken out, which would break their ties. Where nothing was negative,
+    // they stay below all other values, whatever those have lost.
+    double least = 0;
+    bool signed_values = false;
+    for (Tie& tie : ties) {
+      signed_values = std::exchange(tie.count, 1) < 0 || signed_values;
+      least = std::min(least, tie.value);
     }
-    std::sort(ties.begin(), ties.end(),
-              [](const Tie& a, const Tie& b) { return a.value < b.value; });
+    for (std::int32_t c = 0; c < length(zeros); ++c) {
+      if (zeros[c] > 0)
+        ties.push_back({signed_values ? 0 : 2 * least, c, static_cast<std::int32_t>(zeros[c])});
+    }
+    sort(ties);
     auto wins = out_.wins.row(place), seen = out_.seen.row(place);
     double below = 0;
     for (auto tie = ties.begin(), end = tie; tie != ties.end();) {
@@ -134,9 +173,8 @@ class Ranker {
   const Adjustment& adjustment_;
   Labels labels_;
   Index against_;
+  Indices sizes_;
   RankSums& out_;
-  Indices cell_of_, examples_;
-  Labels cell_sizes_;
 };
 
 }  // namespace

@@ -6,6 +6,9 @@
 namespace mcap::detail {
 namespace {
 
+/// Another cluster has its full say in a score from this share of the cluster's own size.
+constexpr double kFullSay = 0.5;
+
 /// The separation at which all `size` and `rest` samples would give the likelihood ratio that the
 /// `seen` and `seen_rest` of them do. A t of few samples is large by chance, and so it shrinks
 /// most.
@@ -31,7 +34,10 @@ double in_presence(double seen, double seen_rest, double size, double rest) {
 
 double cohens_d(const Network& a, const Network& b, Index f) {
   const double gap = a.mean[f] - b.mean[f];
-  return gap == 0 ? 0 : gap / std::sqrt((a.variance[f] + b.variance[f]) / 2);
+  const auto variance = [f](const Network& own) {
+    return own.moderated_variance.empty() ? own.variance[f] : own.moderated_variance[f];
+  };
+  return gap == 0 ? 0 : gap / std::sqrt((variance(a) + variance(b)) / 2);
 }
 
 /// The larger of the gaps in the values and in being seen. NaN if a cluster lacks the assay.
@@ -67,12 +73,25 @@ Contrasts::Contrasts(const std::vector<Network>& clusters, Index cluster, Index 
   }
   least.setConstant(features, HUGE_VAL);
   most.setConstant(features, -HUGE_VAL);
-  for (const Index o : a.size > 0 ? others : Indices()) {
+  double largest = 0;
+  for (const Index o : others) largest = std::max(largest, clusters[o].size);
+  const double full = kFullSay * std::min(a.size, largest);
+  // The large ones come first, since a small one can take only its share of what they leave.
+  const auto small = std::stable_partition(others.begin(), others.end(),
+                                           [&](Index o) { return clusters[o].size >= full; });
+  Vector low, high;
+  for (auto o = others.begin(); o != others.end() && a.size > 0; ++o) {
+    if (o == small) low = least, high = most;
+    const double kept = 1 - clusters[*o].size / full;
     for (Index f = 0; f < features; ++f) {
       const double d =
-          a.observed.empty() ? cohens_d(a, clusters[o], f) : with_gaps(a, clusters[o], f);
-      least[f] = d < least[f] ? d : least[f];
-      most[f] = d > most[f] ? d : most[f];
+          a.observed.empty() ? cohens_d(a, clusters[*o], f) : with_gaps(a, clusters[*o], f);
+      const double raised =
+          o >= small && low[f] < HUGE_VAL ? std::max(d, std::min(low[f], kept * low[f])) : d;
+      const double lowered =
+          o >= small && high[f] > -HUGE_VAL ? std::min(d, std::max(high[f], kept * high[f])) : d;
+      least[f] = raised < least[f] ? raised : least[f];
+      most[f] = lowered > most[f] ? lowered : most[f];
     }
   }
   for (Index f = 0; f < features; ++f) {

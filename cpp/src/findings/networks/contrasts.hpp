@@ -6,7 +6,9 @@
 
 namespace mcap::detail {
 
-/// For each feature, the least and the largest of Cohen's d against the other clusters.
+/// For each feature, the least and the largest of Cohen's d against the other clusters. A much
+/// smaller one, which may be doublets or debris, takes away only a part of the score that the rest
+/// give.
 struct Contrasts {
   /// Against cluster `against` alone, unless that is negative. It reads only the clusters' sizes,
   /// their moments, and what was observed and measured.

@@ -5,6 +5,7 @@
 
 #include "data/design/means.hpp"
 #include "data/preprocessing/assay_samples.hpp"
+#include "findings/networks/moderation.hpp"
 
 namespace mcap::detail {
 namespace {
@@ -59,6 +60,20 @@ void remove_rounding(const Vector& anchor, Matrix& means, Matrix& variances) {
   }
 }
 
+/// Of one cluster, whose `variances` are over the `sizes` that have each feature. Each assay has
+/// its own scale, and so its own prior.
+Vector moderated_by_assay(const Dataset& x, const Vector& variances, const Vector& sizes) {
+  const Vector freedom = (sizes.array() - 1).max(0.0);
+  const Vector unbiased =
+      (freedom.array() > 1e-6).select(variances.array() * sizes.array() / freedom.array(), 0);
+  Vector out(x.cols());
+  for (const AssayData& assay : x.assays()) {
+    out.segment(assay.first, assay.cols) = moderated(unbiased.segment(assay.first, assay.cols),
+                                                     freedom.segment(assay.first, assay.cols));
+  }
+  return out;
+}
+
 }  // namespace
 
 std::vector<Network> cluster_moments(const Dataset& data, const Adjustment& adjustment,
@@ -85,6 +100,10 @@ std::vector<Network> cluster_moments(const Dataset& data, const Adjustment& adju
     network.variance.assign(features.size(), NAN);
     network.kurtosis.assign(features.size(), 3);
     if (seen.size() > 0) network.observed.assign(features.size(), 0);
+    const Vector of_each =
+        seen.size() > 0 ? Vector(sizes[c] * seen.col(c)) : Vector::Constant(x.cols(), sizes[c]);
+    network.moderated_variance =
+        flatten(moderated_by_assay(data, variances.col(c), of_each)(features));
     for (Index f = 0; sizes[c] > 0 && f < length(features); ++f) {
       const Index j = features[f];
       if (seen.size() > 0) {
