@@ -15,6 +15,7 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import silhouette_score
 from sklearn.pipeline import make_pipeline
+from threadpoolctl import threadpool_limits
 
 import mcap
 from harness import Array, best_time, header, row, sized
@@ -62,6 +63,13 @@ def _peers(X: Any, y: Array) -> dict[str, Call]:
     }
 
 
+def _milliseconds(call: Call, peer: bool) -> float:
+    """A peer may be at its best on one thread."""
+    with threadpool_limits(1):
+        alone = best_time(call, 0.3) if peer else np.inf
+    return 1e3 * min(alone, best_time(call, 0.3))
+
+
 def _report(title: str, X: Any, y: Array) -> None:
     genes = pd.Index([f"gene{j}" for j in range(X.shape[1])])
     samples = pd.Index([f"sample{i}" for i in range(X.shape[0])])
@@ -72,7 +80,9 @@ def _report(title: str, X: Any, y: Array) -> None:
         frame = pd.DataFrame(X, samples, genes)
         columns["DataFrame"] = _calls(frame, y, frame[:1])
         shuffled = frame.iloc[:, np.random.default_rng(0).permutation(len(genes))]
-        columns["columns reordered"] = {"predict": partial(mcap.fit(frame, model.n_clusters).predict, shuffled)}
+        columns["columns reordered"] = {
+            "predict": partial(mcap.fit(frame, model.n_clusters).predict, shuffled)
+        }
     columns["MCAP"] = {
         "fit": partial(model.fit, X),
         "predict": partial(model.predict, X),
@@ -81,7 +91,13 @@ def _report(title: str, X: Any, y: Array) -> None:
     columns["peer"] = _peers(X, y)
     header(f"Milliseconds, for {title}: {X.shape[0]:,} x {X.shape[1]:,}", ["", *columns])
     for name in columns["matrix"]:
-        row(name, *(1e3 * best_time(own[name], 0.3) if name in own else "" for own in columns.values()))
+        row(
+            name,
+            *(
+                _milliseconds(own[name], x == "peer") if name in own else ""
+                for x, own in columns.items()
+            ),
+        )
 
 
 def run(inputs: Inputs) -> None:
@@ -90,4 +106,9 @@ def run(inputs: Inputs) -> None:
     _report("simulated cells", cells, mcap.fit(cells, 10).labels)
     X, y = load_labelled(inputs.real("sc_zeisel"))
     header(f"Seconds, for {X.shape[0]:,} x {X.shape[1]:,}", ["default", "paper"])
-    row(*(best_time(partial(mcap.fit, X, int(y.max()) + 1, method=x), 1) for x in ("robust", "paper")))
+    row(
+        *(
+            best_time(partial(mcap.fit, X, int(y.max()) + 1, method=x), 1)
+            for x in ("robust", "paper")
+        )
+    )

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from scipy import optimize, special
 from sklearn.metrics import adjusted_rand_score as ari
 
 __all__ = [
@@ -116,3 +117,19 @@ def fixture_frame():
     i, j = np.ogrid[:24, :30]
     X = np.sin(i * j**2 + i**2 * j) + 20.0 * (i % 2) * np.cos(j)
     return pd.DataFrame(X, [f"cell {n}" for n in range(24)], [f"gène {n}" for n in range(30)])
+
+
+def moderated(values):
+    """Each column's variance, as in section 6 of Smyth (2004)."""
+    variances, half = values.var(0, ddof=1), (len(values) - 1) / 2
+    logs = np.log(variances[variances > 1e-20]) - special.digamma(half) + np.log(half)
+    excess = logs.var(ddof=1) - special.polygamma(1, half)
+    prior = 1e6
+    if excess > 1e-6:
+        prior = optimize.brentq(lambda x: special.polygamma(1, x) - excess, 1e-6, 1e7, xtol=1e-14)
+    usual = np.exp(logs.mean() + special.digamma(prior) - np.log(prior))
+    return (prior * usual + half * variances) / (prior + half)
+
+
+def cohens_d(a, b):
+    return (a.mean(0) - b.mean(0)) / np.sqrt((moderated(a) + moderated(b)) / 2)

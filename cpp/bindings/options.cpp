@@ -57,7 +57,11 @@ void bind_options(py::module_& module) {
       .def_readwrite("assay_weights", &FitOptions::assay_weights);
   py::class_<PredictOptions, Design>(module, "PredictOptions")
       .def(py::init<>())
-      .def_readwrite("features", &PredictOptions::features)
+      .def_property(
+          "features", [](const PredictOptions& options) { return options.features; },
+          [](PredictOptions& options, const py::handle& given) {
+            options.features = to_vector<std::int64_t>(given);
+          })
       .def_readwrite("novelty", &PredictOptions::novelty);
   py::class_<MarkerOptions, Design>(module, "MarkerOptions")
       .def(py::init<>())

@@ -88,7 +88,7 @@ class Tree:
     diagnostics: list[RawDiagnostic]
 
 class PredictOptions(Design):
-    features: list[int]
+    features: _Array
     novelty: bool
 
 class Prediction(TypedDict):

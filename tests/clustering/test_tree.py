@@ -198,7 +198,8 @@ def test_a_damaged_file_is_refused(grown, tmp_path):
 def test_the_dendrogram_has_each_nodes_figures(grown):
     texts = " | ".join(text.get_text() for text in mcap.plot.tree(grown).texts)
     for node, (_, _, size, p, stability, _) in enumerate(grown.nodes.tolist()):
-        assert f"node {node}: n = {size}" in texts
+        labels = np.unique(grown.labels()[grown.leaves == node])
+        assert (f"label {labels[0]}, n = {size}" if len(labels) else f"node {node}: p") in texts
         assert node == 0 or f"stability {stability:.2f}" in texts
         assert p == 1 or f"{p:.2g}" in texts
 

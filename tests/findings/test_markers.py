@@ -11,17 +11,12 @@ from scipy import sparse
 from sklearn.metrics import roc_auc_score
 
 import mcap
-from helpers import less_shifts, with_gaps
+from helpers import cohens_d, less_shifts, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("error::mcap.MCAPWarning")
 RNG, Y = np.random.default_rng(0), np.repeat(range(3), [50, 40, 30])
 X = np.log1p(RNG.poisson(RNG.gamma(0.4, 3, (3, 80))[Y]))
 PLATE = RNG.integers(3, size=len(Y))
-
-
-def d(a, b):
-    gap = np.nanmean(a, 0) - np.nanmean(b, 0)
-    return gap / np.sqrt((np.nanvar(a, 0) + np.nanvar(b, 0)) / 2 + 1e-300)
 
 
 def assert_describes(table, values, stored=None, against=None):
@@ -44,7 +39,10 @@ def test_every_column_is_its_definition(lowered):
     assert table.dtype.names == tuple(fields.split()) and len(table) == 240
     assert_describes(table, X)
     for c in range(3):
-        own, each = table[table["cluster"] == c], [d(X[c == Y], X[o == Y]) for o in {0, 1, 2} - {c}]
+        own, each = (
+            table[table["cluster"] == c],
+            [cohens_d(X[c == Y], X[o == Y]) for o in {0, 1, 2} - {c}],
+        )
         assert_allclose(own["score"], (np.max if lowered else np.min)(each, 0)[own["i"]], atol=1e-9)
         assert (np.diff(own["score"]) * (1 if lowered else -1) >= 0).all()
         top = mcap.markers(X, Y, 4, lowered=lowered)
@@ -54,7 +52,7 @@ def test_every_column_is_its_definition(lowered):
 def test_against_names_the_one_to_compare_with():
     table = mcap.markers(X, np.array(["a", "b", "c"])[Y], 5, against="b")
     assert table["cluster"].tolist() == ["a"] * 5 + ["c"] * 5
-    assert_allclose(table["score"][:5], d(X[Y == 0], X[Y == 1])[table["i"][:5]])
+    assert_allclose(table["score"][:5], cohens_d(X[Y == 0], X[Y == 1])[table["i"][:5]])
     assert_describes(mcap.markers(X, Y, 9, against=1), X, against=1)
 
 
@@ -169,3 +167,50 @@ def test_clusters_that_are_not_apart_get_a_warning(rows):
 def test_bad_input_is_refused_with_the_cause(labels, options, words):
     with pytest.raises(ValueError, match=words):
         mcap.markers(X, labels, **options)
+
+
+def test_in_triplicates_real_changes_lead_flukes_of_variance():
+    rng, y = np.random.default_rng(0), np.arange(6) % 2
+    values = rng.normal(25, 2, 3000) + rng.normal(size=(6, 3000)) * rng.uniform(0.4, 0.8, 3000)
+    values[y == 1, :20] += 3
+    values[y == 0, 20:25] = np.nan
+    table = mcap.markers(values, y, 30, allow_missing=True)
+    assert (table["i"][table["cluster"] == 1] < 25).sum() >= 23
+
+
+def test_a_small_cluster_of_blends_vetoes_no_markers():
+    rng, y = np.random.default_rng(0), np.repeat(range(4), [300, 300, 300, 30])
+    values = rng.normal(size=(len(y), 200))
+    for j in range(3):
+        values[y == j, 10 * j : 10 * j + 10] += 3
+        values[y == j, 50 + 40 * j : 90 + 40 * j] += 0.4
+    values[y == 3, :30] += rng.normal(3, 2, (30, 30))
+    assert_array_equal(mcap.markers(values, y, 10)["i"][:30] // 10, np.repeat(range(3), 10))
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("option", ["batch", "covariates"])
+def test_zeros_stay_tied_whatever_is_taken_out(store, option):
+    table = mcap.markers(
+        store(X), Y, None, **{option: PLATE if option == "batch" else PLATE.astype(str)}
+    )
+    adjusted = np.where(X == 0, -1e9, less_shifts(X, PLATE, Y))
+    for row in table[::5]:
+        expected = roc_auc_score(row["cluster"] == Y, adjusted[:, row["i"]].round(9))
+        assert row["auc"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("batches", [False, True])
+def test_each_split_of_a_tree_has_its_markers(batches):
+    rng, y = np.random.default_rng(0), np.repeat(range(3), [60, 50, 40])
+    values = rng.normal(size=(150, 300))
+    values[y < 2, :60] += 4
+    values[y == 1, 60:90] += 2.5
+    batch = np.arange(150) % 2 if batches else None
+    given = values + batches * rng.normal(0, 3, (2, 300))[np.arange(150) % 2]
+    tree = mcap.tree(given, 2, batch=batch)
+    table = mcap.markers(given, tree, 5)
+    assert table[["node", "cluster"]][::5].tolist() == [(0, 1), (0, 4), (1, 2), (1, 3)]
+    assert (table["i"][:5] < 60).all() and (table["i"][15:] // 30 == 2).all()
+    if not batches:
+        assert_allclose(table["score"][10:], mcap.markers(values[y < 2], y[y < 2], 5)["score"])

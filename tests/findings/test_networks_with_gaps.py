@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import mcap
-from helpers import with_gaps
+from helpers import cohens_d, with_gaps
 
 ESTIMATORS = ["glasso", "neighborhood"]
 
@@ -34,7 +34,7 @@ def test_a_score_stands_for_the_evidence_of_the_values_that_were_seen():
     table = np.sort(markers(X, y, 1), order="i")
     seen = ~np.isnan(X[:, 0])
     t = stats.ttest_ind(X[seen & (y == 1), 0], X[seen & (y == 0), 0]).statistic
-    assert_allclose(58 * np.log1p(table["score"][0] ** 2 / 4), 38 * np.log1p(t**2 / 38))
+    assert_allclose(58 * np.log1p(table["score"][0] ** 2 / 4), 38 * np.log1p(t**2 / 40))
     assert table["score"][1] == pytest.approx(markers(X[:, 1:], y, 1)["score"][0])
 
 
@@ -53,7 +53,7 @@ def test_a_feature_seen_on_one_side_only_is_a_top_marker():
 def test_with_two_clusters_and_no_gaps_the_table_is_cohens_d(groups):
     X, y = groups[0], groups[1] == 0
     table = markers(X, y)
-    d = (X[~y].mean(0) - X[y].mean(0)) / np.sqrt((X[~y].var(0) + X[y].var(0)) / 2)
+    d = cohens_d(X[~y], X[y])
     assert table.dtype.names == ("i", "score")
     assert_allclose(table["score"], d[table["i"]])
 

@@ -87,11 +87,14 @@ def test_predict_warns_if_most_new_rows_are_strangers(result):
 
 def test_fitted_samples_are_left_out(result):
     fitted, second = cohort([0, 1, 2], 150, 1), cohort([0, 1, 2], 60, 2)
-    for features, missed in ((600, 0), (400, 4)):  # Absent features blur a few beyond recognition.
+    for features, missed in (
+        (600, 0),
+        (400, 4),
+    ):  # Absent features blur the rows, so a few are mistaken.
         with pytest.warns(mcap.MCAPWarning, match="of the 100 samples were in the fit") as caught:
             table = result.replicate(pd.concat([second, fitted[:40]]).iloc[:, :features])
         rows = caught[0].message.diagnostic.rows
-        assert min(rows) >= 60 and len(rows) >= 40 - missed
+        assert len(set(rows) ^ set(range(60, 100))) <= missed
         assert table["size"].sum() == 100 - len(rows)
     with pytest.raises(ValueError, match=r"0 sample.* that were not in the fit"):
         result.replicate(fitted)

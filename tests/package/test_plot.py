@@ -17,6 +17,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import mcap
 from helpers import less_shifts, nested, with_gaps
+from mcap._clustering import Clusters
 from mcap.plot import _canvas, _views
 
 
@@ -213,7 +214,7 @@ def test_markers_standardises_over_all_samples_however_few_are_drawn(kind, offse
 
     level = less_shifts(X[:, :2] - offset, batch, result.labels)
     expected = ((level - np.nanmean(level, 0)) / np.nanstd(level, 0))[
-        _canvas.by_cluster(result, 40)
+        _canvas.by_cluster(Clusters(result.labels, [0, 1], result), 40)
     ]
     drawn = ax.images[0].get_array().filled(np.nan).T
     assert_allclose(drawn[:, :2], expected, atol=1e-6)
@@ -277,7 +278,7 @@ def test_differences_marks_the_edge_that_changed_in_one_layout():
     arcs = [line for line in ax.lines if len(line.get_xdata()) > 1]
     left, right = (line for line in arcs if line.get_color() != "#AAAAAA")
     assert (left.get_linestyle(), right.get_linestyle(), len(arcs)) == ("-", ":", 4)
-    assert_allclose(right.get_xydata() - left.get_xydata(), [[3.9, 0]] * 30)
+    assert_allclose(right.get_xydata() - left.get_xydata(), [[1.3, 0]] * 2, atol=1e-12)
 
 
 def test_control_characters_stay_text(groups, fitted):

@@ -5,6 +5,7 @@ import platform
 import signal
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -323,3 +324,22 @@ for data, covariates in ((wide, None), (X, np.resize(X, (40, 25_001)))):
 def test_a_half_imported_scipy_fails_no_fit(groups, fitted, monkeypatch):
     monkeypatch.setitem(sys.modules, "scipy.sparse", type(sys)("scipy.sparse"))
     assert_identical(mcap.fit(groups[0], 3), fitted)
+
+
+def test_progress_moves_within_a_stage_that_has_no_steps_of_its_own():
+    class Slow:
+        """A matrix on disk, each of whose reads outlasts a poll."""
+
+        shape, dtype, chunks = (30, 4000), np.dtype(float), (30, 1000)
+        values = np.random.default_rng(0).normal(size=shape)
+
+        def __getitem__(self, key):
+            time.sleep(0.06)
+            return self.values[key]
+
+    events = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mcap._input.disk.BLOCK_BYTES", 240_000)
+        mcap.fit(Slow(), 1, normalize="none", progress=events.append, n_threads=1)
+    done = [event.done / event.total for event in events if event.stage == "gram matrix"]
+    assert done == sorted(done) and len(set(done)) > 3 and done.count(0) == 1

@@ -156,7 +156,25 @@ class Context::Team {
 Context::Context(Execution execution, Profile* profile)
     : execution_(std::move(execution)), profile_(profile), threads_(thread_count(execution_)) {}
 
+Context::Loop::Loop(Context& context, Index parts) : parts_(parts) {
+  if (!context.execution_.progress || std::this_thread::get_id() != context.owner_ || parts < 2 ||
+      context.loop_ != nullptr || context.counts_steps_ || context.held_)
+    return;
+  context_ = &context;
+  context.loop_ = this;
+}
+
+Context::Loop::~Loop() {
+  if (context_ != nullptr) context_->loop_ = nullptr;
+}
+
 void Context::parallel_for(Index count, const Task& task) {
+  Loop loop(*this, count);
+  if (loop.context_ == nullptr) return share(count, task);
+  share(count, [&](Index i, int worker) { task(i, worker), loop.advance(); });
+}
+
+void Context::share(Index count, const Task& task) {
   for (Index i = 0; i < count; ++i) {
     if (count - i > 1 && Team::can_share(*this)) {
       Team(*this, i, count, task).run();
@@ -180,6 +198,11 @@ void Context::check() {
   if (now < next_poll_) return;
   next_poll_ = now + kPollInterval;
   if (execution_.cancelled && execution_.cancelled()) throw Cancelled();
+  if (loop_ != nullptr && !held_) {
+    if (loop_->first_ < 0) loop_->first_ = done_;
+    const Index left = total_ - loop_->first_;
+    done_ = loop_->first_ + 2 * left * loop_->done_ / (3 * loop_->parts_);
+  }
   const Index done = done_;
   if (done > 0 && done < total_) report(done);
 }
@@ -195,7 +218,9 @@ void Context::begin_stage(const char* name, Index total) {
   if (held_) return;
   end_stage();
   stage_ = name;
-  total_ = total;
+  constexpr Index kLoopSteps = 1000;
+  counts_steps_ = total > 0;
+  total_ = counts_steps_ ? total : kLoopSteps;
   done_ = 0;
   report(0);
 }

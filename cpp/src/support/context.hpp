@@ -41,8 +41,9 @@ class Context {
   /// of additions, and with it the rounding, is the same on any number of threads.
   void await_turn(const std::atomic<Index>& turn, Index mine);
 
-  /// Ends the current stage and starts one of `total` steps. Outside parallel_for only.
-  void begin_stage(const char* name, Index total = 1);
+  /// Ends the current stage and starts one of `total` steps, or with 0 one that its loops move.
+  /// Outside parallel_for only.
+  void begin_stage(const char* name, Index total = 0);
   void end_stage();
   void advance(Index steps = 1) { done_ += held_ ? 0 : steps; }
 
@@ -60,10 +61,30 @@ class Context {
     bool was_held_;
   };
 
+  /// Counts the parts of a long loop in a stage that has no steps of its own. More loops may
+  /// follow, so one that outlasts a poll stands for most of what is left. Only the outermost one
+  /// counts.
+  class Loop {
+   public:
+    Loop(Context& context, Index parts);
+    Loop(const Loop&) = delete;
+    Loop& operator=(const Loop&) = delete;
+    ~Loop();
+    void advance() { ++done_; }
+
+   private:
+    friend Context;
+    Context* context_ = nullptr;  ///< Null unless this one counts.
+    Index parts_;
+    std::atomic<Index> done_{0};
+    Index first_ = -1;  ///< The stage's steps that were done when it was first polled.
+  };
+
  private:
   using Clock = std::chrono::steady_clock;
   class Team;
 
+  void share(Index count, const Task& task);
   void report(Index done) const;
 
   Execution execution_;
@@ -73,7 +94,8 @@ class Context {
   Clock::time_point next_poll_;
   const char* stage_ = nullptr;
   Index total_ = 0;
-  bool held_ = false;
+  bool held_ = false, counts_steps_ = false;
+  Loop* loop_ = nullptr;
   std::atomic<Index> done_{0};
 };
 

@@ -14,6 +14,7 @@ void run_in_two_teams(Context& context, Index tasks, const Relay& relay) {
   Index next = 0, finished = 0;
   std::exception_ptr error;
   std::atomic<bool> failed{false};
+  Context::Loop loop(context, tasks);
 
   const auto run = [&](int team) {
     Context threads(half);
@@ -38,7 +39,7 @@ void run_in_two_teams(Context& context, Index tasks, const Relay& relay) {
       turn.wait(lock, [&] { return finished == task; });
       attempt([&] { relay.finish(task, team, threads); });
       if (!error) error = thrown;
-      ++finished;
+      ++finished, loop.advance();
       turn.notify_all();
     }
   };

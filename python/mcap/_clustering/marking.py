@@ -118,8 +118,9 @@ def markers(
         "i": i if data.columns is None else data.columns[i],
     }
     if (feature_names := data.feature_names) is None:
-        shown, places = np.unique(i, return_inverse=True)
-        table["name"] = data.feature_labels(shown)[places]
+        # Making text is slow, so a feature that is listed for each cluster has it made once.
+        shown = np.arange(data.shape[1]) if len(i) > data.shape[1] else None
+        table["name"] = data.feature_labels(i) if shown is None else data.feature_labels(shown)[i]
     else:
         table["name"] = feature_names[i]
     table |= {} if data.feature_assays is None else {"assay": data.feature_assays[i]}

@@ -224,7 +224,7 @@ def join(X: Any, parts: dict[str, Data], order: Array | None = None) -> Joined:
         (n, p),
         index=index,
         samples=None if index is None else names_of(index),
-        features=features,
+        columns=features,
         annotated=X if whole else _Annotated(frames, index) if frames else None,
     )
     first = next(iter(parts.values()))

@@ -68,7 +68,8 @@ class Data:
         """What to call some of the features: by name, or else by their columns in X."""
         if self.feature_names is not None:
             return self.feature_names[places].astype(str)
-        return (places if self.columns is None else self.columns[places]).astype(str)
+        numbers = places if self.columns is None else self.columns[places]
+        return np.array(list(map(str, numbers.tolist())), f"U{len(str(self.table.shape[1]))}")
 
     def describe(self, options: Options) -> Options:
         """Tells one of the core's sets of options what is known of the rows."""
@@ -81,7 +82,7 @@ class Data:
     def predict_options(self, novelty: bool = False) -> "_core.PredictOptions":
         options = self.describe(_core.PredictOptions())
         options.novelty = novelty
-        options.features = [] if self.present is None else self.present.tolist()
+        options.features = np.empty(0, np.int64) if self.present is None else self.present
         return options
 
     @cached_property

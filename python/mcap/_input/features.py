@@ -6,7 +6,7 @@ from mcap._input.names import absent, align, is_numbering, look_up, same
 from mcap._input.origin import Origin
 from mcap._input.tables import DEFAULT_PREFIX, Table
 from mcap._input.values import keys
-from mcap._support import Array, warn
+from mcap._support import Array, is_a, warn
 
 
 def _as_spelled(numbers: Array, names: Array) -> Array:
@@ -19,6 +19,17 @@ def _as_spelled(numbers: Array, names: Array) -> Array:
 
 def fitted_columns(fit: Origin, table: Table, gaps: bool) -> tuple[Array | None, Array | None]:
     """Where X has the fitted features, or None to take it as it is; and which, if not all."""
+    if is_a(table.columns, "pandas", "Index") and (ours := fit._feature_index) is not None:
+        # The usual cases, without making an array of X's names.
+        if ours.equals(table.columns):
+            return None, None
+        places = ours.get_indexer(table.columns) if table.columns.nlevels == 1 else np.empty(0, int)
+        if (np.bincount(places + 1, minlength=len(ours) + 1)[1:] == 1).all():
+            columns = np.empty(len(ours) + 1, np.int64)
+            columns[places] = np.arange(
+                len(places)
+            )  # The last entry takes those that are not ours.
+            return columns[:-1], None
     names, wanted, known = table.features, fit.feature_names, fit._columns
     if names is None:
         return None, None

@@ -116,6 +116,11 @@ def _reject_unstored(frame: Any) -> None:
 def from_pandas(frame: Any, columns: Array | None, gaps: bool = False) -> Any:
     """An array, or a sparse matrix if every column is sparse. No copy of a plain float frame."""
     pandas = need("pandas")
+    kinds = frame.dtypes.to_numpy()
+    plain = kinds[0] in (np.float32, np.float64) and kinds.tolist().count(kinds[0]) == len(kinds)
+    if plain and (columns is None or 2 * len(columns) > len(kinds)):
+        values = frame.to_numpy()
+        return values if columns is None else np.take(values.T, columns, 0).T
     frame = frame if columns is None else frame.iloc[:, columns]
     sparse = [dtype for dtype in frame.dtypes if isinstance(dtype, pandas.SparseDtype)]
     if sparse:

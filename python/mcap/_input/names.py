@@ -21,6 +21,8 @@ def names_of(index: Any) -> Array:
     values = np.array(index) if hasattr(index, "dtype") else None
     if values is not None and values.dtype.kind in "biufM":
         return values
+    if values is not None and values.ndim == 1 and set(map(type, values)) <= {str}:
+        return values.astype(str)
     return np.array([str(name) for name in index], dtype=str)
 
 

@@ -1,6 +1,7 @@
 """What a fit remembers of its X."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from mcap._input.covariates import names_columns
 from mcap._input.data import Data
 from mcap._input.names import is_numbering, repeats
-from mcap._support import Array, reject
+from mcap._support import Array, need, reject
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,6 +53,15 @@ class Origin:
             _n_threads=data.threads,
             _covariates_in_obs=names_columns(covariates, table) or None,
         )
+
+    @cached_property
+    def _feature_index(self) -> Any:
+        """The fitted features as pandas matches them, if their names are distinct texts."""
+        names = self.feature_names
+        if names is None or names.dtype.kind != "U":
+            return None
+        index = need("pandas").Index(names, dtype=object)
+        return index if index.is_unique and not is_numbering(names) else None
 
     def _require_samples(self) -> None:
         if self._shape[0] == 0:

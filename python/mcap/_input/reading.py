@@ -168,6 +168,15 @@ def read_new(
     """Its columns, batches and covariates are matched to the fit's."""
     _require_same_kind(fit, X)
     data = (_new_assays if is_assays(X) else _new_matrix)(fit, X, _blank(allow_missing, n_threads))
+    if (
+        data.present is None
+        and data.columns is not None
+        and len(data.columns) == data.table.shape[1]
+    ):
+        # The core reorders its loadings, which spares a copy of X.
+        present = np.empty_like(data.columns)
+        present[data.columns] = np.arange(len(present))
+        data = replace(data, columns=None, present=present)
     table, fitted = data.table, _shared_covariates(fit)
     own = _own_batches(fit, data, batch)
     if batch is None and annotated.has_columns(table.annotated, [fit._batch_key]):

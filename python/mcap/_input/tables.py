@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,10 +30,15 @@ class Table:
     extract: Callable[[Array | None, bool], Any] | None = None  # of these columns, gaps or not.
     index: Any = None  # The samples' names, as pandas has them.
     samples: Array | None = None
-    features: Array | None = None
-    numbered: bool = False  # `features` are only a library's default numbers.
+    columns: Any = None  # The features' names: an array, or a pandas Index that is read if needed.
+    numbered: bool = False  # Those are only a library's default numbers.
     rebuild: Callable[[Array], Any] = np.asarray  # A table like this one, with other values.
     annotated: Any = None  # The AnnData, if X is one.
+
+    @cached_property
+    def features(self) -> Array | None:
+        plain = self.columns is None or isinstance(self.columns, np.ndarray)
+        return self.columns if plain else names_of(self.columns)
 
 
 def _matrix_of(X: Any) -> Any:
@@ -46,10 +51,10 @@ def _matrix_of(X: Any) -> Any:
 
 
 def _indexed(X: Any, index: Any, columns: Any, **rest: Any) -> Table:
-    samples, features = (None if axis is None else names_of(axis) for axis in (index, columns))
+    samples = None if index is None else names_of(index)
     numbered = is_a(columns, "pandas", "RangeIndex") and (columns.start, columns.step) == (0, 1)
     rest |= {"index": None if index is None else index.copy(), "numbered": numbered}
-    return Table(X, X.shape, samples=samples, features=features, **rest)
+    return Table(X, X.shape, samples=samples, columns=columns, **rest)
 
 
 def _from_pandas(frame: Any) -> Table:
@@ -95,7 +100,7 @@ def _from_other_frame(X: Any) -> Table:
     features = np.arange(frame.shape[1]) if numbered else names_of(frame.columns)
     extract, rebuild = partial(frames.from_narwhals, frame), partial(frames.to_native, frame)
     table = Table(native, frame.shape, extract=extract, rebuild=rebuild)
-    return replace(table, features=features, numbered=numbered)
+    return replace(table, columns=features, numbered=numbered)
 
 
 def open_representation(adata: Any, name: str) -> Table:

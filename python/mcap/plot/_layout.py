@@ -36,7 +36,8 @@ def layout(i: Array, j: Array) -> dict[int, Array]:
     parts = [_stress_layout(steps[np.ix_(own, own)]) for own in groups]
     sizes = np.array([part.max(0) + MARGIN for part in parts])
     width = max(sizes[:, 0].max(), 1.25 * np.sqrt(sizes.prod(1).sum()))
-    out, x, y, height = {}, 0.0, 0.0, 0.0
+    out: dict[int, Array] = {}
+    x, y, height = 0.0, 0.0, 0.0
     for own, part, size in zip(groups, parts, sizes, strict=True):
         if x + size[0] > width:
             x, y, height = 0, y + height, 0

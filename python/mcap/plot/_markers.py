@@ -92,7 +92,9 @@ def markers(
     slanted = longest * len(clusters.labels) > 50
     height = np.clip(1.2 + 0.13 * (rows + len(bars)), 4, 30) + 0.15 * key + 0.06 * longest * slanted
     names = [*map(short, table.names), *(short(bar.variable.name) for bar in bars)]
-    ax = axes_for(clusters.result, ax, (6.5 + 0.07 * (max(map(len, names)) + longest), float(height)))
+    ax = axes_for(
+        clusters.result, ax, (6.5 + 0.07 * (max(map(len, names)) + longest), float(height))
+    )
     image = ax.imshow(
         table.values, vmin=-2.5, vmax=2.5, cmap=colours, aspect="auto", interpolation="nearest"
     )

@@ -106,7 +106,6 @@ def differences(
         {node: (at - low) / span + [left, 0] for node, at in place.items()} for left in (0, 1.3)
     ]
     ax.set(xlim=(-0.12, 2.42), ylim=(-0.05, 1.15))
-    ax.axvline(1.15, color="#DDDDDD", linewidth=1)
     for label, field, side, centre in zip(
         (a, b), ("weight_a", "weight_b"), sides, (0.5, 1.8), strict=True
     ):

@@ -58,8 +58,10 @@ class Colouring:
                 zip(self.palette, (short(x, 32) for x in self.variable.levels), strict=False)
             )
         else:
-            values = self.steps if len(self.steps) <= 5 else np.linspace(*self.range, 3)
-            values = values.round(2 - int(np.log10(np.ptp(self.range)) // 1)) if len(self.steps) > 5 else values
+            values = self.steps
+            if len(values) > 5:
+                digits = 2 - int(np.log10(np.ptp(values)) // 1)
+                values = np.linspace(values[0], values[-1], 3).round(digits)
             entries = [(self.scale(np.interp(x, self.range, (0, 1))), f"{x:,.5g}") for x in values]
         return entries + [(MISSING, "missing")] * bool(self.gaps.any())
 

@@ -86,16 +86,19 @@ Indices surely_fitted(Context& context, const Fingerprints& known, const Matrix&
   for (Index i = 0; i < length(matches); ++i) {
     if (matches[i] < 0 && !blurred) continue;
     context.check();
-    double chance = 0;
+    double chance = 0, nearest = 0;
     if (matches[i] < 0 ||
         (known.prints.row(matches[i]) - prints.row(i)).squaredNorm() > kRounding) {
       // In d dimensions, the nearest is within r times the next one's distance in r^d of cases.
       Vector squares = (known.prints.rowwise() - prints.row(i)).rowwise().squaredNorm();
       std::partial_sort(squares.begin(), squares.begin() + 2, squares.end());
+      nearest = squares[0];
       chance = std::pow(squares[0] / squares[1], static_cast<double>(prints.cols()) / 2);
     }
     if (chance < kSure) sure.push_back(i);
-    if (chance < kLikely) likely.push_back(i);
+    // A new row has shrunk to nearly nothing in the later scores, where a fitted one has not.
+    const bool shrunk = 2 * nearest > prints.row(i).tail(prints.cols() / 2).squaredNorm();
+    if (chance < kSure || (chance < kLikely && !shrunk)) likely.push_back(i);
   }
   // Likely ones count if there are far more than chance gives.
   const double expected = kLikely * static_cast<double>(prints.rows());

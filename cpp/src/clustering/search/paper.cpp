@@ -26,13 +26,15 @@ struct Stable {
 Indices by_stability(Context& context, const Plan& plan, const Sample& sample,
                      std::vector<Stable>& models) {
   const Index subsamples = plan.options.n_subsamples, each = subsamples + 1;
+  const bool defers = sample.size() > kRacedFrom;
   context.begin_stage("search", length(models) * each);
   for (Stable& model : models) model.fits.resize(each);
   context.parallel_for(length(models) * each, [&](Index task, int) {
     Stable& model = models.rbegin()[task / each];
     const Index b = subsamples - task % each;
-    model.fits[b] =
-        fit_paper_model(context, plan, sample, model.model, b < subsamples ? b : kAllRows);
+    if (b < subsamples || !defers)
+      model.fits[b] =
+          fit_paper_model(context, plan, sample, model.model, b < subsamples ? b : kAllRows);
     context.advance();
   });
   Indices order;
@@ -42,7 +44,7 @@ Indices by_stability(Context& context, const Plan& plan, const Sample& sample,
     for (Index b = 0; b < subsamples; ++b) {
       if (!model.fits[b].labels.empty()) partitions.push_back(&model.fits[b].labels);
     }
-    if (partitions.size() < 2 || model.fits.back().labels.empty()) continue;
+    if (partitions.size() < 2 || (!defers && model.fits.back().labels.empty())) continue;
     model.stability = stability(context, partitions, model.model.k, subsamples);
     order.push_back(m);
   }
@@ -87,6 +89,12 @@ std::optional<Solution> paper(Context& context, const Plan& plan, const Sample& 
     for (const Index m : by_stability(context, plan, sample, models)) {
       const PaperModel& model = models[m].model;
       const Index e = model.view.embedding;
+      if (sample.size() > kRacedFrom)
+        models[m].fits.back() = fit_paper_model(context, plan, sample, model, kAllRows);
+      if (models[m].fits.back().labels.empty()) {
+        models[m].stability = NAN;
+        continue;
+      }
       Run<double> run =
           converge(context, sample.scores[e], sample.units[e], models[m].fits.back().mixture,
                    model.rules, options.tol.value_or(kPaperTolerance), options.max_iter);

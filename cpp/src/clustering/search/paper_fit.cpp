@@ -14,6 +14,8 @@ namespace {
 
 constexpr int kPaperStarts = 12;  // Without regularisation, many collapse.
 constexpr int kTrialSteps = 10, kMostSteps = 100;
+/// A race gives every start a few steps, and the best third some more. One is then finished.
+constexpr int kFirstSteps = 2, kKeptOneIn = 3, kSecondSteps = 5;
 constexpr double kSearchTolerance = 1e-3;
 
 using Runs = std::vector<Run<float>>;
@@ -110,12 +112,19 @@ PaperFit fit_paper_model(Context& context, const Plan& plan, const Sample& sampl
   const auto advance = [&](Run<float>& run, int steps) {
     em.advance(run, kSearchTolerance, std::min(steps, plan.options.max_iter));
   };
-  for (Run<float>& run : runs) advance(run, rules.shared ? 1 : kTrialSteps);
-  std::stable_sort(runs.begin(), runs.end(), [](const auto& a, const auto& b) {
-    return a.log_likelihood > b.log_likelihood;
-  });
-  // A subsample finishes two runs. One that collapses late gives its place to the next.
-  Index left = subsample == kAllRows ? length(runs) : 2;
+  const auto try_out = [&](Index count, int steps) {
+    const auto end = runs.begin() + std::min(count, length(runs));
+    for (auto run = runs.begin(); run != end; ++run) advance(*run, steps);
+    std::stable_sort(runs.begin(), end, [](const auto& a, const auto& b) {
+      return a.log_likelihood > b.log_likelihood;
+    });
+  };
+  // On many rows, poor starts show at once. Elsewhere each gets the full trial.
+  const bool races = subsample != kAllRows && n > kRacedFrom;
+  try_out(length(runs), rules.shared ? 1 : races ? kFirstSteps : kTrialSteps);
+  if (races) try_out(ceil_div(length(runs), kKeptOneIn), kSecondSteps);
+  // A run that collapses late gives its place to the next.
+  Index left = subsample == kAllRows ? length(runs) : races ? 1 : 2;
   Run<float> best;
   for (auto run = runs.begin(); run != runs.end() && left > 0; ++run) {
     advance(*run, kMostSteps);

@@ -5,6 +5,10 @@
 
 namespace mcap::detail {
 
+/// Beyond this many rows, the starts on a subsample are raced, and only the most stable model is
+/// fitted to all of them.
+constexpr Index kRacedFrom = 1000;
+
 constexpr Index kAllRows = -1;  ///< In place of a subsample's number.
 
 struct PaperModel {

@@ -16,6 +16,7 @@ constexpr Index kAlwaysExact = 256;
 constexpr Index kLargestDirect = 900;
 constexpr Index kLargestGram = 4096;  // Past it, forming the Gram matrix no longer pays.
 constexpr double kExactTolerance = 1e-8;
+constexpr double kSingleTolerance = 1e-5;  // A Gram matrix in single precision holds no more.
 constexpr double kLargeTolerance = 1e-3;
 constexpr Index kLargeSteps = 10;
 constexpr Index kRoughSteps = 7;
@@ -87,11 +88,12 @@ class Solver {
   bool samples() const { return side_ == Side::Samples; }
   const Bands& bands() const { return samples() ? weighing_.bands : no_bands_; }
 
-  LanczosOptions lanczos_options(bool cheap_steps) const {
+  LanczosOptions lanczos_options(bool cheap_steps, bool precise = true) const {
     if (!exact_) return {rough_block(options_), kRoughSteps, 0};
     // A step that is a pass over X is made wide, so that there are few.
     const Index block = cheap_steps ? 16 : round_up(count_ + 4, 8);
-    return size_ <= kLargestGram ? LanczosOptions{block, ceil_div(size_, block), kExactTolerance}
+    return size_ <= kLargestGram ? LanczosOptions{block, ceil_div(size_, block),
+                                                  precise ? kExactTolerance : kSingleTolerance}
                                  : LanczosOptions{block, kLargeSteps, kLargeTolerance};
   }
 
@@ -142,9 +144,11 @@ class Solver {
     grams = scale_grams(std::move(grams), out);
     const auto gram = [&](Index s) { return grams.middleRows(s * (size_ + 1), size_); };
 
-    context_.begin_stage("eigenvectors");
+    const LanczosOptions steps = lanczos_options(true, precise);
+    const bool direct = exact_ && size_ <= kLargestDirect;
+    context_.begin_stage("eigenvectors", direct ? 0 : steps.max_steps);
     timer.emplace(context_.profile(), "eigenvectors");
-    if (exact_ && size_ <= kLargestDirect) {
+    if (direct) {
       out.pairs.resize(weighing_.count());
       context_.parallel_for(weighing_.count(), [&](Index s, int) {
         out.pairs[s] = direct_eigenpairs(context_, gram(s), count_);
@@ -160,8 +164,7 @@ class Solver {
         }
         return images;
       };
-      out.pairs = lanczos_eigenpairs(context_, times, weighing_.count(), size_, count_,
-                                     lanczos_options(true));
+      out.pairs = lanczos_eigenpairs(context_, times, weighing_.count(), size_, count_, steps);
     }
     for (Index s = 0; s < weighing_.count(); ++s) {
       if (!precise && !reaches(out.pairs[s], s, kSingleRange * traces[s])) throw TooCoarse{};

@@ -165,7 +165,8 @@ class BlockSource final : public PiecewiseSource {
       run_in_two_teams(context_, count, relay);
       return out;
     }
-    for (Index task = 0; task < count; ++task) {
+    Context::Loop loop(context_, count);
+    for (Index task = 0; task < count; ++task, loop.advance()) {
       context_.check();
       for (const Relay::Step* step : {&relay.read, &relay.work, &relay.finish})
         (*step)(task, 0, context_);

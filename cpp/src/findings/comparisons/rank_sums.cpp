@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <utility>
 
 #include "data/sources/dataset.hpp"
 
@@ -20,23 +19,24 @@ struct Tie {
   std::int32_t cluster, count;
 };
 
-/// Deals values into as many even buckets, which leaves little to compare: several times as fast as
-/// sorting them at once.
+/// Deals values into a few times as many even buckets, which leaves little to compare: several
+/// times as fast as sorting them at once.
 class Sorter {
  public:
   void operator()(std::vector<Tie>& ties) {
+    constexpr Index kBucketsEach = 4;
     const auto before = [](const Tie& a, const Tie& b) { return a.value < b.value; };
     double low = HUGE_VAL, high = -HUGE_VAL;
     for (const Tie& tie : ties) low = std::min(low, tie.value), high = std::max(high, tie.value);
-    const double scale = static_cast<double>(2 * ties.size()) / (high - low);
+    const double scale = static_cast<double>(kBucketsEach * length(ties)) / (high - low);
     if (!(scale > 0 && scale < HUGE_VAL)) return std::sort(ties.begin(), ties.end(), before);
     const auto bucket = [&](const Tie& tie) {
       return static_cast<Index>((tie.value - low) * scale);
     };
-    starts_.assign(2 * ties.size() + 2, 0);
-    for (const Tie& tie : ties) ++starts_[bucket(tie) + 1];
+    starts_.assign(kBucketsEach * length(ties) + 2, 0);
     constexpr std::int32_t kCrowded = 24;
-    const bool crowded = *std::max_element(starts_.begin(), starts_.end()) > kCrowded;
+    bool crowded = false;
+    for (const Tie& tie : ties) crowded |= ++starts_[bucket(tie) + 1] > kCrowded;
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     dealt_.resize(ties.size());
     for (const Tie& tie : ties) dealt_[starts_[bucket(tie)]++] = tie;
@@ -90,16 +90,23 @@ class Ranker {
   }
 
  private:
+  /// One feature's values, and how many of each cluster's are not among them.
+  struct Column {
+    std::vector<Tie> ties;
+    Indices zeros, gaps;
+    bool has_negatives = false;
+    Sorter sort;
+  };
+
   void run_dense(const Indices& cols, Index place) const {
     const Matrix values = x_.gather(first_indices(x_.rows()), cols);
-    context_.parallel_ranges(length(cols), 16, [&](Index first, Index size) {
-      std::vector<Tie> ties;
-      Indices zeros;
-      Sorter sorter;
+    const Indices none(sizes_.size());
+    context_.parallel_ranges(length(cols), 64, [&](Index first, Index size) {
+      Column column;
       for (Index f = first; f < first + size; ++f) {
-        ties.clear(), zeros = sizes_;
-        for (Index r = 0; r < x_.rows(); ++r) add(r, cols[f], values(f, r), place + f, ties, zeros);
-        finish(place + f, ties, zeros, sorter);
+        column.zeros = none;
+        read(cols[f], values.row(f).data(), x_.rows(), [](Index r) { return r; }, column);
+        finish(place + f, column);
       }
     });
   }
@@ -114,55 +121,69 @@ class Ranker {
       values[ends[f]++] = value;
     });
     context_.parallel_ranges(length(cols), 16, [&](Index first, Index size) {
-      std::vector<Tie> ties;
-      Indices zeros;
-      Sorter sorter;
+      Column column;
       for (Index f = first; f < first + size; ++f) {
-        ties.clear(), zeros = sizes_;
-        for (Index e = starts[f]; e < ends[f]; ++e)
-          add(rows[e], cols[f], values[e], place + f, ties, zeros);
-        finish(place + f, ties, zeros, sorter);
+        column.zeros = sizes_;
+        for (Index e = starts[f]; e < ends[f]; ++e) --column.zeros[labels_[rows[e]]];
+        read(
+            cols[f], values.data() + starts[f], ends[f] - starts[f],
+            [&](Index e) { return rows[starts[f] + e]; }, column);
+        finish(place + f, column);
       }
     });
   }
 
-  void add(Index r, Index j, double value, Index place, std::vector<Tie>& ties,
-           Indices& zeros) const {
-    if (value == 0) return;
-    --zeros[labels_[r]];
-    if (std::isnan(value)) return;
-    const double adjusted =
-        adjustment_.has_effects() ? value - adjustment_.effect(samples_[r], first_ + j) : value;
-    ties.push_back({adjusted, labels_[r], value > 0 ? 1 : -1});  // Its sign, until `finish`.
-    ++out_.nonzero(place, labels_[r]);
+  /// Zeros have no effect taken out, which would break their ties.
+  template <class RowOf>
+  void read(Index j, const double* values, Index count, const RowOf& row_of, Column& column) const {
+    column.gaps.assign(sizes_.size(), 0);
+    column.ties.resize(count);
+    const bool adjusts = adjustment_.has_effects();
+    Tie* next = column.ties.data();
+    bool negatives = false;
+    for (Index e = 0; e < count; ++e) {
+      const Index r = row_of(e);
+      const double value = values[e];
+      negatives |= value < 0;
+      if (std::abs(value) > 0) {
+        *next++ = {adjusts ? value - adjustment_.effect(samples_[r], first_ + j) : value,
+                   labels_[r], 1};
+      } else {
+        ++(value == 0 ? column.zeros : column.gaps)[labels_[r]];
+      }
+    }
+    column.ties.resize(next - column.ties.data());
+    column.has_negatives = negatives;
   }
 
-  void finish(Index place, std::vector<Tie>& ties, const Indices& zeros, Sorter& sort) const {
-    // Zeros have no effect taken out, which would break their ties. Where nothing was negative,
-    // they stay below all other values, whatever those have lost.
-    double least = 0;
-    bool signed_values = false;
-    for (Tie& tie : ties) {
-      signed_values = std::exchange(tie.count, 1) < 0 || signed_values;
-      least = std::min(least, tie.value);
+  void finish(Index place, Column& column) const {
+    std::vector<Tie>& ties = column.ties;
+    // Where nothing was negative, zeros stay below all other values, whatever those have lost.
+    double zero = 0;
+    if (adjustment_.has_effects() && !column.has_negatives) {
+      for (const Tie& tie : ties) zero = std::min(zero, 2 * tie.value);
     }
-    for (std::int32_t c = 0; c < length(zeros); ++c) {
-      if (zeros[c] > 0)
-        ties.push_back({signed_values ? 0 : 2 * least, c, static_cast<std::int32_t>(zeros[c])});
-    }
-    sort(ties);
     auto wins = out_.wins.row(place), seen = out_.seen.row(place);
-    double below = 0;
+    for (std::int32_t c = 0; c < length(sizes_); ++c) {
+      const auto zeros = static_cast<std::int32_t>(column.zeros[c]);
+      seen[c] = static_cast<double>(sizes_[c] - column.gaps[c]);
+      out_.nonzero(place, c) = seen[c] - zeros;
+      if (zeros > 0) ties.push_back({zero, c, zeros});
+    }
+    column.sort(ties);
+    const auto rest = [&](const Tie& tie) {
+      return against_ < 0 || tie.cluster == against_ ? tie.count : 0;
+    };
+    Index below = 0;
     for (auto tie = ties.begin(), end = tie; tie != ties.end();) {
-      double level = 0;
+      Index level = rest(*end++);
       for (; end != ties.end() && end->value - tie->value <= kTied * std::abs(tie->value); ++end)
-        level += against_ < 0 || end->cluster == against_ ? end->count : 0;
-      for (; tie != end; ++tie) {
-        wins[tie->cluster] += tie->count * (below + level / 2);
-        seen[tie->cluster] += tie->count;
-      }
+        level += rest(*end);
+      for (; tie != end; ++tie)
+        wins[tie->cluster] += static_cast<double>(tie->count * (2 * below + level));
       below += level;
     }
+    wins /= 2;
     if (against_ < 0) wins -= seen.cwiseAbs2() / 2;  // The pairs within a cluster.
   }
 

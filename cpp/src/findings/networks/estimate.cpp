@@ -81,19 +81,26 @@ class Estimation {
                  static_cast<double>(run * (glasso_ ? 150 * p : 6 * length(targets_))));
 
     const Indices fold_of = deal(order, data_.batch(), folds);
+    // Most of a large study's samples have next to no weight here, and no say in the penalty.
+    constexpr double kNoSay = 1e-3;
+    const double lightest = weights.size() > kRefitRows
+                                ? kNoSay * order_statistic(weights, weights.size() - 2 * folds)
+                                : 0;
     shares_.resize(run);
     errors_.resize(run);
     double of_all = 0, of_targets = 0;  // The error of predicting the mean.
     for (Index fold = 0; fold < run; ++fold) {
       Indices train, test;
-      for (Index i = 0; i < length(order); ++i)
-        (fold_of[i] == fold ? test : train).push_back(order[i]);
+      for (Index i = 0; i < length(order); ++i) {
+        if (weights[order[i]] >= lightest) (fold_of[i] == fold ? test : train).push_back(order[i]);
+      }
+      const Indices refitted = take(train, first_indices(std::min(length(train), kRefitRows)));
+      std::sort(train.begin(), train.end());
+      std::sort(test.begin(), test.end());
       paths_.push_back(glasso_ ? glasso_path(context_, correlation(train), meter_)
                                : neighborhoods(train, targets_));
       held_out_.push_back(data_.centred(test, train));
-      if (options_.refit)
-        training_.push_back(
-            data_.centred(take(train, first_indices(std::min(length(train), kRefitRows))), train));
+      if (options_.refit) training_.push_back(data_.centred(refitted, train));
       shares_[fold] = take_rows(weights, test).sum();
       of_all += shares_[fold] * held_out_.back().squaredNorm() / static_cast<double>(p);
       of_targets += shares_[fold] * take_rows(held_out_.back(), targets_).squaredNorm() /

@@ -33,7 +33,8 @@ class GramSums {
     context_.parallel_ranges(sums_.rows(), 256, [&](Index first, Index size) {
       sums_.middleRows(first, size).setZero();
     });
-    for (Index first = begin; first < end; first += depth_) {
+    Context::Loop loop(context_, ceil_div(end - begin, depth_));
+    for (Index first = begin; first < end; first += depth_, loop.advance()) {
       const Index depth = std::min(depth_, end - first);
       sort_columns(first, depth);
       context_.parallel_for(panels_, [&](Index i, int) {
