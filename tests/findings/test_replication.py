@@ -85,17 +85,19 @@ def test_predict_warns_if_most_new_rows_are_strangers(result):
     assert (named % 4 > 0).sum() >= 40 and (named % 4 == 0).sum() <= 4
 
 
-def test_fitted_samples_are_left_out(result):
-    fitted, second = cohort([0, 1, 2], 150, 1), cohort([0, 1, 2], 60, 2)
-    for features, missed in (
-        (600, 0),
-        (400, 4),
-    ):  # Absent features blur the rows, so a few are mistaken.
+@pytest.mark.parametrize(("features", "most"), [(600, 0), (400, 4)])
+def test_fitted_samples_are_left_out(features, most):
+    """Absent features blur the rows, so that on average a few of the 100 are mistaken."""
+    mistaken = []
+    for seed in range(1, 10, 2):
+        fitted, second = cohort([0, 1, 2], 150, seed), cohort([0, 1, 2], 60, seed + 1)
+        result = mcap.fit(fitted, 3)
         with pytest.warns(mcap.MCAPWarning, match="of the 100 samples were in the fit") as caught:
             table = result.replicate(pd.concat([second, fitted[:40]]).iloc[:, :features])
         rows = caught[0].message.diagnostic.rows
-        assert len(set(rows) ^ set(range(60, 100))) <= missed
+        mistaken.append(len(set(rows) ^ set(range(60, 100))))
         assert table["size"].sum() == 100 - len(rows)
+    assert np.mean(mistaken) <= most
     with pytest.raises(ValueError, match=r"0 sample.* that were not in the fit"):
         result.replicate(fitted)
 

@@ -81,8 +81,9 @@ Indices surely_fitted(Context& context, const Fingerprints& known, const Matrix&
   // Gaps blur a print beyond recognition, so every row is then compared, if that is affordable.
   constexpr Index kMostPairs = 4000000;
   const bool blurred = shares.size() > 0 && n * prints.rows() <= kMostPairs;
-  constexpr double kRounding = 1e-4, kSure = 1e-4, kLikely = 1e-2;
-  Indices sure, likely;
+  constexpr double kRounding = 1e-4, kSure = 1e-4, kLikely = 1e-2, kPossible = 0.1;
+  Indices sure, possible;
+  Index likely = 0;
   for (Index i = 0; i < length(matches); ++i) {
     if (matches[i] < 0 && !blurred) continue;
     context.check();
@@ -98,11 +99,13 @@ Indices surely_fitted(Context& context, const Fingerprints& known, const Matrix&
     if (chance < kSure) sure.push_back(i);
     // A new row has shrunk to nearly nothing in the later scores, where a fitted one has not.
     const bool shrunk = 2 * nearest > prints.row(i).tail(prints.cols() / 2).squaredNorm();
-    if (chance < kSure || (chance < kLikely && !shrunk)) likely.push_back(i);
+    if (chance < kSure || (chance < kPossible && !shrunk)) possible.push_back(i);
+    if (chance >= kSure && chance < kLikely && !shrunk) ++likely;
   }
-  // Likely ones count if there are far more than chance gives.
+  // Far more likely ones than chance gives show that the cohorts overlap, and the possible ones
+  // then count too: to lose a new row does less harm than to keep a fitted one.
   const double expected = kLikely * static_cast<double>(prints.rows());
-  return static_cast<double>(likely.size() - sure.size()) > 5 + 3 * expected ? likely : sure;
+  return static_cast<double>(likely) > 5 + 3 * expected ? possible : sure;
 }
 
 void recall_novelty(const Fingerprints& known, const Indices& matches, const Vector& radii,
