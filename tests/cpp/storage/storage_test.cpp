@@ -113,7 +113,8 @@ BOOST_AUTO_TEST_CASE(pythons_files_of_every_version_predict_the_same) {
     for (int j = 0; j < 30; ++j)
       x.push_back(std::sin(i * j * j + i * i * j) + 20 * (i % 2) * std::cos(j));
   }
-  for (const std::string name : {"v1_pca", "v1_achlioptas", "v2_pca", "v2_scaled", "v4_pca"}) {
+  for (const std::string name :
+       {"v1_pca", "v1_achlioptas", "v2_pca", "v2_scaled", "v4_pca", "v5_pca"}) {
     const auto path = tests_folder() / "fixtures" / (name + ".npz");
     const mcap::FitResult result = mcap::load(path);
     const mcap::DenseView view = mcap::row_major(x.data(), 24, 30);
