@@ -287,3 +287,10 @@ def test_control_characters_stay_text(groups, fitted):
     assert ElementTree.fromstring(svg.getvalue()).tag.endswith("svg")
     labels = np.array(["a\nb", "c", "d\r"])[groups[1]]
     assert len(repr(mcap.networks(frame, labels, estimator=None)).splitlines()) == 3
+
+
+def test_a_network_is_named_in_a_subfigure(groups):
+    nets = mcap.networks(pd.DataFrame(groups[0][:, :6]).add_prefix("g"), groups[1], penalty=0.01)
+    ax = plt.figure().subfigures(1, 2)[1].subplots()
+    mcap.plot.network(nets[0], ax=ax)
+    assert {text.get_text() for text in ax.texts} >= {f"g{j}" for j in range(6)}

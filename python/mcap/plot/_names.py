@@ -18,7 +18,7 @@ def name_points(ax: Any, points: Array, names: Iterable[str]) -> None:
 
     Call it last, since it needs the axes' size and limits.
     """
-    ax.figure.draw_without_rendering()
+    ax.figure.figure.draw_without_rendering()  # The whole figure, if the axes are in a subfigure.
     to_points = 72 / ax.figure.dpi
     places, frame = ax.transData.transform(points) * to_points, ax.bbox.extents * to_points
     taken = np.c_[places - 2, places + 2]  # Left, bottom, right and top.
