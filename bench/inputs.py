@@ -75,16 +75,14 @@ class Inputs:
 
     def _folder(self) -> Path:
         if self.data is None:
-            sys.exit(
-                "This needs real sets: pass --data FOLDER (see docs/benchmarks.md), or --quick."
-            )
+            sys.exit("This needs real sets: pass --data FOLDER (see bench/README.md), or --quick.")
         return self.data
 
     def real(self, name: str) -> Path:
         if QUICK:
             return self._stand_in()
         if not (path := self._folder() / f"{name}.npz").exists():
-            sys.exit(f"{path} is missing. docs/benchmarks.md says where to get it.")
+            sys.exit(f"{path} is missing. bench/README.md says where to get it.")
         return path
 
     def real_sets(self, kind: str = "") -> list[Path]:

@@ -10,7 +10,7 @@ _Array: TypeAlias = NDArray[Any]
 _Report: TypeAlias = Callable[[str, int, int], object] | None
 # Values, indices, starts, rows, columns, and whether it is stored by row.
 Sparse: TypeAlias = tuple[_Array, _Array, _Array, int, int, bool]
-Members: TypeAlias = dict[str, _Array]  # As docs/saving.md names them.
+Members: TypeAlias = dict[str, _Array]  # As cpp/src/storage/fields.hpp names them.
 # A code; the message's parts, each a key, a text and the positions that it lists; the rows,
 # features, clusters and batches that are meant; and a tree's node.
 RawDiagnostic: TypeAlias = tuple[

@@ -115,7 +115,6 @@ def test_the_manual_lists_every_code():
     used = set(re.findall(r'\b(?:diagnostic|reject|warn|Diagnostic)\(\s*"(\w+)"', text))
     page = (ROOT / "docs" / "diagnostics.md").read_text()
     assert used == set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE))
-    assert used <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / "python-api.md").read_text()))
 
 
 def test_each_language_has_its_own_words_for_the_cure():

@@ -1,4 +1,4 @@
-// Saving and loading, in the format that Python's save and load use: docs/saving.md.
+// Saving and loading, in the format that Python's save and load use.
 // A file that is damaged, foreign or newer throws InvalidInput, and one past memory TooLarge. A
 // path or a stream that fails throws std::system_error.
 #pragma once

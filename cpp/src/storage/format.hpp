@@ -1,4 +1,4 @@
-// The saved format, which docs/saving.md describes. Every released version must keep opening.
+// The saved format, whose members fields.hpp lists. Every released version must keep opening.
 #pragma once
 
 #include "storage/member.hpp"
