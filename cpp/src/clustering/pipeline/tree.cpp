@@ -39,7 +39,7 @@ class Grower {
                               "give k = ",
                               root.k, ", with doubts.")});
     }
-    effects_.emplace(context_, x.source(), options_, root.labels, root.model->groups);
+    RootEffects effects(context_, x.source(), options_, root.labels, root.model->groups);
     take(std::move(root), first_indices(x.rows()));
     // Depth first, without recursion: a tree may be deep.
     while (!waiting_.empty()) {
@@ -48,7 +48,7 @@ class Grower {
       forks_->by_node[next.node.parent].children[next.cluster] = last_node() + 1;
       tree_.nodes.push_back(next.node);
       tree_.depth = std::max(tree_.depth, next.node.depth);
-      take(fit_rows(next.rows), next.rows);
+      take(fit_rows(next.rows, effects), next.rows);
     }
     context_.end_stage();
     if (!doubtful_.empty()) warn(tree_, {doubtful_splits_warning(doubtful_)});
@@ -78,13 +78,13 @@ class Grower {
     return has_structure(fit) && adjusted(fit, node) < kAlpha;
   }
 
-  std::optional<FitResult> fit_rows(const Indices& rows) {
+  std::optional<FitResult> fit_rows(const Indices& rows, RootEffects& effects) {
     FitOptions options = options_;
     options.batch = detail::take(options_.batch, rows);
     options.covariates = detail::take(options_.covariates, rows);
     if (length(rows) < 4) return {};
     const Context::HeldStage held(context_);
-    const std::optional<Inherited> inherited = effects_.value().for_node(rows);
+    const std::optional<Inherited> inherited = effects.for_node(rows);
     const Labels& batch = inherited ? inherited->tested_batch : options.batch;
     const Index means = std::max<Index>(length(Batches(batch, length(rows)).labels), 1);
     if (length(rows) - means < 3) return {};
@@ -132,7 +132,6 @@ class Grower {
   Context& context_;
   Normalized x_;
   FitOptions options_;
-  std::optional<RootEffects> effects_;
   Tree tree_;
   std::shared_ptr<Forks> forks_ = std::make_shared<Forks>();
   std::vector<Waiting> waiting_;

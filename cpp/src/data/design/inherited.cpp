@@ -31,11 +31,11 @@ RootEffects::RootEffects(Context& context, const Source& x, Design design, const
   for (Index i = 0; i < length(groups); ++i) groups_[i] += k * groups[i];
 }
 
-Matrix RootEffects::mean_residuals(const Indices& rows, const Batches& own) const {
-  const Adjustment& estimates = estimates_.value();
+Matrix RootEffects::mean_residuals(const Adjustment& estimates, const Indices& rows,
+                                   const Batches& own) const {
   const Vector centre = estimates.fills() ? estimates.mean : x_.row(0);
   const auto means_of = [&](const Batches& sets) {
-    Labels labels(x_.rows(), length(sets.labels));
+    Labels labels(x_.rows(), static_cast<std::int32_t>(sets.labels.size()));
     for (Index r = 0; r < length(rows); ++r) labels[rows[r]] = sets.of_row[r];
     return Batches(labels, x_.rows())
         .offsets(context_, x_, estimates, first_indices(length(sets.labels)), centre);
@@ -71,7 +71,7 @@ std::optional<Inherited> RootEffects::for_node(const Indices& rows) {
   Matrix& offsets = out.effects.offsets = estimates_->offsets(Eigen::indexing::all, own.labels);
   // Among the node's m of a batch's b rows, the residuals' mean has only 1 - m / b of the variance
   // that independent rows give it. Stretching it back makes them independent, as the test needs.
-  const Matrix residuals = mean_residuals(rows, own);
+  const Matrix residuals = mean_residuals(*estimates_, rows, own);
   Labels tested(own.labels.size(), -1);
   for (std::int32_t b = 0; b < offsets.cols(); ++b) {
     const auto all = static_cast<double>(batches_.sizes[own.labels[b]]);

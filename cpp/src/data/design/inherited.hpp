@@ -30,7 +30,7 @@ class RootEffects {
 
  private:
   /// Features x the rows' `own` batches: what the effects and the groups leave of their means.
-  Matrix mean_residuals(const Indices& rows, const Batches& own) const;
+  Matrix mean_residuals(const Adjustment& estimates, const Indices& rows, const Batches& own) const;
 
   Context& context_;
   const Source& x_;
