@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -52,14 +53,15 @@ def _round_trip(result: mcap.Result) -> None:
 def _peers(X: Any, y: Array) -> dict[str, Call]:
     """scikit-learn's PCA with k-means or a silhouette, and scranpy's markers."""
     steps = make_pipeline(PCA(10), KMeans(int(y.max()) + 1, n_init=10, random_state=0)).fit(X)
-    markers = partial(import_module("scranpy").score_markers, X.T, y, num_threads=2)
-    return {
+    markers: dict[str, Call] = {}
+    if find_spec("scranpy"):
+        score = partial(import_module("scranpy").score_markers, X.T, y, num_threads=2)
+        markers = {"markers": score, "markers, all features": score}
+    return markers | {
         "fit": partial(steps.fit, X),
         "predict": partial(steps.predict, X),
         "predict, one row": partial(steps.predict, X[:1]),
         "significance": lambda: silhouette_score(PCA(10).fit_transform(X), y, sample_size=5000),
-        "markers": markers,
-        "markers, all features": markers,
     }
 
 
