@@ -69,7 +69,7 @@ class Inputs:
         if not (path := self.scratch / "simulated_cells.npz").exists():
             cells = np.arange(330)
             X, second = np.split(counts(660, 500).toarray(), 2)
-            views = {"view_a": X[:, :100], "view_b": X[:, 100:], "X2": second}
+            views: dict[str, Any] = {"view_a": X[:, :100], "view_b": X[:, 100:], "X2": second}
             np.savez(path, X=X, y=cells % TYPES, y_alt=cells % 2, batch=cells % 2, **views)
         return path
 
